@@ -1,0 +1,5 @@
+"""`python -m trophic`."""
+
+from trophic.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""From text to a symbolic model. Internal: import from `trophic` itself."""

@@ -1,0 +1,194 @@
+"""From statements to a `System`: what each name is, and what each variable's rate is."""
+
+from __future__ import annotations
+
+from trophic.errors import InputError, closest
+from trophic.model.builtins import BUILT_IN, as_condition
+from trophic.model.expansion import FUNCTION_NAMES, Expander
+from trophic.model.expression import TIME, ZERO, Expr, names_in, symbol, uses, walk
+from trophic.model.ratios import clear_nested_ratios
+from trophic.model.syntax import Side, Statement, read_statements
+from trophic.model.system import Event, Reaction, System
+from trophic.model.tokens import Source
+
+MAX_VARIABLES = 2000
+
+
+def assemble(source: Source) -> System:
+    return _Assembly(source).system()
+
+
+class _Assembly:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.statements = read_statements(source, FUNCTION_NAMES)
+        self.variables = self._find_variables()
+        named = self._by_name("value", "function", "total")
+        self._check_names(named)
+        predefined = {"pi", "π", *BUILT_IN} - named.keys() - self.variables.keys()
+        self.parameters = {
+            name: statement
+            for name, statement in named.items()
+            if statement.kind == "value"
+            and all(part.name in predefined for part in walk(statement.values) if part.name)
+        }
+        self.named = {name: s for name, s in named.items() if name not in self.parameters}
+        self.expander = Expander(source, [*self.variables, *self.parameters], self.named)
+
+    def _of_kind(self, *kinds: str) -> list[Statement]:
+        return [statement for statement in self.statements if statement.kind in kinds]
+
+    def _error(self, statement: Statement, name: str, cause: str, mend: str) -> InputError:
+        return self.source.error(statement.token(name), cause, mend)
+
+    def _find_variables(self) -> dict[str, Statement]:
+        variables: dict[str, Statement] = {}
+        for statement in self._of_kind("rate", "rate_term", "reaction"):
+            species = [name for side in statement.sides for name, _ in side]
+            for name in species if statement.kind == "reaction" else [statement.name]:
+                variables.setdefault(name, statement)
+        if not variables:
+            cause = "the model has no equation."
+            mend = "Add one, such as dN/dt = r*N*(1 - N/K)."
+            if self.statements:
+                raise self._error(self.statements[0], "", cause, mend)
+            raise InputError(f"{self.source.name or 'The text'}: {cause} {mend}")
+        if len(variables) > MAX_VARIABLES:
+            name, statement = list(variables.items())[MAX_VARIABLES]
+            cause = f"the model has more than {MAX_VARIABLES} variables."
+            raise self._error(statement, name, cause, "Lump some of them.")
+        return variables
+
+    def _by_name(self, *kinds: str) -> dict[str, Statement]:
+        found: dict[str, Statement] = {}
+        for statement in self._of_kind(*kinds):
+            name = statement.name
+            if earlier := found.get(name):
+                line = self.source.text.count("\n", 0, earlier.tokens[0].start) + 1
+                mend = f"To add a term, write d{name}/dt += ..." if "rate" in kinds else "Keep one."
+                raise self._error(statement, name, f"{name} is already set on line {line}.", mend)
+            found[name] = statement
+        return found
+
+    def _check_names(self, named: dict[str, Statement]) -> None:
+        for name, statement in [*self.variables.items(), *named.items()]:
+            if name in (TIME, "if") or (name in BUILT_IN and statement.kind == "function"):
+                meaning = "time" if name == TIME else "a built-in function"
+                raise self._error(statement, name, f"{name} is {meaning}.", "Choose another name.")
+            if len(set(statement.names)) < len(statement.names):
+                raise self._error(statement, name, "an argument is named twice.", "Rename one.")
+        for name, statement in named.items():
+            if name in self.variables:
+                cause = f"{name} is a variable, so it cannot be set."
+                raise self._error(
+                    statement, name, cause, f"To start it there, write {name}(0) = ..."
+                )
+
+    def _require_variable(self, statement: Statement, name: str) -> None:
+        if name in self.variables:
+            return
+        guess = closest(name, self.variables)
+        mend = f"Did you mean {guess}?" if guess else f"Add d{name}/dt = ... to make it one."
+        if name in self.parameters and statement.kind in ("at", "every", "when"):
+            mend = f"To change a parameter in time, define it so: {name} = if(t < 10, 1, 2)."
+        raise self._error(statement, name, f"{name} is not a variable.", mend)
+
+    def _expand(self, written: Expr, statement: Statement) -> Expr:
+        expanded = self.expander.expand(written, statement)
+        for part in walk([expanded]):
+            if part.op != "delay":
+                continue
+            lagged, lag = part.args
+            if lagged.name not in self.variables or not names_in([lag]) <= self.parameters.keys():
+                cause = "delay takes a variable and a constant lag."
+                raise self._error(statement, "delay", cause, "Write it as delay(N, tau).")
+            if statement.kind not in ("rate", "rate_term", "reaction"):
+                cause = "delay can be used in rates only."
+                raise self._error(statement, "delay", cause, "Use the present value here.")
+        return expanded
+
+    def _constant(self, written: Expr, statement: Statement, what: str) -> Expr:
+        expanded = self._expand(written, statement)
+        if changing := sorted(names_in([expanded]) - self.parameters.keys()):
+            cause = f"{what} cannot depend on {changing[0]}."
+            raise self._error(statement, changing[0], cause, "Use numbers and parameters only.")
+        return expanded
+
+    def _reactions(self) -> list[Reaction]:
+        reactions = []
+        for statement in self._of_kind("reaction"):
+            sides: list[Side] = [
+                tuple((name, self._constant(n, statement, "a coefficient")) for name, n in side)
+                for side in statement.sides
+            ]
+            for written, (taken, made) in zip(statement.values, (sides, sides[::-1]), strict=False):
+                flux = rate_constant = self._expand(written, statement)
+                for name, count in taken:
+                    flux = flux * symbol(name) ** count
+                reactions.append(Reaction(taken, made, rate_constant, flux))
+        return reactions
+
+    def _ranges(self) -> dict[str, tuple[Expr, Expr]]:
+        ranges = {}
+        for statement in (s for s in self.statements if s.bounds):
+            name = statement.name
+            if name in ranges:
+                raise self._error(statement, name, f"{name} already has a range.", "Keep one.")
+            if name not in self.parameters and name not in self.named:
+                self._require_variable(statement, name)
+            low, high = (self._constant(bound, statement, "a range") for bound in statement.bounds)
+            ranges[name] = (low, high)
+        return ranges
+
+    def _event(self, statement: Statement) -> Event:
+        written, *values = statement.values
+        if statement.kind == "when":
+            trigger = as_condition(self._expand(written, statement))
+            if not uses([trigger], "lt", "le"):
+                cause = "an event needs a threshold to cross."
+                raise self._error(
+                    statement, "when", cause, "Compare with < or >: when N < 0.1: ..."
+                )
+        else:
+            trigger = self._constant(written, statement, "the time of an event")
+        changes = (self._expand(value, statement) for value in values)
+        return Event(statement.kind, trigger, tuple(zip(statement.names, changes, strict=True)))
+
+    def system(self) -> System:
+        for statement in self._of_kind("initial", "noise", "fast", "rare", "at", "every", "when"):
+            for name in statement.names or [statement.name]:
+                self._require_variable(statement, name)
+        self._by_name("rate")
+        other_terms = dict.fromkeys(self.variables, ZERO)
+        for statement in self._of_kind("rate", "rate_term"):
+            other_terms[statement.name] += self._expand(statement.values[0], statement)
+        reactions = self._reactions()
+        rates = dict(other_terms)
+        for reaction in reactions:
+            change: dict[str, Expr] = {}
+            for sign, side in ((1, reaction.products), (-1, reaction.reactants)):
+                for name, count in side:
+                    change[name] = change.get(name, ZERO) + sign * count
+            for name, count in change.items():
+                rates[name] += count * reaction.flux
+        values = self.expander.values
+        return System(
+            source=self.source,
+            statements=tuple(self.statements),
+            variables=tuple(self.variables),
+            rates=tuple(clear_nested_ratios(rates.values(), self.variables)),
+            parameters={k: self._expand(s.values[0], s) for k, s in self.parameters.items()},
+            definitions={k: values[k] for k, s in self.named.items() if s.kind != "function"},
+            initial={
+                name: self._constant(s.values[0], s, "a starting value")
+                for name, s in self._by_name("initial").items()
+            },
+            ranges=self._ranges(),
+            events=tuple(map(self._event, self._of_kind("at", "every", "when"))),
+            noise={k: self._expand(s.values[0], s) for k, s in self._by_name("noise").items()},
+            reactions=tuple(reactions),
+            other_terms=other_terms,
+            totals={s.name: values[s.name] for s in self._of_kind("total")},
+            fast=tuple(name for s in self._of_kind("fast") for name in s.names),
+            rare=tuple(name for s in self._of_kind("rare") for name in s.names),
+        )

@@ -1,0 +1,55 @@
+"""Finding a model: in the catalogue, or in a file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from trophic.errors import InputError, closest, printable
+from trophic.files import PathLike, read_text
+from trophic.model.model import MAX_MODEL_BYTES, Model, parse_source
+
+_CATALOGUE = Path(__file__).with_name("catalogue")
+
+
+def catalogue_names() -> list[str]:
+    return sorted(file.stem for file in _CATALOGUE.glob("*.model"))
+
+
+def models() -> dict[str, str]:
+    """The catalogue: each model's name, with its title."""
+    return {name: load(name).title for name in catalogue_names()}
+
+
+def load(model: PathLike, values: Mapping[str, float] | None = None) -> Model:
+    """Read a model by its catalogue name, or from a file.
+
+    Args:
+        model: A name from `trophic.models()`, or a path. A catalogue name comes first, so write
+            `./name` for a file that has one.
+        values: Parameters and starting values to set, as in `Model.with_values`.
+    """
+    if not isinstance(model, str | os.PathLike):
+        raise InputError("load takes a catalogue name or the path of a model file.")
+    name = os.fspath(model)
+    if isinstance(model, str) and name in catalogue_names():
+        path = _CATALOGUE / f"{name}.model"
+    elif os.path.exists(name):
+        path = Path(name)
+    else:
+        raise _not_found(name)
+    loaded = parse_source(read_text(path, MAX_MODEL_BYTES), name)
+    return loaded.with_values(values) if values else loaded
+
+
+def _not_found(name: str) -> InputError:
+    if "=" in name:
+        mend = "Save equations in a file, or pass them to trophic.parse."
+    elif os.path.exists(f"{name}.model"):
+        mend = f"Did you mean {name}.model?"
+    elif guess := closest(name, catalogue_names()):
+        mend = f"Did you mean {guess}?"
+    else:
+        mend = "Check the path, or list the catalogue with 'trophic models'."
+    return InputError(printable(f"'{name[:200]}' is neither a file nor a catalogue model. {mend}"))

@@ -1,0 +1,81 @@
+"""A model's structure, with every name resolved. All analysis starts from this."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from trophic.model.expression import KINKS, TIME, Expr, names_in, uses, walk
+from trophic.model.syntax import Side, Statement
+from trophic.model.tokens import Source
+
+
+@dataclass(frozen=True)
+class Event:
+    """`kind` is at, every or when, and `trigger` the time, interval or condition.
+
+    The assignments all read the state from before the event.
+    """
+
+    kind: str
+    trigger: Expr
+    assignments: tuple[tuple[str, Expr], ...]
+
+
+@dataclass(frozen=True)
+class Reaction:
+    """One direction of a reaction. `flux` is the rate constant times the reactants."""
+
+    reactants: Side
+    products: Side
+    rate_constant: Expr
+    flux: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Expressions here hold only variables, parameters and time. Values live in `Model`."""
+
+    source: Source
+    statements: tuple[Statement, ...]
+    variables: tuple[str, ...]
+    rates: tuple[Expr, ...]
+    parameters: dict[str, Expr]  # each with its value as written, exactly
+    definitions: dict[str, Expr]  # totals too
+    initial: dict[str, Expr]
+    ranges: dict[str, tuple[Expr, Expr]]
+    events: tuple[Event, ...]
+    noise: dict[str, Expr]
+    reactions: tuple[Reaction, ...]
+    other_terms: dict[str, Expr]  # the part of each rate that comes from no reaction
+    totals: dict[str, Expr]
+    fast: tuple[str, ...]
+    rare: tuple[str, ...]
+
+    @cached_property
+    def depends_on_time(self) -> bool:
+        return TIME in names_in(self.rates)
+
+    @cached_property
+    def has_kinks(self) -> bool:
+        return uses(self.rates, *KINKS)
+
+    @cached_property
+    def delays(self) -> tuple[Expr, ...]:
+        """The distinct delay(variable, lag) terms."""
+        return tuple(part for part in walk(self.rates) if part.op == "delay")
+
+    @cached_property
+    def constants(self) -> dict[str, Expr]:
+        """The definitions that depend on parameters alone."""
+        changing = {TIME, *self.variables}
+        return {
+            k: value for k, value in self.definitions.items() if not names_in([value]) & changing
+        }
+
+    @cached_property
+    def structure(self) -> tuple[object, ...]:
+        """What two systems must share to be the same, apart from values."""
+        tables = (self.definitions, self.ranges, self.noise, self.totals)
+        parts = (self.variables, self.rates, self.events, self.reactions, self.fast, self.rare)
+        return (*parts, *(frozenset(table.items()) for table in tables))

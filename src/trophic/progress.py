@@ -1,0 +1,41 @@
+"""How long work reports on itself, and how it is told to stop."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class Listener:
+    """Hears from the work done in its context. The default passes on announcements alone."""
+
+    def announce(self, message: str) -> None:
+        print(message, file=sys.stderr, flush=True)
+
+    def advance(self, activity: str, fraction: float | None) -> None:
+        """Called often during long work. May raise, to stop it."""
+
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+def announce(message: str) -> None:
+    """Tell the user something now, apart from the result."""
+    (_listener.get() or Listener()).announce(message)
+
+
+def advance(activity: str, fraction: float | None = None) -> None:
+    """Report what is being done and how much of it is. Cheap enough for any outer loop."""
+    if listener := _listener.get():
+        listener.advance(activity, fraction)

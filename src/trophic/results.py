@@ -1,0 +1,96 @@
+"""What every result shares: its status, its JSON and its ways of being shown."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+
+from trophic._version import __version__
+from trophic.files import PathLike
+from trophic.model.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+
+Status = Literal["proved", "computed", "incomplete"]
+
+
+def plain(value: Any) -> Any:
+    """A value as strict JSON holds it. What is not finite becomes null; a complex, [re, im]."""
+    if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind == "f" and np.isfinite(value).all():
+            return value.tolist()
+        return plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, complex):
+        return [plain(value.real), plain(value.imag)]
+    if isinstance(value, Model):
+        return value.text
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value) if field.name[0] != "_"]
+        return {name: plain(getattr(value, name)) for name in names}
+    return value
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """The base of every result. Fields whose names start with _ stay out of the JSON.
+
+    Attributes:
+        status: `proved`, `computed` or `incomplete`.
+        notes: Why it is incomplete, and what else its reader should know.
+        settings: The arguments that reproduce it.
+    """
+
+    # The name of this result's module in `present.text` and in `present.figures`.
+    _topic: ClassVar[str]
+
+    status: Status
+    notes: tuple[str, ...]
+    settings: Mapping[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as `--json` prints it."""
+        return {"format": FORMAT, "version": __version__, "result": self._topic, **plain(self)}
+
+    def to_frame(self) -> pd.DataFrame:
+        """The result's main table."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """The result's main figure, drawn into `ax` if one is given."""
+        return self._draw(ax)
+
+    def save(self, path: PathLike) -> None:
+        """Write by suffix: .html report, .png .svg .pdf figure, .csv table or .json."""
+        importlib.import_module("trophic.present.saving").save(self, path)
+
+    def _columns(self) -> Any:
+        """The main table, as anything that a DataFrame is made from."""
+        raise NotImplementedError
+
+    def _draw(self, ax: Axes | None, **options: Any) -> Figure:
+        figure: Figure = importlib.import_module("trophic.present.saving").draw(self, ax, **options)
+        return figure
+
+    def __repr__(self) -> str:
+        return str(importlib.import_module("trophic.present.terminal").as_text(self))
+
+    def _repr_html_(self) -> str:
+        return str(importlib.import_module("trophic.present.report").as_fragment(self))
