@@ -1,0 +1,23 @@
+"""What the benchmarks share: timing against a peer in the same run, and one way to print it."""
+
+import time
+
+
+def best_time(work, repeats=5, clock=time.process_time):
+    """The least time that `work` takes, in seconds of processor time unless told otherwise."""
+    times = []
+    for _ in range(repeats):
+        start = clock()
+        work()
+        times.append(clock() - start)
+    return min(times)
+
+
+def seconds(value):
+    return f"{value * 1000:.3g} ms" if value < 1 else f"{value:.3g} s"
+
+
+def print_table(header, rows):
+    """A Markdown table, ready for docs/benchmarks.md."""
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)

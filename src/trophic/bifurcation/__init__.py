@@ -1,0 +1,1 @@
+"""Continuation and the automatic diagram. Internal."""

@@ -1,0 +1,51 @@
+"""`trophic models`."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import trophic
+from trophic.cli import options
+from trophic.errors import InputError, printable
+from trophic.files import write_atomically
+
+
+def command(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="A catalogue name or a model file.")
+    ] = None,
+    latex: Annotated[bool, typer.Option("--latex", help="Print the model as LaTeX.")] = False,
+    settings: options.Set = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write to a file.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the catalogue, or print one model to start from."""
+    from trophic.results import FORMAT
+
+    content: dict[str, object]
+    if name is not None:
+        model = options.load_model(name, settings)
+        content = {
+            "name": name,
+            "title": model.title,
+            "model": model.text,
+            "latex": model.to_latex(),
+        }
+        text = model.to_latex() if latex else model.text
+    elif latex or settings:
+        raise InputError("Name a model, as in: trophic models rosenzweig-macarthur --latex")
+    else:
+        titles = trophic.models()
+        content = {"models": [{"name": key, "title": title} for key, title in titles.items()]}
+        width = max(map(len, titles))
+        text = "\n".join(f"{key:{width}}  {title}" for key, title in titles.items())
+    if as_json:
+        text = json.dumps({"format": FORMAT, "version": trophic.__version__, **content})
+    if out is None:
+        print(printable(text.rstrip()))
+    else:
+        write_atomically(out, text.rstrip() + "\n")

@@ -1,0 +1,68 @@
+"""The options that commands share, and how their text is read."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from trophic.errors import InputError
+
+if TYPE_CHECKING:
+    from trophic.model.model import Model
+
+ModelName = Annotated[
+    str,
+    typer.Argument(metavar="MODEL", help="A catalogue name or a model file.", show_default=False),
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help='Set a value: K=12 or "N(0)=2". Repeatable.'),
+]
+Out = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--out", metavar="FILE", help="Write .html, .png, .svg, .pdf, .csv or .json. Repeatable."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
+Log = Annotated[
+    bool | None,
+    typer.Option("--log/--linear", help="The figure's axes; by default, chosen to fit."),
+]
+Show = Annotated[
+    list[str] | None,
+    typer.Option("--show", metavar="NAME", help="A variable to draw. Repeatable."),
+]
+
+
+def read_number(text: str, place: str) -> float:
+    """Constant arithmetic in the model language, such as 3/4."""
+    from trophic.model.model import parse
+
+    try:
+        if not set(text) & set(";\n#["):
+            return parse(f"x' = 0\nvalue = {text}").parameters["value"]
+    except (InputError, KeyError):
+        pass
+    raise InputError(f"{place}: '{text}' is not a number. Write one as 12, 0.5, 1e-3 or 3/4.")
+
+
+def split_pair(text: str, option: str, example: str) -> tuple[str, str]:
+    """The two sides of NAME=VALUE."""
+    name, sign, value = text.partition("=")
+    if not (sign and name.strip() and value.strip()):
+        raise InputError(f"{option} {text}: write it as {option} {example}.")
+    return name.strip(), value.strip()
+
+
+def read_values(settings: list[str] | None) -> dict[str, float]:
+    pairs = [split_pair(setting, "--set", "K=12") for setting in settings or []]
+    return {name: read_number(value, f"--set {name}") for name, value in pairs}
+
+
+def load_model(name: str, settings: list[str] | None) -> Model:
+    from trophic.model.loading import load
+
+    return load(name, read_values(settings))

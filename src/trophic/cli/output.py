@@ -1,0 +1,74 @@
+"""Running a command's work with progress shown, and delivering its result."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from trophic.errors import printable
+from trophic.progress import Listener, listening
+
+if TYPE_CHECKING:
+    from trophic.results import Result
+
+R = TypeVar("R", bound="Result")
+
+_QUIET_SECONDS = 1.5
+_SECONDS_BETWEEN_LOG_LINES = 10.0
+
+
+class ProgressLine(Listener):
+    """On a terminal, one line that rewrites itself. In a log, a line now and then."""
+
+    def __init__(self) -> None:
+        self._live = sys.stderr.isatty()
+        self._due = time.monotonic() + (
+            _QUIET_SECONDS if self._live else _SECONDS_BETWEEN_LOG_LINES
+        )
+        self._width = 0
+
+    def announce(self, message: str) -> None:
+        self.clear()
+        super().announce(printable(message))
+
+    def advance(self, activity: str, fraction: float | None) -> None:
+        if time.monotonic() < self._due:
+            return
+        self._due = time.monotonic() + (0.1 if self._live else _SECONDS_BETWEEN_LOG_LINES)
+        line = printable(activity) + ("..." if fraction is None else f": {fraction:.0%}")
+        self.clear()
+        print(line, end="" if self._live else "\n", file=sys.stderr, flush=True)
+        self._width = len(line) * self._live
+
+    def clear(self) -> None:
+        if self._width:
+            print(f"\r{' ' * self._width}\r", end="", file=sys.stderr, flush=True)
+            self._width = 0
+
+
+def with_progress(work: Callable[[], R]) -> R:
+    line = ProgressLine()
+    try:
+        with listening(line):
+            return work()
+    finally:
+        line.clear()
+
+
+def deliver(work: Callable[[], R], out: list[Path] | None, as_json: bool, **plot_options: Any) -> R:
+    """Check the destinations, do the work, print its result and write it."""
+    from trophic.present import saving, terminal
+
+    for path in out or []:
+        saving.check_destination(path)
+    result = with_progress(work)
+    print(saving.as_json(result) if as_json else terminal.as_text(result), flush=True)
+    if as_json and result.status == "incomplete":
+        print(printable("Incomplete: " + " ".join(result.notes)), file=sys.stderr)
+    for path in out or []:
+        saving.save(result, path, **plot_options)
+        print(f"Wrote {path}", file=sys.stderr)
+    return result

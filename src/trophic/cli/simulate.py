@@ -1,0 +1,39 @@
+"""`trophic simulate`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+import trophic
+from trophic.cli import options
+from trophic.cli.output import deliver
+
+
+def command(
+    model: options.ModelName,
+    until: Annotated[float, typer.Option(metavar="T", help="The last time.")] = 100.0,
+    points: Annotated[int, typer.Option(metavar="N", help="How many samples.")] = 1001,
+    rtol: Annotated[float, typer.Option(help="The relative error allowed in a step.")] = 1e-10,
+    settings: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    trajectory: Annotated[
+        bool, typer.Option("--trajectory", help="Draw one variable against another.")
+    ] = False,
+    show: options.Show = None,
+    log: options.Log = None,
+) -> None:
+    """Follow a model through time."""
+    loaded = options.load_model(model, settings)
+    result = deliver(
+        lambda: trophic.simulate(loaded, until, points=points, rtol=rtol),
+        out,
+        as_json,
+        kind="trajectory" if trajectory else "time",
+        variables=show,
+        log=log,
+    )
+    if result.status == "incomplete":
+        raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""Trajectories, steady states, cycles and manifolds. Internal."""

@@ -1,0 +1,111 @@
+"""`simulate`: one trajectory from the model's starting values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.engine.diagnosis import explain
+from trophic.engine.events import Schedule
+from trophic.engine.flow import DEFAULT_RTOL, Flow, Run
+from trophic.errors import InputError
+from trophic.model.arguments import as_model, positive_number, tolerance, whole_number
+from trophic.model.model import Model
+from trophic.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MAX_VALUES = 50_000_000
+MAX_STEPS = 200_000_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Simulation(Result):
+    """A trajectory. If it is `incomplete`, it ends where the run stopped and `notes` say why.
+
+    Attributes:
+        t: The times of the samples.
+        values: Each variable's samples.
+        final: The last state.
+        min, max: Each variable's true extremes, between the samples too.
+        event_times: When events fired.
+    """
+
+    _topic = "simulation"
+
+    model: Model
+    t: Array
+    values: Mapping[str, Array]
+    final: Mapping[str, float]
+    min: Mapping[str, float]
+    max: Mapping[str, float]
+    event_times: tuple[float, ...]
+
+    def _columns(self) -> Any:
+        return {"t": self.t, **self.values}
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        kind: Literal["time", "trajectory"] = "time",
+        variables: Sequence[str] | None = None,
+        log: bool | None = None,
+    ) -> Figure:
+        """Densities against time, or the trajectory in the plane of two `variables`.
+
+        By default the axes are logarithmic where densities span many decades.
+        """
+        return self._draw(ax, kind=kind, variables=variables, log=log)
+
+
+def simulate(
+    model: Model | str, until: float = 100.0, *, points: int = 1001, rtol: float = DEFAULT_RTOL
+) -> Simulation:
+    """Follow a model from its starting values.
+
+    Args:
+        model: A model, a catalogue name or a path.
+        until: The last time.
+        points: How many evenly spaced samples to return. It has no effect on accuracy.
+        rtol: The relative error allowed in each step.
+
+    The method is Dormand and Prince's of order 8, or Radau IIA of order 9 while the equations
+    are stiff, in log coordinates. Kinks and events are located on the dense output.
+    """
+    model = as_model(model)
+    until, rtol = positive_number(until, "until"), tolerance(rtol)
+    points = whole_number(points, "points", 2, MAX_VALUES // len(model.variables))
+    if model._system.noise:
+        raise InputError("simulate does not support noise yet.")
+    flow = Flow(model, rtol=rtol)
+    run = Run(flow, flow.initial_state(), times=np.linspace(0, until, points), extremes=True)
+    schedule = Schedule(run)
+    schedule.advance(until, MAX_STEPS)
+    failure = explain(schedule)
+    samples = run.samples()
+    if failure and (not len(samples) or samples[-1, 0] < run.t):
+        samples = np.vstack([samples, [run.t, *run.state]])
+    values = flow.field.to_natural(samples[:, 1:])
+    if not schedule.fired or schedule.fired[0][0] > 0:
+        values[0] = list(model.initial.values())
+    lowest, highest = flow.field.to_natural(run.extremes)
+    names = model.variables
+    return Simulation(
+        status="incomplete" if failure else "computed",
+        notes=(failure,) if failure else (),
+        settings={"until": until, "points": points, "rtol": rtol},
+        model=model,
+        t=samples[:, 0],
+        values=dict(zip(names, values.T, strict=True)),
+        final=dict(zip(names, values[-1].tolist(), strict=True)),
+        min=dict(zip(names, lowest.tolist(), strict=True)),
+        max=dict(zip(names, highest.tolist(), strict=True)),
+        event_times=tuple(t for t, _ in schedule.fired),
+    )

@@ -1,0 +1,1 @@
+"""Code generation, steppers and interval arithmetic. Internal."""

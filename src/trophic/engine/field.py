@@ -1,0 +1,212 @@
+"""A model's equations in the form that the steppers need.
+
+Densities that factor out of their own equation are held as logarithms. Every comparison
+becomes a switch: a smooth function whose sign, its mode, is held fixed during a step. The
+steppers so see smooth equations only, and the driver changes the modes where they cross.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.engine.compiled import CompiledFunction, compile_function
+from trophic.errors import InputError
+from trophic.model.calculus import derivative, jacobian, with_branches
+from trophic.model.expression import (
+    COMPARISONS,
+    TIME,
+    ZERO,
+    Expr,
+    choose,
+    fold,
+    names_in,
+    node,
+    number,
+    rebuild,
+    substitute,
+    symbol,
+    walk,
+)
+from trophic.model.factoring import NON_NEGATIVE, Signs, possible_signs
+from trophic.model.model import Model
+from trophic.model.system import System
+
+# The logarithm that stands for exactly zero. No step can change it.
+ABSENT = -1e300
+_PRESENT_ABOVE = number(-1e290)
+# The equations see no density below exp of this, since subnormal numbers are slow.
+_SMALLEST_LOGARITHM = number(-700)
+# Where terms can cancel, errors below this share of a variable's peak are rounding noise.
+_NOISE_FLOOR = 1e-6
+_DIRECTION = "direction:"
+
+
+class Field:
+    """Compiled rates, Jacobians and switches in working coordinates.
+
+    The functions take the parameters, then the direction of time, then the modes.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        per_capita: tuple[Expr | None, ...],
+        signs: tuple[tuple[str, Signs], ...],
+        sensitivities: tuple[str, ...],
+    ) -> None:
+        self.variables = system.variables
+        self.sensitivities = sensitivities
+        self.logarithmic = np.array([rate is not None for rate in per_capita])
+        self._signs = dict(signs)
+        self.signed = np.array([-1 in self._signs[name] for name in self.variables])
+        self.noise_floor = np.array(
+            [self._noise_floor(*pair) for pair in zip(self.variables, system.rates, strict=True)]
+        )
+        self._switches: dict[Expr, Expr] = {}
+        # The order matters: switches of events first, then those of rates, then landmarks.
+        self.conditions = self._lock([e.trigger for e in system.events if e.kind == "when"])
+        self.event_switches = len(self._switches)
+        self._rates = self._lock([g or f for g, f in zip(per_capita, system.rates, strict=True)])
+        self.first_landmark = len(self._switches)
+        self.frequencies: list[Expr] = []
+        if TIME in names_in([*self._rates, *self._switches]):
+            self._add_landmarks()
+        self.switch_functions = tuple(self._switches)
+        self.modes = tuple(mode.name for mode in self._switches.values())
+        self.parameters = (*system.parameters, _DIRECTION, *self.modes)
+
+    def _noise_floor(self, name: str, rate: Expr) -> float:
+        if -1 in self._signs[name]:
+            return _NOISE_FLOOR
+        inflow = substitute([rate], {symbol(name): ZERO})[0]
+        return 0.0 if possible_signs(inflow, self._signs) <= NON_NEGATIVE else _NOISE_FLOOR
+
+    def _mode(self, switch: Expr) -> Expr:
+        return self._switches.setdefault(switch, symbol(f"mode:{len(self._switches)}"))
+
+    def _lock(self, expressions: Sequence[Expr]) -> list[Expr]:
+        changing = {TIME, *self.variables}
+
+        def visit(part: Expr, args: list[Expr]) -> Expr:
+            if part.op not in COMPARISONS or not names_in([part]) & changing:
+                return rebuild(part, args)
+            left, right = args
+            if right - left in self._switches:
+                return node(part.op, ZERO, self._mode(right - left))
+            return node(part.op, self._mode(left - right), ZERO)
+
+        return fold(with_branches(expressions), visit)
+
+    def _add_landmarks(self) -> None:
+        """Make steps end on the peaks and edges of pulses in time, so that none is missed."""
+        switches = list(self._switches)
+        shapes = [(switch, False) for switch in switches]
+        for part in walk([*self._rates, *switches]):
+            if part.op in ("exp", "expm1", "tanh", "atan"):
+                shapes.append((part.args[0], True))
+            elif part.op in ("div", "pow"):
+                shapes.append((part.args[part.op == "div"], False))
+            elif part.op in ("sin", "cos", "tan"):
+                rate = derivative(part.args[0], TIME)
+                if rate is not ZERO and names_in([rate]) <= self._signs.keys() - {*self.variables}:
+                    self.frequencies.append(rate)
+        for shape, has_edge in shapes:
+            for candidate in (shape, derivative(shape, TIME))[not has_edge :]:
+                names = names_in([candidate])
+                if TIME in names and not names & {*self.variables}:
+                    self._mode(candidate)
+
+    @cached_property
+    def _inputs(self) -> dict[str, Expr]:
+        """Each working coordinate's name, with the variable's value in terms of it."""
+        inputs = {}
+        for name, logarithmic in zip(self.variables, self.logarithmic, strict=True):
+            u = symbol(f"log:{name}" if logarithmic else name)
+            density = node("exp", node("max", u, _SMALLEST_LOGARITHM))
+            inputs[u.name] = _if_present(u, density) if logarithmic else u
+        return inputs
+
+    def compile(self, outputs: Iterable[Expr], sparse: bool = True) -> CompiledFunction:
+        """Compile expressions of the variables as a function of the working coordinates."""
+        values = dict(zip(map(symbol, self.variables), self._inputs.values(), strict=True))
+        may_undershoot = not (self.logarithmic | self.signed).all()
+
+        def visit(part: Expr, args: list[Expr]) -> Expr:
+            # A trial stage may dip below zero, where a root of a density is undefined.
+            if may_undershoot and _is_root(part):
+                if possible_signs(part.args[0], self._signs) <= NON_NEGATIVE:
+                    args[0] = node("max", args[0], ZERO)
+            return values.get(part) or rebuild(part, args)
+
+        return compile_function(fold(outputs, visit), self._inputs, self.parameters, sparse)
+
+    def gradients(self, expressions: Sequence[Expr]) -> list[list[Expr]]:
+        """For each expression, its derivatives by working coordinate, by time, by sensitivity."""
+        rows = jacobian(expressions, (*self.variables, TIME, *self.sensitivities))
+        for row in rows:
+            for column in np.flatnonzero(self.logarithmic).tolist():
+                if row[column] is not ZERO:
+                    name = self.variables[column]
+                    row[column] = _if_present(symbol(f"log:{name}"), row[column] * symbol(name))
+        return rows
+
+    def _as_rate(self, index: int, rate: Expr) -> Expr:
+        rate = symbol(_DIRECTION) * rate
+        if self.logarithmic[index] and rate is not ZERO:
+            return _if_present(symbol(f"log:{self.variables[index]}"), rate)
+        return rate
+
+    @cached_property
+    def rates(self) -> CompiledFunction:
+        return self.compile([self._as_rate(*pair) for pair in enumerate(self._rates)], sparse=False)
+
+    @cached_property
+    def linearised(self) -> CompiledFunction:
+        """The rates, then the `gradients` of the rates and of the switches, row by row."""
+        outputs = [self._as_rate(*pair) for pair in enumerate(self._rates)]
+        for index, row in enumerate(self.gradients(self._rates)):
+            outputs += [entry if entry is ZERO else self._as_rate(index, entry) for entry in row]
+        for row in self.gradients(self.switch_functions):
+            outputs += row
+        return self.compile(outputs)
+
+    @cached_property
+    def switches(self) -> CompiledFunction:
+        return self.compile(self.switch_functions, sparse=False)
+
+    def to_working(self, densities: Array) -> Array:
+        """Working coordinates of one state, or of rows of states."""
+        values = np.array(densities, dtype=np.float64)
+        chosen = values[..., self.logarithmic]
+        absent = np.full_like(chosen, ABSENT)
+        values[..., self.logarithmic] = np.log(chosen, out=absent, where=chosen > 0)
+        return values
+
+    def to_natural(self, working: Array) -> Array:
+        values = np.where(self.signed, working, np.maximum(working, 0.0))
+        values[..., self.logarithmic] = np.exp(np.minimum(working[..., self.logarithmic], 709.0))
+        return values
+
+
+def _if_present(logarithm: Expr, value: Expr) -> Expr:
+    return choose(node("lt", _PRESENT_ABOVE, logarithm), value, ZERO)
+
+
+def _is_root(part: Expr) -> bool:
+    if part.op == "pow":
+        return part.args[1].op != "number" or part.args[1].value.denominator > 1
+    return part.op == "sqrt"
+
+
+_field = lru_cache(maxsize=128)(Field)
+
+
+def field_of(model: Model, sensitivities: tuple[str, ...] = ()) -> Field:
+    """The field of a model. Models that differ in values alone share their machine code."""
+    if model._system.delays:
+        raise InputError("This needs a model without delays. Replace delay(N, tau) by N.")
+    return _field(model._system, model._per_capita, tuple(model._signs.items()), sensitivities)

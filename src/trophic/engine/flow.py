@@ -1,0 +1,288 @@
+"""Running a model's equations from Python, in working coordinates."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.engine import extended as layout
+from trophic.engine.crossings import SWITCH_ROWS
+from trophic.engine.driver import Stop, integrate
+from trophic.engine.field import ABSENT, field_of
+from trophic.engine.radau import SYSTEMS
+from trophic.model.calculus import evaluate
+from trophic.model.model import Model
+from trophic.progress import advance
+
+DEFAULT_RTOL = 1e-10
+LARGEST = 1e300
+
+# A kernel cannot hear Ctrl-C, so it comes back after about this many updates of a component.
+_WORK_PER_CALL = 200_000
+_OUTPUT_ROWS = 2048
+_NO_TIMES = np.empty(0)
+_NO_ALGEBRA = (np.empty((0, 0, 0), complex), np.empty((0, 0), np.int64), np.empty((0, 0), complex))
+
+
+@dataclass(frozen=True)
+class Section:
+    """The plane through `origin`, crossed along `normal`; with a `gate`, its half on that side."""
+
+    origin: Array
+    normal: Array
+    gate: Array | None = None
+
+
+class Flow:
+    """A model ready to integrate. It knows nothing of the model's events (see `events`).
+
+    Args:
+        sensitivities: Parameters by which tangents are also taken.
+    """
+
+    def __init__(
+        self, model: Model, sensitivities: Sequence[str] = (), rtol: float = DEFAULT_RTOL
+    ) -> None:
+        self.model = model
+        self.rtol = rtol
+        self.field = field = field_of(model, tuple(sensitivities))
+        self.size = len(model.variables)
+        self.parameters = np.array([*model.parameters.values(), 1.0, *[0.0] * len(field.modes)])
+        self.table = table = np.zeros((layout.TABLE_ROWS, self.size))
+        table[layout.KIND] = field.logarithmic * layout.LOGARITHM + field.signed * layout.SIGNED
+        table[layout.NOISE_FLOOR] = field.noise_floor
+        table[layout.LOWER] = np.where(field.logarithmic, -math.inf, -LARGEST)
+        table[layout.UPPER] = np.where(field.logarithmic, math.log(LARGEST), LARGEST)
+        for i in np.flatnonzero(field.signed):
+            table[layout.PEAK, i] = 1e-3 * np.ptp(model.ranges[model.variables[i]])
+
+    def with_parameters(self, values: Sequence[float] | Array, rtol: float | None = None) -> Flow:
+        """A quick copy with new values of the sensitivity parameters. `model` keeps the old."""
+        other = copy.copy(self)
+        other.parameters = self.parameters.copy()
+        other.rtol = rtol or self.rtol
+        for name, value in zip(self.field.sensitivities, values, strict=True):
+            other.parameters[self.field.parameters.index(name)] = value
+        return other
+
+    def values(self) -> dict[str, float]:
+        return dict(zip(self.field.parameters, self.parameters.tolist(), strict=True))
+
+    def initial_state(self) -> Array:
+        return self.field.to_working(np.array(list(self.model.initial.values())))
+
+    def parameters_at(self, state: Array, t: float = 0.0) -> Array:
+        """The parameters with the modes that apply at one state, or at each of several."""
+        count = len(self.field.modes)
+        if not count:
+            return self.parameters
+        parameters = np.tile(self.parameters, (*state.shape[:-1], 1))
+        for _ in range(count + 1):
+            modes = np.nan_to_num(np.sign(self.field.switches(state, parameters, t)))
+            if np.array_equal(modes, parameters[..., -count:]):
+                break
+            parameters[..., -count:] = modes
+        return parameters
+
+    def velocity(self, state: Array, t: float = 0.0) -> Array:
+        """The rates of the working coordinates, at one state or at rows of states."""
+        return self.field.rates(state, self.parameters_at(state, t), t)
+
+    def linearisation(self, state: Array, t: float = 0.0) -> Array:
+        """A row per rate: its derivatives by coordinate, by time and by sensitivity parameter."""
+        n, width = self.size, self.size + 1 + len(self.field.sensitivities)
+        values = self.field.linearised(state, self.parameters_at(state, t), t)
+        return values[..., n : n + n * width].reshape((*state.shape[:-1], n, width))
+
+
+class Run:
+    """One trajectory in progress. `advance` may be called again and again.
+
+    Args:
+        start: The state, in working coordinates.
+        tangents: Vectors to carry along, as columns; the last go with the flow's sensitivities.
+            With no columns, the divergence alone is integrated.
+        times: Rising times at which to sample the state and the tangents.
+        refine: Or, how many samples of the state to take in every step.
+        bounds: The lowest and highest working coordinates; outside them the run stops.
+        backward: Reverse the field. Time still counts up.
+    """
+
+    def __init__(
+        self,
+        flow: Flow,
+        start: Array,
+        t: float = 0.0,
+        *,
+        tangents: Array | None = None,
+        times: Array = _NO_TIMES,
+        refine: int = 0,
+        section: Section | None = None,
+        extremes: bool = False,
+        bounds: Array | None = None,
+        backward: bool = False,
+    ) -> None:
+        self.flow = flow
+        field, n = flow.field, flow.size
+        columns = 0 if tangents is None else tangents.shape[1]
+        size = n if tangents is None else n + n * columns + 1
+        self.extended = np.zeros(size)
+        self.state = self.extended[:n]
+        self.tangents = self.extended[n : n + n * columns].reshape(columns, n).T
+        self.state[:] = start
+        self.parameters = flow.parameters.copy()
+        self.stop = Stop.END
+        self._records = np.zeros(1, layout.RUN)
+        self._record = record = self._records[0]
+        self._table = table = flow.table.copy()
+        self._work = np.zeros((layout.WORK_ROWS, size))
+        self._switches = np.zeros((SWITCH_ROWS, len(field.modes)))
+        self._linear = _NO_TIMES
+        self._algebra = _NO_ALGEBRA
+        self._times = np.ascontiguousarray(times, dtype=np.float64)
+        self._output = np.empty((_OUTPUT_ROWS, 1 + n) if refine else (len(times), 1 + size))
+        self._written: list[Array] = []
+        record["t"], record["rtol"], record["n"], record["size"] = t, flow.rtol, n, size
+        record["columns"], record["sensitivities"] = columns, len(field.sensitivities)
+        record["max_step"], record["patience"] = self._max_step(), 40 + n * n / 8
+        np.maximum(table[layout.PEAK], np.abs(start), out=table[layout.PEAK])
+        if tangents is None:
+            record["rates"] = field.rates.address
+        else:
+            self.tangents[:] = tangents
+            self._link_jacobian()
+        if field.modes:
+            record["switches"] = field.switches.address
+            record["event_switches"] = field.event_switches
+            record["first_landmark"] = field.first_landmark
+        if backward:
+            self.parameters[len(flow.model.parameters)] = -1.0
+        if section is not None:
+            record["has_section"] = True
+            table[layout.ORIGIN], table[layout.NORMAL] = section.origin, section.normal
+            table[layout.GATE] = 0.0 if section.gate is None else section.gate
+        if extremes:
+            record["wants_extremes"] = True
+            table[layout.MINIMUM] = table[layout.MAXIMUM] = start
+        if bounds is not None:
+            table[layout.LOWER] = np.where(start == ABSENT, -math.inf, bounds[0])
+            table[layout.UPPER] = bounds[1]
+        if refine:
+            record["refine"] = refine
+            self.note_state()
+
+    def _max_step(self) -> float:
+        """A quarter of the shortest period of forcing."""
+        if not self.flow.field.frequencies:
+            return math.inf
+        fastest = max(map(abs, evaluate(self.flow.field.frequencies, self.flow.values())))
+        return math.pi / 2 / fastest if fastest > 0 else math.inf
+
+    def _link_jacobian(self) -> None:
+        linearised = self.flow.field.linearised
+        self._record["linearised"] = linearised.address
+        self._linear = np.zeros(linearised.size)
+
+    def advance(self, until: float, max_steps: int = 10**9, growth_limit: float = math.inf) -> Stop:
+        """Go on to the time `until`, unless something stops the run first.
+
+        `growth_limit` stops it once an unforced tangent is that long.
+        """
+        record, n = self._record, self.flow.size
+        record["end"], record["growth_limit"] = until, growth_limit
+        last_step = self.steps + max_steps
+        while True:
+            cost = len(self.extended) + (n**3 // 100 if record["stiff"] else 0)
+            record["step_limit"] = min(last_step, self.steps + 1 + _WORK_PER_CALL // cost)
+            status = integrate(
+                self._records,
+                self.parameters,
+                self._linear,
+                self._table,
+                self.extended,
+                self._work,
+                self._switches,
+                *self._algebra,
+                self._times,
+                self._output,
+            )
+            if status == Stop.NEEDS_JACOBIAN:
+                self._link_jacobian()
+                self._algebra = (
+                    np.zeros((SYSTEMS, n, n), complex),
+                    np.zeros((SYSTEMS, n), np.int64),
+                    np.zeros((SYSTEMS, len(self.extended)), complex),
+                )
+            elif status == Stop.OUTPUT_FULL:
+                self._flush()
+            elif status == Stop.STEP_LIMIT and self.steps < last_step:
+                advance("Integrating", self.t / until if 0 < self.t < until else None)
+            else:
+                self.stop = Stop(status)
+                return self.stop
+
+    def restart(self, state: Array) -> None:
+        """Carry on from another state, as after an event."""
+        self.state[:] = state
+        table, record = self._table, self._record
+        record["h"] = record["last_h"] = record["last_error"] = record["factorised_h"] = 0.0
+        np.maximum(table[layout.PEAK], np.abs(state), out=table[layout.PEAK])
+        np.minimum(table[layout.MINIMUM], state, out=table[layout.MINIMUM])
+        np.maximum(table[layout.MAXIMUM], state, out=table[layout.MAXIMUM])
+        if record["refine"]:
+            self.note_state()
+        elif record["filled"]:
+            # A sample at the time of an event shows the state after it.
+            rows = self._output[: record["filled"]]
+            first = np.searchsorted(rows[:, 0], self.t - 1e-14 * abs(self.t))
+            rows[first:, 1:] = self.extended
+
+    def note_state(self) -> None:
+        self._flush()
+        self._written.append(np.array([[self.t, *self.state]]))
+
+    def _flush(self) -> None:
+        self._written.append(self._output[: self._record["filled"]].copy())
+        self._record["filled"] = 0
+
+    @property
+    def t(self) -> float:
+        return float(self._record["t"])
+
+    @property
+    def steps(self) -> int:
+        """The steps tried so far."""
+        return int(self._record["steps"])
+
+    @property
+    def stiff_steps(self) -> int:
+        return int(self._record["stiff_steps"])
+
+    @property
+    def culprit(self) -> int:
+        """The variable that left its bounds or went negative, or the switch last crossed."""
+        return int(self._record["crossed"])
+
+    @property
+    def divergence(self) -> float:
+        """The logarithm of the factor by which volumes have grown. For a run with tangents."""
+        return float(self.extended[-1])
+
+    @property
+    def extremes(self) -> Array:
+        """The lowest and the highest working coordinates so far, as two rows."""
+        return self._table[layout.MINIMUM : layout.MAXIMUM + 1].copy()
+
+    @property
+    def crossing_shifts(self) -> Array:
+        """How much later the last switch comes, per unit of each tangent."""
+        return self._work[layout.SHIFT, : self.tangents.shape[1]]
+
+    def samples(self) -> Array:
+        """A row per sample: the time, the state and, with `times`, the tangents and divergence."""
+        return np.concatenate([*self._written, self._output[: self._record["filled"]]])

@@ -1,0 +1,1 @@
+"""Tables, likelihoods, estimation and uncertainty. Internal."""

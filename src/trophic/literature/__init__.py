@@ -1,0 +1,1 @@
+"""The gallery of published results. Internal."""

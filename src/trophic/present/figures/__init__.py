@@ -1,0 +1,1 @@
+"""One module per kind of result, each with `plot(result)` and `report_figures(result)`."""

@@ -1,0 +1,71 @@
+"""Time plots and trajectories."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from trophic.arrays import Array
+from trophic.dynamics.simulation import Simulation
+from trophic.errors import unknown_name
+from trophic.present import style
+from trophic.present.blocks import model_title
+
+_MOST_IN_LEGEND = 12
+
+
+def draw_series(ax: Axes, t: Array, values: Mapping[str, Array], log: bool | None) -> None:
+    """Variables against time."""
+    crowded = len(values) > _MOST_IN_LEGEND
+    for name, series in values.items():
+        label = None if crowded else style.literal(name)
+        ax.plot(t, series, label=label, linewidth=0.7 if crowded else None)
+    everything = np.concatenate(list(values.values()))
+    if (style.spans_decades(everything) if log is None else log) and (everything > 0).any():
+        ax.set_yscale("log", nonpositive="mask")
+    ax.set_xlabel("time")
+    ax.set_ylabel(style.literal(", ".join(values)) if len(values) <= 4 else "density")
+    ax.margins(x=0)
+    style.legend_beside(ax)
+
+
+def _draw_trajectory(ax: Axes, values: Mapping[str, Array], log: bool | None) -> None:
+    x, y = values.values()
+    ax.plot(x, y, color=style.BLUE, linewidth=1.2, label="trajectory")
+    ax.plot(x[0], y[0], ">", color=style.GREEN, label="start")
+    ax.plot(x[-1], y[-1], "s", color=style.VERMILION, label="end")
+    for axis, (name, series) in zip("xy", values.items(), strict=True):
+        ax.set(**{f"{axis}label": style.literal(name)})
+        if (style.spans_decades(series) if log is None else log) and (series > 0).any():
+            ax.set(**{f"{axis}scale": "log"})
+    style.legend_beside(ax)
+
+
+def plot(
+    result: Simulation,
+    ax: Axes | None,
+    kind: str = "time",
+    variables: Sequence[str] | None = None,
+    log: bool | None = None,
+) -> Figure:
+    if kind not in ("time", "trajectory"):
+        raise unknown_name("kind of plot", kind, ("time", "trajectory"))
+    names = style.chosen_variables(result.model.variables, variables, None if kind == "time" else 2)
+    values = {name: result.values[name] for name in names}
+    figure, ax = style.axes_for(ax)
+    if kind == "time":
+        draw_series(ax, result.t, values, log)
+    else:
+        _draw_trajectory(ax, values, log)
+    style.set_title(ax, model_title(result.model))
+    return figure
+
+
+def report_figures(result: Simulation) -> list[tuple[str, Figure]]:
+    figures = [("The variables against time.", plot(result, None))]
+    if len(result.values) > 1:
+        figures.append(("The trajectory.", plot(result, None, "trajectory")))
+    return figures

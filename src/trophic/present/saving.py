@@ -1,0 +1,92 @@
+"""Results written to files, by suffix."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import json
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+from trophic.errors import InputError
+from trophic.files import PathLike, write_atomically
+from trophic.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+SUFFIXES = (".html", *FIGURE_SUFFIXES, ".csv", ".json")
+
+
+def check_destination(path: PathLike) -> str:
+    """The suffix of a path that a result can be written to. Call it before any long work."""
+    target = Path(path)
+    if target.suffix.lower() not in SUFFIXES:
+        raise InputError(f"Cannot write {path}: its name must end in one of {', '.join(SUFFIXES)}.")
+    if not target.parent.is_dir():
+        raise InputError(
+            f"Cannot write {path}: there is no folder {target.parent}. Create it first."
+        )
+    return target.suffix.lower()
+
+
+def as_json(result: Result) -> str:
+    return json.dumps(result.to_dict(), allow_nan=False)
+
+
+def _inert(cell: Any) -> Any:
+    """Keep a spreadsheet from taking text for a formula."""
+    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if risky else cell
+
+
+def as_csv(result: Result) -> str:
+    frame = result.to_frame().rename(columns=_inert)
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        frame[name] = frame[name].map(_inert)
+    text: str = frame.to_csv(index=False, lineterminator="\n")
+    # Without the mark, Excel reads Greek names in the local code page.
+    return text if text.isascii() else "\ufeff" + text
+
+
+def _figures(result: Result) -> ModuleType:
+    return importlib.import_module(f"trophic.present.figures.{result._topic}")
+
+
+def draw(result: Result, ax: Axes | None, **options: Any) -> Figure:
+    from trophic.present.style import house_style
+
+    with house_style():
+        figure: Figure = _figures(result).plot(result, ax, **options)
+    return figure
+
+
+def image_bytes(figure: Figure, suffix: str) -> bytes:
+    from trophic.present.style import house_style
+
+    image = io.BytesIO()
+    with house_style():
+        figure.savefig(image, format=suffix.lstrip("."), dpi=160)
+    return image.getvalue()
+
+
+def as_html(result: Result) -> str:
+    from trophic.present.report import as_report
+    from trophic.present.style import house_style
+
+    with house_style():
+        figures = _figures(result).report_figures(result)
+    return as_report(
+        result, [(caption, image_bytes(figure, ".svg")) for caption, figure in figures]
+    )
+
+
+def save(result: Result, path: PathLike, **plot_options: Any) -> None:
+    suffix = check_destination(path)
+    if suffix in FIGURE_SUFFIXES:
+        write_atomically(path, image_bytes(result.plot(**plot_options), suffix))
+    else:
+        write_atomically(path, {".html": as_html, ".csv": as_csv, ".json": as_json}[suffix](result))

@@ -1,0 +1,1 @@
+"""Formulas, global theorems and model reduction. Internal."""
