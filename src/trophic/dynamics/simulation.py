@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.delays.terms import without_zero_lags
 from trophic.engine.diagnosis import explain
 from trophic.engine.events import Schedule
 from trophic.engine.flow import DEFAULT_RTOL, Flow, Run
@@ -77,15 +78,20 @@ def simulate(
         rtol: The relative error allowed in each step.
 
     The method is Dormand and Prince's of order 8, or Radau IIA of order 9 while the equations
-    are stiff, in log coordinates. Kinks and events are located on the dense output.
+    are stiff, in log coordinates. Kinks and events are located on the dense output. With
+    delays, the history is constant at the starting values, and steps end on the times at which
+    a discontinuity is felt again.
     """
     model = as_model(model)
     until, rtol = positive_number(until, "until"), tolerance(rtol)
     points = whole_number(points, "points", 2, MAX_VALUES // len(model.variables))
     if model._system.noise:
-        raise InputError("simulate does not support noise yet.")
-    flow = Flow(model, rtol=rtol)
-    run = Run(flow, flow.initial_state(), times=np.linspace(0, until, points), extremes=True)
+        raise InputError(
+            "This model has noise, so no two runs are alike. For seeded replicates use "
+            "'trophic ensemble' (trophic.ensemble in Python), or remove the noise lines."
+        )
+    run = _start(model, rtol, np.linspace(0, until, points))
+    flow = run.flow
     schedule = Schedule(run)
     schedule.advance(until, MAX_STEPS)
     failure = explain(schedule)
@@ -109,3 +115,13 @@ def simulate(
         max=dict(zip(names, highest.tolist(), strict=True)),
         event_times=tuple(t for t, _ in schedule.fired),
     )
+
+
+def _start(model: Model, rtol: float, times: Array) -> Run:
+    model = without_zero_lags(model)
+    if model._system.delays:
+        from trophic.dynamics.delays.run import DelayRun
+
+        return DelayRun(model, rtol, times)
+    flow = Flow(model, rtol=rtol)
+    return Run(flow, flow.initial_state(), times=times, extremes=True)

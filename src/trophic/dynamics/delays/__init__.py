@@ -1,0 +1,1 @@
+"""Equations with constant delays: their trajectories and their characteristic roots."""

@@ -1,0 +1,93 @@
+"""The equations of a delay model in the form that the steppers need."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from trophic.dynamics.delays.history import HEADER, NODES, TERM_WIDTH
+from trophic.dynamics.delays.terms import without_delays
+from trophic.engine import extended as layout
+from trophic.engine.compiled import CompiledFunction
+from trophic.engine.field import Field
+from trophic.engine.flow import LARGEST, Flow
+from trophic.model.expression import ONE, TIME, ZERO, Expr, choose, node, substitute, symbol
+from trophic.model.factoring import ANY_SIGN, Signs, per_capita
+from trophic.model.model import Model
+from trophic.model.system import System
+
+
+class DelayField(Field):
+    """A field in which each delayed term is a polynomial in time (see `history.fit_term`).
+
+    The polynomials' coefficients are parameters, from `first_share` on.
+    """
+
+    def __init__(
+        self, system: System, terms: tuple[Expr, ...], signs: tuple[tuple[str, Signs], ...]
+    ) -> None:
+        # A past value does not vanish with the present one, so it is factored as a stranger.
+        self._strangers = {term: symbol(f"past:{k}") for k, term in enumerate(terms)}
+        known = dict(signs)
+        known |= {past.name: known[term.args[0].name] for term, past in self._strangers.items()}
+        restored = {past: term for term, past in self._strangers.items()}
+        rates = []
+        for name, rate in zip(
+            system.variables, substitute(system.rates, self._strangers), strict=True
+        ):
+            factor = None if known[name] == ANY_SIGN else per_capita(rate, name, known)
+            rates.append(factor and substitute([factor], restored)[0])
+        super().__init__(system, tuple(rates), tuple(known.items()), ())
+        shares = [symbol(f"share:{k}") for k in range(HEADER + TERM_WIDTH * len(terms))]
+        self.first_share = len(self.parameters) - len(self.modes)
+        own = self.parameters[: self.first_share]
+        self.parameters = (*own, *(share.name for share in shares), *self.modes)
+        position = (symbol(TIME) - shares[0]) * shares[1]
+        self._fitted = {
+            term: self._past_value(term.args[0], position, shares[HEADER + k * TERM_WIDTH :])
+            for k, term in enumerate(terms)
+        }
+
+    def _past_value(self, present: Expr, position: Expr, share: Sequence[Expr]) -> Expr:
+        short, fitted = share[0], ZERO
+        for coefficient in share[NODES:0:-1]:
+            fitted = fitted * position + coefficient
+        index = self.variables.index(present.name)
+        if self.logarithmic[index]:
+            return choose(node("lt", ZERO, short), present, ONE) * node("exp", fitted)
+        value = fitted + short * present
+        return value if self.signed[index] else node("max", value, ZERO)
+
+    def _noise_floor(self, name: str, rate: Expr) -> float:
+        return super()._noise_floor(name, substitute([rate], self._strangers)[0])
+
+    def compile(self, outputs: Iterable[Expr], sparse: bool = True) -> CompiledFunction:
+        return super().compile(substitute(outputs, self._fitted), sparse)
+
+    def gradients(self, expressions: Sequence[Expr]) -> list[list[Expr]]:
+        return super().gradients(substitute(expressions, self._fitted))
+
+
+_delay_field = lru_cache(maxsize=128)(DelayField)
+
+
+class DelayFlow(Flow):
+    """A delay model ready to integrate, with its `terms` in the order of their shares."""
+
+    field: DelayField
+
+    def __init__(self, model: Model, terms: tuple[Expr, ...], rtol: float) -> None:
+        super().__init__(without_delays(model), rtol=rtol)
+        self.model = model
+        self.field = field = _delay_field(model._system, terms, tuple(model._signs.items()))
+        self.parameters = np.pad(
+            self.parameters[: field.first_share], (0, len(field.parameters) - field.first_share)
+        )
+        table = self.table
+        table[layout.KIND] = field.logarithmic * layout.LOGARITHM + field.signed * layout.SIGNED
+        table[layout.NOISE_FLOOR] = field.noise_floor
+        table[layout.LOWER] = np.where(field.logarithmic, -math.inf, -LARGEST)
+        table[layout.UPPER] = np.where(field.logarithmic, math.log(LARGEST), LARGEST)

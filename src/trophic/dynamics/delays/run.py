@@ -1,0 +1,140 @@
+"""One trajectory of a delay model, from a constant history."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.delays import history, stepping
+from trophic.dynamics.delays.field import DelayFlow
+from trophic.dynamics.delays.terms import lags
+from trophic.engine import extended as layout
+from trophic.engine.driver import Stop
+from trophic.engine.flow import Run
+from trophic.engine.radau import SYSTEMS
+from trophic.errors import InputError
+from trophic.model.model import Model
+from trophic.progress import advance
+
+MAX_TERMS = 500
+MAX_HISTORY_BYTES = 500_000_000
+# Each pass through a lag makes a jump one order smoother; the steppers are of order 8.
+_ECHO_DEPTH = 8
+_MAX_ECHOES = 300
+_WORK_PER_CALL = 100_000
+
+
+def echo_offsets(values: Array) -> Array:
+    """The sums of lags after which a jump is felt again.
+
+    With many lags only the first passes are listed, and error control finds the fainter rest.
+    """
+    values = np.unique(values)
+    found = latest = values
+    for _ in range(_ECHO_DEPTH - 1):
+        latest = _distinct(np.add.outer(latest, values).ravel())
+        if len(more := _distinct(np.concatenate([found, latest]))) > _MAX_ECHOES:
+            break
+        found = more
+    return found
+
+
+def _distinct(values: Array) -> Array:
+    values = np.sort(values)
+    return np.asarray(values[np.diff(values, prepend=0.0) > 1e-14 * values])
+
+
+class DelayRun(Run):
+    """A `Run` of a model whose lags are all positive. Before time 0 it rests at its start."""
+
+    def __init__(self, model: Model, rtol: float, times: Array) -> None:
+        terms = dict(sorted(lags(model).items(), key=lambda item: -item[1]))
+        if len(terms) > MAX_TERMS:
+            raise InputError(f"The model has more than {MAX_TERMS} delayed terms. Lump some.")
+        flow = DelayFlow(model, tuple(terms), rtol)
+        super().__init__(flow, flow.initial_state(), times=times, extremes=True)
+        # Events and diagnoses ask the flow for rates, which need the present polynomials.
+        flow.parameters = self.parameters
+        self._records = np.repeat(self._records, 2)
+        self._record = self._records[0]
+        indices = [model.variables.index(term.args[0].name) for term in terms]
+        self._lagged, columns = np.unique(np.array(indices, np.int64), return_inverse=True)
+        self._terms = np.zeros(len(terms), history.TERM)
+        self._terms["lag"], self._terms["column"] = list(terms.values()), columns
+        offsets = echo_offsets(self._terms["lag"])
+        self._echoes = np.zeros(len(offsets), stepping.ECHO)
+        self._echoes["offset"] = offsets
+        self._counts = np.array([(1, 1, flow.field.first_share)], stepping.COUNTS)
+        self._jumps = np.zeros(64)
+        self._piece_times = np.zeros((2, 256))
+        self._piece_times[:, 0] = -1.0, 1.0
+        self._pieces = np.zeros((256, len(self._lagged), history.PIECE_WIDTH))
+        self._pieces[0, :, 0] = self.state[self._lagged]
+        self._spare = np.zeros((stepping.SPARE_ROWS, flow.size))
+        self._spare[stepping.USUAL_FLOOR] = flow.field.noise_floor
+        self._modes = np.zeros(len(flow.field.modes))
+        smallest = min((abs(value) for value in model.initial.values() if value), default=1.0)
+        peaks = self._table[layout.PEAK]
+        peaks[peaks == 0] = 1e-6 * smallest
+
+    def advance(self, until: float, max_steps: int = 10**9, growth_limit: float = np.inf) -> Stop:
+        record, n = self._record, self.flow.size
+        last_step = self.steps + max_steps
+        while True:
+            cost = n + 4 * len(self._terms) + (n**3 // 100 if record["stiff"] else 0)
+            record["end"], record["growth_limit"] = until, growth_limit
+            record["step_limit"] = min(last_step, self.steps + 1 + _WORK_PER_CALL // cost)
+            status = stepping.integrate_with_delays(
+                self._records,
+                self.parameters,
+                self._linear,
+                self._table,
+                self.extended,
+                self._work,
+                self._switches,
+                *self._algebra,
+                self._times,
+                self._output,
+                self._memory(),
+            )
+            if status == Stop.NEEDS_JACOBIAN:
+                self._link_jacobian()
+                self._algebra = (
+                    np.zeros((SYSTEMS, n, n), complex),
+                    np.zeros((SYSTEMS, n), np.int64),
+                    np.zeros((SYSTEMS, n), complex),
+                )
+            elif status == Stop.OUTPUT_FULL and self._pieces.nbytes < MAX_HISTORY_BYTES / 2:
+                self._make_room()
+            elif status == Stop.STEP_LIMIT and self.steps < last_step:
+                advance("Integrating", self.t / until if 0 < self.t < until else None)
+            else:
+                self.stop = Stop.STEP_LIMIT if status == Stop.OUTPUT_FULL else Stop(status)
+                return self.stop
+
+    def restart(self, state: Array) -> None:
+        super().restart(state)
+        if self._counts["jumps"][0] == len(self._jumps):
+            self._make_room()
+        self._jumps[self._counts["jumps"][0]] = self.t
+        self._counts["jumps"] += 1
+
+    def _memory(self) -> tuple[Array, ...]:
+        past = (self._piece_times, self._pieces, self._echoes, self._jumps)
+        return (self._counts, self._terms, self._lagged, *past, self._spare, self._modes)
+
+    def _make_room(self) -> None:
+        """Forget what no lag reaches any more, and leave as much room again as is in use."""
+        counts = self._counts[0]
+        starts = self._piece_times[history.START, : counts["pieces"]]
+        first = max(0, int(np.searchsorted(starts, self.t - self._terms["lag"][0])) - 2)
+        kept = slice(first, counts["pieces"])
+        counts["pieces"] -= first
+        room = (0, counts["pieces"] + 1024)
+        self._piece_times = np.pad(self._piece_times[:, kept], ((0, 0), room))
+        self._pieces = np.pad(self._pieces[kept], (room, (0, 0), (0, 0)))
+        first = self._echoes["jump"].min()
+        jumps = self._jumps[first : counts["jumps"]]
+        self._jumps = np.pad(jumps, (0, len(jumps) + 256))
+        self._echoes["jump"] -= first
+        counts["jumps"] -= first

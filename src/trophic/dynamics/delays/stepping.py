@@ -1,0 +1,175 @@
+"""The loop that takes a delay equation forward, one ordinary step at a time.
+
+During a step each delayed term is a known polynomial in time, so the ordinary steppers apply,
+with their kinks, logarithms and stiffness. A step longer than a lag needs its own result, and is
+repeated until that settles. Steps end on the echoes of every discontinuity.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.delays.history import (
+    HEADER,
+    TERM_WIDTH,
+    coarseness,
+    fit_term,
+    guess_piece,
+    keep_piece,
+)
+from trophic.engine.driver import Stop, integrate
+from trophic.engine.extended import DENSITY, KIND, MAXIMUM, MINIMUM, NOISE_FLOOR, PEAK
+from trophic.engine.kernel import kernel, subroutine
+
+COUNTS = np.dtype([(name, "i8") for name in ("pieces", "jumps", "first_parameter")])
+ECHO = np.dtype([("offset", "f8"), ("jump", "i8")])
+
+# Rows of the array of spare values, which has a column for each variable.
+_STATE, _PEAK, _MINIMUM, _MAXIMUM, USUAL_FLOOR = range(5)
+SPARE_ROWS = 5
+
+_END, _STEP_LIMIT, _FULL = int(Stop.END), int(Stop.STEP_LIMIT), int(Stop.OUTPUT_FULL)
+_SAME_TIME = 1e-13
+# Repeating a step pays only if it is this many times longer than the lag.
+_WORTH_REPEATING = 4.0
+_MAX_REPEATS = 14
+_FLOOR_AT_ZERO = 1e-6
+
+
+@subroutine
+def _step_limit(run: Any, terms: Array, echoes: Array, jumps: Array, count: int) -> float:
+    """The time that the coming step must not pass."""
+    limit = run.end
+    for echo in echoes:
+        while echo.jump < count and jumps[echo.jump] + echo.offset <= run.t * (1 + _SAME_TIME):
+            echo.jump += 1
+        if echo.jump < count:
+            limit = min(limit, jumps[echo.jump] + echo.offset)
+    # The terms come by falling lag, so that one cut can lead to the next.
+    for term in terms:
+        if _WORTH_REPEATING * term.lag > min(run.h, limit - run.t) > _SAME_TIME * run.t:
+            limit = min(limit, run.t + term.lag)
+    return float(run.end if limit > run.end * (1 - _SAME_TIME) else limit)
+
+
+@subroutine
+def _remember(runs: Array, table: Array, y: Array, spare: Array) -> None:
+    runs[1] = runs[0]
+    for i in range(len(y)):
+        spare[_STATE, i], spare[_PEAK, i] = y[i], table[PEAK, i]
+        spare[_MINIMUM, i], spare[_MAXIMUM, i] = table[MINIMUM, i], table[MAXIMUM, i]
+
+
+@subroutine
+def _take_back(runs: Array, table: Array, y: Array, spare: Array) -> None:
+    runs[1].steps = runs[0].steps
+    runs[0] = runs[1]
+    runs[0].last_h = runs[0].factorised_h = 0.0
+    for i in range(len(y)):
+        y[i], table[PEAK, i] = spare[_STATE, i], spare[_PEAK, i]
+        table[MINIMUM, i], table[MAXIMUM, i] = spare[_MINIMUM, i], spare[_MAXIMUM, i]
+
+
+@subroutine
+def _set_floors(table: Array, y: Array, spare: Array) -> None:
+    """A density that leaves zero as a high power of time cannot be held to a relative error."""
+    for i in range(len(y)):
+        if table[KIND, i] == DENSITY and y[i] == 0:
+            table[NOISE_FLOOR, i] = _FLOOR_AT_ZERO
+        elif y[i] > 1e-3 * table[PEAK, i]:
+            table[NOISE_FLOOR, i] = spare[USUAL_FLOOR, i]
+
+
+@subroutine
+def _fit_terms(
+    terms: Array, times: Array, pieces: Array, count: int, span: float, shares: Array
+) -> tuple[float, float]:
+    """The largest error among the fits, and the largest change."""
+    shares[0], shares[1] = times[0, count] + span / 2, 2 / span
+    error = change = 0.0
+    for k in range(len(terms)):
+        fit = fit_term(terms[k], times, pieces, count, span, shares[HEADER + k * TERM_WIDTH :])
+        error, change = max(error, fit[0]), max(change, fit[1])
+    # In so short a step, rounding decides on which side of a jump a node falls.
+    return error if span > 1e-10 * times[0, count] else 0.0, change
+
+
+@kernel
+def integrate_with_delays(
+    runs: Array,
+    p: Array,
+    linear: Array,
+    table: Array,
+    y: Array,
+    work: Array,
+    switches: Array,
+    lu: Array,
+    pivots: Array,
+    basis: Array,
+    sample_times: Array,
+    out: Array,
+    memory: tuple[Array, ...],
+) -> int:
+    """As `integrate`. It returns OUTPUT_FULL when the pieces or the jumps need more room."""
+    all_counts, terms, lagged, times, pieces, echoes, jumps, spare, modes = memory
+    run, counts = runs[0], all_counts[0]
+    end, last_step = run.end, run.step_limit
+    shares, first_mode = p[counts.first_parameter :], len(p) - len(modes)
+    status = _END
+    while status in (_END, _STEP_LIMIT):
+        if run.t >= end:
+            return _END
+        if run.steps >= last_step:
+            return _STEP_LIMIT
+        if counts.pieces == len(pieces) or counts.jumps == len(jumps):
+            return _FULL
+        t, count, implicit = run.t, counts.pieces, run.stiff
+        if run.h == 0:
+            run.h = max(1e-3 * min(end - t, 1.0), 1e-12 * t)
+        run.end, run.h = end, min(run.h, run.max_step)
+        run.end = _step_limit(run, terms, echoes, jumps, counts.jumps)
+        span = min(run.end - t, max(1.0101 * run.h, 2e-9 * t * (run.h < 1e-14 * t)))
+        repeats = terms[len(terms) - 1].lag < span * (1 - 1e-9) - 1e-15 * t
+        guess_piece(times, pieces, count, lagged, t, y)
+        error = _fit_terms(terms, times, pieces, count, span, shares)[0]
+        if error > 1 and not repeats:
+            run.h = 0.6 * span
+            continue
+        _set_floors(table, y, spare)
+        _remember(runs, table, y, spare)
+        change = math.inf
+        for repeat in range(_MAX_REPEATS):
+            run.step_limit = run.steps + 1
+            status = integrate(
+                runs, p, linear, table, y, work, switches, lu, pivots, basis, sample_times, out
+            )
+            if run.t == t or run.rejected:
+                break
+            keep_piece(times, pieces, count, lagged, run.accepted_h, work)
+            rough = coarseness(pieces, count, run.rtol) if implicit and span > 1e-8 * t else 0.0
+            earlier, error, change = change, 0.0, 0.0
+            if repeats:
+                error, change = _fit_terms(terms, times, pieces, count, span, shares)
+            if change <= 0.3 and error <= 1 and rough <= 4:
+                counts.pieces += 1
+                if rough > 0:
+                    run.h = min(run.h, max(run.accepted_h * rough**-0.2, 0.5 * run.accepted_h))
+                break
+            _take_back(runs, table, y, spare)
+            status = _END
+            if not 0.3 < change < 0.7 * earlier or repeat == _MAX_REPEATS - 1:
+                run.h = 0.5 * span
+                break
+        kinked = False
+        for k in range(run.event_switches, run.first_landmark if counts.pieces > count else 0):
+            kinked |= modes[k] != p[first_mode + k]
+            modes[k] = p[first_mode + k]
+        # A mode that changed without cutting the step short did so at a jump already known.
+        if kinked and run.t < t + run.accepted_h * (1 - 1e-12):
+            jumps[counts.jumps] = run.t
+            counts.jumps += 1
+    return status
