@@ -1,0 +1,111 @@
+"""Conserved totals. Each one removes a variable, and with it a line of steady states."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.model.expression import Expr, number, substitute, symbol, total
+from trophic.model.model import Model
+from trophic.model.printing import to_text
+from trophic.model.system import System
+from trophic.model.terms import all_terms, eliminate, multiplied_out
+
+_MOST_VARIABLES = 40
+
+Law = tuple[Fraction, ...]
+
+
+@dataclass(frozen=True)
+class ConservedTotal:
+    """A weighted sum of variables that never changes, with its value at the start."""
+
+    formula: str
+    weights: Mapping[str, float]
+    value: float
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """A model with its conserved totals fixed. The full state is `offset + matrix @ state`."""
+
+    full: Model
+    model: Model
+    totals: tuple[ConservedTotal, ...]
+    offset: Array
+    matrix: Array
+
+    def lift(self, states: Array) -> Array:
+        """Full states from reduced ones, with what is left of a cancellation set to zero."""
+        if not self.totals:
+            return states
+        lifted = self.offset + states @ self.matrix.T
+        noise = 1e-13 * (np.abs(self.offset) + np.abs(states) @ np.abs(self.matrix.T))
+        return np.where(np.abs(lifted) < noise, 0.0, lifted)
+
+    def admits(self, states: Array) -> Array:
+        """Whether no density of the full state is negative."""
+        admitted: Array = np.all((self.lift(states) >= 0) | np.array(self.full._signed), axis=-1)
+        return admitted
+
+
+@lru_cache(maxsize=64)
+def _laws(rates: tuple[Expr, ...], values: tuple[tuple[str, Expr], ...]) -> tuple[Law, ...]:
+    rows = multiplied_out(rates, dict(values))
+    reduced, weights = eliminate(rows, all_terms(rows))
+    return tuple(tuple(law) for row, law in zip(reduced, weights, strict=True) if not row)
+
+
+def conservation_laws(model: Model) -> tuple[Law, ...]:
+    if len(model.variables) > _MOST_VARIABLES or model._system.events:
+        return ()
+    return _laws(model._system.rates, tuple(model._exact_parameters.items()))
+
+
+def _solved_for_pivots(model: Model) -> dict[int, list[Fraction]]:
+    """The laws rewritten so that each has a variable of its own, with the weight 1."""
+    pending, solved = [list(law) for law in conservation_laws(model)], dict[int, list[Fraction]]()
+    # A variable that factors out is worth keeping: its troughs are computed exactly.
+    order = sorted(range(len(model.variables)), key=lambda i: (bool(model._per_capita[i]), -i))
+    for i in order:
+        law = next((law for law in pending if law[i]), None)
+        if law is None or len(solved) + 1 == len(order):
+            continue
+        pending.remove(law)
+        law = [weight / law[i] for weight in law]
+        for other in (*pending, *solved.values()):
+            other[:] = [a - other[i] * b for a, b in zip(other, law, strict=True)]
+        solved[i] = law
+    return solved
+
+
+def reduce_by_totals(model: Model) -> Reduction:
+    """The model on the set where its totals keep their starting values."""
+    names, system = model.variables, model._system
+    solved = _solved_for_pivots(model)
+    kept = [i for i in range(len(names)) if i not in solved]
+    offset, matrix = np.zeros(len(names)), np.eye(len(names))[:, kept]
+    if not solved:
+        return Reduction(model, model, (), offset, matrix)
+    totals, replacements = [], {}
+    start = [number(value).value for value in model.initial.values()]
+    for pivot, law in solved.items():
+        value = sum(weight * x for weight, x in zip(law, start, strict=True))
+        offset[pivot], matrix[pivot] = float(value), [-float(law[i]) for i in kept]
+        rest = total(number(law[i]) * symbol(names[i]) for i in kept)
+        replacements[symbol(names[pivot])] = number(value) - rest
+        weights = {name: float(weight) for name, weight in zip(names, law, strict=True) if weight}
+        formula = total(number(float(f"{w:.6g}")) * symbol(name) for name, w in weights.items())
+        totals.append(ConservedTotal(to_text(formula).replace("+ -", "- "), weights, float(value)))
+    reduced: System = dataclasses.replace(
+        system,
+        variables=tuple(names[i] for i in kept),
+        rates=tuple(substitute([system.rates[i] for i in kept], replacements)),
+    )
+    return Reduction(model, Model(reduced, model._changed), tuple(totals), offset, matrix)

@@ -1,0 +1,107 @@
+"""The rigorous search for steady states: every set of absent species, every smooth piece."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.balance import balances
+from trophic.dynamics.pieces import Piece, smooth_pieces
+from trophic.dynamics.region import Region
+from trophic.engine.box_search import BoxSearch, Roots
+from trophic.model.expression import ZERO, Expr, substitute, symbol
+from trophic.model.model import Model
+from trophic.model.terms import all_terms, as_expression, eliminate, multiplied_out
+
+MAX_VARIABLES = 10
+_MOST_PIECES = 64
+_FIRST_TRY = 1500
+_SECOND_TRY = 60_000
+_MOST_FAILURES = 3
+
+
+@dataclass
+class Enclosures:
+    """Boxes of the shape (n, 2), and the sets of present species whose search did not finish."""
+
+    proved: list[Array] = field(default_factory=list)
+    unresolved: list[Array] = field(default_factory=list)
+    unfinished: list[Array] = field(default_factory=list)
+
+
+def faces(model: Model, region: Region) -> Iterator[Array]:
+    """Masks of the variables that are free, with the fewest first. The rest are zero."""
+    optional = [i for i, g in enumerate(model._per_capita) if g and region.box[i, 0] == 0]
+    for count in range(len(optional), -1, -1):
+        for absent in itertools.combinations(optional, count):
+            present = np.ones(len(model.variables), bool)
+            present[list(absent)] = False
+            yield present
+
+
+@lru_cache(maxsize=2048)
+def _searches(
+    equations: tuple[Expr, ...],
+    variables: tuple[str, ...],
+    unknowns: tuple[str, ...],
+    parameters: tuple[str, ...],
+) -> list[tuple[Piece, BoxSearch]]:
+    zeros = {symbol(name): ZERO for name in variables if name not in unknowns}
+    kept = [equations[variables.index(name)] for name in unknowns]
+    pieces = list(itertools.islice(smooth_pieces(substitute(kept, zeros)), _MOST_PIECES + 1))
+    if len(pieces) > _MOST_PIECES:
+        return []
+    return [(p, BoxSearch(p.equations, unknowns, parameters, p.non_negative)) for p in pieces]
+
+
+def _recombined(model: Model, piece: Piece, unknowns: tuple[str, ...]) -> BoxSearch:
+    """An equivalent system in which large terms have cancelled exactly, as fast reactions do."""
+    rows = multiplied_out(piece.equations, model._exact_parameters)
+    terms = all_terms(rows)
+    terms.sort(key=lambda term: -max(abs(row.get(term, 0)) for row in rows))
+    orders = [terms[start:] + terms[:start] for start in range(min(len(terms), 8))]
+    systems = [
+        [as_expression(row) for row in eliminate(rows, order)[0]] for order in orders or [[]]
+    ]
+    implied = dict.fromkeys([*piece.equations, *itertools.chain(*systems[1:])])
+    return BoxSearch(systems[0], unknowns, (*model.parameters,), piece.non_negative, [*implied])
+
+
+def _search_face(model: Model, region: Region, present: Array, thorough: bool) -> Iterator[Roots]:
+    unknowns = tuple(itertools.compress(model.variables, present))
+    box, floors = region.box[present], region.floors[present]
+    factored = np.array([g is not None for g in model._per_capita])[present]
+    box[:, 0] = np.where(factored, np.maximum(box[:, 0], floors), box[:, 0])
+    values = np.array(list(model.parameters.values()), float)
+    searches = _searches(balances(model), model.variables, unknowns, (*model.parameters,))
+    if not searches:
+        yield Roots(np.empty((0, len(box), 2)), np.empty((0, len(box), 2)), finished=False)
+    for piece, search in searches:
+        roots = search.solve(box, floors, values, _FIRST_TRY)
+        if not roots.finished and len(roots.unresolved) < 100:
+            most = _SECOND_TRY if thorough else _FIRST_TRY
+            roots = _recombined(model, piece, unknowns).solve(box, floors, values, most)
+        yield roots
+
+
+def enclose_steady_states(model: Model, region: Region, thorough: bool = True) -> Enclosures:
+    found = Enclosures()
+    n = len(model.variables)
+    for present in faces(model, region):
+        if not present.any():
+            found.proved.append(np.zeros((n, 2)))
+            continue
+        persist = thorough and len(found.unfinished) < _MOST_FAILURES
+        for roots in _search_face(model, region, present, persist):
+            for boxes, kept in ((roots.proved, found.proved), (roots.unresolved, found.unresolved)):
+                embedded = np.zeros((len(boxes), n, 2))
+                embedded[:, present] = boxes
+                kept.extend(embedded)
+            if not roots.finished:
+                found.unfinished.append(present)
+    return found
