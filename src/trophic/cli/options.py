@@ -14,7 +14,11 @@ if TYPE_CHECKING:
 
 ModelName = Annotated[
     str,
-    typer.Argument(metavar="MODEL", help="A catalogue name or a model file.", show_default=False),
+    typer.Argument(
+        metavar="MODEL",
+        help="A catalogue name, or a .model, .ode or .R file (FILE.R:NAME picks one of several).",
+        show_default=False,
+    ),
 ]
 Set = Annotated[
     list[str] | None,

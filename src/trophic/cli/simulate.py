@@ -13,7 +13,10 @@ from trophic.cli.output import deliver
 
 def command(
     model: options.ModelName,
-    until: Annotated[float, typer.Option(metavar="T", help="The last time.")] = 100.0,
+    until: Annotated[
+        float | None,
+        typer.Option(metavar="T", help="The last time; by default the model's own, or 100."),
+    ] = None,
     points: Annotated[int, typer.Option(metavar="N", help="How many samples.")] = 1001,
     rtol: Annotated[float, typer.Option(help="The relative error allowed in a step.")] = 1e-10,
     settings: options.Set = None,

@@ -10,11 +10,13 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.delays.terms import without_zero_lags
+from trophic.engine.compiled import compile_function
 from trophic.engine.diagnosis import explain
 from trophic.engine.events import Schedule
 from trophic.engine.flow import DEFAULT_RTOL, Flow, Run
 from trophic.errors import InputError
 from trophic.model.arguments import as_model, positive_number, tolerance, whole_number
+from trophic.model.expression import TIME
 from trophic.model.model import Model
 from trophic.results import Result
 
@@ -33,6 +35,7 @@ class Simulation(Result):
     Attributes:
         t: The times of the samples.
         values: Each variable's samples.
+        outputs: The samples of the definitions on the model's `output` lines.
         final: The last state.
         min, max: Each variable's true extremes, between the samples too.
         event_times: When events fired.
@@ -43,13 +46,14 @@ class Simulation(Result):
     model: Model
     t: Array
     values: Mapping[str, Array]
+    outputs: Mapping[str, Array]
     final: Mapping[str, float]
     min: Mapping[str, float]
     max: Mapping[str, float]
     event_times: tuple[float, ...]
 
     def _columns(self) -> Any:
-        return {"t": self.t, **self.values}
+        return {"t": self.t, **self.values, **self.outputs}
 
     def plot(
         self,
@@ -67,13 +71,17 @@ class Simulation(Result):
 
 
 def simulate(
-    model: Model | str, until: float = 100.0, *, points: int = 1001, rtol: float = DEFAULT_RTOL
+    model: Model | str,
+    until: float | None = None,
+    *,
+    points: int = 1001,
+    rtol: float = DEFAULT_RTOL,
 ) -> Simulation:
     """Follow a model from its starting values.
 
     Args:
         model: A model, a catalogue name or a path.
-        until: The last time.
+        until: The last time. By default, that on the model's `until` line, or 100.
         points: How many evenly spaced samples to return. It has no effect on accuracy.
         rtol: The relative error allowed in each step.
 
@@ -83,8 +91,12 @@ def simulate(
     a discontinuity is felt again.
     """
     model = as_model(model)
+    if until is None:
+        until = model._until or 100.0
     until, rtol = positive_number(until, "until"), tolerance(rtol)
-    points = whole_number(points, "points", 2, MAX_VALUES // len(model.variables))
+    points = whole_number(
+        points, "points", 2, MAX_VALUES // (len(model.variables) + len(model._system.outputs))
+    )
     if model._system.noise:
         raise InputError(
             "This model has noise, so no two runs are alike. For seeded replicates use "
@@ -110,11 +122,22 @@ def simulate(
         model=model,
         t=samples[:, 0],
         values=dict(zip(names, values.T, strict=True)),
+        outputs=_outputs(model, samples[:, 0], values),
         final=dict(zip(names, values[-1].tolist(), strict=True)),
         min=dict(zip(names, lowest.tolist(), strict=True)),
         max=dict(zip(names, highest.tolist(), strict=True)),
         event_times=tuple(t for t, _ in schedule.fired),
     )
+
+
+def _outputs(model: Model, times: Array, states: Array) -> dict[str, Array]:
+    names = model._system.outputs
+    if not names:
+        return {}
+    expressions = [model._system.definitions[name] for name in names]
+    function = compile_function(expressions, (TIME, *model.variables), model.parameters)
+    values = function(np.column_stack([times, states]), list(model.parameters.values()))
+    return dict(zip(names, values.T, strict=True))
 
 
 def _start(model: Model, rtol: float, times: Array) -> Run:

@@ -129,13 +129,16 @@ class _Assembly:
         return reactions
 
     def _ranges(self) -> dict[str, tuple[Expr, Expr]]:
-        ranges = {}
+        ranges, signed = {}, set(self._listed("signed"))
         for statement in (s for s in self.statements if s.bounds):
             name = statement.name
             if name in ranges:
                 raise self._error(statement, name, f"{name} already has a range.", "Keep one.")
             if name not in self.parameters and name not in self.named:
                 self._require_variable(statement, name)
+            if name in signed:
+                mend = "Drop it from the 'signed' line: a range that starts below 0 allows as much."
+                raise self._error(statement, name, f"{name} is already signed.", mend)
             low, high = (self._constant(bound, statement, "a range") for bound in statement.bounds)
             ranges[name] = (low, high)
         return ranges
@@ -154,8 +157,29 @@ class _Assembly:
         changes = (self._expand(value, statement) for value in values)
         return Event(statement.kind, trigger, tuple(zip(statement.names, changes, strict=True)))
 
+    def _listed(self, kind: str) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for s in self._of_kind(kind) for name in s.names))
+
+    def _check_outputs(self) -> None:
+        for statement in self._of_kind("output"):
+            for name in statement.names:
+                if name not in self.named or self.named[name].kind == "function":
+                    mend = f"Define it from the variables: {name} = ..."
+                    raise self._error(statement, name, f"{name} is not a definition.", mend)
+                self._expand(symbol(name), statement)
+
+    def _windows(self) -> dict[str, tuple[Expr, Expr]]:
+        windows = {}
+        for name, statement in self._by_name("window").items():
+            low, high = (self._constant(end, statement, "a window") for end in statement.values)
+            windows[name] = (low, high)
+        return windows
+
     def system(self) -> System:
-        for statement in self._of_kind("initial", "noise", "fast", "rare", "at", "every", "when"):
+        self._check_outputs()
+        until = self._by_name("until").get("until")
+        about_variables = ("initial", "noise", "fast", "rare", "signed", "window")
+        for statement in self._of_kind(*about_variables, "at", "every", "when"):
             for name in statement.names or [statement.name]:
                 self._require_variable(statement, name)
         self._by_name("rate")
@@ -189,6 +213,10 @@ class _Assembly:
             reactions=tuple(reactions),
             other_terms=other_terms,
             totals={s.name: values[s.name] for s in self._of_kind("total")},
-            fast=tuple(name for s in self._of_kind("fast") for name in s.names),
-            rare=tuple(name for s in self._of_kind("rare") for name in s.names),
+            fast=self._listed("fast"),
+            rare=self._listed("rare"),
+            signed=self._listed("signed"),
+            outputs=self._listed("output"),
+            windows=self._windows(),
+            until=self._constant(until.values[0], until, "until") if until else None,
         )

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
 from trophic.errors import InputError, closest, printable
 from trophic.files import PathLike, read_text
 from trophic.model.model import MAX_MODEL_BYTES, Model, parse_source
+from trophic.model.tokens import Source
 
 _CATALOGUE = Path(__file__).with_name("catalogue")
+_CHOICE = re.compile(r"(.+\.(?:r|ode)):([^:/\\]+)", re.IGNORECASE)
 
 
 def catalogue_names() -> list[str]:
@@ -27,19 +30,34 @@ def load(model: PathLike, values: Mapping[str, float] | None = None) -> Model:
 
     Args:
         model: A name from `trophic.models()`, or a path. A catalogue name comes first, so write
-            `./name` for a file that has one.
-        values: Parameters and starting values to set, as in `Model.with_values`.
+            `./name` for a file that has one. XPPAUT's `.ode` files and `.R` scripts for Grind,
+            deSolve or phaseR are read too, and never run. `file.R:name` picks one of several
+            models, and `file.ode:name` applies a `set`.
+        values: Parameters and starting values to set, as in `Model.with_values`. They also
+            supply those that an R script lacks.
     """
     if not isinstance(model, str | os.PathLike):
         raise InputError("load takes a catalogue name or the path of a model file.")
     name = os.fspath(model)
+    choice = ""
+    if not os.path.isfile(name) and (chosen := _CHOICE.fullmatch(name)):
+        name, choice = chosen.groups()
     if isinstance(model, str) and name in catalogue_names():
         path = _CATALOGUE / f"{name}.model"
     elif os.path.exists(name):
         path = Path(name)
     else:
         raise _not_found(name)
-    loaded = parse_source(read_text(path, MAX_MODEL_BYTES), name)
+    text = read_text(path, MAX_MODEL_BYTES)
+    if path.suffix.lower() == ".ode":
+        from trophic.model.foreign.xpp import read_ode
+
+        return read_ode(Source(text, name), choice, values or {})
+    if path.suffix.lower() == ".r":
+        from trophic.model.foreign.r import read_r
+
+        return read_r(Source(text, name), choice, values or {})
+    loaded = parse_source(text, name)
     return loaded.with_values(values) if values else loaded
 
 

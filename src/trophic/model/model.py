@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
@@ -12,7 +13,7 @@ from trophic.errors import InputError, unknown_name
 from trophic.files import PathLike, normalise_lines, write_atomically
 from trophic.model.assembly import assemble
 from trophic.model.calculus import evaluate
-from trophic.model.expression import Expr, number
+from trophic.model.expression import Expr, number, walk
 from trophic.model.factoring import ANY_SIGN, NON_NEGATIVE, Signs, per_capita
 from trophic.model.latex import system_latex
 from trophic.model.printing import number_text
@@ -65,10 +66,18 @@ class Model:
 
     @cached_property
     def ranges(self) -> Mapping[str, tuple[float, float]]:
-        """The ranges stated for parameters and variables."""
-        written = self._system.ranges
-        ends = evaluate([end for pair in written.values() for end in pair], self.parameters)
-        return MappingProxyType({k: (ends[2 * i], ends[2 * i + 1]) for i, k in enumerate(written)})
+        """The ranges stated for parameters and variables.
+
+        A `signed` variable has one about zero, far wider than any number in the model.
+        """
+        ranges = self._evaluate_pairs(self._system.ranges)
+        if self._system.signed:
+            numbers = [part for part in walk(self._system.rates) if part.op == "number"]
+            sizes = evaluate([*numbers, *self._system.initial.values()], self.parameters)
+            sizes += [1.0, *self.parameters.values(), *self._changed.values()]
+            reach = 10.0 ** (3 + math.ceil(math.log10(max(abs(x) for x in sizes if abs(x) < 1e40))))
+            ranges |= dict.fromkeys(self._system.signed, (-reach, reach))
+        return MappingProxyType(ranges)
 
     @cached_property
     def initial(self) -> Mapping[str, float]:
@@ -112,8 +121,26 @@ class Model:
         return system_latex(parse(self.text)._system if self._changed else self._system)
 
     def save(self, path: PathLike) -> None:
-        """Write the model's text to a file."""
-        write_atomically(path, self.text.rstrip("\n") + "\n")
+        """Write the model's text to a file, or an XPPAUT file if the name ends in `.ode`."""
+        suffix, text = Path(path).suffix.lower(), self.text
+        if suffix == ".r":
+            raise InputError(f"Cannot write {path}: R is only read. Write .model or .ode.")
+        if suffix == ".ode":
+            from trophic.model.foreign.xpp_export import to_ode
+
+            text = to_ode(self)
+        write_atomically(path, text.rstrip("\n") + "\n")
+
+    @cached_property
+    def _windows(self) -> dict[str, tuple[float, float]]:
+        """The extents to draw, where the text states them. They bound no search."""
+        return self._evaluate_pairs(self._system.windows)
+
+    @cached_property
+    def _until(self) -> float | None:
+        """How long the text says a simulation should run, if it does."""
+        written = self._system.until
+        return None if written is None else evaluate([written], self.parameters)[0]
 
     @cached_property
     def _signed(self) -> tuple[bool, ...]:
@@ -154,17 +181,25 @@ class Model:
         values = evaluate(expressions.values(), self.parameters)
         return MappingProxyType(dict(zip(expressions, values, strict=True)))
 
+    def _evaluate_pairs(
+        self, written: Mapping[str, tuple[Expr, Expr]]
+    ) -> dict[str, tuple[float, float]]:
+        ends = evaluate([end for pair in written.values() for end in pair], self.parameters)
+        return {name: (ends[2 * i], ends[2 * i + 1]) for i, name in enumerate(written)}
+
     def _check_values(self) -> None:
         for name, value in self.parameters.items():
             if not math.isfinite(value):
                 cause = f"{name} is not a finite number."
                 raise self._fault(name, ("value",), cause, "Check for a division by zero.")
-        for name, (low, high) in self.ranges.items():
-            if not -math.inf < low < high < math.inf:
-                cause = f"the range of {name} is [{low:g}, {high:g}]."
-                raise self._fault(
-                    name, ("range", "value"), cause, "Give a low end, then a high one."
-                )
+        for kinds, extents in ((("range", "value"), self.ranges), (("window",), self._windows)):
+            for name, (low, high) in extents.items():
+                if not -math.inf < low < high < math.inf:
+                    cause = f"the {kinds[0]} of {name} is [{low:g}, {high:g}]."
+                    raise self._fault(name, kinds, cause, "Give a low end, then a high one.")
+        if self._until is not None and not 0 < self._until < math.inf:
+            cause = f"'until' is {self._until:g}."
+            raise self._fault("until", ("until",), cause, "Give a time above zero.")
         for (name, value), signed in zip(self.initial.items(), self._signed, strict=True):
             if not math.isfinite(value):
                 cause = f"{name}(0) is not a finite number."

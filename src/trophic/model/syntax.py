@@ -28,7 +28,9 @@ class Statement:
     range: `name` in `bounds`; a value may have bounds too
     reaction: `sides`, with one or two rate constants in `values`
     at, every, when: the trigger is `values[0]`; `names` are set to `values[1:]`
-    fast, rare: `names`
+    fast, rare, signed, output: `names`
+    window: `name`, drawn between the two `values`
+    until: `values[0]`
     """
 
     kind: str
@@ -69,8 +71,14 @@ def _statement(reader: Reader) -> Statement:
     first = reader.expect("name", _FORMS + " To continue a line, end it with an operator.")
     if first.text in ("at", "every", "when") and (":" in kinds or reader.peek().kind == "name"):
         return _event(reader, first.text)
-    if first.text in ("fast", "rare") and reader.peek().kind == "name":
+    if first.text in ("fast", "rare", "signed", "output") and reader.peek().kind == "name":
         return Statement(first.text, reader.tokens, names=_names(reader))
+    if first.text == "window" and reader.peek().kind == "name":
+        name = reader.take().text
+        reader.expect("in", "Write it as: window N in [0, 10].")
+        return Statement("window", reader.tokens, name, _bounds(reader))
+    if first.text == "until" and not kinds & {"=", "+=", "-=", "in"}:
+        return Statement("until", reader.tokens, "until", (reader.expression(),))
     if first.text in ("total", "noise") and reader.peek().kind == "name":
         return _assignment(reader, first.text, reader.take().text)
     if reader.accept("'"):

@@ -51,6 +51,10 @@ class System:
     totals: dict[str, Expr]
     fast: tuple[str, ...]
     rare: tuple[str, ...]
+    signed: tuple[str, ...]  # may be negative, with no range stated
+    outputs: tuple[str, ...]  # definitions that a simulation reports
+    windows: dict[str, tuple[Expr, Expr]]  # for drawing only
+    until: Expr | None
 
     @cached_property
     def depends_on_time(self) -> bool:
@@ -76,6 +80,7 @@ class System:
     @cached_property
     def structure(self) -> tuple[object, ...]:
         """What two systems must share to be the same, apart from values."""
-        tables = (self.definitions, self.ranges, self.noise, self.totals)
+        tables = (self.definitions, self.ranges, self.noise, self.totals, self.windows)
         parts = (self.variables, self.rates, self.events, self.reactions, self.fast, self.rare)
-        return (*parts, *(frozenset(table.items()) for table in tables))
+        defaults = (frozenset(self.signed), self.outputs, self.until)
+        return (*parts, *defaults, *(frozenset(table.items()) for table in tables))

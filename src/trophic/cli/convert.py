@@ -1,0 +1,53 @@
+"""`trophic convert`."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import trophic
+from trophic.cli import options
+from trophic.errors import InputError, printable
+
+
+def command(
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE",
+            help="An .ode, .R or .model file, or a catalogue name. "
+            "FILE.R:NAME picks one of several models, and FILE.ode:NAME applies a set.",
+            show_default=False,
+        ),
+    ],
+    settings: options.Set = None,
+    out: Annotated[
+        list[Path] | None,
+        typer.Option("--out", metavar="FILE", help="Write .model or .ode. Repeatable."),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Turn an XPPAUT or R file into a model, or a model into an XPPAUT file."""
+    for path in out or []:
+        if path.suffix.lower() not in (".model", ".ode"):
+            raise InputError(f"Cannot write {path}: convert writes .model or .ode. Name one.")
+        if os.path.exists(path) and any(
+            os.path.exists(name) and os.path.samefile(name, path)
+            for name in (file, file.rpartition(":")[0])
+        ):
+            raise InputError(f"{path} is the file being read. Name another.")
+    model = options.load_model(file, settings)
+    for path in out or []:
+        model.save(path)
+        print(f"Wrote {path}", file=sys.stderr)
+    if as_json:
+        from trophic.results import FORMAT
+
+        print(json.dumps({"format": FORMAT, "version": trophic.__version__, "model": model.text}))
+    elif not out:
+        print(printable(model.text.rstrip()))

@@ -1,0 +1,1 @@
+"""Other tools' files: XPPAUT and R. They are parsed, never run."""
