@@ -1,0 +1,77 @@
+"""The options that describe feeding trials, which `fit` and `predict` share."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any
+
+import typer
+
+from trophic.cli.options import read_number, split_pair
+from trophic.errors import InputError
+
+
+def _option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
+
+
+Data = Annotated[str, typer.Argument(metavar="DATA", help="A table: .csv, .tsv, .txt or .xlsx.")]
+Prey = Annotated[str, _option("--prey", "COL", "The prey offered.")]
+Eaten = Annotated[str | None, _option("--eaten", "COL", "The prey eaten, by all predators.")]
+Survivors = Annotated[str | None, _option("--survivors", "COL", "Or, the prey left.")]
+Predators = Annotated[str | None, _option("--predators", "COL|N", "How many; 1 by default.")]
+Duration = Annotated[str | None, _option("--duration", "COL|T", "How long; 1 by default.")]
+By = Annotated[str | None, _option("--by", "COL", "Fit these groups apart, and compare them.")]
+StandardError = Annotated[str | None, _option("--se", "COL", "Standard errors, for means.")]
+Controls = Annotated[
+    list[str] | None, _option("--control", "COL=TEXT", "Marks trials with no predator. Repeatable.")
+]
+Replaced = Annotated[bool, typer.Option("--replaced", help="Eaten prey were replaced.")]
+Mortality = Annotated[bool, typer.Option("--mortality", help="Estimate background mortality.")]
+Growth = Annotated[
+    str | None, _option("--growth", "KIND", "Estimate prey growth: exponential or logistic.")
+]
+Responses = Annotated[
+    list[str] | None,
+    _option("--response", "NAME", "A library name or a formula in N and P. Repeatable."),
+]
+Errors = Annotated[
+    str | None,
+    _option(
+        "--errors",
+        "NAME",
+        "binomial, beta-binomial, poisson, negative-binomial, lognormal or normal. "
+        "By default, chosen from the data.",
+    ),
+]
+Bounds = Annotated[
+    list[str] | None, _option("--bound", "NAME=LOW:HIGH", "Limit a parameter. Repeatable.")
+]
+Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the random numbers.")]
+
+
+def read_bounds(given: list[str] | None) -> dict[str, tuple[float, float]]:
+    """An end that is left empty is infinite."""
+    bounds = {}
+    for text in given or []:
+        name, span = split_pair(text, "--bound", "q=0:2")
+        if span.count(":") != 1:
+            raise InputError(f"--bound {text}: write it as --bound q=0:2, or q=0: for one end.")
+        low, high = (
+            read_number(end, f"--bound {name}") if end.strip(" +-") not in ("", "inf") else far
+            for end, far in zip(span.split(":"), (-math.inf, math.inf), strict=True)
+        )
+        bounds[name] = (low, high)
+    return bounds
+
+
+def fit_arguments(given: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `trophic.fit`, from those of a command with these options."""
+    plain = "data prey eaten survivors predators duration by se replaced mortality growth"
+    names = [*plain.split(), "responses", "errors", "seed"]
+    controls: dict[str, list[str]] = {}
+    for text in given["controls"] or []:
+        column, value = split_pair(text, "--control", "treatment=control")
+        controls.setdefault(column, []).append(value)
+    arguments = {name: given[name] for name in names if given[name] is not None}
+    return {**arguments, "controls": controls, "bounds": read_bounds(given["bounds"])}

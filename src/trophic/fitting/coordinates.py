@@ -1,0 +1,125 @@
+"""The coordinates in which parameters are searched: alike in scale, with simple bounds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.errors import InputError, unknown_name
+from trophic.fitting.likelihoods import LOGARITHMIC, LOWER, OFFSET, SCALE, UPPER
+
+# How far from its typical size a parameter is followed, in powers of e.
+REACH = 45.0
+# The search stays this far off a closed bound, where a formula may be 0/0.
+_MARGIN = 1e-10
+
+Bounds = Mapping[str, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """A parameter's value is `offset + scale*u`, or with exp(u) if `logarithmic`.
+
+    `ends` bound u. `limits` are the values that they stand for; a `closed` end reaches its
+    limit, while an open one only stops the search on the way there.
+    """
+
+    name: str
+    offset: float
+    scale: float
+    logarithmic: bool
+    ends: tuple[float, float]
+    limits: tuple[float, float]
+    closed: tuple[bool, bool]
+
+
+def above(name: str, typical: float, least: float = 0.0, reach: float = REACH) -> Coordinate:
+    """For a value that may come as near to `least` as it likes."""
+    return Coordinate(name, least, typical, True, (-reach, reach), (least, math.inf), (False,) * 2)
+
+
+def from_floor(name: str, small: float, least: float = 0.0, most: float = math.inf) -> Coordinate:
+    """For a value that may equal `least`: linear within `small` of it, logarithmic beyond."""
+    bounded = most < math.inf
+    ends = (_MARGIN, math.log1p((most - least) / small) if bounded else REACH)
+    return Coordinate(name, least - small, small, True, ends, (least, most), (True, bounded))
+
+
+def linear(name: str, scale: float, least: float = -math.inf, most: float = math.inf) -> Coordinate:
+    closed = (least > -math.inf, most < math.inf)
+    low = least / scale if closed[0] else min(most / scale, 0.0) - 1e4
+    high = most / scale if closed[1] else max(low, 0.0) + 1e4
+    return Coordinate(name, 0.0, scale, False, (low, high), (least, most), closed)
+
+
+def bounded(name: str, typical: float, limits: tuple[float, float]) -> Coordinate:
+    """For a value whose bounds the user gave."""
+    least, most = limits
+    typical = min(abs(typical) or 1.0, most - least)
+    if least < 0:
+        return linear(name, typical, least, most)
+    return from_floor(name, least or 0.01 * typical, least, most)
+
+
+def checked_bounds(bounds: Any, known: Iterable[str]) -> dict[str, tuple[float, float]]:
+    names, checked = list(known), {}
+    for name, pair in dict(bounds or {}).items():
+        if name not in names:
+            raise unknown_name("estimated parameter", str(name), names)
+        try:
+            low, high = map(float, pair)
+        except (TypeError, ValueError):
+            low = high = math.nan
+        if not low < high:
+            raise InputError(f"The bounds of {name} must be two numbers: a low, then a high one.")
+        checked[name] = (low, high)
+    return checked
+
+
+class Coordinates:
+    """All the coordinates of one problem. `table` is their form for kernels."""
+
+    def __init__(self, items: Sequence[Coordinate]) -> None:
+        self.items = tuple(items)
+        self.names = tuple(item.name for item in items)
+        rows = [(c.offset, c.scale, c.logarithmic, *c.ends) for c in items]
+        self.table = np.array(rows, float).reshape(-1, 5).T.copy()
+        self.lower, self.upper = self.table[LOWER], self.table[UPPER]
+        self._logarithmic = self.table[LOGARITHMIC] > 0
+
+    def stretch(self, u: Array) -> Array:
+        """The derivative of each value by its coordinate."""
+        stretch: Array = self.table[SCALE] * np.exp(u * self._logarithmic)
+        return stretch
+
+    def values(self, u: Array) -> Array:
+        values: Array = self.table[OFFSET] + self.stretch(u) * np.where(self._logarithmic, 1, u)
+        return values
+
+    def reported(self, u: Array) -> Array:
+        """The values, with those on a closed bound made exactly its limit."""
+        values = self.values(u)
+        for i, item in enumerate(self.items):
+            for side, reached in enumerate((u[..., i] <= item.ends[0], u[..., i] >= item.ends[1])):
+                if item.closed[side]:
+                    values[..., i] = np.where(reached, item.limits[side], values[..., i])
+        return values
+
+    def working(self, values: Array) -> Array:
+        """The coordinates of the values, or of the nearest allowed."""
+        scaled = (values - self.table[OFFSET]) / self.table[SCALE]
+        return self.clip(np.where(self._logarithmic, np.log(np.maximum(scaled, 1e-300)), scaled))
+
+    def clip(self, u: Array) -> Array:
+        clipped: Array = np.minimum(np.maximum(u, self.lower), self.upper)
+        return clipped
+
+    def at_open_end(self, u: Array) -> Array:
+        closed = np.array([item.closed for item in self.items]).T
+        reached: Array = ((u <= self.lower) & ~closed[0]) | ((u >= self.upper) & ~closed[1])
+        return reached

@@ -1,0 +1,173 @@
+"""`Fit`: one response fitted to one group of trials, with all that is known about it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.fitting.bootstrap import percentile_interval, refits
+from trophic.fitting.surface import TrialSurface
+from trophic.fitting.uncertainty import (
+    BOUNDARY_FLAGS,
+    NORMAL_QUANTILE,
+    Estimation,
+    Flag,
+    Point,
+    assess,
+    scale_adjusted_quantile,
+)
+
+_DERIVED = ("maximum_rate", "half_saturation")
+_BAND_POINTS = 60
+_BAND_DRAWS = 400
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Band:
+    """The expected result against the prey offered, with its 95% confidence band."""
+
+    predators: float
+    duration: float
+    prey: Array
+    mean: Array
+    low: Array
+    high: Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Fit:
+    """Intervals are at 95%; an infinite end means that the data set no limit on that side.
+
+    Attributes:
+        standard_errors: NaN for a parameter with a flag.
+        intervals: From the profile likelihood.
+        flags: Parameters at a `lower-bound` or `upper-bound`, `infinite`, on a `ridge` or `kink`.
+        derived: One predator's `maximum_rate`, and the `half_saturation` density of prey.
+        derived_intervals: From their standard errors, on the log scale; NaN if there are none.
+        bootstrap_intervals: Percentiles for estimates and derived values; empty with no draws.
+        weight: The Akaike weight among the responses fitted to this group.
+        scatter: Pearson's chi-square per degree of freedom: about 1 if the errors are right.
+    """
+
+    response: str
+    formula: str
+    group: str | None
+    estimates: Mapping[str, float]
+    standard_errors: Mapping[str, float]
+    intervals: Mapping[str, Interval]
+    flags: Mapping[str, Flag]
+    at_boundary: bool
+    derived: Mapping[str, float]
+    derived_intervals: Mapping[str, Interval]
+    bootstrap_intervals: Mapping[str, Interval]
+    trials: int
+    loglik: float
+    aic: float
+    aicc: float
+    delta_aicc: float = 0.0
+    weight: float = 1.0
+    scatter: float
+    _surface: TrialSurface = field(repr=False)
+    _estimation: Estimation = field(repr=False)
+    _draws: Array = field(repr=False)
+    _fitted: Array = field(repr=False)
+    _residuals: Array = field(repr=False)
+
+    def _band(self, predators: float, duration: float) -> Band:
+        """From the bootstrap if there is one, else by the delta method."""
+        surface, offered = self._surface, self._surface.trials.prey
+        prey = np.union1d(
+            np.linspace(0, 1, _BAND_POINTS)[1:] ** 2 * offered.max(),
+            np.geomspace(offered.min(), offered.max(), _BAND_POINTS // 3),
+        )
+        settings = np.column_stack([prey, np.tile([predators, duration], (len(prey), 1))])
+        mean, gradient = surface.expected(self._estimation.peak.u, settings)
+        if len(self._draws):
+            curves = [surface.expected(u, settings)[0] for u in self._draws[:_BAND_DRAWS]]
+            low, high = np.quantile(curves, [0.025, 0.975], axis=0)
+        else:
+            low, high = log_interval(mean, gradient, self._estimation.covariance)
+            if not (surface.design.replaced or surface.design.grows):
+                high = np.minimum(high, prey)
+        return Band(predators, duration, prey, mean, low, high)
+
+
+def log_interval(values: Array, gradient: Array, covariance: Array) -> tuple[Array, Array]:
+    spread = np.sqrt(np.maximum((gradient @ covariance * gradient).sum(axis=1), 0))
+    factor = np.exp(np.minimum(NORMAL_QUANTILE * spread / np.maximum(values, 1e-200), 30))
+    return values / factor, values * factor
+
+
+def corrected_aic(surface: TrialSurface, loglik: float) -> float:
+    """Infinite when there are too few trials for it."""
+    size, count = len(surface.coordinates.names), len(surface.trials)
+    return 2 * size * count / (count - size - 1) - 2 * loglik if count > size + 1 else math.inf
+
+
+def _saturation(surface: TrialSurface, u: Array) -> Array:
+    """A row of the derived values for each row of coordinates."""
+    others = 0.0 if surface.design.individuals else 1.0
+    parts = np.array_split(surface.coordinates.values(u), 1 + len(u) // 2000)
+    found = [surface.curve.saturation(part, surface.scales.prey, others) for part in parts]
+    return np.concatenate(found, axis=1).T
+
+
+def _derived(surface: TrialSurface, estimation: Estimation) -> tuple[Array, Array]:
+    """The derived values, and a row with the interval of each."""
+    u, shift = estimation.peak.u, 1e-3
+    steps = shift * np.eye(len(u))
+    table = _saturation(surface, surface.coordinates.clip(np.vstack([u, u + steps, u - steps])))
+    if not np.isfinite(table).all() or estimation.flags.keys() & {*surface.curve.parameters}:
+        return table[0], np.full((2, 2), math.nan)
+    gradient = (table[1 : 1 + len(u)] - table[1 + len(u) :]).T / (2 * shift)
+    return table[0], np.array(log_interval(table[0], gradient, estimation.covariance)).T
+
+
+def described(surface: TrialSurface, peak: Point, group: str | None, draws: int, seed: int) -> Fit:
+    """The fit at a peak, before it is ranked among others."""
+    box, errors, count = surface.coordinates, surface.errors, len(surface.trials)
+    size = len(box.names)
+    quantile = NORMAL_QUANTILE
+    if errors.extra == "sigma":
+        quantile = scale_adjusted_quantile(count, size - 1)
+    estimation = assess(surface, peak, quantile)
+    peak = estimation.peak
+    derived, derived_intervals = _derived(surface, estimation)
+    drawn, resampled = refits(surface, estimation, draws, seed), {}
+    if draws:
+        columns = np.hstack([box.reported(drawn), _saturation(surface, drawn)]).T
+        resampled = dict(
+            zip((*box.names, *_DERIVED), map(percentile_interval, columns), strict=True)
+        )
+    fitted = surface.fitted(peak.u)
+    extra = float(box.values(peak.u)[-1]) if errors.extra else 0.0
+    residuals = errors.residuals(surface.trials, fitted, extra)
+    return Fit(
+        response=surface.curve.name,
+        formula=surface.curve.formula,
+        group=group,
+        estimates=estimation.estimates,
+        standard_errors=estimation.standard_errors,
+        intervals=estimation.intervals,
+        flags=estimation.flags,
+        at_boundary=any(flag in BOUNDARY_FLAGS for flag in estimation.flags.values()),
+        derived=dict(zip(_DERIVED, derived.tolist(), strict=True)),
+        derived_intervals=dict(zip(_DERIVED, map(tuple, derived_intervals.tolist()), strict=True)),
+        bootstrap_intervals=resampled,
+        trials=count,
+        loglik=peak.loglik,
+        aic=2 * size - 2 * peak.loglik,
+        aicc=corrected_aic(surface, peak.loglik),
+        scatter=float(residuals @ residuals) / max(count - size + bool(errors.extra), 1),
+        _surface=surface,
+        _estimation=estimation,
+        _draws=drawn,
+        _fitted=fitted,
+        _residuals=residuals,
+    )

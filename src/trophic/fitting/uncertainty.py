@@ -1,0 +1,210 @@
+"""Standard errors, profile-likelihood intervals, and what the data cannot pin down."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal, Protocol
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.fitting.coordinates import Coordinates
+
+Flag = Literal["lower-bound", "upper-bound", "infinite", "ridge", "kink"]
+BOUNDARY_FLAGS = ("lower-bound", "upper-bound", "infinite")
+
+NORMAL_QUANTILE = 1.959963984540054  # for 95%
+# A profile that falls less than this, all the way to a limit, is flat.
+_FLAT = 1e-4
+_MAX_RESTARTS = 5
+_NONE = -1
+
+
+@dataclass(frozen=True)
+class Point:
+    """A place on a likelihood surface. `curvature` is positive, and near minus the Hessian."""
+
+    u: Array
+    loglik: float
+    gradient: Array
+    curvature: Array
+    converged: bool = False
+
+
+class Surface(Protocol):
+    coordinates: Coordinates
+
+    def at(self, u: Array) -> Point: ...
+
+    def climb(self, u: Array, fixed: int = _NONE, tolerance: float = ...) -> Point:
+        """The top of the hill that `u` is on, with one coordinate `fixed` or none."""
+
+
+class OutOfWork(Exception):
+    """A surface has used up the work allowed it."""
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """A maximum and its uncertainty. A flagged parameter's standard error is NaN.
+
+    Attributes:
+        covariance: Of the coordinates, over the directions that the data determine.
+        edges: The points at which the intervals end.
+        unprofiled: Parameters whose interval comes from the standard error, for want of time.
+    """
+
+    peak: Point
+    estimates: dict[str, float]
+    standard_errors: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+    flags: dict[str, Flag]
+    covariance: Array
+    edges: list[Array]
+    unprofiled: list[str]
+
+
+def scale_adjusted_quantile(count: int, parameters: int) -> float:
+    """What replaces 1.96 when a scale is estimated too. Exact for a linear model."""
+    from scipy.special import stdtrit
+
+    freedom = max(count - parameters, 1)
+    return math.sqrt(count * math.log1p(float(stdtrit(freedom, 0.975)) ** 2 / freedom))
+
+
+def _covariance(surface: Surface, peak: Point) -> tuple[Array, Array, Array]:
+    """The inverse of the observed information, and who is on a ridge, and who on a kink."""
+    box, u, size = surface.coordinates, peak.u, len(peak.u)
+    steepness = np.sqrt(np.diag(peak.curvature)) + 1e-300
+    inside = (u > box.lower) & (u < box.upper)
+    on_kink = inside & (np.abs(peak.gradient) > 0.02 * steepness + 1e-4)
+    free = np.flatnonzero(inside & ~on_kink)
+    information = np.zeros((size, size))
+    for i in free:
+        shift = np.eye(size)[i] * min(1e-4, 1e-3 / steepness[i])
+        low, high = surface.at(box.clip(u - shift)), surface.at(box.clip(u + shift))
+        if math.isfinite(low.loglik + high.loglik) and high.u[i] > low.u[i]:
+            information[i] = (low.gradient - high.gradient) / (high.u[i] - low.u[i])
+        else:
+            information[i] = peak.curvature[i]
+    information = (information + information.T)[np.ix_(free, free)] / 2
+    units = np.sqrt(np.maximum(np.diag(information), 1e-4))
+    strengths, directions = np.linalg.eigh(information / np.outer(units, units))
+    directions = directions / units[:, None]
+    lengths = np.linalg.norm(directions, axis=0)
+    flat = (strengths < 1e-7) | (strengths < 1e-3 * lengths**2)
+    covariance, on_ridge = np.zeros((size, size)), np.zeros(size, bool)
+    firm = directions[:, ~flat]
+    covariance[np.ix_(free, free)] = firm / strengths[~flat] @ firm.T
+    on_ridge[free] = (np.abs(directions / lengths)[:, flat] > 0.03).any(axis=1)
+    return covariance, on_ridge, on_kink
+
+
+@dataclass(frozen=True)
+class _End:
+    """Where a walk along a profile ended. `open` if that is the parameter's limit."""
+
+    point: Point
+    open: bool
+
+
+def _walk(surface: Surface, peak: Point, i: int, side: int, spread: Array, goal: float) -> _End:
+    """Follow a profile until it has fallen by goal²/2, has risen above the peak, or ends."""
+    box, sign = surface.coordinates, 2 * side - 1
+    end, stuck = box.items[i].ends[side], box.at_open_end(peak.u)
+    heading = spread / spread[i] if spread[i] > 1e-30 else np.eye(len(spread))[i]
+    step = min(goal * math.sqrt(spread[i]), 1.0) if spread[i] > 1e-30 else 0.25
+
+    def depth(point: Point) -> float:
+        return math.sqrt(2 * max(peak.loglik - point.loglik, 0.0))
+
+    def visit(target: float) -> Point:
+        change = np.clip(heading * (target - inner.u[i]), -60, 60)
+        start, plain = box.clip(inner.u + change), inner.u.copy()
+        start[i] = plain[i] = target
+        point = surface.climb(start, i, 1e-7)
+        if depth(point) > 1.5 * goal:  # perhaps the guess fell off the ridge
+            return max(point, surface.climb(plain, i, 1e-7), key=lambda p: p.loglik)
+        return point
+
+    inner, outer, misses = peak, None, 0
+    for _ in range(80):
+        if outer is None:
+            if inner.u[i] == end or np.delete(box.at_open_end(inner.u) & ~stuck, i).any():
+                return _End(inner, True)
+            target = inner.u[i] + sign * step if step < abs(end - inner.u[i]) else end
+        else:
+            share = (goal - depth(inner)) / (depth(outer) - depth(inner))
+            share = 0.5 if share < 0.01 or abs(misses) > 2 else share
+            target = inner.u[i] + share * (outer.u[i] - inner.u[i])
+            if abs(outer.u[i] - inner.u[i]) < 1e-5 * abs(outer.u[i] - peak.u[i]) + 1e-13:
+                break
+        point = visit(target)
+        if abs(depth(point) - goal) < 1e-3 or point.loglik > peak.loglik + 1e-6:
+            return _End(point, False)
+        if point.loglik > -math.inf and (outer is None or depth(point) < goal):
+            heading = (point.u - inner.u) / (point.u[i] - inner.u[i])
+        if depth(point) > goal:
+            outer, misses = point, max(misses, 0) + 1
+        else:
+            rise = max(depth(point) - depth(inner), 1e-9)
+            step *= min(2.5, 1.02 * (goal - depth(point)) / rise)
+            inner, misses = point, min(misses, 0) - (outer is not None)
+            step = min(step, 6.0) if box.items[i].logarithmic else step
+    return _End(inner, outer is None)
+
+
+def _flag(limits: tuple[float, float], flat: list[bool]) -> Flag | None:
+    if all(flat):
+        return "ridge"
+    if not any(flat):
+        return None
+    side = flat.index(True)
+    return "infinite" if math.isinf(limits[side]) else "upper-bound" if side else "lower-bound"
+
+
+def _assess(surface: Surface, peak: Point, goal: float, may_move: bool) -> Estimation | Point:
+    box = surface.coordinates
+    covariance, on_ridge, on_kink = _covariance(surface, peak)
+    spread = np.sqrt(np.diag(covariance))
+    values = dict(zip(box.names, box.reported(peak.u).tolist(), strict=True))
+    errors = dict(zip(box.names, (spread * box.stretch(peak.u)).tolist(), strict=True))
+    found = Estimation(peak, values, errors, {}, {}, covariance, [], [])
+    for i, item in enumerate(box.items):
+        try:
+            ends = [_walk(surface, peak, i, side, covariance[i], goal) for side in (0, 1)]
+        except OutOfWork:
+            found.unprofiled.append(item.name)
+            ends = []
+            for side, sign in enumerate((-1, 1)):
+                u = box.clip(peak.u + sign * goal * spread)
+                level = peak.u[i] == item.ends[side] or on_ridge[i]
+                edge = replace(peak, u=u, loglik=peak.loglik - (not level) * goal**2 / 2)
+                ends.append(_End(edge, level or not spread[i]))
+        better = max((end.point for end in ends), key=lambda point: point.loglik)
+        if may_move and better.loglik > peak.loglik + 1e-6:
+            return better
+        low, high = (
+            item.limits[side] if end.open else float(box.reported(end.point.u)[i])
+            for side, end in enumerate(ends)
+        )
+        found.intervals[item.name] = (low, high)
+        found.edges.extend(end.point.u for end in ends if not end.open)
+        flat = [end.open and end.point.loglik > peak.loglik - _FLAT for end in ends]
+        flag = _flag(item.limits, flat)
+        if flag := flag or ("ridge" if on_ridge[i] else "kink" if on_kink[i] else None):
+            found.flags[item.name], errors[item.name] = flag, math.nan
+    return found
+
+
+def assess(surface: Surface, peak: Point, quantile: float = NORMAL_QUANTILE) -> Estimation:
+    """Profile every parameter. Where a profile finds a higher peak, start again from that."""
+    restarts = 0
+    while isinstance(found := _assess(surface, peak, quantile, restarts < _MAX_RESTARTS), Point):
+        try:
+            peak = surface.climb(found.u)
+        except OutOfWork:
+            peak = found
+        restarts += 1
+    return found
