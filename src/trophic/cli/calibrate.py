@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import re
-import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import trophic
-from trophic.cli import options
+from trophic.cli import model_files, options
 from trophic.cli import trial_options as shared
 from trophic.cli.output import deliver
 from trophic.errors import InputError
@@ -52,9 +49,7 @@ def command(
         str | None, typer.Option(metavar="NAME", help="normal, lognormal or poisson.")
     ] = None,
     seed: shared.Seed = 0,
-    save: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the fitted model, for each series.")
-    ] = None,
+    save: model_files.Save = None,
     residuals: Annotated[bool, typer.Option("--residuals", help="Draw the residuals.")] = False,
     settings: options.Set = None,
     out: options.Out = None,
@@ -62,10 +57,7 @@ def command(
 ) -> None:
     """Fit a model to time series."""
     loaded = options.load_model(model, settings)
-    if save and (save.suffix.lower() != ".model" or not save.parent.is_dir()):
-        raise InputError(
-            f"--save {save}: name a file that ends in .model, in a folder that exists."
-        )
+    model_files.check_destination(save)
     result = deliver(
         lambda: trophic.calibrate(
             loaded,
@@ -84,12 +76,4 @@ def command(
         as_json,
         kind="residuals" if residuals else "curves",
     )
-    if save is None:
-        return
-    labels = [re.sub(r"\W+", "-", series.name or "")[:60] for series in result.series]
-    if len({label.casefold() for label in labels}) < len(labels):
-        labels = [str(i + 1) for i in range(len(labels))]
-    for label, series in zip(labels, result.series, strict=True):
-        path = save.with_stem(f"{save.stem}-{label}") if len(labels) > 1 else save
-        series.model.save(path)
-        print(f"Wrote {path}", file=sys.stderr)
+    model_files.save_models(save, [(one.name or "", one.model) for one in result.series])

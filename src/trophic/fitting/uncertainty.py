@@ -112,7 +112,7 @@ class _End:
 def _walk(surface: Surface, peak: Point, i: int, side: int, spread: Array, goal: float) -> _End:
     """Follow a profile until it has fallen by goal²/2, has risen above the peak, or ends."""
     box, sign = surface.coordinates, 2 * side - 1
-    end, stuck = box.items[i].ends[side], box.at_open_end(peak.u)
+    end = box.items[i].ends[side]
     heading = spread / spread[i] if spread[i] > 1e-30 else np.eye(len(spread))[i]
     step = min(goal * math.sqrt(spread[i]), 1.0) if spread[i] > 1e-30 else 0.25
 
@@ -131,7 +131,7 @@ def _walk(surface: Surface, peak: Point, i: int, side: int, spread: Array, goal:
     inner, outer, misses = peak, None, 0
     for _ in range(80):
         if outer is None:
-            if inner.u[i] == end or np.delete(box.at_open_end(inner.u) & ~stuck, i).any():
+            if inner.u[i] == end:
                 return _End(inner, True)
             target = inner.u[i] + sign * step if step < abs(end - inner.u[i]) else end
         else:
@@ -141,6 +141,10 @@ def _walk(surface: Surface, peak: Point, i: int, side: int, spread: Array, goal:
             if abs(outer.u[i] - inner.u[i]) < 1e-5 * abs(outer.u[i] - peak.u[i]) + 1e-13:
                 break
         point = visit(target)
+        # The fall is not real if a partner on the ridge has only reached the end of the search.
+        if np.delete(box.at_open_end(point.u) & (np.abs(point.gradient) > 0.01), i).any():
+            if outer is None and depth(inner) < 0.9 * goal and inner is not peak:
+                return _End(inner, True)
         if abs(depth(point) - goal) < 1e-3 or point.loglik > peak.loglik + 1e-6:
             return _End(point, False)
         if point.loglik > -math.inf and (outer is None or depth(point) < goal):

@@ -68,8 +68,9 @@ def draw_curves(ax: Axes, fits: Sequence[Fit], colours: dict[str, str]) -> None:
             ax.plot(band.prey, band.mean, dashes, color=shade)
             if fit is best:
                 ax.fill_between(band.prey, band.low, band.high, color=shade, alpha=0.15, lw=0)
-            name = response_label(fit.response)
-            ax.plot([], [], dashes, color=style.INK if several else shade, label=name)
+            if i == len(levels) - 1:
+                name = response_label(fit.response)
+                ax.plot([], [], dashes, color=style.INK if several else shade, label=name)
     ax.fill_between([], [], color=style.GREY, alpha=0.3, lw=0, label="95% band of the best")
     if style.spans_decades(np.append(trials.prey, trials.prey.max() * 30)):
         ax.set_xscale("log")
