@@ -85,14 +85,18 @@ def _solved_for_pivots(model: Model) -> dict[int, list[Fraction]]:
     return solved
 
 
+def no_reduction(model: Model) -> Reduction:
+    return Reduction(model, model, (), np.empty(0), np.empty(0))
+
+
 def reduce_by_totals(model: Model) -> Reduction:
     """The model on the set where its totals keep their starting values."""
     names, system = model.variables, model._system
     solved = _solved_for_pivots(model)
+    if not solved:
+        return no_reduction(model)
     kept = [i for i in range(len(names)) if i not in solved]
     offset, matrix = np.zeros(len(names)), np.eye(len(names))[:, kept]
-    if not solved:
-        return Reduction(model, model, (), offset, matrix)
     totals, replacements = [], {}
     start = [number(value).value for value in model.initial.values()]
     for pivot, law in solved.items():

@@ -63,7 +63,7 @@ def _recombined(model: Model, piece: Piece, unknowns: tuple[str, ...]) -> BoxSea
     """An equivalent system in which large terms have cancelled exactly, as fast reactions do."""
     rows = multiplied_out(piece.equations, model._exact_parameters)
     terms = all_terms(rows)
-    terms.sort(key=lambda term: -max(abs(row.get(term, 0)) for row in rows))
+    terms.sort(key=lambda term: -max(abs(row[term]) for row in rows if term in row))
     orders = [terms[start:] + terms[:start] for start in range(min(len(terms), 8))]
     systems = [
         [as_expression(row) for row in eliminate(rows, order)[0]] for order in orders or [[]]

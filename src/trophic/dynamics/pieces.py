@@ -46,7 +46,7 @@ def smooth_pieces(equations: Sequence[Expr]) -> Iterator[Piece]:
             yield piece
             continue
         gap = comparison.args[1] - comparison.args[0]
-        bounds = {True: (gap,), False: (-gap,)}
+        bounds: dict[bool, tuple[Expr, ...]] = {True: (gap,), False: (-gap,)}
         if comparison.op == "eq":
             bounds = {True: (gap, -gap), False: ()}
         for holds, more in bounds.items():

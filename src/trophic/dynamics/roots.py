@@ -159,4 +159,4 @@ def find_roots(model: Model, thorough: bool = True) -> RootSet:
 
 
 def _order(root: Root) -> tuple[float, ...]:
-    return (np.count_nonzero(root.state), *(root.state == 0), *root.state)
+    return (int(np.count_nonzero(root.state)), *(root.state == 0), *root.state)

@@ -61,6 +61,16 @@ class Flow:
         for i in np.flatnonzero(field.signed):
             table[layout.PEAK, i] = 1e-3 * np.ptp(model.ranges[model.variables[i]])
 
+    @property
+    def typical_sizes(self) -> Array:
+        """For a signed variable, a size below which errors are not judged relatively."""
+        return np.asarray(self.table[layout.PEAK])
+
+    def with_tolerance(self, rtol: float) -> Flow:
+        other = copy.copy(self)
+        other.rtol = rtol
+        return other
+
     def with_parameters(self, values: Sequence[float] | Array, rtol: float | None = None) -> Flow:
         """A quick copy with new values of the sensitivity parameters. `model` keeps the old."""
         other = copy.copy(self)

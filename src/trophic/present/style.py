@@ -98,6 +98,19 @@ def line_style(stable: bool) -> str:
     return "-" if stable else "--"
 
 
+def marker(stable: bool) -> dict[str, Any]:
+    """A filled dot for what is stable, and an open one for what is not."""
+    face = INK if stable else "white"
+    return {
+        "marker": "o",
+        "linestyle": "",
+        "color": INK,
+        "markerfacecolor": face,
+        "markersize": 7,
+        "zorder": 6,
+    }
+
+
 def spans_decades(values: Array) -> bool:
     """Whether densities are better seen on a logarithmic axis."""
     values = values[np.isfinite(values)]

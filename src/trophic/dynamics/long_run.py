@@ -1,0 +1,100 @@
+"""Everything that an autonomous model does in the long run, in working form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.attractors import Irregular, Survey, starts_near
+from trophic.dynamics.conservation import Reduction
+from trophic.dynamics.planar_cycles import RayScan, cycles_in, scan_plane
+from trophic.dynamics.roots import RootSet
+from trophic.dynamics.shooting import CYCLE_RTOL, Shot
+from trophic.dynamics.steady_states import SteadyState, find_steady_states, variable_scales
+from trophic.engine.flow import Flow
+from trophic.model.model import Model
+
+_SCATTERED_STARTS = 6
+_MOST_STARTS = 40
+
+
+@dataclass(frozen=True)
+class LongRun:
+    """`troubles` words whatever trajectories did other than settle, by a key for each kind."""
+
+    steady_states: list[SteadyState]
+    roots: RootSet
+    scales: Array
+    cycles: list[Shot]
+    scans: list[RayScan]
+    irregular: list[Irregular]
+    troubles: dict[str, str]
+    attracting: list[int]  # the steady states that trajectories end in
+
+
+def scattered_starts(model: Model, scales: Array, count: int) -> list[Array]:
+    """The model's own start, then seeded ones over the sizes that its states have."""
+    shares = np.random.default_rng(0).random((count, len(scales)))
+    low, high = np.array([model.ranges.get(name, (np.nan, np.nan)) for name in model.variables]).T
+    scattered = np.where(np.isnan(low), 1.5 * scales * 0.01**shares, low + shares * (high - low))
+    return [np.array(list(model.initial.values())), *scattered]
+
+
+def _with_evidence(steady: SteadyState, scans: list[RayScan]) -> SteadyState:
+    """A centre of the linearisation is stable if the return map shows orbits moving in."""
+    scan = next((scan for scan in scans if scan.steady is steady), None)
+    if steady.kind != "centre" or scan is None or scan.neutral:
+        return steady
+    return replace(steady, stable=next((s.sign for s in scan.samples if s.sign), 0) < 0)
+
+
+def long_run(reduction: Reduction, quick: bool = False) -> LongRun:
+    """Steady states, cycles and irregular attractors. `quick` looks less far, and not for chaos."""
+    model = reduction.model
+    steady_states, roots = find_steady_states(model, thorough=not quick)
+    points = [np.array(list(steady.state.values())) for steady in steady_states]
+    steady_states = [s for s, x in zip(steady_states, points, strict=True) if reduction.admits(x)]
+    scales = variable_scales(model, [x for x in points if reduction.admits(x)])
+    n = len(scales)
+    if n == 1:
+        stable = [i for i, steady in enumerate(steady_states) if steady.stable]
+        return LongRun(steady_states, roots, scales, [], [], [], {}, stable)
+    flow = Flow(model, rtol=CYCLE_RTOL)
+    scans = scan_plane(flow, steady_states, scales) if n == 2 else []
+    survey = Survey(flow, steady_states, scales, cycles_in(scans))
+    # With one steady state to go round, and a ray that all orbits cross, the map has seen it all.
+    mapped = len(scans) == 1 and scans[0].ray.transversality == 1 and not roots.doubt
+    steady_states = [_with_evidence(steady, scans) for steady in steady_states]
+    if any(scan.neutral for scan in scans):
+        survey.troubles["neutral"] = ""
+    elif not (quick and mapped):
+        count = _SCATTERED_STARTS // (3 if quick or n == 2 or n > 40 else 1)
+        starts = scattered_starts(model, scales, count)
+        fullest_first = steady_states[::-1][: _MOST_STARTS if n <= 40 else 1]
+        starts += starts_near(fullest_first, flow.field.signed, scales)
+        for start in [start for start in starts if reduction.admits(start)][:_MOST_STARTS]:
+            if mapped:
+                survey.glance(start)
+            elif scans or quick:
+                survey.follow(start, rounds=3, measure_chaos=False)
+            else:
+                survey.follow(start)
+    if not all(scan.finished for scan in scans):
+        survey.troubles["unsettled"] = (
+            "A return map could not be resolved, so a cycle may be missing."
+        )
+    if any(scan.ray.slides for scan in scans):
+        survey.troubles.setdefault(
+            "SLIDING", "Some orbits slide along a threshold, and are not followed."
+        )
+    cycles = [
+        shot
+        for shot in sorted(survey.cycles, key=lambda shot: (len(shot.mesh.present), shot.amplitude))
+        if reduction.admits(flow.field.to_natural(shot.mesh.nodes)).all()
+    ]
+    attracting = [i for i, s in enumerate(steady_states) if s.stable or i in survey.singular_sinks]
+    return LongRun(
+        steady_states, roots, scales, cycles, scans, survey.irregular, survey.troubles, attracting
+    )

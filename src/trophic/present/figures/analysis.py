@@ -1,0 +1,38 @@
+"""The figures of an analysis."""
+
+from __future__ import annotations
+
+from matplotlib.figure import Figure
+
+from trophic.arrays import Array
+from trophic.dynamics.analysis_result import Analysis
+from trophic.present import style
+from trophic.present.figures.simulation import draw_series
+
+_MOST_SERIES = 4
+
+
+def _series_figure(result: Analysis, path: Array) -> Figure:
+    figure, ax = style.axes_for(None)
+    values = {k: v for k, v in zip(result.model.variables, path[:, 1:].T, strict=True) if v.any()}
+    draw_series(ax, path[:, 0] - path[0, 0], values, None)
+    return figure
+
+
+def report_figures(result: Analysis) -> list[tuple[str, Figure]]:
+    names = result._reduction.model.variables
+    plane = result.phase_plane()
+    caption = {1: "The phase line.", 2: "The phase plane."}.get(len(names), "A projection.")
+    figures = [(caption, plane.plot())]
+    if len(names) > 2:
+        figures.append(("Another projection.", result.plot(variables=names[-2:])))
+    elif len(names) == 2 and result.cycles and not any(result.model._signed):
+        log = not any(plane.log.values())
+        figures.append((f"The same on {'log' if log else 'linear'} axes.", result.plot(log=log)))
+    for cycle in result.cycles[:_MOST_SERIES]:
+        caption = f"Once round the cycle of period {cycle.period:.6g}."
+        figures.append((caption, _series_figure(result, cycle._path)))
+    for attractor in result.attractors:
+        if attractor._path is not None:
+            figures.append(("On the irregular attractor.", _series_figure(result, attractor._path)))
+    return figures

@@ -1,0 +1,182 @@
+"""An analysis in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from trophic.dynamics.analysis_result import Analysis
+from trophic.dynamics.attractors import Attractor
+from trophic.dynamics.cycles import Cycle
+from trophic.errors import listed
+from trophic.present.blocks import (
+    Block,
+    Bullets,
+    Description,
+    Detail,
+    Heading,
+    Paragraph,
+    Table,
+    assignments,
+    complex_numbers,
+    counted,
+    digits,
+    model_title,
+)
+
+_MOST_COLUMNS = 6
+_MOST_ROWS = 24
+
+
+def _lowest(cycle: Cycle, name: str) -> str:
+    logarithm = cycle.log10_min[name]
+    if -1e300 < logarithm < -300:
+        return f"{10 ** (logarithm % 1):.3g}e{logarithm // 1:.0f}"
+    return digits(cycle.min[name])
+
+
+def _who(highest: Mapping[str, float], signed: tuple[bool, ...]) -> str:
+    """Which species persist, as the start of a sentence."""
+    if any(signed):
+        return "The system ends"
+    present = [name for name, value in highest.items() if value > 0]
+    absent = [name for name in highest if name not in present]
+    if not absent:
+        if len(present) == 1:
+            return f"{present[0]} persists"
+        return f"{' and '.join(present)} coexist" if len(present) == 2 else "All coexist"
+    rest = f"the other {len(present)}" if len(present) > 4 else listed(present)
+    dies, persists = "dies" if len(absent) == 1 else "die", "persist" + "s" * (len(present) == 1)
+    return f"{listed(absent, 6)} {dies} out, and {rest} {persists}"
+
+
+def outcome(result: Analysis, attractor: Attractor) -> str:
+    if not any(attractor.max.values()) and not any(result.model._signed):
+        return "Everything dies out."
+    who = _who(attractor.max, result.model._signed)
+    if attractor.kind == "steady state":
+        spiral = "spiral" in result.steady_states[attractor.index or 0].kind
+        state = assignments(
+            {k: v for k, v in attractor.max.items() if v or k in result.model.ranges}, most=6
+        )
+        if not result.steady_states[attractor.index or 0].stable:
+            return f"From some starts, the system falls into the singular point {state}."
+        return f"{who} at a steady state{', after damped oscillations' * spiral}: {state}."
+    if attractor.kind == "cycle":
+        cycle = result.cycles[attractor.index or 0]
+        ranges = [f"{k} from {_lowest(cycle, k)} to {digits(v)}" for k, v in cycle.max.items() if v]
+        return f"{who} in a cycle of period {digits(cycle.period)}, with {listed(ranges, 4)}."
+    exponent, error = attractor.lyapunov_exponent or 0.0, attractor.lyapunov_error or 0.0
+    how = "chaos" if exponent > 3 * error else "irregular, probably quasi-periodic motion"
+    return f"{who} in {how}: the largest Lyapunov exponent is {exponent:.3g} ± {error:.1g}."
+
+
+def _verdict(result: Analysis) -> list[Block]:
+    outcomes = [outcome(result, attractor) for attractor in result.attractors]
+    blocks: list[Block] = []
+    if len(outcomes) > 1:
+        blocks += [Paragraph("The outcome depends on the start:"), Bullets(outcomes[:_MOST_ROWS])]
+    elif outcomes:
+        blocks.append(Paragraph(outcomes[0]))
+    if result.closed_orbits:
+        blocks.append(
+            Paragraph(
+                "Orbits close on themselves, each keeping the amplitude that it starts with. They "
+                "are not limit cycles, and the model is structurally unstable: the smallest change "
+                "to its equations can destroy them."
+            )
+        )
+    for members in result.steady_state_families:
+        zero = [name for name in members[0] if not any(member[name] for member in members)]
+        where = f", with {' = '.join(zero)} = 0" if zero else ""
+        blocks.append(
+            Paragraph(f"There is a continuum of steady states{where}. One is listed below.")
+        )
+    return blocks or [Paragraph("No attractor was found.")]
+
+
+def _completeness(result: Analysis) -> str:
+    if not result.steady_states_complete:
+        return ""
+    spans = {
+        name: f"[{digits(low)}, {digits(high)}]" for name, (low, high) in result.region.items()
+    }
+    where = listed(f"{name} in {span}" for name, span in spans.items())
+    if len(spans) > 1 and len(set(spans.values())) == 1:
+        where = f"every variable in {next(iter(spans.values()))}"
+    return f"Proved: there are no others with {where}."
+
+
+def _steady_states(result: Analysis) -> list[Block]:
+    names = result.model.variables
+    wide = len(names) > _MOST_COLUMNS
+    states = result.steady_states
+    if len(states) > _MOST_ROWS:
+        states = tuple(sorted(states, key=lambda s: not s.stable))[:_MOST_ROWS]
+    rows = [
+        [
+            *(
+                [assignments({k: v for k, v in s.state.items() if v}, 4, 4) or "all zero"]
+                if wide
+                else map(digits, s.state.values())
+            ),
+            s.kind + ", stable" * (s.stable and not s.kind.startswith("stable")),
+            complex_numbers(s.eigenvalues, most=3 if wide else 6),
+        ]
+        for s in states
+    ]
+    blocks: list[Block] = [Heading(counted(len(result.steady_states), "steady state").capitalize())]
+    if rows:
+        blocks.append(Table([*(["state"] if wide else names), "kind", "eigenvalues"], rows))
+    if len(states) < len(result.steady_states):
+        blocks.append(Paragraph(f"The first {len(states)} are shown. JSON and CSV hold them all."))
+    blocks.append(Paragraph(_completeness(result)))
+    jacobians = [
+        [
+            assignments(s.state),
+            "; ".join("  ".join(digits(v, 4) for v in row) for row in s.jacobian),
+            "; ".join(map(" ".join, s.sign_pattern)),
+        ]
+        for s in states
+        if s.jacobian and not wide
+    ]
+    if jacobians:
+        blocks.append(Detail([Table(["state", "Jacobian, by row", "signs"], jacobians)]))
+    return blocks
+
+
+def _cycles(result: Analysis) -> list[Block]:
+    if not result.cycles:
+        planar = len(result._reduction.model.variables) == 2 and not result.model._system.delays
+        return [Heading("No limit cycle was found")] if planar else []
+    names = result.model.variables[:3]
+    rows = [
+        [
+            "stable" if cycle.stable else "unstable",
+            digits(cycle.period, 8),
+            *(f"{_lowest(cycle, name)} to {digits(cycle.max[name])}" for name in names),
+            complex_numbers(cycle.multipliers, 3, most=3),
+        ]
+        for cycle in result.cycles
+    ]
+    residual = max(cycle.residual for cycle in result.cycles)
+    return [
+        Heading(counted(len(rows), "cycle").capitalize()),
+        Table(["", "period", *names, "multipliers"], rows),
+        Paragraph(f"Computed: once round, the orbit closes to within {max(residual, 1e-16):.0e}."),
+    ]
+
+
+def describe(result: Analysis) -> Description:
+    model = result.model
+    blocks: list[Block] = [
+        Paragraph(assignments({**model.parameters, **model.definitions}, most=24))
+    ]
+    blocks += [Heading("In the long run"), *_verdict(result)]
+    if strobe := result.stroboscopic_map:
+        blocks.append(
+            Paragraph(f"The forcing repeats every {digits(strobe.period)} units of time.")
+        )
+    for total in result.conserved:
+        held = f"{total.formula} is conserved. Results are for a total of {digits(total.value)}."
+        blocks.append(Paragraph(held))
+    return Description(model_title(model), [*blocks, *_steady_states(result), *_cycles(result)])
