@@ -179,6 +179,7 @@ def test_lags_and_seasons(read):
         ("u <- 'open", "never closed"),
         ("f <- function(n) f(n); u <- f(1)", "deeply"),
         ("for (i in 1:9999) for (j in 1:9999) u <- 1", "too long"),
+        ("u <- 1; for (i in 1:50) u <- list(u, u)", "nested too deeply"),
         ("u <- x; for (i in 1:60) u <- u*u + 1", None),
     ],
 )

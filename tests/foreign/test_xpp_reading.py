@@ -144,6 +144,7 @@ def test_doubts_are_told_and_kept(read, capsys, text, warning):
         ("par X=1", "already declared"),
         ("y'=q", "q has no value"),
         ("y'=flr(x)", "flr is not supported"),
+        ("y'=x&not(y)", "miscomputes"),
         ("y'=mod(x,2)", "mod"),
         ("y'=mod(t,x)", "cannot depend on x"),
         ("y'=delay(x,x)", "constant lag"),

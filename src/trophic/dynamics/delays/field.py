@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from trophic.dynamics.delays.history import HEADER, NODES, TERM_WIDTH
-from trophic.dynamics.delays.terms import without_delays
+from trophic.dynamics.delays.terms import past_symbols, without_delays
 from trophic.engine import extended as layout
 from trophic.engine.compiled import CompiledFunction
 from trophic.engine.field import Field
@@ -30,7 +30,7 @@ class DelayField(Field):
         self, system: System, terms: tuple[Expr, ...], signs: tuple[tuple[str, Signs], ...]
     ) -> None:
         # A past value does not vanish with the present one, so it is factored as a stranger.
-        self._strangers = {term: symbol(f"past:{k}") for k, term in enumerate(terms)}
+        self._strangers = past_symbols(terms)
         known = dict(signs)
         known |= {past.name: known[term.args[0].name] for term, past in self._strangers.items()}
         restored = {past: term for term, past in self._strangers.items()}

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from trophic.errors import InputError
 from trophic.model.calculus import evaluate
-from trophic.model.expression import Expr, substitute
+from trophic.model.expression import Expr, substitute, symbol
 from trophic.model.model import Model
 from trophic.model.printing import to_text
 from trophic.model.system import System
@@ -26,6 +26,11 @@ def lags(model: Model) -> dict[Expr, float]:
         if not 0 <= lag < math.inf:
             raise InputError(f"The lag in {to_text(term)} is {lag:g}. Make it zero or more.")
     return dict(zip(terms, values, strict=True))
+
+
+def past_symbols(terms: Iterable[Expr]) -> dict[Expr, Expr]:
+    """A symbol for each term, so that it is independent of the present value of its variable."""
+    return {term: symbol(f"past:{k}") for k, term in enumerate(terms)}
 
 
 @lru_cache(maxsize=128)

@@ -30,6 +30,7 @@ from trophic.model.foreign.r_values import (
     numbers,
     scalar,
     single,
+    size_of,
 )
 
 _MAX_DEPTH = 100
@@ -75,7 +76,7 @@ class Evaluator:
             result = self._value(code, scope)
         finally:
             self._depth -= 1
-        self.symbols.budget.spend(1 + len(getattr(result, "items", ())), code.place)
+        self.symbols.budget.spend(size_of(result, code.place), code.place)
         return result
 
     def _value(self, code: Node, scope: Scope) -> Value:

@@ -10,12 +10,12 @@ from trophic.errors import InputError, Place
 from trophic.model.tokens import Source
 
 MAX_NESTING = 100
-MAX_TOKENS = 200_000
+MAX_TOKENS = 100_000
 
 _TOKEN = re.compile(
     r"""(?P<space>[^\S\n]+|\#.*)
     |(?P<number>0[xX][0-9a-fA-F]+L?|(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?[Li]?)
-    |(?P<string>[rR]"\((?s:.*?)\)"|"(?:[^"\\]|\\(?s:.))*"|'(?:[^'\\]|\\(?s:.))*')
+    |(?P<string>[rR]"\((?s:.*?)(?:\)"|\Z)|"(?:[^"\\]|\\(?s:.))*"|'(?:[^'\\]|\\(?s:.))*')
     |(?P<name>(?:[^\W\d]|\.)[\w.]*|`[^`\n]+`)
     |(?P<mark>\n|<<-|->>|:::|<-|->|::|:=|\|>|&&|\|\||\*\*|[<>=!]=|%[^%\n]{0,40}%|[-+*/^<>=!&|~?:$@\\(){}\[\],;])""",
     re.VERBOSE,

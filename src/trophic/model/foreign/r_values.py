@@ -11,6 +11,7 @@ from trophic.model.foreign.draft import too_large
 from trophic.model.foreign.r_syntax import Node
 
 MAX_LENGTH = 20_000
+_MAX_LIST_DEPTH = 5
 # Stands for a number that only running the script could give, and for NA.
 UNKNOWN = symbol("?")
 # As conditions, so that they are never taken for the indices 1 and 0.
@@ -92,6 +93,15 @@ def single(value: Value, place: Place) -> Expr:
     if len(items) != 1:
         raise place.error(f"one number is needed here, not {len(items)}.", "Check the model in R.")
     return items[0]
+
+
+def size_of(value: Value, place: Place, depth: int = 0) -> int:
+    """A measure of the work that a value makes."""
+    if not isinstance(value, List):
+        return 1 + len(getattr(value, "items", ()))
+    if depth > _MAX_LIST_DEPTH:
+        raise place.error("these lists are nested too deeply.", "Use one flat list.")
+    return 1 + sum(size_of(item, place, depth + 1) for item in value.items)
 
 
 def names_of(value: Vector | List) -> tuple[str, ...]:

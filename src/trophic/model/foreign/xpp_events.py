@@ -9,7 +9,7 @@ from trophic.model.foreign.draft import NOW, Draft, Reset, replace
 from trophic.model.foreign.xpp_declarations import Formula
 from trophic.model.foreign.xpp_formulas import NAME, Formulas
 
-_GLOBAL = re.compile(r"([-+]?[01])\s+(?:\{([^{}]*)\}\s*|([^{}]*))\{([^{}]*)\}")
+_GLOBAL = re.compile(r"([-+]?[01])\s(?:\s*\{([^{}]*)\}\s*|([^{}]*))\{([^{}]*)\}")
 _ASSIGNMENT = re.compile(rf"\s*({NAME})\s*=([^;]*);?")
 _FORM = "Write it as: global 1 x-1 {x=0; y=y+1}"
 # Our `when` fires at the start if its condition holds there; XPPAUT waits for a crossing.

@@ -12,6 +12,7 @@ from __future__ import annotations
 import dataclasses
 import re
 from collections.abc import Mapping
+from itertools import islice
 
 from trophic.errors import InputError, Place, closest
 from trophic.model.calculus import evaluate
@@ -34,6 +35,7 @@ _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _OPERATIONS = {"+": "add", "-": "sub", "|": "or", "*": "mul", "/": "div", "&": "and"}
 _MAX_NESTING = 60
 _MAX_OPERANDS = 100_000
+_COST_OF_A_GUESS = 20
 
 _FUNCTIONS = {name: (name, 1) for name in COMMON_FUNCTIONS} | {
     "ln": ("log", 1),
@@ -109,6 +111,10 @@ class Formulas:
         first = self._position
         prefix = self._accept("-", "+")
         negated = self._accept("not")
+        if negated and (prefix or self._tokens[first - 1] in ("*", "/", "&")):
+            raise self._here(1).error(
+                "XPPAUT miscomputes 'not' after * / & or a sign.", "Put it in brackets: (not(x))."
+            )
         result, compared, surprising = self._atom(), False, False
         while sign := self._accept("^", "**", *_COMPARISONS):
             minus = self._accept("-")
@@ -157,7 +163,8 @@ class Formulas:
             return symbol(token)
         if token in ("t", "pi"):
             return NOW if token == "t" else PI
-        guess = closest(token, list(self.draft.entries)[:200])
+        self._operands += _COST_OF_A_GUESS
+        guess = closest(token, islice(self.draft.entries, 200))
         mend = f"Did you mean {guess}?" if guess else f"Add a line: par {token[:40]}=1"
         raise self._here(1).error(f"{token[:40]} has no value.", mend)
 

@@ -1,0 +1,110 @@
+"""A delay model near a steady state: its linear part, and the normal form of a Hopf point."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.delays.spectrum import LinearSystem
+from trophic.dynamics.delays.terms import past_symbols
+from trophic.engine.compiled import CompiledFunction, compile_function
+from trophic.model.calculus import along, evaluate, jacobian
+from trophic.model.expression import Expr, substitute, symbol
+from trophic.model.model import Model
+
+# A first Lyapunov coefficient below this share of its terms counts as zero.
+_CANCELLED = 1e-8
+
+
+class Linearisation:
+    """The rates as functions of the present state followed by each delayed term."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._terms = terms = model._system.delays
+        past = past_symbols(terms)
+        self._rates = substitute(model._system.rates, past)
+        self._inputs = (*model.variables, *(value.name for value in past.values()))
+        self._lagged = [model.variables.index(term.args[0].name) for term in terms]
+        entries = [entry for row in jacobian(self._rates, self._inputs) for entry in row]
+        self._slopes = compile_function(entries, self._inputs, model.parameters)
+
+    def _lags(self, values: Mapping[str, float]) -> Array:
+        return np.array(evaluate([term.args[1] for term in self._terms], values))
+
+    def _at_rest(self, state: Array) -> Array:
+        return np.concatenate([state, state[self._lagged]])
+
+    def at(self, state: Array, changed: Mapping[str, float] | None = None) -> LinearSystem:
+        """The linear system at a steady state. It holds NaN where there is none."""
+        values, n = {**self.model.parameters, **(changed or {})}, len(state)
+        slopes = self._slopes(self._at_rest(state), list(values.values()))
+        if not np.isfinite(slopes).all():
+            # A formula such as N^q has the slope 0/0 at zero, though it has a limit.
+            near = np.where(state == 0, 1e-100, state)
+            slopes = self._slopes(self._at_rest(near), list(values.values()))
+            slopes[np.abs(slopes) < 1e-30] = 0.0
+        slopes = slopes.reshape(n, -1)
+        lags, groups = np.unique(self._lags(values), return_inverse=True)
+        past = np.zeros((len(lags), n, n))
+        for k, (group, column) in enumerate(zip(groups, self._lagged, strict=True)):
+            past[group, :, column] += slopes[:, n + k]
+        return LinearSystem(slopes[:, :n], past, lags)
+
+    @cached_property
+    def _forms(self) -> dict[int, CompiledFunction]:
+        """The second and third derivatives, as functions of a point and of as many directions."""
+        forms: dict[int, CompiledFunction] = {}
+        rates: list[Expr] = self._rates
+        inputs = list(self._inputs)
+        for order in (1, 2, 3):
+            direction = {name: symbol(f"along{order}:{name}") for name in self._inputs}
+            rates = along(rates, direction)
+            inputs += [component.name for component in direction.values()]
+            if order > 1:
+                forms[order] = compile_function(rates, inputs, self.model.parameters)
+        return forms
+
+    def criticality(self, state: Array, changed: Mapping[str, float], frequency: float) -> tuple[str, float]:
+        """The kind of a Hopf point and its first Lyapunov coefficient.
+
+        The formula is that of Diekmann, van Gils, Verduyn Lunel & Walther (1995), Delay
+        Equations, chapter X, with the eigenvector of unit length.
+        """
+        values, system = {**self.model.parameters, **changed}, self.at(state, changed)
+        point, lags, root = self._at_rest(state), self._lags(values), np.array(1j * frequency)
+
+        def form(*directions: Array) -> Array:
+            total = np.zeros(len(state), complex)
+            for imaginary in itertools.product((0, 1), repeat=len(directions)):
+                parts = [(d.real, d.imag)[k] for d, k in zip(directions, imaginary, strict=True)]
+                row = np.concatenate([point, *parts])
+                total += 1j ** sum(imaginary) * self._forms[len(parts)](row, list(values.values()))
+            return total
+
+        def mode(vector: Array, rate: Array) -> Array:
+            return np.concatenate([vector, vector[self._lagged] * np.exp(-rate * lags)])
+
+        def response(forcing: Array, rate: Array) -> Array:
+            # A conserved total makes the matrix singular at 0, and any solution would not do.
+            return mode(np.linalg.solve(system.matrix(rate)[0], forcing), rate)
+
+        matrix, slope = system.matrix(root)
+        left, _, right = np.linalg.svd(matrix)
+        vector, adjoint = right[-1].conj(), left[:, -1].conj()
+        wave = mode(vector, root)
+        try:
+            doubled = response(form(wave, wave), 2 * root)
+            mean = response(form(wave, wave.conj()), 0 * root)
+        except np.linalg.LinAlgError:
+            return "degenerate", 0.0
+        parts = [form(wave, wave, wave.conj()), form(wave.conj(), doubled), 2 * form(wave, mean)]
+        terms = np.array(parts) @ adjoint / (adjoint @ slope @ vector) / (2 * frequency)
+        coefficient = float(terms.sum().real)
+        if not abs(coefficient) > _CANCELLED * np.abs(terms).sum():
+            return "degenerate", 0.0
+        return "supercritical" if coefficient < 0 else "subcritical", coefficient

@@ -1,0 +1,178 @@
+"""The rightmost roots of det(z - A - sum of B exp(-z lag)) = 0.
+
+The generator of the delay equation is collocated on Chebyshev points, and its eigenvalues are
+refined by Newton's method on the determinant (Breda, Maset & Vermiglio 2005, SIAM J. Sci.
+Comput. 27). The number of points follows from a bound on the frequency of any unstable root.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+
+MAX_SIZE = 1200
+_SPARE_POINTS = 14
+_POINTS_PER_RADIAN = 0.6
+_ROOTS_LISTED = 6
+# Below this product of lag and rate, collocation loses more digits than leaving the lag out.
+_TINY_LAG = 1e-7
+
+
+@dataclass(frozen=True)
+class LinearSystem:
+    """x'(t) = present x(t) + the sum over k of past[k] x(t - lags[k])."""
+
+    present: Array
+    past: Array
+    lags: Array
+
+    def matrix(self, z: Array) -> tuple[Array, Array]:
+        """The characteristic matrix at each z, and its derivative."""
+        identity = np.eye(len(self.present))
+        factors = np.exp(-np.multiply.outer(z, self.lags))
+        value = np.multiply.outer(z, identity) - self.present - np.tensordot(factors, self.past, 1)
+        return value, identity + np.tensordot(factors * self.lags, self.past, 1)
+
+    def shifted(self, shift: float) -> LinearSystem:
+        """The system whose roots are these less `shift`."""
+        factors = np.exp(np.minimum(-shift * self.lags, 600.0))[:, None, None]
+        identity = np.eye(len(self.present))
+        return LinearSystem(self.present - shift * identity, self.past * factors, self.lags)
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """`roots` come by falling real part. If `resolved`, none that is unstable is missing."""
+
+    roots: Array
+    resolved: bool
+
+
+def _blocks(system: LinearSystem) -> list[LinearSystem]:
+    """The groups of variables that feed back on each other. Each has roots of its own."""
+    from scipy.sparse.csgraph import connected_components
+
+    pattern = (system.present != 0) | (system.past != 0).any(axis=0)
+    count, labels = connected_components(pattern, connection="strong")
+    blocks = []
+    for members in (np.flatnonzero(labels == label) for label in range(count)):
+        present = system.present[np.ix_(members, members)]
+        past = system.past[:, members][:, :, members]
+        late = past.any(axis=(1, 2)) & (system.lags > 0)
+        blocks.append(LinearSystem(present + past[~late].sum(axis=0), past[late], system.lags[late]))
+    return blocks
+
+
+def _radius(matrices: Array) -> Array:
+    return np.asarray(np.abs(np.linalg.eigvals(matrices)).max(axis=-1))
+
+
+def _decay_bound(system: LinearSystem) -> float:
+    """A negative number that no root's real part exceeds, or else 0. Units do not matter to it."""
+
+    def beyond_all_roots(shift: float) -> bool:
+        moved = system.shifted(shift)
+        bound = np.abs(moved.present) + 2 * np.diag(np.minimum(np.diag(moved.present), 0))
+        return bool(np.linalg.eigvals(bound + np.abs(moved.past).sum(axis=0)).real.max() < 0)
+
+    step, shift = 1 / system.lags.max(), 0.0
+    while shift > -500 * step and beyond_all_roots(shift - step):
+        shift -= step
+    return float(shift)
+
+
+def _highest_frequency(system: LinearSystem) -> float:
+    """Above this frequency the feedback through the past is too weak for an unstable root."""
+    own = np.linalg.eigvals(system.present)
+    ceiling = float(_radius(np.abs(system.present) + np.abs(system.past).sum(axis=0)))
+    if ceiling * system.lags.max() < _SPARE_POINTS:
+        return ceiling
+    trials = np.geomspace(1 / system.lags.max(), 1.2 * ceiling, 60)
+    trials = np.concatenate([trials, np.abs(own.imag[own.imag > 0]) * (1 + 1e-9)])
+    resolvents = np.linalg.inv(1j * trials[:, None, None] * np.eye(len(own)) - system.present)
+    gains = _radius(sum(np.abs(resolvents @ past) for past in system.past) + 0 * resolvents.real)
+    growing = np.abs(own.imag[own.real >= 0])
+    return float(1.1 * max(trials[gains > 0.8].max(initial=0.0), growing.max(initial=0.0)))
+
+
+def _generator(system: LinearSystem, points: int) -> Array:
+    """Its unknowns are the present state, then the delayed variables at each past point."""
+    n, lagged = len(system.present), np.flatnonzero(system.past.any(axis=(0, 1)))
+    nodes = system.lags.max() * (np.cos(np.linspace(0, np.pi, points + 1)) - 1) / 2
+    weights = (-1.0) ** np.arange(points + 1)
+    weights[[0, -1]] /= 2
+    slopes = weights / weights[:, None] / (nodes[:, None] - nodes + np.eye(points + 1))
+    slopes -= np.diag(slopes.sum(axis=1))
+    size = n + len(lagged) * points
+    generator, columns = np.zeros((size, size)), np.concatenate([lagged, np.arange(n, size)])
+    generator[:n, :n] = system.present
+    generator[n:, columns] = np.kron(slopes[1:], np.eye(len(lagged)))
+    for past, lag in zip(system.past, system.lags, strict=True):
+        gaps = -lag - nodes
+        shares = weights / gaps if gaps.all() else 1.0 * (gaps == 0)
+        generator[:n, columns] += np.kron(shares / shares.sum(), past[:, lagged])
+    return generator
+
+
+def refine(system: LinearSystem, guesses: Array) -> Array:
+    """Newton's method from each guess. NaN where it does not settle."""
+    roots, steps = np.array(guesses, complex), np.full(len(guesses), np.inf, complex)
+    scale = _radius(np.abs(system.present) + np.abs(system.past).sum(axis=0))
+    with np.errstate(all="ignore"):
+        for k in range(len(roots)):
+            for _ in range(40):
+                try:
+                    steps[k] = 1 / np.trace(np.linalg.solve(*system.matrix(roots[k])))
+                except np.linalg.LinAlgError:
+                    steps[k] = 0.0
+                roots[k] -= steps[k]
+                if not abs(steps[k]) > 1e-14 * abs(roots[k]):
+                    break
+        # A double root settles to half the digits only.
+        return np.where(np.abs(steps) <= 1e-6 * np.abs(roots) + 1e-12 * scale, roots, np.nan)
+
+
+def _block_spectrum(system: LinearSystem, wanted: int) -> Spectrum:
+    n, lag = len(system.present), system.lags.max(initial=0.0)
+    total = system.present + system.past.sum(axis=0)
+    if not len(system.lags):
+        return Spectrum(np.linalg.eigvals(total).astype(complex), True)
+    shift = _decay_bound(system)
+    moved = system.shifted(shift)
+    frequency = _highest_frequency(moved)
+    points = _SPARE_POINTS + math.ceil(min(_POINTS_PER_RADIAN * frequency * lag, MAX_SIZE))
+    most = max((MAX_SIZE - n) // int(system.past.any(axis=(0, 1)).sum()), 4)
+    if frequency * lag < _TINY_LAG and np.abs(system.past).max() * lag < _TINY_LAG:
+        guesses = np.linalg.eigvals(total).astype(complex)
+    else:
+        guesses = np.linalg.eigvals(_generator(moved, min(points, most))).astype(complex) + shift
+    guesses = guesses[guesses.imag >= 0]
+    guesses = guesses[np.argsort(-guesses.real)]
+    guesses = guesses[: np.count_nonzero(guesses.real > 0) + wanted]
+    roots = refine(system, guesses)
+    with np.errstate(invalid="ignore"):
+        confirmed = np.abs(roots - guesses) <= 1e-2 * np.abs(guesses) + 1e-8 / max(lag, 1e-2)
+    roots = np.where(guesses.imag == 0, roots.real, roots)[confirmed]
+    # What collocation cannot resolve lies on a wide arc, which may reach across the axis.
+    doubtful = ~confirmed & (guesses.real > 0) & (np.abs(guesses.imag) <= frequency)
+    resolved = (points <= most or shift < 0) and not doubtful.any()
+    return Spectrum(np.concatenate([roots, roots[roots.imag != 0].conj()]), resolved)
+
+
+def rightmost_roots(system: LinearSystem) -> Spectrum:
+    """Every unstable root, and the next few."""
+    wanted = max(len(system.present), _ROOTS_LISTED)
+    spectra = [_block_spectrum(block, wanted) for block in _blocks(system)]
+    roots = np.concatenate([spectrum.roots for spectrum in spectra]).astype(complex)
+    roots = roots[np.lexsort((-roots.imag, np.abs(roots.imag), -roots.real))]
+    count = max(wanted, int(np.count_nonzero(roots.real >= 0)) + 2)
+    return Spectrum(leading(roots, count), all(spectrum.resolved for spectrum in spectra))
+
+
+def leading(roots: Array, count: int) -> Array:
+    """The first roots, and one more if that completes a conjugate pair."""
+    return roots[: count + bool(np.sign(roots[:count].imag).sum())]
