@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.delays.spectrum import LinearSystem
+from trophic.dynamics.conservation import ConservedTotal
+from trophic.dynamics.delays.spectrum import LinearSystem, Spectrum, rightmost_roots
 from trophic.dynamics.delays.terms import past_symbols
 from trophic.engine.compiled import CompiledFunction, compile_function
 from trophic.model.calculus import along, evaluate, jacobian
@@ -19,12 +20,16 @@ from trophic.model.model import Model
 # A first Lyapunov coefficient below this share of its terms counts as zero.
 _CANCELLED = 1e-8
 
+UNRESOLVED = "A lag is too long beside the model's rates for all unstable roots to be found."
+
 
 class Linearisation:
     """The rates as functions of the present state followed by each delayed term."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, totals: Sequence[ConservedTotal] = ()) -> None:
         self.model = model
+        weights = [[t.weights.get(name, 0.0) for name in model.variables] for t in totals]
+        self._conserved = np.reshape(weights, (-1, len(model.variables)))
         self._terms = terms = model._system.delays
         past = past_symbols(terms)
         self._rates = substitute(model._system.rates, past)
@@ -55,6 +60,14 @@ class Linearisation:
             past[group, :, column] += slopes[:, n + k]
         return LinearSystem(slopes[:, :n], past, lags)
 
+    def spectrum(
+        self, state: Array, changed: Mapping[str, float] | None = None, absent: Array | None = None
+    ) -> Spectrum | None:
+        """The rightmost roots at a steady state, or None if it has no linear part."""
+        system = self.at(state, changed)
+        defined = np.isfinite(system.present).all() and np.isfinite(system.past).all()
+        return rightmost_roots(system, len(self._conserved), absent) if defined else None
+
     @cached_property
     def _forms(self) -> dict[int, CompiledFunction]:
         """The second and third derivatives, as functions of a point and of as many directions."""
@@ -69,7 +82,9 @@ class Linearisation:
                 forms[order] = compile_function(rates, inputs, self.model.parameters)
         return forms
 
-    def criticality(self, state: Array, changed: Mapping[str, float], frequency: float) -> tuple[str, float]:
+    def criticality(
+        self, state: Array, changed: Mapping[str, float], frequency: float
+    ) -> tuple[str, float]:
         """The kind of a Hopf point and its first Lyapunov coefficient.
 
         The formula is that of Diekmann, van Gils, Verduyn Lunel & Walther (1995), Delay
@@ -90,8 +105,9 @@ class Linearisation:
             return np.concatenate([vector, vector[self._lagged] * np.exp(-rate * lags)])
 
         def response(forcing: Array, rate: Array) -> Array:
-            # A conserved total makes the matrix singular at 0, and any solution would not do.
-            return mode(np.linalg.solve(system.matrix(rate)[0], forcing), rate)
+            # Conserved totals make the matrix singular at 0; this term holds them fixed.
+            held = frequency * self._conserved.T @ self._conserved
+            return mode(np.linalg.solve(system.matrix(rate)[0] + held, forcing), rate)
 
         matrix, slope = system.matrix(root)
         left, _, right = np.linalg.svd(matrix)

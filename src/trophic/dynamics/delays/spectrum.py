@@ -20,6 +20,7 @@ _POINTS_PER_RADIAN = 0.6
 _ROOTS_LISTED = 6
 # Below this product of lag and rate, collocation loses more digits than leaving the lag out.
 _TINY_LAG = 1e-7
+_ON_THE_AXIS = 1e-13
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,12 @@ class Spectrum:
     roots: Array
     resolved: bool
 
+    @property
+    def stable(self) -> bool:
+        return self.resolved and bool((self.roots.real < 0).all())
 
-def _blocks(system: LinearSystem) -> list[LinearSystem]:
+
+def _blocks(system: LinearSystem) -> list[tuple[Array, LinearSystem]]:
     """The groups of variables that feed back on each other. Each has roots of its own."""
     from scipy.sparse.csgraph import connected_components
 
@@ -63,7 +68,8 @@ def _blocks(system: LinearSystem) -> list[LinearSystem]:
         present = system.present[np.ix_(members, members)]
         past = system.past[:, members][:, :, members]
         late = past.any(axis=(1, 2)) & (system.lags > 0)
-        blocks.append(LinearSystem(present + past[~late].sum(axis=0), past[late], system.lags[late]))
+        present = present + past[~late].sum(axis=0)
+        blocks.append((members, LinearSystem(present, past[late], system.lags[late])))
     return blocks
 
 
@@ -163,11 +169,30 @@ def _block_spectrum(system: LinearSystem, wanted: int) -> Spectrum:
     return Spectrum(np.concatenate([roots, roots[roots.imag != 0].conj()]), resolved)
 
 
-def rightmost_roots(system: LinearSystem) -> Spectrum:
-    """Every unstable root, and the next few."""
+def rightmost_roots(
+    system: LinearSystem, known_zeros: int = 0, absent: Array | None = None
+) -> Spectrum:
+    """Every unstable root and the next few, less the zeros that conserved totals give.
+
+    Densities that are `absent` cannot oscillate about zero, so only their real roots are kept.
+    """
     wanted = max(len(system.present), _ROOTS_LISTED)
-    spectra = [_block_spectrum(block, wanted) for block in _blocks(system)]
+    spectra = []
+    for members, block in _blocks(system):
+        spectrum = _block_spectrum(block, wanted + known_zeros)
+        # Where all feedback is positive, the rightmost root is real.
+        inflows = block.present - np.diag(np.diag(block.present))
+        if (
+            absent is not None
+            and absent[members].all()
+            and (np.r_[[inflows], block.past] >= 0).all()
+        ):
+            real = spectrum.roots[spectrum.roots.imag == 0]
+            spectrum = Spectrum(real, spectrum.resolved or bool((real.real > 0).any()))
+        spectra.append(spectrum)
     roots = np.concatenate([spectrum.roots for spectrum in spectra]).astype(complex)
+    roots = roots[np.argsort(np.abs(roots))[known_zeros:]]
+    roots.real[np.abs(roots.real) < _ON_THE_AXIS * np.abs(roots)] = 0.0
     roots = roots[np.lexsort((-roots.imag, np.abs(roots.imag), -roots.real))]
     count = max(wanted, int(np.count_nonzero(roots.real >= 0)) + 2)
     return Spectrum(leading(roots, count), all(spectrum.resolved for spectrum in spectra))
