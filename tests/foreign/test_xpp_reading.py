@@ -44,7 +44,17 @@ def test_the_window_bounds_nothing(read):
     model = read(".ode", PREY, {"n(0)": -40})
     assert model._windows == {"N": (0, 15), "P": (0, 5)}
     assert model.initial["N"] == -40
-    assert all(low < -1000 and high > 1000 for low, high in model.ranges.values())
+    cubic = read(".ode", "x'=x*(1-x)*(x+300)\ninit x=.5\n@ ylo=0,yhi=.6")
+    assert sorted(s.state["x"] for s in trophic.analyze(cubic).steady_states) == [-300, 0, 1]
+
+
+def test_a_signed_variable_keeps_its_deep_troughs(read):
+    model = read(".ode", PREY, {"K": 100})
+    densities = read(".ode", PREY.replace("% another comment", "# densities: n, p"), {"K": 100})
+    assert (model._signed, densities._signed) == ((True, True), (False, False))
+    lowest = trophic.simulate(densities, 1000).min
+    assert lowest["N"] < 1e-30
+    assert trophic.simulate(model, 1000).min == pytest.approx(lowest, rel=1e-6, abs=0)
 
 
 def test_sets_and_values_ignore_case(read):
