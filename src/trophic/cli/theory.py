@@ -1,0 +1,42 @@
+"""`trophic theory`."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+import trophic
+from trophic.cli import options
+from trophic.cli.output import deliver
+
+
+class Plot(StrEnum):
+    phase = "phase"
+    nullcline = "nullcline"
+    construction = "construction"
+    dulac = "dulac"
+
+
+def command(
+    model: options.ModelName,
+    enrich: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Study what raising this parameter does.")
+    ] = None,
+    settings: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    plot: Annotated[Plot, typer.Option(help="Which figure --out draws.")] = Plot.phase,
+    seconds: Annotated[
+        float, typer.Option(help="The time allowed for proofs, and again for formulas.")
+    ] = 20.0,
+) -> None:
+    """Work out formulas, and prove global stability or a unique cycle."""
+    loaded = options.load_model(model, settings)
+    deliver(
+        lambda: trophic.theory(loaded, enrich=enrich, seconds=seconds),
+        out,
+        as_json,
+        kind=plot.value,
+    )

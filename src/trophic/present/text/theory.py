@@ -1,0 +1,222 @@
+"""Formulas, theorems and enrichment in words."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from trophic.present.blocks import (
+    Block,
+    Bullets,
+    Description,
+    Detail,
+    Formula,
+    Heading,
+    Paragraph,
+    Table,
+    assignments,
+    digits,
+    model_title,
+)
+from trophic.present.text.formulas import formula_block
+from trophic.symbolic import formula as symbolic
+from trophic.symbolic.enrichment import FURTHEST, Enrichment
+from trophic.symbolic.hypotheses import Hypothesis, Theorem
+from trophic.symbolic.theory import Theory
+
+_STRUCTURES = {
+    "gause": "Gause's model: {x}' = f({x}) (H({x}) - {y}) and {y}' = q({x}) {y}.",
+    "leslie": "Leslie's model: {x}' = f({x}) (H({x}) - {y}), and {x} sets the capacity of {y}.",
+    "self-limiting": "{x}' = f({x}) (H({x}) - {y}) and {y}' = q({x}, {y}) {y}: {y} limits itself.",
+    "predator-dependent": "The intake f({x}, {y}) depends on {y}, and {y}' = q({x}, {y}) {y}.",
+    "general": "This is not one resource with one consumer, so no global theorem is tried.",
+}
+_THEOREMS = {
+    "boundedness": "Boundedness",
+    "extinction": "Extinction",
+    "persistence": "Persistence",
+    "harrison": "Harrison's Lyapunov function",
+    "dulac": "Dulac's criterion",
+    "kuang-freedman": "Kuang and Freedman's condition",
+}
+_FOR_THE_REPORT = ("jacobian", "growth", "intake", "gain", "dulac function", "hopf quantity")
+_LONGEST_IN_TERMINAL = 160
+
+
+def _hypothesis(hypothesis: Hypothesis) -> str:
+    how = {
+        "holds": f"Holds by {hypothesis.method}",
+        "fails": f"Fails by {hypothesis.method}",
+        "unknown": f"Not established: {hypothesis.method}",
+    }[hypothesis.outcome]
+    return f"{hypothesis.statement} {how}{f' ({hypothesis.detail})' * bool(hypothesis.detail)}."
+
+
+def _theorems(result: Theory) -> list[Block]:
+    """Each hypothesis is listed once, under the first theorem that needs it."""
+    blocks: list[Block] = []
+    seen: set[Hypothesis] = set()
+
+    def outcome(theorem: Theorem) -> str:
+        return f"applies. {theorem.conclusion}" if theorem.applies else "does not apply."
+
+    for theorem in result.theorems:
+        new = [hypothesis for hypothesis in theorem.hypotheses if hypothesis not in seen]
+        seen.update(new)
+        part: list[Block] = [
+            Paragraph(f"{_THEOREMS[theorem.name]} {outcome(theorem)}"),
+            Bullets([_hypothesis(hypothesis) for hypothesis in new]),
+        ]
+        blocks += [Detail(part)] if theorem.name == "extinction" and not theorem.applies else part
+    return blocks
+
+
+def _verdict(result: Theory) -> list[Block]:
+    structure = _STRUCTURES[result.structure].format(x=result.resource, y=result.consumer)
+    blocks: list[Block] = [Heading(f"Verdict: {result.verdict}"), Paragraph(structure)]
+    if result.neutral:
+        text = (
+            "The model is neutral: a conserved quantity makes a family of closed orbits round a "
+            "centre, and none is a limit cycle. It is structurally unstable, since the least "
+            "density dependence turns them into spirals."
+        )
+        return [*blocks, Paragraph(text), Detail(_theorems(result))]
+    blocks += _theorems(result)
+    if result.verdict == "undecided":
+        blocks.append(Paragraph(f"Evidence, not proof: {result.evidence}"))
+    if basin := result.basin:
+        reach = basin.outline[result.resource or ""]
+        blocks.append(
+            Paragraph(
+                f"Every solution that starts where Harrison's function is below "
+                f"{digits(basin.level)} converges to {assignments(basin.state)}. That region "
+                f"spans {result.resource} = {digits(reach.min())} to {digits(reach.max())}."
+            )
+        )
+    return blocks
+
+
+def _nullcline(result: Theory) -> list[Block]:
+    if result.nullcline is None:
+        return []
+    shape = result.nullcline.shape
+    words = "shows limited predation" if shape == "limited predation" else f"is {shape}"
+    blocks: list[Block] = [Paragraph(f"The nullcline of {result.resource} {words}.")]
+    hopf = [
+        f"As the break-even density passes its {e.kind}, at {digits(e.at)}, there is a "
+        f"{e.criticality} Hopf point (Omega = {digits(e.hopf_quantity)})."
+        for e in result.nullcline.extrema
+        if e.criticality
+    ]
+    return [*blocks, Bullets(hopf)] if hopf else blocks
+
+
+def _listed(formulas: Mapping[str, symbolic.Formula], brief: bool = True) -> list[Block]:
+    blocks: list[Block] = []
+    for key, formula in formulas.items():
+        label = key.rpartition(": ")[2]
+        named = formula.text.startswith((f"{label} =", f"{label}{symbolic.STAR} ="))
+        block = formula_block("" if named else label, formula)
+        hidden = not brief or key in _FOR_THE_REPORT or len(block.text) > _LONGEST_IN_TERMINAL
+        blocks.append(Detail([block]) if hidden else block)
+    return blocks
+
+
+def _formulas(result: Theory) -> list[Block]:
+    groups: dict[str, dict[str, symbolic.Formula]] = {"": {}}
+    for key, formula in result.formulas.items():
+        groups.setdefault(key.rpartition(": ")[0], {})[key] = formula
+    general = groups.pop("")
+    blocks = [*_nullcline(result), *_listed(general)]
+    if result.nullcline:
+        blocks.insert(0, Heading("Nullclines and other formulas"))
+    kinds = {
+        kind: groups.pop(kind, {})
+        for kind in ("transcritical", "hopf", "discontinuous-hopf", "fold")
+    }
+    for label, formulas in groups.items():
+        blocks.append(Heading(f"Steady state: {label}"))
+        linear = (f"{label}: jacobian", f"{label}: trace", f"{label}: determinant")
+        on_edge = any("invasion" in key for key in formulas) or label == "empty"
+        for key, formula in formulas.items():
+            blocks += _listed({key: formula}, brief=not (on_edge and key in linear))
+        if (matrix := formulas.get(linear[0])) and not on_edge:
+            rows = [" ".join("0+-"[(v > 0) - (v < 0)] for v in row) for row in matrix.value]
+            signs = f"({'; '.join(rows)})"
+            blocks.append(Formula("signs", signs, signs.replace(" ", r"\ ")))
+    for kind, formulas in kinds.items():
+        if formulas:
+            blocks.append(Heading(f"{kind.capitalize()} thresholds, one parameter at a time"))
+            blocks += [formula_block("", formula) for formula in formulas.values()]
+    return blocks
+
+
+def _why_never(result: Theory, found: Enrichment) -> str:
+    name, stages = found.parameter, {stage for _, stage in found.stages}
+    if found.status == "incomplete":
+        return "No steady state could be followed, so nothing is known."
+    scope = f"for every {name}"
+    if found.status == "computed":
+        scope = f"for every {name} tried (up to {FURTHEST:g} times its value; this is no proof)"
+    if "stable" not in stages:
+        state = (
+            "neutral" if "neutral" in stages else "unstable" if "unstable" in stages else "absent"
+        )
+        return f"There is no stability to lose: coexistence is {state} {scope}."
+    if "unstable" in stages:
+        return f"Raising {name} never turns stable coexistence unstable, {scope}."
+    reason = "the trace stays negative and the determinant positive"
+    if result.nullcline and result.nullcline.shape == "limited predation":
+        reason = f"predation is limited, since however many {result.consumer} there are, they "
+        reason += f"cannot eat as fast as a scarce {result.resource} grows"
+    elif result.structure == "gause":
+        reason = f"the nullcline of {result.resource} falls at the break-even density"
+    elif found.status == "computed":
+        reason = "no eigenvalue crosses the imaginary axis"
+    claim = f"Where coexistence is possible it is stable, {scope}: {reason}."
+    return f"Raising {name} never destabilises. {claim}"
+
+
+def _enrichment(result: Theory, found: Enrichment) -> list[Block]:
+    name = found.parameter
+    text = _why_never(result, found)
+    if found.destabilises:
+        text = f"Raising {name} destabilises coexistence at {name} = {digits(found.at, 9)}."
+    blocks: list[Block] = [Heading(f"Enrichment of {name}"), Paragraph(text)]
+    if found.stages:
+        rows = [[digits(start), stage] for start, stage in found.stages]
+        blocks.append(Table([f"from {name} =", "coexistence is"], rows))
+    if found.sensitivities:
+        changes = [
+            f"{species} {'gains' if change > 0 else 'loses'} {digits(abs(change), 4)}"
+            if change
+            else f"{species} does not change"
+            for species, change in found.sensitivities.items()
+        ]
+        blocks.append(
+            Paragraph(f"At the steady state, for each unit of {name}: {', '.join(changes)}.")
+        )
+    if found.restoring:
+        values = result.model.parameters
+        blocks.append(
+            Paragraph(
+                f"At {name} = {digits(found.restoring_from)}, any one of these restores stability:"
+            )
+        )
+        blocks.append(
+            Bullets(
+                [
+                    f"{t.parameter} {'above' if t.value > values[t.parameter] else 'below'} "
+                    f"{digits(t.value)} (now {digits(values[t.parameter])})"
+                    for t in found.restoring
+                ]
+            )
+        )
+    return blocks
+
+
+def describe(result: Theory) -> Description:
+    values = {**result.model.parameters, **result.model.definitions}
+    blocks = [Paragraph(assignments(values)), *_verdict(result)]
+    if result.enrichment:
+        blocks += _enrichment(result, result.enrichment)
+    return Description(model_title(result.model), blocks + _formulas(result))

@@ -1,0 +1,1 @@
+"""Signs of expressions over intervals, established exactly or by interval arithmetic."""

@@ -1,0 +1,257 @@
+"""`theory`: a model's formulas, and the global theorems that apply to it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from trophic.arrays import Array
+from trophic.dynamics.analysis import analyze
+from trophic.dynamics.analysis_result import Analysis
+from trophic.dynamics.forcing import without_idle_forcing
+from trophic.dynamics.steady_states import SteadyState
+from trophic.errors import InputError, unknown_name
+from trophic.model.arguments import as_model, positive_number
+from trophic.model.expression import TIME, ZERO, Expr, names_in, substitute, symbol
+from trophic.model.model import Model
+from trophic.model.tokens import normal_name
+from trophic.results import Result, Status
+from trophic.symbolic.budget import DEFAULT_SECONDS, Budget, UnfinishedError
+from trophic.symbolic.enrichment import Enrichment
+from trophic.symbolic.enrichment import enrich as enriched
+from trophic.symbolic.formula import Formula
+from trophic.symbolic.hypotheses import Theorem
+from trophic.symbolic.landscape import Landscape, survey
+from trophic.symbolic.lyapunov import Basin
+from trophic.symbolic.nullclines import Nullcline
+from trophic.symbolic.pair_formulas import PairFormulas, coexistence_among
+from trophic.symbolic.signs.enclosure import load_kernel
+from trophic.symbolic.state_formulas import StateFormulas
+from trophic.symbolic.structure import Pair, recognise
+from trophic.symbolic.theorems import Judgement, Verdict, judge
+from trophic.symbolic.threshold_formulas import ThresholdFormulas
+from trophic.symbolic.thresholds import Threshold, focal_state, nearby_thresholds
+from trophic.symbolic.workings import Workings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MAX_VARIABLES = 12
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Theory(Result):
+    """What can be said of a model by algebra. It is `proved` unless the verdict is `undecided`.
+
+    Attributes:
+        structure: `gause`, `leslie`, `self-limiting`, `predator-dependent` or `general`.
+        resource, consumer: Their names; None if the structure is general.
+        theorems: Those that were tried, each with its hypotheses.
+        evidence: What numerical search found. It proves nothing.
+        break_even: The lowest density of the resource at which a rare consumer holds its own.
+        nullcline_extrema: The resource's densities at the extrema of its `nullcline`.
+        dulac_exponent: The exponent with which Dulac's criterion was proved.
+        basin: Part of the basin of a state that is not shown to be globally stable.
+        neutral: Whether a conserved quantity makes a family of closed orbits. Such a model is
+            structurally unstable.
+        formulas: By name, such as `break-even`, `coexistence: P` or `hopf: K`.
+        thresholds: For each parameter, within a factor of 1000 of its value.
+    """
+
+    _topic = "theory"
+
+    model: Model
+    structure: str
+    resource: str | None
+    consumer: str | None
+    verdict: Verdict
+    theorems: tuple[Theorem, ...]
+    evidence: str
+    break_even: float | None
+    capacity: float | None
+    nullcline_extrema: tuple[float, ...]
+    nullcline: Nullcline | None
+    dulac_exponent: float | None
+    basin: Basin | None
+    neutral: bool
+    steady_states: tuple[SteadyState, ...]
+    formulas: Mapping[str, Formula]
+    thresholds: tuple[Threshold, ...]
+    enrichment: Enrichment | None
+    _landscape: Landscape
+    _analysis: Analysis
+
+    @property
+    def curves(self) -> Mapping[str, Array]:
+        """Against the resource's `density`: `growth`, `intake`, `gain`, `nullcline`, `dulac`."""
+        return self._landscape.curves
+
+    def _columns(self) -> Any:
+        rows = [(name, f.text, f.latex, f.value) for name, f in self.formulas.items()]
+        return {
+            k: [row[i] for row in rows] for i, k in enumerate(("name", "text", "latex", "value"))
+        }
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        kind: Literal["phase", "nullcline", "construction", "dulac"] = "phase",
+    ) -> Figure:
+        """The phase plane with any basin, the resource's nullcline, its construction from growth
+        and consumption curves, or Dulac's function. Nullclines and Dulac's functions of several
+        results can share one `ax`.
+        """
+        return self._draw(ax, kind=kind)
+
+
+def _without_zeros(model: Model) -> tuple[list[Expr], list[str]]:
+    """The rates without the parameters that are zero, and the names of those."""
+    present = names_in(model._system.rates)
+    zeros = [name for name, value in model.parameters.items() if not value and name in present]
+    return substitute(model._system.rates, {symbol(name): ZERO for name in zeros}), zeros
+
+
+def _check(model: Model, rates: list[Expr], enrich: str | None) -> None:
+    system = model._system
+    unsupported = {
+        "events": system.events,
+        "noise": system.noise,
+        "delays": system.delays,
+        "rates that depend on t": TIME in names_in(rates),
+    }
+    if found := [name for name, present in unsupported.items() if present]:
+        raise InputError(
+            f"theory does not cover a model with {' or '.join(found)}. Remove that part to study "
+            "the rest, or use simulate."
+        )
+    if len(rates) > MAX_VARIABLES:
+        raise InputError(
+            f"theory takes up to {MAX_VARIABLES} variables, not {len(rates)}. Use analyze."
+        )
+    if enrich is None:
+        return
+    if enrich not in model.parameters:
+        raise unknown_name("parameter", enrich, model.parameters)
+    if not model.parameters[enrich] > 0:
+        raise InputError(f"To enrich {enrich}, set it to a value above zero.")
+    if enrich not in names_in(rates):
+        raise InputError(f"{enrich} has no effect on the rates. Enrich another parameter.")
+
+
+def _evidence(analysis: Analysis) -> str:
+    counts = {
+        "stable steady state": sum(state.stable for state in analysis.steady_states),
+        "stable cycle": sum(cycle.stable for cycle in analysis.cycles),
+        "unstable cycle": sum(not cycle.stable for cycle in analysis.cycles),
+        "irregular attractor": sum(a.kind == "irregular" for a in analysis.attractors),
+    }
+    found = [f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count]
+    found += ["no limit cycle"] * (not analysis.cycles)
+    return f"A numerical search found {', '.join([*found[:-2], ' and '.join(found[-2:])])}."
+
+
+def _formulas(
+    sheet: Workings,
+    pair: Pair | None,
+    analysis: Analysis,
+    landscape: Landscape,
+    thresholds: tuple[Threshold, ...],
+) -> None:
+    probes = [sheet.typical, *(state.state for state in analysis.steady_states)]
+    if pair and landscape.break_even:
+        probes.append({pair.x: landscape.break_even})
+    states = StateFormulas(sheet, probes)
+    states.work(analysis.steady_states)
+    ThresholdFormulas(sheet, thresholds).work(states.solved, bool(pair and pair.kind == "gause"))
+    if pair:
+        formulas = PairFormulas(sheet, pair, coexistence_among(states.solved))
+        formulas.work(landscape.break_even, landscape.nullcline, landscape.neutral)
+
+
+def _notes(sheet: Workings, zeros: list[str]) -> list[str]:
+    notes = [f"The formulas hold for {' = '.join(zeros)} = 0."] * bool(zeros)
+    reasons: dict[str, list[str]] = {}
+    for subject, reason in sheet.skipped.items():
+        reasons.setdefault(reason, []).append(subject)
+    return notes + [f"No formula for {', '.join(v)}: {reason}." for reason, v in reasons.items()]
+
+
+def theory(
+    model: Model | str, *, enrich: str | None = None, seconds: float = DEFAULT_SECONDS
+) -> Theory:
+    """Work out a model's formulas, and prove what its dynamics must be where a theorem applies.
+
+    Args:
+        model: A model, a catalogue name or a path.
+        enrich: A parameter, such as the carrying capacity, whose increase is to be studied.
+        seconds: The time allowed for proofs, and again for formulas. What is not finished by
+            then is given numerically.
+
+    The theorems are those of Harrison, Dulac, and Kuang and Freedman, as in Dalziel, Thomann,
+    Medlock & De Leenheer 2020, J. Math. Biol. Each sign condition is established by exact root
+    isolation or by interval arithmetic, for the parameter values as they are written.
+    """
+    model, seconds = as_model(model), positive_number(seconds, "seconds")
+    enrich = None if enrich is None else normal_name(str(enrich))
+    rates, zeros = _without_zeros(model)
+    _check(model, rates, enrich)
+    given, model = model, without_idle_forcing(model)
+    analysis = analyze(model)
+    states, exact = tuple(analysis.steady_states), model._exact_parameters
+    load_kernel()
+    proofs = Budget(seconds)
+    try:
+        pair = proofs.run("Recognising the structure", lambda: recognise(model, rates))
+    except UnfinishedError:
+        pair = None
+    judgement, landscape = Judgement("undecided", ()), Landscape()
+    if pair:
+        numbers = pair.with_values(exact)
+        judgement = judge(numbers, rates, proofs)
+        undecided = judgement.verdict == "undecided"
+        landscape = survey(numbers, [state.state for state in states], undecided, proofs)
+    enrichment = None
+    if enrich:
+        others = {name: value for name, value in exact.items() if name != enrich}
+        enrichment = enriched(model, pair and pair.with_values(others), states, enrich, proofs)
+    focus = focal_state(states)
+    thresholds = nearby_thresholds(model, [s for s in states if s.stable or s is focus])
+    typical = {name: focus.state[name] if focus else 0.0 for name in model.variables}
+    typical = {name: value or abs(model.initial[name]) or 1.0 for name, value in typical.items()}
+    sheet = Workings(model, rates, typical, Budget(seconds))
+    _formulas(sheet, pair, analysis, landscape, thresholds)
+    notes = [*landscape.notes, *_notes(sheet, zeros)]
+    status: Status = "proved"
+    if judgement.verdict == "undecided":
+        status = "incomplete" if proofs.overran or analysis.status == "incomplete" else "computed"
+        notes += ["The proofs ran out of time. Allow more seconds."] * proofs.overran
+        notes += analysis.notes if analysis.status == "incomplete" else ()
+    extrema = landscape.nullcline.extrema if landscape.nullcline else ()
+    return Theory(
+        status=status,
+        notes=tuple(notes),
+        settings={"enrich": enrich, "seconds": seconds},
+        model=given,
+        structure=pair.kind if pair else "general",
+        resource=pair.x if pair else None,
+        consumer=pair.y if pair else None,
+        verdict=judgement.verdict,
+        theorems=judgement.theorems,
+        evidence=_evidence(analysis),
+        break_even=landscape.break_even,
+        capacity=landscape.capacity,
+        nullcline_extrema=tuple(extremum.at for extremum in extrema),
+        nullcline=landscape.nullcline,
+        dulac_exponent=judgement.dulac_exponent,
+        basin=landscape.basin,
+        neutral=landscape.neutral,
+        steady_states=states,
+        formulas=sheet.formulas,
+        thresholds=thresholds,
+        enrichment=enrichment,
+        _landscape=landscape,
+        _analysis=analysis,
+    )
