@@ -1,0 +1,67 @@
+"""Points of a sweep as rows of parameters and starting values, without a `Model` for each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.engine.compiled import compile_function
+from trophic.ensembles.job import Job
+from trophic.model.expression import ONE, Expr, choose, node, symbol
+from trophic.model.model import Model
+
+
+@dataclass(frozen=True)
+class Points:
+    """A row for each point: its varied values, all its parameters, and its starting values."""
+
+    values: Array
+    parameters: Array
+    starts: Array
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, chosen: Array) -> Points:
+        return Points(self.values[chosen], self.parameters[chosen], self.starts[chosen])
+
+
+def _start(model: Model, name: str) -> Expr:
+    """`Model.initial` in terms of the parameters."""
+    system = model._system
+    if name in system.initial or name not in system.ranges:
+        return system.initial.get(name, ONE)
+    low, high = system.ranges[name]
+    return choose(node("and", node("le", low, ONE), node("le", ONE, high)), ONE, (low + high) / 2)
+
+
+def groups(job: Job, values: Array) -> Iterator[tuple[Array, Points]]:
+    """The valid points with their indices, grouped so that each group has the same signs.
+
+    The signs of the parameters decide which densities can be held as logarithms.
+    """
+    model = job.model
+    ranges = model._system.ranges
+    outputs = [
+        *map(symbol, model.parameters),
+        *(
+            symbol(f"{k}(0)") if f"{k}(0)" in job.names else _start(model, k)
+            for k in model.variables
+        ),
+        *(ranges[name][0] if name in ranges else ONE for name in model.variables),
+        *(high - low for low, high in ranges.values()),
+    ]
+    table = compile_function(outputs, job.names, model.parameters)(
+        values, list(model.parameters.values())
+    )
+    edges = len(model.parameters) + len(model.variables) * np.arange(3)
+    parameters, starts, lowest, widths = np.split(table, edges, axis=1)
+    valid = np.isfinite(table).all(1) & ((starts >= 0) | (lowest < 0)).all(1) & (widths > 0).all(1)
+    signs = np.hstack([np.sign(parameters), lowest < 0])
+    while valid.any():
+        alike = valid & (signs == signs[np.argmax(valid)]).all(1)
+        yield np.flatnonzero(alike), Points(values[alike], parameters[alike], starts[alike])
+        valid &= ~alike

@@ -1,0 +1,152 @@
+"""Sharing work out in chunks, to threads here or to Dask workers anywhere."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from contextvars import copy_context
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.ensembles.job import new_flag
+from trophic.errors import ComputationError, InputError, printable
+from trophic.model.arguments import whole_number
+from trophic.progress import Listener, advance, announce, listening
+
+MAX_THREADS = 1024
+_CHUNK_SECONDS = 0.5
+_CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.1
+
+# Called with the rows of a chunk and a flag that says when to stop.
+Work = Callable[[Array, Array], Any]
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`submit` starts a chunk. Its future gives the result and the seconds that it took."""
+
+    submit: Callable[[Work, Array], Future[tuple[Any, float]]]
+    count: Callable[[], int]
+
+
+class _Stoppable(Listener):
+    """Ends the Python side of a chunk once the flag is raised."""
+
+    def __init__(self, stop: Array, announce: Callable[[str], None]) -> None:
+        self._stop, self._announce = stop, announce
+
+    def announce(self, message: str) -> None:
+        self._announce(message)
+
+    def advance(self, activity: str, fraction: float | None) -> None:
+        if self._stop[0]:
+            raise InterruptedError
+
+
+def _timed(work: Work, rows: Array, stop: Array) -> tuple[Any, float]:
+    outer, start = copy_context(), time.perf_counter()
+    with listening(_Stoppable(stop, lambda message: outer.run(announce, message))):
+        return work(rows, stop), time.perf_counter() - start
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is not None:
+        return whole_number(threads, "threads", 1, MAX_THREADS)
+    allowed = getattr(os, "sched_getaffinity", None)
+    return len(allowed(0)) if allowed else os.cpu_count() or 1
+
+
+@contextmanager
+def local_workers(threads: int) -> Iterator[Workers]:
+    """Threads, even if there is only one, so that the caller's stays free to hear Ctrl-C."""
+    stop = new_flag()
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="trophic")
+    try:
+        yield Workers(
+            lambda work, rows: pool.submit(copy_context().run, _timed, work, rows, stop),
+            lambda: threads,
+        )
+    finally:
+        stop[0] = 1
+        pool.shutdown(cancel_futures=True)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask: pip install 'trophic[cluster]'.") from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            printable(f"No Dask scheduler answers at '{address[:200]}'. ")
+            + "Start one with 'dask scheduler', and give the address that it prints."
+        ) from None
+
+
+@contextmanager
+def dask_workers(client: Any) -> Iterator[Workers]:
+    """The workers of a Dask client or scheduler address. Dask reruns a lost worker's chunks."""
+    with ExitStack() as stack:
+        if isinstance(client, str) and client.strip():
+            client = stack.enter_context(_connect(client))
+        if not hasattr(client, "get_executor"):
+            raise InputError("client must be a Dask Client, or the address of a scheduler.")
+        if not client.nthreads():
+            announce("The scheduler has no workers yet. Start some with 'dask worker ADDRESS'.")
+        executor = client.get_executor(pure=False)
+        try:
+            yield Workers(
+                lambda work, rows: executor.submit(_timed, work, rows, new_flag()),
+                lambda: max(1, sum(client.nthreads().values())),
+            )
+        except (ComputationError, InputError):
+            raise
+        except Exception as error:
+            cause = printable(f"{type(error).__name__}: {error}")[:300]
+            raise ComputationError(
+                f"The cluster failed ({cause}). Check that the scheduler is running and that it "
+                "and the workers have trophic, then run the sweep again to resume it."
+            ) from error
+        finally:
+            executor.shutdown(wait=False)
+
+
+def run_chunks(
+    workers: Workers,
+    work: Work,
+    rows: Array,
+    done: Array,
+    sizes: tuple[int, int],
+    activity: str,
+) -> Iterator[tuple[Array, Any]]:
+    """Do the work on the rows not `done`, and yield each chunk's indices with its result.
+
+    Chunks stay within `sizes`. They grow to take about half a second, and shrink toward the end
+    so that the workers finish together.
+    """
+    waiting = np.flatnonzero(~done)
+    finished, size = len(rows) - len(waiting), sizes[0]
+    running: dict[Future[tuple[Any, float]], Array] = {}
+    while len(waiting) or running:
+        count = workers.count()
+        smallest = min(sizes[0], -(-len(rows) // count))
+        while len(waiting) and len(running) < 2 * count:
+            share = max(smallest, min(size, len(waiting) // (2 * count - 1)))
+            indices, waiting = waiting[:share], waiting[share:]
+            running[workers.submit(work, rows[indices])] = indices
+        for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+            indices, (result, seconds) = running.pop(future), future.result()
+            fitting = len(indices) * min(8.0, _CHUNK_SECONDS / max(seconds, 1e-6))
+            size = min(int(fitting), sizes[1])
+            finished += len(indices)
+            yield indices, result
+        advance(activity, finished / len(rows))

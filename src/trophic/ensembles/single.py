@@ -1,0 +1,136 @@
+"""One point at a time: the way for stiff points and for kinks, events and delays."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.simulation import MAX_VALUES, simulate
+from trophic.engine.driver import Stop
+from trophic.engine.events import Schedule
+from trophic.engine.extended import DEGREE, LOGARITHM
+from trophic.engine.flow import Flow, Run
+from trophic.engine.kernel import kernel
+from trophic.ensembles.job import Outcome
+from trophic.ensembles.observation import CLOSES, KIND, OPENS, PARTS, TOP, observe
+from trophic.ensembles.regimes import FALL_TIME, FINAL, OUTCOME, REGIME, UNSETTLED, conclude
+from trophic.model.calculus import evaluate
+from trophic.model.model import Model
+
+MAX_STEPS = 20_000_000
+OUTCOMES = {
+    Stop.END: Outcome.DONE,
+    Stop.LEFT_BOUNDS: Outcome.UNBOUNDED,
+    Stop.STEP_VANISHED: Outcome.UNDEFINED,
+    Stop.NEGATIVE: Outcome.NEGATIVE,
+    Stop.SLIDING: Outcome.SLIDING,
+    Stop.STEP_LIMIT: Outcome.TOO_LONG,
+}
+
+_PIECES_IN_A_LAG, _PIECES = 8, (2000, 200_000)
+# From the rises to seven evenly spaced samples, to the powers of the polynomial through them.
+_POWERS = np.linalg.inv((np.arange(1, DEGREE + 1)[:, None] / DEGREE) ** np.arange(1, DEGREE + 1))
+
+
+@kernel
+def _observe_samples(
+    samples: Array, tracks: Array, polynomial: Array, summary: Array, details: Array, last: bool
+) -> None:
+    """Each row is a time and a state. After the first, each seven rows make one step."""
+    for first in range(0, len(samples) - DEGREE, DEGREE):
+        if summary[FALL_TIME] < math.inf:
+            break
+        t, h = samples[first, 0], samples[first + DEGREE, 0] - samples[first, 0]
+        for i in range(len(tracks)):
+            polynomial[0] = start = samples[first, 1 + i]
+            for power in range(DEGREE):
+                coefficient = 0.0
+                for k in range(DEGREE):
+                    coefficient += _POWERS[power, k] * (samples[first + 1 + k, 1 + i] - start)
+                polynomial[1 + power] = coefficient
+            size = start if tracks[i, KIND] == LOGARITHM else abs(start)
+            tracks[i, TOP] = max(tracks[i, TOP], size)
+            summary[FALL_TIME] = min(summary[FALL_TIME], observe(tracks[i], polynomial, t, h))
+    if last:
+        conclude(tracks, summary, details)
+
+
+class _Fallen(Exception):
+    """A variable has reached its threshold, so the rest of the run is not needed."""
+
+
+class _ObservedRun(Run):
+    """A run that hands its samples to tracks instead of keeping them."""
+
+    def __init__(self, flow: Flow, tracks: Array, summary: Array, details: Array) -> None:
+        self._watching = (tracks, np.empty(DEGREE + 1), summary, details)
+        self._latest = np.empty((0, 1 + flow.size))
+        super().__init__(flow, flow.initial_state(), refine=DEGREE)
+
+    def observe(self, rows: Array, last: bool = False) -> None:
+        _observe_samples(rows, *self._watching, last)
+        self._latest = rows[-1:]
+        if self._watching[2][FALL_TIME] < math.inf:
+            raise _Fallen
+
+    def note_state(self) -> None:
+        self._flush()
+        self.observe(np.tile([self.t, *self.state], (DEGREE + 1, 1)))
+
+    def _flush(self, last: bool = False) -> None:
+        super()._flush()
+        self.observe(np.concatenate([self._latest, self._written.pop()]), last)
+
+
+def _awaits_events(model: Model, track: Array) -> bool:
+    """Whether a timed event makes the window no guide to what comes later."""
+    timed = [event for event in model._system.events if event.kind != "when"]
+    limits = {"at": track[OPENS], "every": (track[CLOSES] - track[OPENS]) / PARTS}
+    times = evaluate([event.trigger for event in timed], model.parameters)
+    return any(time > limits[event.kind] for event, time in zip(timed, times, strict=True))
+
+
+def follow_one(
+    model: Model, until: float, rtol: float, tracks: Array | None, summary: Array, details: Array
+) -> None:
+    """Fill in the summary and details of a point, with the engine that `simulate` uses."""
+    flow = Flow(model, rtol=rtol)
+    try:
+        if tracks is None:
+            run = Run(flow, flow.initial_state())
+        else:
+            run = _ObservedRun(flow, tracks, summary, details)
+        summary[OUTCOME] = OUTCOMES[Schedule(run).advance(until, MAX_STEPS)]
+        details[:, FINAL] = run.state
+        if tracks is not None and isinstance(run, _ObservedRun):
+            run._flush(last=True)
+            if _awaits_events(model, tracks[0]):
+                summary[REGIME] = UNSETTLED
+    except _Fallen:
+        summary[OUTCOME] = Outcome.DONE
+
+
+def follow_delayed(
+    model: Model, until: float, rtol: float, tracks: Array | None, summary: Array, details: Array
+) -> None:
+    """As `follow_one`, from closely spaced samples of `simulate`. No density is a logarithm."""
+    points = 2
+    if tracks is not None:
+        lags = evaluate([delay.args[1] for delay in model._system.delays], model.parameters)
+        shortest = min((lag for lag in lags if lag > 0), default=until)
+        pieces = int(np.clip(_PIECES_IN_A_LAG * until / shortest, *_PIECES))
+        points = 1 + DEGREE * min(pieces, MAX_VALUES // (DEGREE + 1) // len(tracks))
+    run = simulate(model, until, points=points, rtol=rtol)
+    details[:, FINAL] = list(run.final.values())
+    if tracks is not None:
+        # The last sample of a run that stopped early is off the even spacing.
+        samples = np.column_stack([run.t, *run.values.values()])[
+            : None if run.t[-1] == until else -1
+        ]
+        _observe_samples(samples, tracks, np.empty(DEGREE + 1), summary, details, True)
+        if _awaits_events(model, tracks[0]):
+            summary[REGIME] = UNSETTLED
+    done = run.status != "incomplete" or summary[FALL_TIME] < math.inf
+    summary[OUTCOME] = Outcome.DONE if done else Outcome.STOPPED
