@@ -32,6 +32,9 @@ def command(
         list[str], typer.Option(metavar="N=COL", help="A variable and its column. Repeatable.")
     ],
     by: Annotated[str | None, typer.Option(metavar="COL", help="Tells series apart.")] = None,
+    window: Annotated[
+        str | None, typer.Option(metavar="FIRST:LAST", help="Use these times alone.")
+    ] = None,
     free: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="A parameter to estimate; all by default. Repeatable."),
@@ -65,6 +68,7 @@ def command(
             time=time,
             observe=_observed(observe),
             by=by,
+            window=shared.read_span(window, "--window") if window else None,
             free=free,
             fixed=fix,
             differ=differ,

@@ -50,19 +50,20 @@ Bounds = Annotated[
 Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the random numbers.")]
 
 
+def read_span(text: str, place: str) -> tuple[float, float]:
+    """LOW:HIGH. An end that is left empty is infinite."""
+    if text.count(":") != 1:
+        raise InputError(f"{place}: write '{text}' as LOW:HIGH, such as 0:2, or 0: for one end.")
+    low, high = (
+        read_number(end, place) if end.strip(" +-") not in ("", "inf") else far
+        for end, far in zip(text.split(":"), (-math.inf, math.inf), strict=True)
+    )
+    return low, high
+
+
 def read_bounds(given: list[str] | None) -> dict[str, tuple[float, float]]:
-    """An end that is left empty is infinite."""
-    bounds = {}
-    for text in given or []:
-        name, span = split_pair(text, "--bound", "q=0:2")
-        if span.count(":") != 1:
-            raise InputError(f"--bound {text}: write it as --bound q=0:2, or q=0: for one end.")
-        low, high = (
-            read_number(end, f"--bound {name}") if end.strip(" +-") not in ("", "inf") else far
-            for end, far in zip(span.split(":"), (-math.inf, math.inf), strict=True)
-        )
-        bounds[name] = (low, high)
-    return bounds
+    pairs = [split_pair(text, "--bound", "q=0:2") for text in given or []]
+    return {name: read_span(span, f"--bound {name}") for name, span in pairs}
 
 
 def fit_arguments(given: dict[str, Any]) -> dict[str, Any]:

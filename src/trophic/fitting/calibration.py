@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from trophic.errors import ComputationError, InputError, listed
+from trophic.fitting.coordinates import checked_bounds
 from trophic.fitting.diagnostics import identifiability, misfits
 from trophic.fitting.error_models import errors_named
 from trophic.fitting.experiment import Experiment
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # In the units of `Experiment.work_left`
-_SEARCH_WORK, _PROFILE_WORK = 40e6, 20e6
+_PROFILE_WORK = 15e6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -100,6 +101,7 @@ def calibrate(
     time: str,
     observe: Mapping[str, str],
     by: str | None = None,
+    window: tuple[float, float] | None = None,
     free: Sequence[str] | None = None,
     fixed: Sequence[str] | None = None,
     differ: Sequence[str] | None = None,
@@ -115,6 +117,7 @@ def calibrate(
         time: The column of times or dates.
         observe: For each variable or definition that was measured, its column.
         by: A column that tells series apart.
+        window: The first and the last time to use; for dates, in days since the first.
         free: The parameters to estimate; by default all. Starting values are estimated too.
         fixed: Parameters or starting values, such as `N(0)`, that keep the model's value.
         differ: Parameters that have a value of their own in each series.
@@ -131,7 +134,8 @@ def calibrate(
     quantities = _quantities(model, list(observe))
     columns = dict(zip(quantities, map(str, observe.values()), strict=True))
     asked = errors_named(errors, SERIES_ERRORS) if errors else None
-    series, chosen, notes = read_series(data, str(time), columns, by, asked)
+    window = None if window is None else checked_bounds({"window": window}, ["window"])["window"]
+    series, chosen, notes = read_series(data, str(time), columns, by, window, asked)
     unknowns = Unknowns(model, series, quantities, (free, fixed, differ, bounds))
     experiment = Experiment(model, series, quantities, chosen, unknowns)
     count, size = int(experiment.counts.sum()), len(unknowns.start)
@@ -142,7 +146,6 @@ def calibrate(
             "Estimate fewer, with --free or --fix."
         )
     whole = Shooting(experiment)
-    experiment.work_left = _SEARCH_WORK
     peak, agreeing, starts = search(experiment, whole, seed)
     if peak.loglik == -math.inf:
         cause = experiment.failure or f"What is observed is 0 or negative, with {chosen} errors."
@@ -179,6 +182,7 @@ def calibrate(
             "fixed": fixed,
             "differ": differ,
             "bounds": unknowns.limits,
+            "window": window,
             "errors": chosen,
             "seed": seed,
         },

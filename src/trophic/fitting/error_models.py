@@ -110,7 +110,7 @@ def plain_errors(design: Design, trials: Trials, means: bool) -> str:
     """The simplest error model that suits the measurements."""
     if means:
         return "normal"
-    if design.counted:
-        return "poisson" if design.replaced or design.grows else "binomial"
     measured = trials.left if design.survivors or design.grows else trials.eaten
+    if design.counted and not (design.grows and (measured > 0).all()):
+        return "poisson" if design.replaced or design.grows else "binomial"
     return "lognormal" if (measured > 0).all() else "normal"

@@ -49,7 +49,7 @@ class Fit:
         intervals: From the profile likelihood.
         flags: Parameters at a `lower-bound` or `upper-bound`, `infinite`, on a `ridge` or `kink`.
         derived: One predator's `maximum_rate`, and the `half_saturation` density of prey.
-        derived_intervals: From their standard errors, on the log scale; NaN if there are none.
+        derived_intervals: Their range over the parameters' confidence region.
         bootstrap_intervals: Percentiles for estimates and derived values; empty with no draws.
         weight: The Akaike weight among the responses fitted to this group.
         scatter: Pearson's chi-square per degree of freedom: about 1 if the errors are right.
@@ -118,15 +118,36 @@ def _saturation(surface: TrialSurface, u: Array) -> Array:
     return np.concatenate(found, axis=1).T
 
 
+def _rim(surface: TrialSurface, estimation: Estimation, direction: Array) -> Array:
+    """Where a line from the peak leaves the confidence region."""
+    peak, box, low, high, reach = estimation.peak, surface.coordinates, 0.0, math.inf, 1.0
+    for _ in range(12):
+        loglik = surface.at(box.clip(peak.u + reach * direction), 1e-6).loglik
+        share = math.sqrt(2 * max(peak.loglik - loglik, 1e-2)) / estimation.quantile
+        low, high = (reach, high) if share < 1.001 else (low, reach)
+        if abs(share - 1) < 1e-3:
+            break
+        reach = reach / share if low < reach / share < high else (low + high) / 2
+    return box.clip(peak.u + low * direction)
+
+
 def _derived(surface: TrialSurface, estimation: Estimation) -> tuple[Array, Array]:
-    """The derived values, and a row with the interval of each."""
+    """The derived values, and for each its range over the rim of the confidence region.
+
+    The rim is sampled at the ends of the profiles, and where each value changes fastest.
+    """
     u, shift = estimation.peak.u, 1e-3
     steps = shift * np.eye(len(u))
     table = _saturation(surface, surface.coordinates.clip(np.vstack([u, u + steps, u - steps])))
-    if not np.isfinite(table).all() or estimation.flags.keys() & {*surface.curve.parameters}:
-        return table[0], np.full((2, 2), math.nan)
-    gradient = (table[1 : 1 + len(u)] - table[1 + len(u) :]).T / (2 * shift)
-    return table[0], np.array(log_interval(table[0], gradient, estimation.covariance)).T
+    points = [u, *estimation.edges, *estimation.extremes]
+    if np.isfinite(table).all():
+        for gradient in (table[1 : 1 + len(u)] - table[1 + len(u) :]).T:
+            steepest = estimation.covariance @ gradient
+            if steepest @ gradient > 0:
+                steepest *= estimation.quantile / math.sqrt(steepest @ gradient)
+                points += [_rim(surface, estimation, sign * steepest) for sign in (-1, 1)]
+    reached = _saturation(surface, np.array(points))
+    return table[0], np.column_stack([reached.min(axis=0), reached.max(axis=0)])
 
 
 def described(surface: TrialSurface, peak: Point, group: str | None, draws: int, seed: int) -> Fit:

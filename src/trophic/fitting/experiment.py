@@ -21,7 +21,7 @@ from trophic.model.model import Model
 
 # Work is counted, not timed, so that results repeat. A unit is about a microsecond.
 _WORK_PER_RUN = 150.0
-_MAX_STEPS = 20_000
+_MAX_STEPS = 200_000
 
 
 class Experiment:
@@ -56,6 +56,7 @@ class Experiment:
             self.constant = -log_factorial(self.y[self.present]).sum()
         self.work_left = math.inf
         self.failure = ""
+        self._pace: float | None = None  # steps per unit time in the first run
 
     def origin(self, index: int, values: Array) -> tuple[Array, Array]:
         """A series' first state in working coordinates, and its derivative by all values."""
@@ -76,13 +77,18 @@ class Experiment:
         """States at the times, with derivatives by the first state and then the parameters."""
         n, columns = flow.size, flow.size + len(self.unknowns.parameters)
         run = Run(flow, start, times[0], tangents=np.eye(n, columns), times=times)
-        schedule = None
+        # Wild values are given up early: they would take all the time, and never fit.
+        schedule, span, limit = None, times[-1] - times[0], _MAX_STEPS
+        if self._pace is not None:
+            limit = min(limit, int(3000 + 60 * len(times) + 20 * self._pace * span))
         try:
             schedule = Schedule(run)
-            stop = schedule.advance(times[-1], _MAX_STEPS + 20 * len(times))
+            stop = schedule.advance(times[-1], limit + 20 * len(times))
         except InputError as error:  # such as an event whose interval has become tiny
             stop, self.failure, schedule = Stop.STEP_LIMIT, str(error), None
-        cost = (run.steps + 3 * run.stiff_steps) * (1 + n * n * columns / 25)
+        if self._pace is None:
+            self._pace = min(run.steps, 5000) / span if stop == Stop.END else 0.0
+        cost = (run.steps + 3 * run.stiff_steps) * (2 + n * n * columns / 12)
         self.work_left -= _WORK_PER_RUN * (1 + len(schedule.fired if schedule else ())) + cost
         samples = run.samples()
         if stop != Stop.END or len(samples) < len(times) or not np.isfinite(samples).all():

@@ -21,8 +21,10 @@ from trophic.progress import advance
 MAX_STARTS = 60
 _LEAST_STARTS = 8
 _CONFIRMATIONS = 3
-_SAME_PEAK = 0.01
+_SAME_PEAK = 0.05
 _ROUGH = 1e-3
+# In the units of `Experiment.work_left`
+_SEARCH_WORK, _POLISH_WORK = 25e6, 4e6
 _MAX_NODE_VALUES = 240
 
 
@@ -121,7 +123,7 @@ def _starts(experiment: Experiment, whole: Shooting, seed: int) -> Iterator[Arra
 def search(experiment: Experiment, whole: Shooting, seed: int) -> tuple[Point, int, int]:
     """The highest peak found, how many starts reached it, and how many were tried."""
     peaks: list[Point] = []
-    agreeing = 0
+    agreeing, experiment.work_left = 0, _SEARCH_WORK
     with suppress(OutOfWork):
         for u in _starts(experiment, whole, seed):
             advance("Calibrating", len(peaks) / MAX_STARTS)
@@ -134,5 +136,5 @@ def search(experiment: Experiment, whole: Shooting, seed: int) -> tuple[Point, i
             agreeing = sum(p.loglik > best - _SAME_PEAK for p in peaks)
             if len(peaks) >= _LEAST_STARTS and agreeing >= max(_CONFIRMATIONS, 7 - len(peaks) / 5):
                 break
-    experiment.work_left = math.inf
+    experiment.work_left = _POLISH_WORK
     return whole.climb(max(peaks, key=lambda p: p.loglik).u), agreeing, len(peaks)

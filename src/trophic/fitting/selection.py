@@ -84,8 +84,8 @@ class Study:
         """The peaks, with overdispersion if the best response shows it, and the choice in words."""
         peaks = self.peaks(plain)
         if plain not in OVERDISPERSED:
-            why = "means" if plain == "normal" and self.design.counted else "not counts"
-            return peaks, f"The errors are {plain}, since the measurements are {why}."
+            why = "means or densities, not counts of a fixed stock"
+            return peaks, f"The errors are {plain}, since the results are {why}."
         wider, gain = OVERDISPERSED[plain], 0.0
         for found in peaks.values():
             surface, peak = min(
@@ -99,7 +99,8 @@ class Study:
                 peaks,
                 f"The errors are {plain}: there is no sign of overdispersion (p = {p:.2g}).",
             )
-        cause = f"the counts vary more than {plain} errors allow (p = {max(p, 1e-300):.2g})"
+        shown = f"= {p:.2g}" if p > 1e-100 else "< 1e-100"
+        cause = f"the counts vary more than {plain} errors allow (p {shown})"
         return self.peaks(wider), f"The errors are {wider}: {cause}."
 
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +74,12 @@ def _split(
 
 
 def read_series(
-    data: Any, time: str, observe: Mapping[str, str], by: str | None, errors: str | None
+    data: Any,
+    time: str,
+    observe: Mapping[str, str],
+    by: str | None,
+    window: tuple[float, float] | None,
+    errors: str | None,
 ) -> tuple[list[Series], str, list[str]]:
     """The series, their error model, and notes on every row that is left out."""
     sources = list(data) if isinstance(data, list | tuple) else [data]
@@ -86,6 +92,13 @@ def read_series(
         table = read_table(source, [time, *columns, *filter(None, [by])])
         t, kind = table.times(time)
         values = np.column_stack([table.numbers(column) for column in columns])
+        if window:
+            clock = t - np.nanmin(t) * (kind == "days")
+            inside = ~((clock < window[0]) | (clock > window[1]))
+            if not inside.any():
+                raise InputError(printable(f"{table.source} has no time in the window. Widen it."))
+            table = replace(table, rows=list(compress(table.rows, inside)))
+            t, values = t[inside], values[inside]
         _check_values(table, values, columns, errors or "")
         series += _split(table, name, t, values, by, notes)
         kinds.add(kind)

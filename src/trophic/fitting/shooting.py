@@ -135,6 +135,10 @@ class Shooting:
             self.experiment.work_left -= 100 + size**3 / 1000
             if 0 <= expected < tolerance or radius < 1e-12:
                 return Point(point.u, point.loglik, point.gradient, point.curvature, True)
+            if self.experiment.work_left <= 0:
+                if fixed >= 0:  # half a climb would put a profile too low
+                    raise OutOfWork
+                break
             trial = self.at(box.clip(point.u + step), tolerance)
             gained, negligible = trial.loglik - point.loglik, abs(expected) < tolerance
             if gained > -tolerance * negligible:

@@ -51,7 +51,9 @@ class Estimation:
 
     Attributes:
         covariance: Of the coordinates, over the directions that the data determine.
-        edges: The points at which the intervals end.
+        quantile: The intervals end where the log-likelihood has fallen by half its square.
+        edges: The points where they do so.
+        extremes: The last points of the profiles that never fall so far.
         unprofiled: Parameters whose interval comes from the standard error, for want of time.
     """
 
@@ -61,7 +63,9 @@ class Estimation:
     intervals: dict[str, tuple[float, float]]
     flags: dict[str, Flag]
     covariance: Array
+    quantile: float
     edges: list[Array]
+    extremes: list[Array]
     unprofiled: list[str]
 
 
@@ -88,12 +92,15 @@ def _covariance(surface: Surface, peak: Point) -> tuple[Array, Array, Array]:
             information[i] = (low.gradient - high.gradient) / (high.u[i] - low.u[i])
         else:
             information[i] = peak.curvature[i]
-    information = (information + information.T)[np.ix_(free, free)] / 2
-    units = np.sqrt(np.maximum(np.diag(information), 1e-4))
-    strengths, directions = np.linalg.eigh(information / np.outer(units, units))
+    # Differences cannot resolve a nearly flat direction; the stand-in, a sum of squares, can.
+    for matrix in ((information + information.T) / 2, peak.curvature):
+        units = np.sqrt(np.maximum(np.diag(matrix)[free], 1e-4))
+        strengths, directions = np.linalg.eigh(matrix[np.ix_(free, free)] / np.outer(units, units))
+        if (strengths > 1e-5).all():
+            break
     directions = directions / units[:, None]
     lengths = np.linalg.norm(directions, axis=0)
-    flat = (strengths < 1e-7) | (strengths < 1e-3 * lengths**2)
+    flat = (strengths < 1e-14) | (strengths < 1e-3 * lengths**2)
     covariance, on_ridge = np.zeros((size, size)), np.zeros(size, bool)
     firm = directions[:, ~flat]
     covariance[np.ix_(free, free)] = firm / strengths[~flat] @ firm.T
@@ -141,10 +148,17 @@ def _walk(surface: Surface, peak: Point, i: int, side: int, spread: Array, goal:
             if abs(outer.u[i] - inner.u[i]) < 1e-5 * abs(outer.u[i] - peak.u[i]) + 1e-13:
                 break
         point = visit(target)
-        # The fall is not real if a partner on the ridge has only reached the end of the search.
-        if np.delete(box.at_open_end(point.u) & (np.abs(point.gradient) > 0.01), i).any():
-            if outer is None and depth(inner) < 0.9 * goal and inner is not peak:
-                return _End(inner, True)
+        # The fall is not real if a partner on the ridge has only reached the end of the search,
+        # or if a level profile has gone further than can be computed.
+        cornered = np.delete(box.at_open_end(point.u) & (np.abs(point.gradient) > 0.01), i).any()
+        level = (
+            peak.loglik - inner.loglik < _FLAT
+            and sign * inner.u[i] > 12
+            and box.items[i].logarithmic
+            and point.loglik == -math.inf
+        )
+        if outer is None and depth(point) > goal and (level or (cornered and inner is not peak)):
+            return _End(inner, True)
         if abs(depth(point) - goal) < 1e-3 or point.loglik > peak.loglik + 1e-6:
             return _End(point, False)
         if point.loglik > -math.inf and (outer is None or depth(point) < goal):
@@ -174,7 +188,7 @@ def _assess(surface: Surface, peak: Point, goal: float, may_move: bool) -> Estim
     spread = np.sqrt(np.diag(covariance))
     values = dict(zip(box.names, box.reported(peak.u).tolist(), strict=True))
     errors = dict(zip(box.names, (spread * box.stretch(peak.u)).tolist(), strict=True))
-    found = Estimation(peak, values, errors, {}, {}, covariance, [], [])
+    found = Estimation(peak, values, errors, {}, {}, covariance, goal, [], [], [])
     for i, item in enumerate(box.items):
         try:
             ends = [_walk(surface, peak, i, side, covariance[i], goal) for side in (0, 1)]
@@ -194,9 +208,13 @@ def _assess(surface: Surface, peak: Point, goal: float, may_move: bool) -> Estim
             for side, end in enumerate(ends)
         )
         found.intervals[item.name] = (low, high)
-        found.edges.extend(end.point.u for end in ends if not end.open)
+        for end in ends:
+            (found.extremes if end.open else found.edges).append(end.point.u)
         flat = [end.open and end.point.loglik > peak.loglik - _FLAT for end in ends]
         flag = _flag(item.limits, flat)
+        if may_move and flag == "lower-bound" and item.closed[0] and peak.u[i] > item.ends[0]:
+            if ends[0].point.loglik > peak.loglik - 1e-9 and not found.unprofiled:
+                return ends[0].point  # as good, and the simpler model
         if flag := flag or ("ridge" if on_ridge[i] else "kink" if on_kink[i] else None):
             found.flags[item.name], errors[item.name] = flag, math.nan
     return found

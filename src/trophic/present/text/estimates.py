@@ -18,7 +18,7 @@ ESTIMATE_HEADER = ("", "estimate", "standard error", "95% interval")
 
 
 def interval_text(interval: tuple[float, float] | None) -> str:
-    if interval is None or math.isnan(interval[0]):
+    if interval is None or math.isnan(interval[0]) or interval[0] == math.inf:
         return "-"
     return " to ".join(digits(end, 4) for end in interval)
 

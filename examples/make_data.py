@@ -1,0 +1,72 @@
+"""Write the simulated example tables beside this script: python examples/make_data.py
+
+No animal or cell was measured. Each table's comment lines give the values that made it.
+"""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+
+def follow(rates, start, times):
+    return solve_ivp(rates, (0, times[-1]), start, t_eval=times, rtol=1e-10, atol=1e-12).y
+
+
+def write(name, comments, header, rows):
+    lines = [f"# {line}" for line in ("SIMULATED by make_data.py; not measurements.", *comments)]
+    lines += [header, *(",".join(map(str, row)) for row in rows)]
+    Path(__file__).with_name(name).write_text("\n".join(lines) + "\n", newline="\n")
+
+
+def feeding_trials(random):
+    rows, rho = [], 0.04
+    for water, a, h in (("cold", 0.8, 0.08), ("warm", 1.4, 0.05)):
+        for offered in (2, 4, 8, 16, 32, 64, 128):
+            left = follow(lambda t, n, a=a, h=h: -a * n / (1 + a * h * n), [offered], [1])[0, 0]
+            share = 1 - left / offered
+            chances = random.beta(share * (1 / rho - 1), (1 - share) * (1 / rho - 1), 10)
+            rows += [(water, offered, eaten) for eaten in random.binomial(offered, chances)]
+    comments = (
+        "One predator for one day; prey not replaced. Holling II; beta-binomial with rho = 0.04.",
+        "cold: a = 0.8 and h = 0.08. warm: a = 1.4 and h = 0.05.",
+    )
+    write("feeding-trials.csv", comments, "water,offered,eaten", rows)
+
+
+def killing_assay(random):
+    rows = []
+    for neutrophils in (0, 5e5, 1e6, 2e6, 4e6):
+        for bacteria in (1e5, 1e6, 1e7, 1e8):
+
+            def rate(t, b, n=neutrophils):
+                return 0.027 * b - 4e-8 * n * b / (1 + 1e-7 * b + 2e-7 * n)
+
+            final = follow(rate, [bacteria], [60])[0, 0] * random.lognormal(0, 0.15, 3)
+            rows += [(f"{neutrophils:g}", f"{bacteria:g}", f"{value:.3g}") for value in final]
+    comments = (
+        "Bacteria per ml after 60 minutes. Growth 0.027; lognormal with sigma = 0.15.",
+        "Killing alpha*N/(1 + gamma*N + eta*P) with alpha = 4e-8; gamma = 1e-7; eta = 2e-7.",
+    )
+    write("killing-assay.csv", comments, "neutrophils,start,end", rows)
+
+
+def time_series(random):
+    def rates(t, state):
+        n, p = state
+        eaten = 1.6 * n / (1.5 + n)
+        return [1.3 * n * (1 - n / 6) - eaten * p, (eaten - 0.7) * p]
+
+    days = np.cumsum([0, *random.choice([1, 1, 2], 40)])
+    values = follow(rates, [3, 0.8], days) * random.lognormal(0, 0.12, (2, len(days)))
+    cells = [["NA" if random.random() < 0.06 else f"{v:.3g}" for v in row] for row in values]
+    comments = (
+        "The rosenzweig-macarthur model; lognormal with sigma = 0.12.",
+        "r = 1.3; K = 6; a = 1.6; h = 1.5; m = 0.7; N(0) = 3; P(0) = 0.8.",
+    )
+    write("time-series.csv", comments, "day,prey,predators", zip(days, *cells, strict=True))
+
+
+if __name__ == "__main__":
+    for make in (feeding_trials, killing_assay, time_series):
+        make(np.random.default_rng(1))
