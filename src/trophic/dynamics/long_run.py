@@ -50,7 +50,7 @@ def _with_evidence(steady: SteadyState, scans: list[RayScan]) -> SteadyState:
     return replace(steady, stable=next((s.sign for s in scan.samples if s.sign), 0) < 0)
 
 
-def long_run(reduction: Reduction, quick: bool = False) -> LongRun:
+def long_run(reduction: Reduction, quick: bool = False, starts: int = _MOST_STARTS) -> LongRun:
     """Steady states, cycles and irregular attractors. `quick` looks less far, and not for chaos."""
     model = reduction.model
     steady_states, roots = find_steady_states(model, thorough=not quick)
@@ -71,10 +71,10 @@ def long_run(reduction: Reduction, quick: bool = False) -> LongRun:
         survey.troubles["neutral"] = ""
     elif not (quick and mapped):
         count = _SCATTERED_STARTS // (3 if quick or n == 2 or n > 40 else 1)
-        starts = scattered_starts(model, scales, count)
+        places = scattered_starts(model, scales, count)
         fullest_first = steady_states[::-1][: _MOST_STARTS if n <= 40 else 1]
-        starts += starts_near(fullest_first, flow.field.signed, scales)
-        for start in [start for start in starts if reduction.admits(start)][:_MOST_STARTS]:
+        places += starts_near(fullest_first, flow.field.signed, scales)
+        for start in [start for start in places if reduction.admits(start)][:starts]:
             if mapped:
                 survey.glance(start)
             elif scans or quick:

@@ -63,6 +63,7 @@ class Shot:
     divergence: float
     invasion: Array  # the logarithm of the factor by which each absent species would grow
     extremes: Array
+    growth: float  # the most by which an error grows within a segment
 
     @property
     def period(self) -> float:
@@ -123,11 +124,23 @@ class Shot:
         errors = np.abs(carried - self.end_velocities).max(axis=1)
         return float((errors / np.abs(self.end_velocities).max(axis=1)).max())
 
+    @cached_property
+    def half_way_gap(self) -> float:
+        """How far the orbit is from being a shorter one gone round twice, against its size."""
+        mesh = self.mesh
+        if len(mesh.present) < 3:
+            return 1.0
+        starts = np.cumsum(mesh.durations) - mesh.durations
+        k = int(np.searchsorted(starts, self.period / 2, "right")) - 1
+        run = Run(self.flow, mesh.nodes[k])
+        run.advance(self.period / 2 - starts[k], _MAX_STEPS)
+        return float(np.abs((run.state - mesh.nodes[0]) / mesh.scales).max() / self.amplitude)
+
     @property
     def stable(self) -> bool:
         return bool((np.abs(self.multipliers) < 1).all() and (self.invasion < 0).all())
 
-    @property
+    @cached_property
     def amplitude(self) -> float:
         present = self.mesh.present
         return float((np.ptp(self.extremes[:, present], axis=0) / self.mesh.scales[present]).max())
@@ -182,11 +195,12 @@ def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
     tangents = np.zeros((n, len(present) + forced))
     tangents[present, np.arange(len(present))] = scales[present]
     absent = mesh.nodes[0] == ABSENT
-    times, finals, extremes = [], [], []
+    times, finals, extremes, growth = [], [], [], 0.0
     for node, expected, section in zip(mesh.nodes, mesh.durations, sections, strict=True):
         start = np.where(absent, _TRACE, node)
         run = Run(flow, start, tangents=tangents, section=section, extremes=True)
         t, final, bounds = _cross(run, section, expected, mesh)
+        growth = max(growth, run.growth)
         times.append(t)
         finals.append(final)
         extremes.append(bounds)
@@ -203,6 +217,7 @@ def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
         transfers=transfers[:, present],
         divergence=float(rows[:, -1].sum()),
         invasion=(rows[:, :n][:, absent] - _TRACE).sum(axis=0),
+        growth=growth,
         extremes=np.where(absent, ABSENT, [spans.min(axis=0), spans.max(axis=0)]),
     )
 

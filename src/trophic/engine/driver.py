@@ -112,7 +112,9 @@ def _check_state(run: Any, table: Array, y: Array) -> int:
     for i in range(run.n):
         table[PEAK, i] = max(table[PEAK, i], abs(y[i]))
         for column in range(run.columns - run.sensitivities):
-            if abs(y[run.n * (column + 1) + i]) > run.growth_limit * magnitude(table, i):
+            length = abs(y[run.n * (column + 1) + i]) / magnitude(table, i)
+            run.growth = max(run.growth, length)
+            if length > run.growth_limit:
                 status = _TANGENTS_GREW
     for i in range(run.n):
         if y[i] > table[UPPER, i] or y[i] < table[LOWER, i]:

@@ -15,7 +15,7 @@ from trophic.arrays import Array
 from trophic.engine.kernel import call_compiled, subroutine
 
 _REALS = (
-    "t end h max_step rtol growth_limit stiffness patience last_h factorised_h last_error "
+    "t end h max_step rtol growth growth_limit stiffness patience last_h factorised_h last_error "
     "accepted_h"
 ).split()
 _INTEGERS = (

@@ -284,6 +284,11 @@ class Run:
         return float(self.extended[-1])
 
     @property
+    def growth(self) -> float:
+        """The greatest length that an unforced tangent has had."""
+        return float(self._record["growth"])
+
+    @property
     def extremes(self) -> Array:
         """The lowest and the highest working coordinates so far, as two rows."""
         return self._table[layout.MINIMUM : layout.MAXIMUM + 1].copy()

@@ -1,0 +1,143 @@
+"""Recognising where a branch of cycles ends."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.bifurcation.cycle_points import FOLD, cycle_finding, tests
+from trophic.bifurcation.cycle_stepping import CyclePoint
+from trophic.bifurcation.findings import Finding
+from trophic.bifurcation.steady_system import Setting
+from trophic.dynamics.shooting import trace
+from trophic.dynamics.steady_states import find_steady_states
+
+_LONGEST_PERIOD_RATIO = 3e4
+_AT_SADDLE = 2e-2
+
+
+def _parameter_gap(setting: Setting, point: CyclePoint, values: Array) -> float:
+    return float(np.abs((point.values - values) / setting.parameter_units(point.values)).max())
+
+
+def shrinks_onto(
+    setting: Setting, points: Sequence[CyclePoint], findings: Sequence[Finding]
+) -> Finding | None:
+    """The Hopf point, smooth or not, that a shrinking orbit has all but reached."""
+    shot = points[-1].shot
+    largest = max(point.shot.amplitude for point in points)
+    if shot.amplitude >= points[-2].shot.amplitude or shot.amplitude > max(
+        0.03 * min(largest, 1.0), 2e-3
+    ):
+        return None
+    low, high = shot.flow.field.to_natural(shot.extremes)
+    n = len(low)
+    candidates = [
+        finding
+        for finding in findings
+        if finding.kind in ("hopf", "discontinuous-hopf", "border-collision")
+        and (
+            np.abs(finding.point[:n] - (low + high) / 2) <= 2 * (high - low) + 2e-3 * np.abs(high)
+        ).all()
+        and _parameter_gap(setting, points[-1], finding.point[n:]) < 2e-3
+        and _parameter_gap(setting, points[-1], finding.point[n:])
+        < _parameter_gap(setting, points[-2], finding.point[n:]) + 1e-9
+    ]
+    return min(
+        candidates, key=lambda f: _parameter_gap(setting, points[-1], f.point[n:]), default=None
+    )
+
+
+def fading_species(setting: Setting, points: Sequence[CyclePoint]) -> int | None:
+    """A species whose peak keeps falling, though the parameter has stopped moving."""
+    last, before = points[-1], points[-2]
+    field = last.shot.flow.field
+    peaks = [field.to_natural(point.shot.extremes[1]) for point in (before, last)]
+    fading = (peaks[1] > 0) & (peaks[1] < 0.8 * peaks[0]) & (peaks[1] < 1e-4 * setting.smallest)
+    fading &= ~field.signed
+    settled = _parameter_gap(setting, last, before.values) < 1e-4
+    return int(np.argmax(fading)) if fading.any() and settled else None
+
+
+def meets_parent(points: Sequence[CyclePoint]) -> bool:
+    """Whether a doubled branch has closed up on the branch of half its period, or passed it.
+
+    In passing, the branch turns back, yet no multiplier goes through 1.
+    """
+    before, last = points[-2:]
+    gap = last.shot.half_way_gap
+    if gap > 0.3:
+        return False
+    widest = max(point.shot.half_way_gap for point in points)
+    if gap < before.shot.half_way_gap and gap < 0.02 * min(widest, 0.3):
+        return True
+    turned = before.parameter_rates[0] * last.parameter_rates[0] * last.weights[-2] ** 2 < -1e-10
+    return bool(turned and tests(before.shot)[FOLD] * tests(last.shot)[FOLD] > 0)
+
+
+def parameter_left(setting: Setting, points: Sequence[CyclePoint]) -> float:
+    """How far the parameter moved while the period last grew by a fifth; infinite if it has not."""
+    last = points[-1]
+    moved = 0.0
+    for point in points[-2:-30:-1]:
+        moved = max(moved, _parameter_gap(setting, last, point.values))
+        if point.shot.period < last.shot.period / 1.2:
+            return moved
+    return math.inf
+
+
+def period_diverges(setting: Setting, points: Sequence[CyclePoint]) -> bool:
+    shortest = min(point.shot.period for point in points)
+    too_long = points[-1].shot.period > _LONGEST_PERIOD_RATIO * shortest
+    return parameter_left(setting, points) < (1e-4 if too_long else 3e-8)
+
+
+def connection(
+    setting: Setting, points: Sequence[CyclePoint], findings: Sequence[Finding]
+) -> Finding | None:
+    """The homoclinic or heteroclinic orbit that a cycle of growing period approaches."""
+    last, (span,) = points[-1], setting.ranges
+    left = parameter_left(setting, points)
+    if left > 1e-3:
+        return None
+    path = last.shot.flow.field.to_natural(trace(last.shot.flow, last.shot.mesh)[:, 1:])
+    sizes = np.ptp(path, axis=0) + 1e-300
+
+    def touches(state: Array) -> bool:
+        return bool(np.abs((path - state) / sizes).max(axis=1).min() < _AT_SADDLE)
+
+    unit = float(span.unit(last.values[0]))
+    folds = [
+        finding
+        for finding in findings
+        if finding.kind == "fold"
+        and abs(finding.point[-1] - last.values[0]) < (10 * left + 1e-9) * unit
+        and touches(finding.point[:-1])
+    ]
+    states, _ = find_steady_states(setting.at(last.values).model, thorough=False)
+    saddles = [
+        state
+        for steady in states
+        if steady.kind in ("saddle", "singular")
+        and touches(state := np.array([*steady.state.values()]))
+    ]
+    if not saddles and not folds:
+        return None
+    finding = cycle_finding("heteroclinic" if len(saddles) > 1 else "homoclinic", last, left * unit)
+    del finding.facts["period"]
+    if folds and not saddles:
+        finding.point, finding.precision = folds[0].point, folds[0].precision
+        finding.facts["detail"] = "the cycle ends on the fold of steady states that lies on it"
+        return finding
+    # Near a loop on the boundary, what is left of the parameter falls as 1/period.
+    remainder = last.parameter_rates[0] / last.tangent[-1] if last.tangent[-1] > 0.1 else 0.0
+    value = last.values[0] + remainder * (
+        abs(remainder) > 1e-7 * unit and left > 3e-8 and path.min() < 1e-100
+    )
+    if not span.low + 10 * left * unit < value < span.high - 10 * left * unit:
+        return None
+    finding.point = np.r_[saddles[-1], value]
+    return finding

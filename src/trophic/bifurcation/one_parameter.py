@@ -1,0 +1,193 @@
+"""The whole diagram for one parameter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from trophic.bifurcation import reporting
+from trophic.bifurcation.borders import refuse_sliding
+from trophic.bifurcation.cycle_arc import NEUTRAL, CycleArc
+from trophic.bifurcation.cycle_branches import CycleBranches
+from trophic.bifurcation.cycle_walk import RANGE_END
+from trophic.bifurcation.findings import Finding
+from trophic.bifurcation.intervals import Attractors, name_intervals, stretches
+from trophic.bifurcation.parameter_range import ParameterRange
+from trophic.bifurcation.regimes import attractors_of
+from trophic.bifurcation.result import Diagram
+from trophic.bifurcation.steady_branches import SteadyBranches, search_across
+from trophic.bifurcation.steady_system import Setting
+from trophic.dynamics.conservation import Reduction
+from trophic.dynamics.long_run import LongRun, long_run
+from trophic.model.model import Model
+from trophic.progress import advance
+
+_CYCLE_SEARCHES = 7
+_MOST_DOUBLINGS = 2
+_MOST_CYCLE_SEARCHES = 30
+_MOST_CHAOS_CHECKS = 8
+_MAX_VARIABLES_FOR_CYCLES = 20
+
+
+@dataclass
+class Exploration:
+    """Everything found along one parameter, in working form."""
+
+    setting: Setting
+    steady: SteadyBranches
+    cycles: list[CycleArc] = field(default_factory=list)
+    searches: dict[float, LongRun] = field(default_factory=dict)
+    shortfalls: list[str] = field(default_factory=list)
+
+    @property
+    def findings(self) -> list[Finding]:
+        return self.steady.findings
+
+
+def _search_for_cycles(found: Exploration, cycles: CycleBranches, searches: int) -> None:
+    setting, (span,) = found.setting, found.setting.ranges
+    values = span.samples(searches)
+    for finding in found.findings:
+        if finding.kind == "discontinuous-hopf":
+            nudge = 2e-3 * float(span.unit(finding.point[-1]))
+            values += [
+                v
+                for v in (finding.point[-1] - nudge, finding.point[-1] + nudge)
+                if span.low < v < span.high
+            ]
+    values += [
+        end + (0.5 * (span.low + span.high) - end) * 2e-3 * float(span.unit(end)) / span.width
+        for end in (span.low, span.high)
+    ]
+    # Beyond the plane, every window in chaos has more windows beside it.
+    most = _MOST_CYCLE_SEARCHES if len(setting.largest) == 2 else len(values) + 4
+    while values:
+        for count, value in enumerate(values):
+            advance("Searching for cycles", count / len(values))
+            search = found.searches[value] = long_run(setting.at([value]), quick=True)
+            for shot in search.cycles:
+                cycles.from_orbit(shot, value)
+        # Look once between every two bifurcations, unless they are all but the same.
+        gaps = stretches(
+            span,
+            [finding.point[-1] for finding in found.findings if finding.kind != "period-doubling"],
+        )
+        values = [
+            low + 0.507 * (high - low)
+            for low, high in gaps
+            if high - low > 2e-3 * span.unit(low)
+            and not any(low < value < high for value in found.searches)
+        ][: max(most - len(found.searches), 0)]
+
+
+def _note_criticality(arcs: list[CycleArc]) -> None:
+    """Where a kink decides what is born, no normal form tells, so read it from the cycles."""
+    for arc in arcs:
+        for side, end in enumerate(arc.ends):
+            finding = end.finding
+            if finding is None or finding.kind not in ("hopf", "discontinuous-hopf"):
+                continue
+            orbits = [point for point, _ in arc.orbits][:: -1 if side else 1]
+            largest = [float(np.abs(point.shot.multipliers).max()) for point in orbits]
+            first = next((k for k, size in enumerate(largest) if abs(size - 1) > 2 * NEUTRAL), None)
+            if first is None:
+                continue
+            if finding.kind == "hopf":
+                band = (
+                    orbits[first - 1].shot.amplitude > 10 * orbits[0].shot.amplitude and first > 0
+                )
+                if not (
+                    band
+                    and finding.facts["criticality"] == "degenerate"
+                    and orbits[0].shot.flow.field.modes
+                ):
+                    continue
+                finding.facts["lyapunov_coefficient"] = 0.0
+                finding.facts["detail"] = (
+                    "the Lyapunov coefficient is 0: neutral orbits reach out to the kink, so the "
+                    "cycle appears at a finite size"
+                )
+            finding.facts["criticality"] = "supercritical" if largest[first] < 1 else "subcritical"
+
+
+def explore(reduction: Reduction, span: ParameterRange, brief: bool = False) -> Exploration:
+    """`brief` searches for cycles less often, and follows no doubled branches."""
+    setting, seeds, doubts = search_across(reduction, span)
+    for value in span.samples(3):
+        refuse_sliding(setting.at([value]).model, setting.largest)
+    found = Exploration(setting, SteadyBranches(setting))
+    found.steady.explore(seeds)
+    found.shortfalls += [
+        f"Branches of steady states may be missing: {doubt}." for doubt in sorted(doubts)
+    ]
+    if found.steady.too_many:
+        found.shortfalls.append("There are too many branches of steady states to follow them all.")
+    size = len(reduction.model.variables)
+    if size > _MAX_VARIABLES_FOR_CYCLES:
+        found.shortfalls.append(
+            f"Cycles are not followed with over {_MAX_VARIABLES_FOR_CYCLES} variables."
+        )
+    elif size > 1:
+        cycles = CycleBranches(setting, found.findings, 0 if brief else _MOST_DOUBLINGS)
+        cycles.from_hopf_points()
+        _search_for_cycles(found, cycles, _CYCLE_SEARCHES // (2 if brief else 1))
+        _note_criticality(cycles.arcs)
+        found.cycles = cycles.arcs
+        found.shortfalls += sorted(cycles.shortfalls)
+    return found
+
+
+def one_parameter_diagram(
+    model: Model, reduction: Reduction, span: ParameterRange, notes: list[str]
+) -> Diagram:
+    found = explore(reduction, span)
+    setting = found.setting
+    steady = [reporting.steady_branch(setting, arc, found.findings) for arc in found.steady.arcs]
+    branches = [
+        *reporting.joined_at_kinks(steady),
+        *(reporting.cycle_branch(setting, a) for a in found.cycles),
+    ]
+    if any(reporting.LOST in branch.ends for branch in steady):
+        found.shortfalls.append("A branch of steady states could not be followed to its end.")
+    if any("neutral" in search.troubles for search in found.searches.values()):
+        notes.append("Neutral closed orbits exist. They are no limit cycles, and are not drawn.")
+    checks = iter(range(_MOST_CHAOS_CHECKS))
+
+    def unseen(low: float, high: float, needed: bool) -> Attractors:
+        """Singular points that attract, and chaos where nothing else is stable."""
+        inside = [search for value, search in found.searches.items() if low < value < high]
+        if (
+            needed
+            and len(setting.largest) > 2
+            and high - low > 2e-3 * span.width
+            and next(checks, None) is not None
+        ):
+            search = long_run(setting.at([(low + high) / 2]), starts=2)
+            return attractors_of(reduction, search)[0]
+        states = [
+            s
+            for search in inside[:1]
+            for i in search.attracting
+            if (s := search.steady_states[i]).kind == "singular"
+        ]
+        return [("steady state", reduction.lift(np.array([*s.state.values()]))) for s in states]
+
+    findings = sorted(found.findings, key=lambda finding: finding.point[-1])
+    cuts = [float(finding.point[-1]) for finding in findings]
+    cuts += [
+        float(b.parameters[span.name][-side])
+        for b in branches
+        for side in (0, 1)
+        if b.ends[side] != RANGE_END
+    ]
+    return Diagram(
+        status="incomplete" if found.shortfalls else "computed",
+        notes=(*notes, *found.shortfalls),
+        settings={"vary": {span.name: (span.low, span.high)}},
+        model=model,
+        ranges={span.name: (span.low, span.high)},
+        points=tuple(reporting.as_point(setting, finding) for finding in findings),
+        branches=tuple(branches),
+        intervals=name_intervals(reduction.full, span, branches, cuts, unseen),
+    )

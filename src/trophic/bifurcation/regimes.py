@@ -1,0 +1,94 @@
+"""What a system does at given parameter values, named in plain words."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.conservation import Reduction
+from trophic.dynamics.long_run import LongRun
+from trophic.engine.flow import Flow
+from trophic.errors import listed
+from trophic.model.model import Model
+
+_MOTIONS = ("steady state", "cycle", "irregular")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """An attractor: its `kind` (steady state, cycle or irregular) and who is present on it."""
+
+    kind: str
+    present: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Regime:
+    """The attractors, and the number of cycles, stable or not, in which all species take part."""
+
+    attractors: tuple[Outcome, ...]
+    cycles: int
+    description: str
+
+
+def _words(model: Model, outcome: Outcome) -> str:
+    names = model.variables
+    absent = [name for name in names if name not in outcome.present]
+    if not outcome.present:
+        return "extinction"
+    if not absent:
+        together = len(names) > 1 and not any(model._signed)
+        steady = "stable coexistence" if together else "a stable steady state"
+        return {"cycle": "a stable cycle", "irregular": "irregular motion"}.get(
+            outcome.kind, steady
+        )
+    manner = {"cycle": "a cycle", "irregular": "irregular motion"}.get(
+        outcome.kind, "a steady state"
+    )
+    if len(outcome.present) == 1 and outcome.kind == "steady state":
+        return f"{outcome.present[0]} alone"
+    return f"{manner} without {listed(absent, 4)}"
+
+
+def regime_of(
+    model: Model, attractors: Iterable[tuple[str, Array]], unstable_cycles: Iterable[Array]
+) -> Regime:
+    """From each attractor's kind and maxima, and the maxima of each unstable cycle."""
+
+    def present(highest: Array) -> tuple[str, ...]:
+        alive = (highest > 0) | np.array(model._signed)
+        return tuple(name for name, keep in zip(model.variables, alive, strict=True) if keep)
+
+    outcomes = [Outcome(kind, present(highest)) for kind, highest in attractors]
+    outcomes.sort(key=lambda o: (_MOTIONS.index(o.kind), -len(o.present), o.present))
+    hidden = sum(present(highest) == model.variables for highest in unstable_cycles)
+    counts = Counter(_words(model, outcome) for outcome in outcomes)
+    parts = [
+        words if count == 1 else f"{words} ({count} alternatives)"
+        for words, count in counts.items()
+    ]
+    description = " or ".join(parts) or "no stable steady state or cycle"
+    if hidden:
+        description += f", with {hidden} unstable cycle{'s' * (hidden > 1)}"
+    stable = sum(o.kind == "cycle" and o.present == model.variables for o in outcomes)
+    return Regime(tuple(outcomes), stable + hidden, description)
+
+
+def attractors_of(
+    reduction: Reduction, found: LongRun
+) -> tuple[list[tuple[str, Array]], list[Array]]:
+    """A search's findings in the form that `regime_of` takes."""
+    natural = Flow(reduction.model).field.to_natural
+
+    def highest(extremes: Array) -> Array:
+        return np.asarray(reduction.lift(natural(extremes)).max(axis=0))
+
+    states = [np.array([*found.steady_states[i].state.values()]) for i in found.attracting]
+    attractors = [("steady state", reduction.lift(state)) for state in states]
+    attractors += [("cycle", highest(shot.extremes)) for shot in found.cycles if shot.stable]
+    attractors += [("irregular", highest(item.extremes)) for item in found.irregular]
+    return attractors, [highest(shot.extremes) for shot in found.cycles if not shot.stable]

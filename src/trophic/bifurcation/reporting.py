@@ -1,0 +1,283 @@
+"""Turning what the search found into the branches and points of a result."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.bifurcation.continuation import CLOSED, STALLED, TOO_LONG, Problem
+from trophic.bifurcation.cycle_arc import CycleArc
+from trophic.bifurcation.cycle_stepping import CyclePoint
+from trophic.bifurcation.cycle_walk import RANGE_END
+from trophic.bifurcation.findings import Finding, distance
+from trophic.bifurcation.result import Branch, Point
+from trophic.bifurcation.steady_branches import SteadyArc
+from trophic.bifurcation.steady_system import Setting, SteadySystem
+from trophic.dynamics.cycles import all_multipliers, full_extremes
+from trophic.dynamics.shooting import trace
+
+LOST = "it could not be followed further"
+AT_KINK = "it meets a kink"
+_THINNING = 2
+
+_DETAILS = {
+    "fold": "two steady states meet and vanish",
+    "pitchfork": "a symmetric pair branches off",
+    "transcritical": "two steady states exchange stability",
+    "cyclic-fold": "two cycles meet and vanish",
+    "period-doubling": "a cycle of twice the period branches off",
+    "torus": "a second frequency appears on a cycle",
+    "cycle-transcritical": "a further species can invade the cycle",
+    "homoclinic": "the cycle runs into a saddle, and its period grows without bound",
+    "heteroclinic": "the cycle runs into several saddles, and its period grows without bound",
+    "discontinuous-hopf": "at a kink, eigenvalues jump across the imaginary axis",
+    "cusp": "two curves of folds meet",
+    "bogdanov-takens": "a curve of Hopf points ends on a curve of folds",
+    "generalized-hopf": "the Hopf bifurcation changes between supercritical and subcritical",
+}
+_HOPF_DETAILS = {
+    "supercritical": "a cycle grows gently out of the steady state",
+    "subcritical": "an unstable cycle shrinks onto the steady state",
+    "degenerate": "the cubic terms do not decide what is born",
+}
+
+
+def _detail(setting: Setting, finding: Finding) -> str:
+    if finding.kind == "hopf":
+        return _HOPF_DETAILS[finding.facts["criticality"]]
+    if finding.kind == "border-collision":
+        border = finding.facts.get("border")
+        if border is None:
+            return "the equations jump here, and with them the steady state or its stability"
+        harmless = "a steady state crosses a kink, and no eigenvalue crosses the axis"
+        return "two steady states meet at a kink and vanish" if border.turns_back else harmless
+    if finding.index >= 0 and finding.kind != "discontinuous-hopf":
+        target = "a cycle" if finding.cycle else "a steady state"
+        return f"the threshold for {setting.model.variables[finding.index]} to invade {target}"
+    return _DETAILS[finding.kind]
+
+
+def as_point(setting: Setting, finding: Finding) -> Point:
+    n, reduction = len(setting.largest), setting.reduction
+    state = reduction.lift(finding.point[:n])
+    if finding.cycle and "period" in finding.facts:
+        state = _orbit_extremes(setting, finding.cycle)[1]
+    facts: dict[str, Any] = {"detail": _detail(setting, finding)} | finding.facts
+    return Point(
+        kind=finding.kind,
+        parameters=dict(zip(setting.names, (finding.point[n:] + 0.0).tolist(), strict=True)),
+        precision=finding.precision,
+        state=dict(zip(reduction.full.variables, state.tolist(), strict=True)),
+        **{name: value for name, value in facts.items() if name[0] != "_"},
+    )
+
+
+def make_branch(
+    setting: Setting,
+    kind: str,
+    values: Array,
+    extremes: Array,
+    stable: Array,
+    spectrum: Array,
+    period: Array | None,
+    ends: tuple[str, str],
+) -> Branch:
+    """`extremes` has, for each point, a row of minima and then one of maxima."""
+    names = setting.reduction.full.variables
+    order = np.argsort(
+        -(spectrum.real if period is None else np.abs(spectrum)), axis=1, kind="stable"
+    )
+    return Branch(
+        kind=kind,
+        parameters=dict(zip(setting.names, values.T, strict=True)),
+        min=dict(zip(names, extremes[:, 0].T, strict=True)),
+        max=dict(zip(names, extremes[:, 1].T, strict=True)),
+        stable=stable,
+        spectrum=np.take_along_axis(spectrum, order, axis=1),
+        period=period,
+        ends=ends,
+    )
+
+
+def end_reason(system: SteadySystem, problem: Problem, code: int, point: Array) -> str:
+    size = problem.bounds.shape[1]
+    if code < 0:
+        return {CLOSED: "it closes on itself", STALLED: LOST, TOO_LONG: LOST}[code]
+    if code >= size:
+        return (
+            AT_KINK
+            if code - size < len(system.piece.non_negative)
+            else "a variable leaves its range"
+        )
+    if code >= system.size:
+        return RANGE_END
+    model = system.setting.model
+    name = model.variables[system.columns[code]]
+    if (
+        abs(point[code]) < 1e-6 * problem.units(point)[code]
+        and not model._signed[system.columns[code]]
+    ):
+        return f"{name} reaches zero"
+    return f"{name} leaves its range" if name in model.ranges else f"{name} grows without bound"
+
+
+def steady_extremes(system: SteadySystem, points: Array) -> Array:
+    setting = system.setting
+    states = system.embed(points)[:, : len(system.present)]
+    noise = 1e-11 * np.where(setting.model._signed, 1e-3, 1.0) * setting.smallest
+    states = setting.reduction.lift(np.where(np.abs(states) < noise, 0.0, states))
+    states = np.where(setting.reduction.full._signed, states, np.maximum(states, 0.0))
+    return np.stack([states, states], axis=1)
+
+
+def _settled_stability(stable: Array, special: Array) -> Array:
+    """A bifurcation counts as stable if either neighbour is, so that stable stretches reach it."""
+    ordinary = stable & ~special
+    beside = np.r_[False, ordinary[:-1]] | np.r_[ordinary[1:], False]
+    return np.where(special, beside, stable)
+
+
+def steady_branch(setting: Setting, arc: SteadyArc, findings: Sequence[Finding]) -> Branch:
+    system, at = arc.system, arc.arc.points.at
+    rows = {*range(0, len(at), _THINNING), len(at) - 1}
+    # Keep both neighbours of each bifurcation, so that stability changes exactly there.
+    rows |= {r for row, _ in arc.points for r in (row, row + 1) if 0 <= r < len(at)}
+    entries = [(float(row), at[row], row in (0, len(at) - 1)) for row in rows]
+    for row, finding in arc.points:
+        if 0 <= row < len(at) - 1:
+            point = finding.point[system.columns]
+            along = float(np.linalg.norm((point - at[row]) / system.units(point)))
+            entries.append((row + 0.1 + min(along, 0.8), point, True))
+    entries.sort(key=lambda entry: entry[0])
+    points = np.array([entry[1] for entry in entries])
+    ends = []
+    for end in (0, 1):
+        reason = end_reason(system, system, arc.arc.ends[end], points[-end])
+        meeting = [
+            f
+            for f in findings
+            if f.system and distance(setting, f.point, arc.end_point(end)) < 1e-4
+        ]
+        if meeting and reason != RANGE_END and arc.arc.ends[end] != CLOSED:
+            points[-end] = meeting[0].point[system.columns]
+            reason = "it meets another branch" if reason == LOST else reason
+        ends.append(reason)
+    spectrum = system.eigenvalues(points)
+    size = np.abs(np.nan_to_num(spectrum)).min(axis=1, initial=math.inf)
+    stable = (spectrum.real < -1e-12 * size[:, None]).all(axis=1)
+    stable = _settled_stability(stable, np.array([entry[2] for entry in entries]))
+    extremes = steady_extremes(system, points)
+    branch = make_branch(
+        setting, "steady", points[:, -1:], extremes, stable, spectrum, None, (ends[0], ends[1])
+    )
+    return _reversed(branch) if points[0, -1] > points[-1, -1] else branch
+
+
+def _spliced(parts: Sequence[tuple[Branch, slice]], ends: tuple[str, str]) -> Branch:
+    first = parts[0][0]
+    changes: dict[str, Any] = {"ends": ends}
+    for name in ("stable", "spectrum", "period"):
+        if getattr(first, name) is not None:
+            changes[name] = np.concatenate([getattr(branch, name)[rows] for branch, rows in parts])
+    for name in ("parameters", "min", "max"):
+        changes[name] = {
+            key: np.concatenate([getattr(branch, name)[key][rows] for branch, rows in parts])
+            for key in getattr(first, name)
+        }
+    return dataclasses.replace(first, **changes)
+
+
+def _reversed(branch: Branch) -> Branch:
+    return _spliced([(branch, slice(None, None, -1))], (branch.ends[1], branch.ends[0]))
+
+
+def part_of(branch: Branch, rows: slice, kind: str, ends: tuple[str, str]) -> Branch:
+    return dataclasses.replace(_spliced([(branch, rows)], ends), kind=kind)
+
+
+def joined_at_kinks(branches: list[Branch]) -> list[Branch]:
+    """Arcs that meet at a kink, as one branch."""
+
+    def tip(branch: Branch, row: int) -> list[float]:
+        return [values[row] for values in (*branch.parameters.values(), *branch.max.values())]
+
+    done: list[Branch] = []
+    while branches:
+        branch, branches = branches[0], branches[1:]
+        ways = (
+            [
+                (a, i, b)
+                for i, other in enumerate(branches)
+                for a in (branch, _reversed(branch))
+                for b in (other, _reversed(other))
+            ]
+            if AT_KINK in branch.ends
+            else []
+        )
+        for a, i, b in ways:
+            if a.ends[1] == b.ends[0] == AT_KINK and tip(a, -1) == tip(b, 0):
+                branches[i] = _spliced([(a, slice(None)), (b, slice(None))], (a.ends[0], b.ends[1]))
+                break
+        else:
+            done.append(branch)
+    return done
+
+
+def _orbit_extremes(setting: Setting, point: CyclePoint) -> Array:
+    reduction, shot = setting.reduction, point.shot
+    states = np.empty(0)
+    if reduction.totals:
+        states = reduction.lift(shot.flow.field.to_natural(trace(shot.flow, shot.mesh, 100)[:, 1:]))
+    return full_extremes(reduction, shot.flow.field, shot.extremes, states)
+
+
+def orbit_branch(
+    setting: Setting, kind: str, points: Sequence[CyclePoint], stable: Array, ends: tuple[str, str]
+) -> Branch:
+    return make_branch(
+        setting,
+        kind,
+        np.array([point.values for point in points]),
+        np.array([_orbit_extremes(setting, point) for point in points]),
+        stable,
+        np.array([all_multipliers(point.shot) for point in points]),
+        np.array([point.shot.period for point in points]),
+        ends,
+    )
+
+
+def cycle_branch(setting: Setting, arc: CycleArc) -> Branch:
+    points = [point for point, _ in arc.orbits]
+    special = np.array([finding is not None for _, finding in arc.orbits])
+    stable = _settled_stability(np.array([point.shot.stable for point in points]), special)
+    branch = orbit_branch(
+        setting, "cycle", points, stable, (arc.ends[0].reason, arc.ends[1].reason)
+    )
+    parts = [(branch, slice(None))]
+    for side, end in enumerate(arc.ends):
+        finding = end.finding
+        if finding is None or finding.kind.endswith("clinic"):
+            continue
+        # Close the last small gap with the bifurcation itself.
+        row = slice(-1, None) if side else slice(0, 1)
+        tip = _spliced([(branch, row)], branch.ends)
+        tip.parameters[setting.names[0]][:] = finding.point[-1]
+        assert tip.period is not None
+        if finding.cycle:
+            extremes = _orbit_extremes(setting, finding.cycle)
+        else:
+            state = setting.reduction.lift(finding.point[:-1])
+            extremes = np.array([state, state])
+        for i, name in enumerate(tip.min):
+            tip.min[name][:], tip.max[name][:] = extremes[:2, i]
+        if "period" in finding.facts:
+            tip.period[:] = finding.facts["period"] * (
+                2 if finding.kind == "period-doubling" else 1
+            )
+        parts.insert(len(parts) * side, (tip, slice(None)))
+    return _spliced(parts, branch.ends)

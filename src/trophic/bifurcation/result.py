@@ -1,0 +1,132 @@
+"""The result of `bifurcate`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from trophic.arrays import Array
+from trophic.bifurcation.borders import Border
+from trophic.bifurcation.regimes import Regime
+from trophic.model.model import Model
+from trophic.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Point:
+    """A bifurcation.
+
+    Attributes:
+        parameters: Where it lies, and `precision` how far off that may be.
+        criticality: For a Hopf point or a period doubling: supercritical, subcritical or
+            degenerate.
+        state: The steady state; for a bifurcation of cycles, each variable's maximum.
+        period: Of the cycle, or of the one that is born.
+        lyapunov_coefficient: The first, at a Hopf point.
+        border: The one-sided Jacobians, where a steady state meets a kink.
+        detail: What happens, in words.
+    """
+
+    kind: str
+    parameters: Mapping[str, float]
+    precision: float
+    state: Mapping[str, float]
+    criticality: str | None = None
+    period: float | None = None
+    lyapunov_coefficient: float | None = None
+    border: Border | None = None
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A branch of steady states or cycles or, with two parameters, a curve of bifurcations.
+
+    Every array has an entry for each point along it.
+
+    Attributes:
+        kind: `steady`, `cycle`, or the kind of bifurcation along a curve.
+        min, max: Each variable's extremes. They are equal for a steady state.
+        stable: Along a curve: whether the bifurcation involves an attractor.
+        spectrum: Rows of eigenvalues, or of Floquet multipliers for cycles.
+        period: None for steady states.
+        ends: Why it ends, at its first point and at its last.
+    """
+
+    kind: str
+    parameters: Mapping[str, Array]
+    min: Mapping[str, Array]
+    max: Mapping[str, Array]
+    stable: Array
+    spectrum: Array
+    period: Array | None
+    ends: tuple[str, str]
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A stretch of the parameter over which the system does the same."""
+
+    low: float
+    high: float
+    regime: Regime
+
+
+@dataclass(frozen=True)
+class RegionMap:
+    """`labels[row, column]` indexes `regimes` at (x[column], y[row])."""
+
+    x: Array
+    y: Array
+    labels: Array
+    regimes: tuple[Regime, ...]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Diagram(Result):
+    """A bifurcation diagram. It has `intervals` for one parameter, and `regions` for two."""
+
+    _topic = "diagram"
+
+    model: Model
+    ranges: Mapping[str, tuple[float, float]]
+    points: tuple[Point, ...]
+    branches: tuple[Branch, ...]
+    intervals: tuple[Interval, ...] = ()
+    regions: RegionMap | None = None
+
+    def _columns(self) -> Any:
+        rows = []
+        for number, branch in enumerate(self.branches):
+            for i, stable in enumerate(branch.stable.tolist()):
+                row = {"branch": number, "kind": branch.kind}
+                row |= {name: values[i] for name, values in branch.parameters.items()}
+                row |= {
+                    "stable": stable,
+                    "period": None if branch.period is None else branch.period[i],
+                }
+                for name in branch.min:
+                    row |= {f"{name}_min": branch.min[name][i], f"{name}_max": branch.max[name][i]}
+                rows.append(row)
+        return rows
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        kind: Literal["diagram", "period", "eigenvalues"] = "diagram",
+        variables: Sequence[str] | None = None,
+        log: bool | None = None,
+    ) -> Figure:
+        """The diagram, the cycles' periods, or the eigenvalue paths at a kink.
+
+        Args:
+            variables: Those to draw, a panel each. By default up to four, or one if `ax` is given.
+            log: Whether the vertical axis, or with two parameters each axis, is logarithmic.
+        """
+        return self._draw(ax, kind=kind, variables=variables, log=log)

@@ -1,0 +1,51 @@
+"""`trophic bifurcate`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+import trophic
+from trophic.cli import options
+from trophic.cli.output import deliver
+from trophic.errors import InputError
+
+
+def _read_ranges(texts: list[str]) -> dict[str, tuple[float, float] | None]:
+    ranges: dict[str, tuple[float, float] | None] = {}
+    for text in texts:
+        name, sign, span = (part.strip() for part in text.partition("="))
+        if name in ranges or (sign and span.count(":") != 1):
+            raise InputError(f"--vary {text}: name each parameter once, as in --vary K=1:20.")
+        ends = [options.read_number(end, f"--vary {name}") for end in span.split(":") if sign]
+        ranges[name] = (ends[0], ends[1]) if ends else None
+    return ranges
+
+
+def command(
+    model: options.ModelName,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME=LOW:HIGH",
+            help="A parameter and its range; a name alone takes the model's. Give one or two.",
+        ),
+    ],
+    settings: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    show: options.Show = None,
+    log: options.Log = None,
+    period: Annotated[bool, typer.Option("--period", help="Draw the cycles' periods.")] = False,
+) -> None:
+    """Draw the whole bifurcation diagram over one parameter or two."""
+    loaded, ranges = options.load_model(model, settings), _read_ranges(vary)
+    deliver(
+        lambda: trophic.bifurcate(loaded, ranges),
+        out,
+        as_json,
+        kind="period" if period else "diagram",
+        variables=show,
+        log=log,
+    )

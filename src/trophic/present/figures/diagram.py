@@ -1,0 +1,198 @@
+"""Bifurcation diagrams, period plots and eigenvalue paths."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from trophic.arrays import Array
+from trophic.bifurcation.result import Branch, Diagram, Point
+from trophic.errors import InputError, unknown_name
+from trophic.present import style
+from trophic.present.blocks import assignments, model_title
+from trophic.present.figures import bifurcation_marks as marks
+from trophic.present.figures.parameter_plane import draw_plane
+
+_KINDS = ("diagram", "period", "eigenvalues")
+_MOST_PANELS = 4
+
+
+def _draw_branch(ax: Axes, branch: Branch, values: Array, suffix: str = "") -> None:
+    (x,) = branch.parameters.values()
+    solid = branch.stable[1:] & branch.stable[:-1]
+    steady = branch.kind == "steady"
+    for run in np.split(np.arange(len(solid)), np.flatnonzero(np.diff(solid)) + 1):
+        if len(run):
+            rows, stable = slice(run[0], run[-1] + 2), bool(solid[run[0]])
+            what = "steady state" if steady else f"cycle{suffix}"
+            label = f"{'stable' if stable else 'unstable'} {what}"
+            ax.plot(
+                x[rows],
+                values[rows],
+                style.line_style(stable),
+                color=style.INK if steady else style.BLUE,
+                linewidth=1.9 if stable else 1.1,
+                label=label,
+                zorder=3 + stable,
+            )
+
+
+def _mark(ax: Axes, point: Point, height: float | None) -> None:
+    if height is not None and (height > 0 or ax.get_yscale() == "linear"):
+        label = marks.name_of(point.kind)
+        if point.kind == "hopf" and point.criticality:
+            label = f"{point.criticality} {label}"
+        look = marks.mark(point.kind)
+        if point.criticality == "subcritical" and point.kind == "hopf":
+            look |= {
+                "markerfacecolor": "white",
+                "markeredgecolor": look["color"],
+                "markeredgewidth": 1.5,
+            }
+        ax.plot(*point.parameters.values(), height, label=label, **look)
+
+
+def _parameter_axis(ax: Axes, result: Diagram) -> None:
+    ((name, (low, high)),) = result.ranges.items()
+    ax.set_xscale("log" if high > 1000 * low > 0 else "linear")
+    ax.set(xlim=(low, high), xlabel=style.literal(name))
+
+
+def _cut_off_escapes(ax: Axes, result: Diagram, name: str, signed: bool) -> None:
+    """Keep a branch that runs off to infinity from flattening the rest."""
+    tops = [1.2 * abs(point.state[name]) for point in result.points]
+    for branch in result.branches:
+        (x,), sizes = branch.parameters.values(), np.abs(branch.max[name])
+        escapes = any("grows without bound" in end and "period" not in end for end in branch.ends)
+        tops.append(
+            min(
+                sizes.max(),
+                4 * sizes[np.argmin(np.abs(x - (x[0] + x[-1]) / 2))] if escapes else np.inf,
+            )
+        )
+    if 0 < (top := max(tops, default=0.0)) < 0.5 * max(map(abs, ax.get_ylim())):
+        ax.set_ylim(-1.05 * top if signed else -0.05 * top, 1.05 * top)
+
+
+def _draw_variable(ax: Axes, result: Diagram, name: str, log: bool | None) -> None:
+    tops = [branch.max[name] for branch in result.branches]
+    typical = np.array([np.median(values) for values in tops])
+    signed = result.model._signed[result.model.variables.index(name)]
+    stable_tops = np.concatenate([np.zeros(1), *(b.max[name][b.stable] for b in result.branches)])
+    if not signed and (
+        style.spans_decades(np.r_[typical, np.quantile(stable_tops, [0.1, 0.9])])
+        if log is None
+        else log
+    ):
+        ax.set_yscale("log", nonpositive="mask")
+    for branch in result.branches:
+        _draw_branch(ax, branch, branch.max[name], ": max, min")
+        if branch.kind == "cycle":
+            _draw_branch(ax, branch, branch.min[name], ": max, min")
+    for point in result.points:
+        _mark(ax, point, point.state[name])
+    if ax.get_yscale() == "linear":
+        _cut_off_escapes(ax, result, name, signed)
+    ax.set_ylabel(style.literal(name))
+    _parameter_axis(ax, result)
+
+
+def _draw_periods(ax: Axes, result: Diagram, log: bool | None) -> None:
+    cycles = [(b, b.period) for b in result.branches if b.kind == "cycle" and b.period is not None]
+    if not cycles:
+        ax.text(0.5, 0.5, "no cycles in this range", ha="center", transform=ax.transAxes)
+    elif log or (
+        log is None and max(p.max() for _, p in cycles) > 30 * min(p.min() for _, p in cycles)
+    ):
+        ax.set_yscale("log")
+    for branch, period in cycles:
+        _draw_branch(ax, branch, period)
+    for point in result.points:
+        _mark(ax, point, point.period)
+    ax.set_ylabel("period")
+    _parameter_axis(ax, result)
+
+
+def _draw_eigenvalue_paths(ax: Axes, points: Sequence[Point]) -> None:
+    ax.axvline(0, color=style.GREY, linewidth=0.8)
+    ax.axhline(0, color=style.GREY, linewidth=0.8)
+    for point, colour in zip(points, style.PALETTE, strict=False):
+        assert point.border is not None
+        paths = point.border.eigenvalues
+        ax.plot(
+            paths.real.ravel(),
+            paths.imag.ravel(),
+            ".",
+            markersize=2.5,
+            color=colour,
+            label=style.literal(f"path at {assignments(point.parameters, 4)}"),
+        )
+        ax.plot(paths[0].real, paths[0].imag, "s", color=style.INK, label="before the kink (q = 0)")
+        ax.plot(paths[-1].real, paths[-1].imag, "^", color=style.INK, label="after it (q = 1)")
+    ax.set(xlabel="real part", ylabel="imaginary part")
+
+
+def plot(
+    result: Diagram,
+    ax: Axes | None,
+    kind: str = "diagram",
+    variables: Sequence[str] | None = None,
+    log: bool | None = None,
+) -> Figure:
+    if kind not in _KINDS:
+        raise unknown_name("kind of plot", kind, _KINDS)
+    if result.regions is not None and kind != "diagram":
+        raise InputError(f"A plot of the {kind} needs a diagram in one parameter.")
+    names = style.chosen_variables(result.model.variables, variables)
+    names = names[
+        : 1 if ax or result.regions or kind != "diagram" else len(variables or ()) or _MOST_PANELS
+    ]
+    if ax is None:
+        size = (8.6, 5.0) if result.regions else (7.6, max(4.4, 0.8 + 2.3 * len(names)))
+        figure = style.new_figure(*size)
+        axes = list(figure.subplots(len(names), squeeze=False, sharex=True)[:, 0])
+    else:
+        figure, axes = style.axes_for(ax)[0], [ax]
+    if result.regions is not None:
+        draw_plane(axes[0], result, log)
+    elif kind == "period":
+        _draw_periods(axes[0], result, log)
+    elif kind == "eigenvalues":
+        at_kinks = [point for point in result.points if point.border]
+        if not at_kinks:
+            raise InputError("No steady state meets a kink in this diagram, so there are no paths.")
+        _draw_eigenvalue_paths(axes[0], at_kinks)
+    else:
+        for panel, name in zip(axes, names, strict=True):
+            _draw_variable(panel, result, name, log)
+        for panel in axes[:-1]:
+            panel.set_xlabel("")
+    style.set_title(axes[0], model_title(result.model))
+    style.legend_beside(axes[0])
+    if len(axes) > 1 and (legend := axes[0].get_legend()):
+        # One legend for all panels, which would otherwise push them apart
+        figure.legend(
+            legend.legend_handles,
+            [t.get_text() for t in legend.get_texts()],
+            loc="outside right center",
+        )
+        legend.remove()
+    return figure
+
+
+def report_figures(result: Diagram) -> list[tuple[str, Figure]]:
+    if result.regions is not None:
+        caption = "Regions by their attractors. A dashed curve involves no attractor."
+        return [(caption, plot(result, None))]
+    figures = [("The diagram. Solid is stable, and dashed unstable.", plot(result, None))]
+    if any(branch.kind == "cycle" for branch in result.branches):
+        if not any(result.model._signed):
+            figures.append(("On log axes, which show the troughs.", plot(result, None, log=True)))
+        figures.append(("The periods of the cycles.", plot(result, None, "period")))
+    if any(point.border for point in result.points):
+        caption = "The eigenvalues of Clarke's generalised Jacobian at each kink."
+        figures.append((caption, plot(result, None, "eigenvalues")))
+    return figures

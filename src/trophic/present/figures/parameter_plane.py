@@ -1,0 +1,81 @@
+"""A diagram in two parameters: shaded regions, curves and special points."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+
+from trophic.arrays import Array
+from trophic.bifurcation.result import Diagram, RegionMap
+from trophic.present import style
+from trophic.present.figures import bifurcation_marks as marks
+from trophic.present.text.diagram import region_letter
+
+
+def _roomiest_pixel(inside: Array) -> tuple[int, int, int]:
+    """The row and column deepest inside a mask, and that depth."""
+    depth, core = 0, np.pad(inside, 1)
+    while (
+        inner := core
+        & np.roll(core, 1, 0)
+        & np.roll(core, -1, 0)
+        & np.roll(core, 1, 1)
+        & np.roll(core, -1, 1)
+    ).any():
+        depth, core = depth + 1, inner
+    pixels = np.argwhere(core) - 1
+    row, column = pixels[len(pixels) // 2].tolist()
+    return row, column, depth
+
+
+def _shade(ax: Axes, regions: RegionMap) -> None:
+    tints = [style.TINTS[k % len(style.TINTS)] for k in range(len(regions.regimes))]
+    colours = ListedColormap(tints)
+    ax.pcolormesh(
+        regions.x,
+        regions.y,
+        regions.labels,
+        cmap=colours,
+        vmin=-0.5,
+        vmax=len(tints) - 0.5,
+        rasterized=True,
+        zorder=0,
+    )
+    for k, regime in enumerate(regions.regimes):
+        label = textwrap.fill(
+            f"{region_letter(k)}: {regime.description}", 34, subsequent_indent="    "
+        )
+        ax.fill([], [], color=tints[k], label=style.literal(label))
+        row, column, depth = _roomiest_pixel(regions.labels == k)
+        if depth >= 5:
+            ax.text(
+                regions.x[column],
+                regions.y[row],
+                region_letter(k),
+                ha="center",
+                va="center",
+                fontweight="bold",
+                color=style.INK,
+            )
+
+
+def draw_plane(ax: Axes, result: Diagram, log: bool | None) -> None:
+    assert result.regions is not None
+    _shade(ax, result.regions)
+    for branch in result.branches:
+        x, y = branch.parameters.values()
+        look: dict[str, Any] = {"color": marks.colour_of(branch.kind), "linewidth": 1.7}
+        ax.plot(x, y, linestyle="--", **(look | {"linewidth": 1.0}))
+        ax.plot(x, np.where(branch.stable, y, np.nan), label=marks.name_of(branch.kind), **look)
+    for point in result.points:
+        ax.plot(
+            *point.parameters.values(), label=marks.name_of(point.kind), **marks.mark(point.kind)
+        )
+    for axis, (name, (low, high)) in zip("xy", result.ranges.items(), strict=True):
+        logarithmic = low > 0 and (high > 100 * low if log is None else log)
+        ax.set(**{f"{axis}scale": "log" if logarithmic else "linear"})
+        ax.set(**{f"{axis}label": style.literal(name), f"{axis}lim": (low, high)})
