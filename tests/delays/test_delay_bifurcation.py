@@ -1,0 +1,101 @@
+import math
+
+import numpy as np
+import pytest
+
+import trophic
+
+HUTCHINSON = "N' = r*N*(1 - delay(N, tau)/K); r = 1; K = 10; tau = 1"
+
+
+def diagram(text, **vary):
+    result = trophic.bifurcate(trophic.parse(text), vary)
+    assert result.status == "computed", result.notes
+    return result
+
+
+def places(result, kind="hopf"):
+    return [next(iter(p.parameters.values())) for p in result.points if p.kind == kind]
+
+
+def test_hutchinson_loses_stability_at_half_pi(command, model_file):
+    outcome = command("bifurcate", model_file(HUTCHINSON), "--vary", "tau=0:3", "--json")
+    (point,) = outcome.json["points"]
+    assert (point["kind"], point["criticality"]) == ("hopf", "supercritical")
+    assert point["parameters"]["tau"] == pytest.approx(math.pi / 2, rel=1e-11)
+    assert point["period"] == pytest.approx(2 * math.pi, rel=1e-11)
+    before, after = outcome.json["intervals"]
+    assert before["high"] == after["low"] == point["parameters"]["tau"]
+    assert after["regime"]["description"] == "no stable steady state"
+
+
+@pytest.mark.parametrize("name", ["tau", "r"])
+def test_every_later_crossing_is_found(name):
+    expected = math.pi / 2 + 2 * math.pi * np.arange(10)
+    assert places(diagram(HUTCHINSON, **{name: (0.01, 60)})) == pytest.approx(expected, rel=1e-10)
+
+
+def test_the_lyapunov_coefficient_predicts_the_amplitude():
+    # Wright's equation has the amplitude sqrt(40 (r - pi/2)/(3 pi - 2)).
+    (point,) = diagram("x' = -r*delay(x, 1)*(1 + x); r = 1; x in [-0.5, 1]", r=(1, 2)).points
+    drift = (math.pi / 2) / (1 + math.pi**2 / 4)
+    squared = -4 * drift / (point.lyapunov_coefficient * math.pi / 2)
+    assert squared == pytest.approx(40 / (3 * math.pi - 2), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("cubic", "kind"), [(1, "subcritical"), (-1, "supercritical"), (0, "degenerate")]
+)
+def test_planted_criticality(cubic, kind):
+    text = f"x' = -delay(x, tau) + {cubic}*x^3; tau = 1; x in [-0.5, 0.5]"
+    assert [p.criticality for p in diagram(text, tau=(1, 2)).points] == [kind]
+
+
+def test_a_moving_steady_state_of_nicholsons_blowflies():
+    result = diagram("N' = p*delay(N, 2)*exp(-delay(N, 2)) - N; p = 2", p=(0.5, 30))
+    assert places(result, "transcritical") == pytest.approx([1])
+    (p,) = places(result)
+    slope = 1 - math.log(p)
+    assert 2 * math.sqrt(slope**2 - 1) == pytest.approx(math.acos(1 / slope), rel=1e-10)
+
+
+def test_stability_is_lost_and_regained_in_the_catalogue_model():
+    model = trophic.load("type-1-delay", {"gamma": 8})
+    damping, stiffness = 1.3 / 8, 2 * 0.65 * (1 - 1.3 / 8)
+    slow, fast = (np.array([-1, 1]) * damping + math.sqrt(damping**2 + 4 * stiffness)) / 2
+    result = trophic.bifurcate(model, {"tau": (0, 6)})
+    coexisting = [p.parameters["tau"] for p in result.points if p.state["y"] > 0]
+    assert coexisting == pytest.approx([math.pi / 2 / fast, 1.5 * math.pi / slow], rel=1e-10)
+    assert [len(interval.regime.attractors) for interval in result.intervals] == [1, 0, 1]
+
+
+def test_a_hopf_point_without_the_delay_is_not_kept():
+    text = "x' = a*x - y - x^3; y' = delay(x, 0.2); a = 0; x in [-1, 1]; y in [-1, 1]"
+    (a,) = places(diagram(text, a=(-1, 1)))
+    frequency = 1.0
+    for _ in range(30):
+        frequency = math.sqrt(math.cos(0.2 * frequency))
+    assert a == pytest.approx(-math.sin(0.2 * frequency) / frequency, rel=1e-9)
+
+
+def test_roots_jump_at_a_kink():
+    result = diagram("x' = a - max(delay(x, 1), 3*delay(x, 1) - 2); a = 1; x in [-5, 5]", a=(0, 2))
+    assert [(p.kind, p.parameters["a"]) for p in result.points] == [
+        ("discontinuous-hopf", pytest.approx(1))
+    ]
+
+
+def test_a_conserved_total_is_held():
+    text = "N' = N*delay(F, tau) - N; F' = N - N*delay(F, tau); N(0) = 1; F(0) = 2; tau = 1"
+    (point,) = diagram(text, tau=(0, 2)).points
+    assert (point.parameters["tau"], point.criticality) == (
+        pytest.approx(math.pi / 4),
+        "supercritical",
+    )
+
+
+def test_refusals():
+    with pytest.raises(trophic.InputError, match="one parameter"):
+        diagram(HUTCHINSON, r=(1, 2), tau=(1, 2))
+    with pytest.raises(trophic.InputError, match="zero or more"):
+        diagram(HUTCHINSON, tau=(-1, 2))
