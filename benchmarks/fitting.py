@@ -1,7 +1,7 @@
 """Fitting against SciPy, on simulated trials: python benchmarks/fitting.py
 
-SciPy starts at the planted values, and solves each distinct prey density once. `fit` is given no
-start, and its time includes reading the table, the global search and the profile intervals.
+SciPy starts at the planted values. `fit` is given no start, and its time includes reading the
+table, the global search and the profile intervals.
 """
 
 import numpy as np
@@ -25,9 +25,12 @@ def hill_left(offered, a, h, q):
         attack = a * abs(n) ** (1 + q)
         return -attack / (1 + h * attack)
 
+    return np.array([solve_ivp(rate, (0, 1), [n], rtol=1e-9, atol=1e-12).y[0, -1] for n in offered])
+
+
+def hill_left_by_density(offered, *values):
     distinct, where = np.unique(offered, return_inverse=True)
-    left = [solve_ivp(rate, (0, 1), [n], rtol=1e-9, atol=1e-12).y[0, -1] for n in distinct]
-    return np.array(left)[where]
+    return hill_left(distinct, *values)[where]
 
 
 def trials(offered, left):
@@ -70,7 +73,7 @@ def bootstrap_row():
     return "999 bootstrap refits, Holling II, 112 rows", ours, theirs, difference
 
 
-def hill_row():
+def hill_row(left_of, how):
     offered, planted = np.repeat([1, 3, 5, 10, 20, 30, 40, 60, 80], 6), [0.11, 0.04, 0.6]
     data = trials(offered, hill_left(offered, *planted))
 
@@ -78,9 +81,14 @@ def hill_row():
         return trophic.fit(data, **COLUMNS, responses="hill")
 
     def theirs():
-        return scipy_fit(offered, data["eaten"], hill_left, planted)
+        return scipy_fit(offered, data["eaten"], left_of, planted)
 
-    return "Hill with depletion, 54 rows", ours, theirs, gap(data, hill_left, theirs(), ours())
+    return (
+        f"Hill with depletion, 54 rows; SciPy solves {how}",
+        ours,
+        theirs,
+        gap(data, hill_left, theirs(), ours()),
+    )
 
 
 def scaling_rows():
@@ -103,7 +111,12 @@ def scaling_rows():
 
 if __name__ == "__main__":
     rows = []
-    for name, ours, theirs, difference in (bootstrap_row(), hill_row()):
+    tasks = (
+        bootstrap_row(),
+        hill_row(hill_left, "each row"),
+        hill_row(hill_left_by_density, "each of the 9 densities"),
+    )
+    for name, ours, theirs, difference in tasks:
         own, peer = best_time(ours), best_time(theirs, 2)
         rows.append([name, seconds(own), seconds(peer), f"{peer / own:.0f}", difference])
     print_table(["Task", "trophic", "SciPy", "Times faster", "Log-likelihood above SciPy's"], rows)

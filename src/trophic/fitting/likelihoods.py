@@ -60,7 +60,8 @@ def _rising(z: float, count: float) -> tuple[float, float]:
         a, n = 1 / z + j, count - j
         (tail, tail_slope), (end, end_slope) = _stirling(a), _stirling(a + n)
         excess = _log1p_excess(n / a)
-        value += a * excess + (n - 0.5) * (excess + n / a) + end - tail + n * math.log1p(j * z)
+        value += a * excess + (n - 0.5) * math.log1p(n / a) + end - tail
+        value += n * math.log1p(j * z)
         slope += (n * j / a) - (excess + 0.5 * n / (a * (a + n)) + end_slope - tail_slope) / z
     return value, slope
 

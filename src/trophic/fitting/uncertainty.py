@@ -151,13 +151,9 @@ def _walk(surface: Surface, peak: Point, i: int, side: int, spread: Array, goal:
         # The fall is not real if a partner on the ridge has only reached the end of the search,
         # or if a level profile has gone further than can be computed.
         cornered = np.delete(box.at_open_end(point.u) & (np.abs(point.gradient) > 0.01), i).any()
-        level = (
-            peak.loglik - inner.loglik < _FLAT
-            and sign * inner.u[i] > 12
-            and box.items[i].logarithmic
-            and point.loglik == -math.inf
-        )
-        if outer is None and depth(point) > goal and (level or (cornered and inner is not peak)):
+        level = peak.loglik - inner.loglik < _FLAT and box.items[i].logarithmic
+        lost = level and sign * inner.u[i] > 12 and point.loglik == -math.inf
+        if outer is None and (lost or (cornered and inner is not peak)):
             return _End(inner, True)
         if abs(depth(point) - goal) < 1e-3 or point.loglik > peak.loglik + 1e-6:
             return _End(point, False)
