@@ -29,7 +29,9 @@ def read_levels(below: list[str] | None) -> dict[str, float] | None:
 
 def command(
     model: options.ModelName,
-    until: Annotated[float, typer.Option(metavar="T", help="The last time.")] = 100.0,
+    until: Annotated[
+        float | None, typer.Option(metavar="T", help="The last time: the model's own, or 100.")
+    ] = None,
     replicates: Annotated[int, typer.Option(metavar="N", help="How many runs.")] = 1000,
     points: Annotated[int, typer.Option(metavar="N", help="How many samples of each.")] = 201,
     seed: Seed = 0,

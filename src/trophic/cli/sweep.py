@@ -52,10 +52,10 @@ def _read_axis(model: Model, text: str, count: int | None) -> tuple[str, Any]:
     return name, np.geomspace(low, high, count) if log else np.linspace(low, high, count)
 
 
-def _read_axes(model: Model, texts: list[str], sampled: bool) -> dict[str, Any]:
+def _read_axes(model: Model, texts: list[str], sampled: bool, costly: bool) -> dict[str, Any]:
     if not texts:
         raise InputError("Say what to vary, as in --vary K=1:20:200.")
-    count = None if sampled else _COUNTS.get(len(texts), _COUNT_FOR_MORE)
+    count = None if sampled else _COUNTS.get(len(texts), _COUNT_FOR_MORE) // (4 if costly else 1)
     axes = dict(_read_axis(model, text, count) for text in texts)
     if len(axes) < len(texts):
         raise InputError("One name is varied twice. Keep one --vary for it.")
@@ -107,7 +107,8 @@ def command(
 ) -> None:
     """Measure a model over a grid or a sample of parameters and starting values."""
     loaded = options.load_model(model, settings)
-    axes, levels = _read_axes(loaded, vary or [], samples is not None), read_levels(below)
+    axes = _read_axes(loaded, vary or [], samples is not None, measure == "extinction")
+    levels = read_levels(below)
     deliver(
         lambda: trophic.sweep(
             loaded,

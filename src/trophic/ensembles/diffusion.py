@@ -17,6 +17,7 @@ from trophic.engine.compiled import CompiledFunction, compile_function
 from trophic.engine.flow import LARGEST
 from trophic.engine.kernel import call_compiled, kernel, subroutine
 from trophic.ensembles import replicate_state as shared
+from trophic.ensembles.inlining import inlined
 from trophic.ensembles.random_numbers import normal, uniform
 from trophic.ensembles.replicate_state import DONE, Replicate
 from trophic.model.calculus import derivative, jacobian
@@ -98,7 +99,7 @@ def _paces(model: Model, per_head: list[Expr | None]) -> list[Expr]:
     return [pace for pace in dict.fromkeys(paces) if pace is not ZERO]
 
 
-@subroutine
+@inlined
 def _wanted_step(run: Replicate, equations: _Equations, t: float) -> float:
     call_compiled(equations.paces, t, run.state, run.parameters, equations.pace)
     pace = 1 / equations.longest_step
@@ -127,7 +128,7 @@ def _non_negative(random: Array, mean: float, variance: float) -> float:
     return 0.0 if draw >= survives else mean / survives * math.log(survives / draw)
 
 
-@subroutine
+@inlined
 def _shake(run: Replicate, equations: _Equations, h: float) -> None:
     x, random, root = run.state, run.random[0], math.sqrt(h)
     for i in range(len(x)):
@@ -142,7 +143,7 @@ def _shake(run: Replicate, equations: _Equations, h: float) -> None:
             x[i] = _non_negative(random, x[i], size * size)
 
 
-@subroutine
+@inlined
 def _drift(run: Replicate, equations: _Equations, t: float, h: float) -> None:
     x, work = run.state, equations.work
     for i in range(len(x)):
@@ -159,7 +160,7 @@ def _drift(run: Replicate, equations: _Equations, t: float, h: float) -> None:
             x[i] = _SMALLEST
 
 
-@subroutine
+@inlined
 def _crossing(run: Replicate, equations: _Equations, i: int, h: float) -> float:
     """How far through the step a variable fell to its level, or inf.
 

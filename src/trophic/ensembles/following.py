@@ -9,10 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.simulation import _with_signs_kept
 from trophic.engine.extended import DENSITY, LOGARITHM, SIGNED
 from trophic.engine.field import ABSENT, field_of
 from trophic.ensembles.job import Job, Outcome
-from trophic.ensembles.lanes import Lanes, compile_lanes
+from trophic.ensembles.lanes import SHALLOW, Equations, Lanes, compile_lanes
 from trophic.ensembles.observation import new_tracks
 from trophic.ensembles.points import Points
 from trophic.ensembles.regimes import (
@@ -29,7 +30,8 @@ from trophic.ensembles.single import follow_delayed, follow_one
 from trophic.ensembles.vector_code import host_processor
 from trophic.ensembles.vector_math import lesser
 from trophic.errors import InputError
-from trophic.model.expression import PI, Expr, node, number, walk
+from trophic.model.expression import PI, Expr, node, number, symbol, walk
+from trophic.model.model import Model
 from trophic.progress import advance
 
 # Larger equations take longer to compile for lanes than most sweeps take without them.
@@ -44,7 +46,7 @@ class Follower:
 
     def __init__(self, job: Job, example: Array, stop: Array) -> None:
         self.job, self.stop = job, stop
-        self.model = model = job.model_at(example)
+        self.model = model = self.model_at(example)
         self.kinds = np.where(model._signed, SIGNED, DENSITY)
         self.floors = np.zeros(len(self.kinds))
         self.rates: Sequence[Expr] = ()  # in working coordinates, if they can go in lanes
@@ -59,61 +61,100 @@ class Follower:
         for frequency in field.frequencies:
             self._max_step = lesser(self._max_step, PI / 2 / node("abs", frequency))
 
+    @property
+    def _logarithmic(self) -> Array:
+        return np.array(self.kinds == LOGARITHM)
+
+    def model_at(self, values: Array) -> Model:
+        return _with_signs_kept(self.job.model_at(values))
+
     def to_working(self, densities: Array) -> Array:
-        logarithms = np.log(densities, out=np.full_like(densities, ABSENT), where=densities > 0)
-        return np.where(self.kinds == LOGARITHM, logarithms, densities)
+        logarithms = np.log(densities, out=np.full_like(densities, ABSENT), where=~(densities <= 0))
+        return np.where(self._logarithmic, logarithms, densities)
 
     def to_natural(self, working: Array) -> Array:
         """The variables are along the last axis."""
         plain = np.where(self.kinds == SIGNED, working, np.maximum(working, 0.0))
-        return np.where(self.kinds == LOGARITHM, np.exp(np.minimum(working, 709.0)), plain)
+        return np.where(self._logarithmic, np.exp(np.minimum(working, 709.0)), plain)
 
     def lanes(
         self,
         rates: Sequence[Expr],
-        extra: Sequence[tuple[str, int]] = (),
+        kinds: Sequence[int],
+        count: int,
+        extra: Sequence[str] = (),
         inputs: Sequence[str] = (),
         dense: bool = False,
     ) -> Lanes:
-        """Lanes for the variables and `extra` components, with `inputs` after the parameters."""
-        names = (*self.model.variables, *(name for name, _ in extra))
-        kinds = (*self.kinds.tolist(), *(kind for _, kind in extra))
-        parameters = (*self.model.parameters, *inputs)
+        """Lanes for `count` points. `extra` follows the variables, and `inputs` the parameters."""
+        equations = Equations(
+            (*self.model.variables, *extra),
+            tuple(kinds),
+            tuple(rates),
+            (*self.model.parameters, *inputs),
+            self._max_step,
+        )
         with _compiling:
-            return compile_lanes(
-                names, kinds, tuple(rates), parameters, self._max_step, host_processor(), dense
-            )
+            return compile_lanes(equations, host_processor(), count, dense)
 
     def follow(
         self, points: Points, until: float, watch_from: float | None = None, peaks: int = 0
     ) -> tuple[Array, Array]:
-        """The summary of each point and the details of its variables (see `regimes`)."""
-        tracks = None if watch_from is None else self._tracks(watch_from, until)
+        """The summary of each point and the details of its variables (see `regimes`).
+
+        A point that one method gives up starts again with the next: plain densities in lanes,
+        which need no exponentials, then logarithms in lanes, then the scalar engine.
+        """
+        window = None if watch_from is None else (watch_from, until)
         summaries = np.zeros((len(points), SUMMARY_LENGTH))
         summaries[:, OUTCOME], summaries[:, FALL_TIME] = Outcome.INVALID, math.inf
-        width = FINAL + 1 if tracks is None else ORBIT + peaks
+        width = FINAL + 1 if window is None else ORBIT + peaks
         details = np.zeros((len(points), len(self.kinds), width))
-        if self.rates:
-            self.lanes(self.rates, dense=tracks is not None).follow(
-                self.to_working(points.starts),
-                points.parameters,
-                (0.0, until),
-                self.job.rtol,
-                self.floors,
-                tracks,
-                (summaries, details),
-                self.stop,
-            )
+        for plain in (True, False)[not self._logarithmic.any() :] if self.rates else ():
+            if len(left := np.flatnonzero(summaries[:, OUTCOME])):
+                results = summaries[left], details[left]
+                self._in_lanes(points[left], until, window, plain, results)
+                summaries[left], details[left] = results
         follow = follow_delayed if self.model._system.delays else follow_one
         for index in np.flatnonzero(summaries[:, OUTCOME]):
             advance("Sweeping")
-            own = None if tracks is None else tracks.copy()
             try:
-                model = self.job.model_at(points.values[index])
-                follow(model, until, self.job.rtol, own, summaries[index], details[index])
+                model, tracks = self.model_at(points.values[index]), self._tracks(window, False)
+                follow(model, until, self.job.rtol, tracks, summaries[index], details[index])
             except InputError:
                 summaries[index, OUTCOME] = Outcome.INVALID
         return summaries, details
+
+    def _in_lanes(
+        self,
+        points: Points,
+        until: float,
+        window: tuple[float, float] | None,
+        plain: bool,
+        results: tuple[Array, Array],
+    ) -> None:
+        shallow = self._logarithmic & plain
+        rates = [
+            symbol(name) * rate if multiplied else rate
+            for name, rate, multiplied in zip(
+                self.model.variables, self.rates, shallow, strict=True
+            )
+        ]
+        kinds = np.where(shallow, SHALLOW, self.kinds).tolist()
+        self.lanes(rates, kinds, len(points), dense=window is not None).follow(
+            points.starts if plain else self.to_working(points.starts),
+            points.parameters,
+            (0.0, until),
+            self.job.rtol,
+            self.floors,
+            self._tracks(window, plain),
+            results,
+            self.stop,
+        )
+        if plain:
+            details = results[1].swapaxes(1, 2)
+            levels = [k for k in range(details.shape[1]) if k in (FINAL, LOW, HIGH) or k >= ORBIT]
+            details[:, levels] = self.to_working(details[:, levels])
 
     def lost_troughs(self, summaries: Array, details: Array) -> Array:
         """The points at which a density came back from zero, which smooth equations cannot do."""
@@ -124,9 +165,12 @@ class Follower:
         persisting = details[:, :, PERSISTS] == 1
         return np.array((lost & persisting).any(1) & (summaries[:, OUTCOME] == Outcome.DONE))
 
-    def _tracks(self, opens: float, closes: float) -> Array:
+    def _tracks(self, window: tuple[float, float] | None, plain: bool) -> Array | None:
+        if window is None:
+            return None
         below = dict(self.job.below)
         levels = np.array([below.get(name, -math.inf) for name in self.model.variables])
-        levels = np.where(np.isfinite(levels), self.to_working(levels), -math.inf)
-        window = np.array([opens, closes])
-        return new_tracks(self.kinds, self.floors, levels, window, _NOISE * self.job.rtol)
+        if not plain:
+            levels = np.where(self._logarithmic & (levels < 0), -math.inf, self.to_working(levels))
+        kinds = np.where(self._logarithmic & plain, DENSITY, self.kinds)
+        return new_tracks(kinds, self.floors, levels, window, _NOISE * self.job.rtol)

@@ -7,7 +7,6 @@ component, then the constants of the equations.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import reduce
@@ -19,28 +18,29 @@ from trophic.ensembles.vector_code import Processor, Vectors
 from trophic.ensembles.vector_math import (
     as_arithmetic,
     equal,
-    exp_in_range,
     greater,
     less,
     lesser,
+    rough_power,
 )
 from trophic.model.expression import ONE, ZERO, Expr, choose, names_in, node, number, symbol, total
 
 # Rows of a lane. A lane starts with a step of 0, which finds its slope, and goes on with
 # FIRST_STEP; if that is 0 too, the lane is idle. TAKEN is -1 after a rejected step.
 T, END, STEP, FIRST_STEP, MAX_STEP, TAKEN, STATE, STEPS, STAGE_TIME = range(9)
-_STIFFNESS, _LAST_ERROR, _LAST_STEP, _FIFTH, _THIRD, _RISE, _SPAN, _OUTSIDE = range(9, 17)
-LANE_ROWS = 17
+_STIFFNESS, _LAST_IDEAL, _FIFTH, _THIRD, _RISE, _SPAN, _OUTSIDE = range(9, 16)
+LANE_ROWS = 16
 # Values of STATE
 RUNNING, FINISHED, GIVEN_UP = 0, 1, 2
 
 # Rows of a component, after its 16 stages. The error allowed in a step is
 # ABSOLUTE + RELATIVE * size + OF_PEAK * PEAK.
 Y, TRIAL, NEXT, PEAK, CLAMP, ABSOLUTE, RELATIVE, OF_PEAK, LOWEST, HIGHEST = range(16, 26)
-POLYNOMIAL = 26  # 8 rows: the dense output, by rising power of the step's fraction
-COMPONENT_ROWS = 34
+_GAP, _MEAN_SLOPE = 26, 27
+POLYNOMIAL = 28  # 8 rows: the dense output, by rising power of the step's fraction
+COMPONENT_ROWS = 36
 
-_MAX_STEPS = 2e7
+_MAX_STEPS = 5e6
 # Setting up the implicit method costs about as much as this many steps in a lane.
 _STEPS_WORTH_LEAVING = 2e4
 _STIFF_STEPS = 200
@@ -110,8 +110,14 @@ class _Step(Vectors):
 
     def stage(self, index: int) -> None:
         with self.each_component():
-            point = _own(Y) + row(STEP) * _combination(COUPLING[index])
-            self.assign({_own(TRIAL): point, **({_own(NEXT): point} if index == END_SLOPE else {})})
+            rise = _combination(COUPLING[index])
+            values = {_own(TRIAL): _own(Y) + row(STEP) * rise}
+            if index == END_SLOPE:
+                # The last two stages share the step's end, which the test for stiffness uses.
+                values[_own(NEXT)] = values[_own(TRIAL)]
+                values[_own(_GAP)] = values[_own(TRIAL)] - _own(TRIAL)
+                values[_own(_MEAN_SLOPE)] = rise
+            self.assign(values)
         if self._timed:
             self.assign({row(STAGE_TIME): row(T) + float(NODES[index]) * row(STEP)})
         slopes = self.emit(f"getelementptr {self.real}, ptr %work, i64 {LANE_ROWS + index}")
@@ -126,15 +132,14 @@ class _Step(Vectors):
             least = choose(equal(y, 0), greater(_own(ABSOLUTE), 1e-60), _own(ABSOLUTE))
             allowed = least + _own(RELATIVE) * size + _own(OF_PEAK) * _own(PEAK)
             weight = 1 / allowed
-            gap = COUPLING[END_SLOPE] - COUPLING[END_SLOPE - 1]
             terms = {
                 _FIFTH: _combination(ERROR_WEIGHTS[0]),
-                _THIRD: _combination(ERROR_WEIGHTS[1]),
+                _THIRD: _own(_MEAN_SLOPE) + _combination(ERROR_WEIGHTS[1] - COUPLING[END_SLOPE]),
                 _RISE: _own(END_SLOPE) - _own(END_SLOPE - 1),
-                _SPAN: _combination(gap),
             }
             scale = weight * row(STEP)
             sums = {row(k): row(k) + (term * scale) ** 2 for k, term in terms.items()}
+            sums[row(_SPAN)] = row(_SPAN) + (_own(_GAP) * weight) ** 2
             outside = _either(
                 less(following + 10 * allowed, _own(LOWEST)), less(_own(HIGHEST), following)
             )
@@ -146,7 +151,7 @@ class _Step(Vectors):
         with self.each_component():
             h = row(STEP)
             d, e, f, g = (h * _combination(weights) for weights in DENSE_WEIGHTS)
-            a = h * _combination(COUPLING[END_SLOPE])
+            a = h * _own(_MEAN_SLOPE)
             b = h * _own(0) - a
             c = 2 * a - h * (_own(0) + _own(END_SLOPE))
             powers = [_own(Y), a + b, c - b + d, e + f - c - 2 * d, d + g - 2 * e - 3 * f]
@@ -158,11 +163,9 @@ class _Step(Vectors):
         h, fifth = row(STEP), row(_FIFTH)
         squared = fifth * fifth / ((fifth + 0.01 * row(_THIRD)) * self._size + 1e-300)
         accepted = _both(less(squared, 1), less(row(_RISE), 1e300))
-        # A straight line between powers of two is logarithm enough for a step size.
         bounded = choose(less(squared, 1e20), greater(squared, 1e-20), number(1e20))
-        error = (node("exponent", bounded) + node("mantissa", bounded) - 1) * (math.log(2) / 16)
-        trend = h / row(_LAST_STEP) * exp_in_range(row(_LAST_ERROR) - error)
-        factor = 0.8 * exp_in_range(-error)
+        factor = 0.8 * rough_power(bounded, -1 / 16)
+        trend = h * factor / row(_LAST_IDEAL)
         growth = lesser(factor * choose(less(trend, 1), trend, ONE), 5.0)
         growth = choose(less(row(TAKEN), 0), lesser(growth, 1.0), growth)
         factor = greater(choose(accepted, growth, lesser(factor, 0.8)), 0.2)
@@ -189,8 +192,7 @@ class _Step(Vectors):
                 row(STATE): choose(less(0, row(FIRST_STEP)), state, ZERO),
                 row(STEPS): row(STEPS) + 1,
                 row(_STIFFNESS): stiffness,
-                row(_LAST_ERROR): choose(accepted, greater(error, -0.86), row(_LAST_ERROR)),
-                row(_LAST_STEP): choose(accepted, h, row(_LAST_STEP)),
+                row(_LAST_IDEAL): choose(accepted, h * lesser(factor, 1.9), row(_LAST_IDEAL)),
             }
         )
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,23 +17,30 @@ from trophic.engine.flow import LARGEST
 from trophic.engine.kernel import call_compiled, kernel, subroutine
 from trophic.engine.machine_code import MachineCode
 from trophic.ensembles import lane_step as rows
+from trophic.ensembles.inlining import inlined
 from trophic.ensembles.lane_step import COMPONENT_ROWS, LANE_ROWS, component_row, row
 from trophic.ensembles.observation import OPENS, PEAKS, TOP, observe
 from trophic.ensembles.regimes import FALL_TIME, FINAL, OUTCOME, conclude
 from trophic.ensembles.vector_code import Processor
 from trophic.ensembles.vector_math import EXP_IS_ZERO, exp_in_range, greater, lesser
-from trophic.model.expression import ONE, TIME, Expr, fold, node, substitute, symbol
+from trophic.model.expression import ONE, TIME, Expr, fold, node, substitute, symbol, walk
 
-# A kind of component besides the engine's: one of order 1 that needs fewer digits.
-TANGENT = 3
+# Kinds of component besides the engine's: one of order 1 that needs fewer digits, and a density
+# that is given up in a trough, where its logarithm is quicker to follow.
+TANGENT, SHALLOW = 3, 4
+_TROUGH = 1e-12  # as a share of the starting value
 _CACHE_LINE = 64
 # Independent registers keep the arithmetic units busy, until they crowd the fastest cache.
 _REGISTERS, _MOST_DOUBLES_IN_A_STAGE = 4, 160
 
 
 def _hoist_constants(rates: Sequence[Expr], changing: set[str]) -> tuple[list[Expr], list[Expr]]:
-    """Put a `row` for each part that is fixed during a run. Returns the rates and those parts."""
+    """Put a `row` for each part that is fixed during a run. Returns the rates and those parts.
+
+    Division is slow, so a constant or repeated divisor becomes a reciprocal.
+    """
     constants: dict[Expr, Expr] = {}
+    divisions = Counter(part.args[1] for part in walk(rates) if part.op == "div")
 
     def place(part: Expr, fixed: bool) -> Expr:
         if not fixed or part.op == "number":
@@ -46,34 +54,29 @@ def _hoist_constants(rates: Sequence[Expr], changing: set[str]) -> tuple[list[Ex
             return part, True
         if part.op == "div" and args[1][1]:
             return args[0][0] * place(1 / args[1][0], True), False
+        if part.op == "div" and divisions[part.args[1]] > 1:
+            return place(*args[0]) * (1 / args[1][0]), False
         return node(part.op, *(place(*arg) for arg in args)) if args else part, False
 
     return [place(*result) for result in fold(rates, visit)], list(constants)
 
 
+class Equations(NamedTuple):
+    """Smooth equations. A logarithm's rate is per head, and its name stands for the density."""
+
+    names: tuple[str, ...]
+    kinds: tuple[int, ...]
+    rates: tuple[Expr, ...]
+    parameters: tuple[str, ...]
+    max_step: Expr
+
+
 class Lanes:
-    """Smooth equations compiled for SIMD lanes.
+    """Equations compiled for `count` lanes. Their steps can be observed if they are `dense`."""
 
-    Args:
-        rates: The rate of each component; per head, for a logarithm.
-        max_step: The longest step, in terms of the parameters.
-        dense: Whether steps can be observed.
-    """
-
-    def __init__(
-        self,
-        names: tuple[str, ...],
-        kinds: tuple[int, ...],
-        rates: tuple[Expr, ...],
-        parameters: tuple[str, ...],
-        max_step: Expr,
-        processor: Processor,
-        dense: bool,
-    ) -> None:
-        self._kinds = np.array(kinds)
-        self.count = processor.doubles * _REGISTERS
-        while self.count > processor.doubles and self.count * len(names) > _MOST_DOUBLES_IN_A_STAGE:
-            self.count //= 2
+    def __init__(self, equations: Equations, processor: Processor, count: int, dense: bool) -> None:
+        names, kinds, rates, parameters, max_step = equations
+        self._kinds, self.count = np.array(kinds), count
         hoisted, constants = _hoist_constants(rates, {TIME, *names})
         values = {symbol(TIME): row(rows.STAGE_TIME)}
         for i, (name, kind) in enumerate(zip(names, kinds, strict=True)):
@@ -96,6 +99,7 @@ class Lanes:
         own[rows.RELATIVE] = np.where(logarithm, 1e-15, rtol)
         own[rows.OF_PEAK] = np.where(logarithm, 0.0, rtol * floors)
         own[rows.LOWEST] = np.select([logarithm, self._kinds == DENSITY], [-math.inf, 0], -LARGEST)
+        own[rows.LOWEST, self._kinds == SHALLOW] = _TROUGH
         own[rows.HIGHEST] = np.where(logarithm, math.log(LARGEST), LARGEST)
         return lane
 
@@ -139,7 +143,15 @@ class Lanes:
         )
 
 
-compile_lanes = lru_cache(maxsize=32)(Lanes)
+_compile = lru_cache(maxsize=64)(Lanes)
+
+
+def compile_lanes(equations: Equations, processor: Processor, points: int, dense: bool) -> Lanes:
+    """As many lanes as suit the work. Their number has no effect on the results."""
+    count = processor.doubles * (_REGISTERS if points > 2 * processor.doubles else 1)
+    while count > processor.doubles and count * len(equations.names) > _MOST_DOUBLES_IN_A_STAGE:
+        count //= 2
+    return _compile(equations, processor, count, dense)
 
 
 @subroutine
@@ -155,11 +167,13 @@ def _fill(work: Array, lane: int, inputs: Any, point: Any) -> None:
         work[own + rows.Y, lane] = work[own + rows.PEAK, lane] = y
         if blank[own + rows.LOWEST] > -math.inf:
             work[own + rows.PEAK, lane] = abs(y)
+        if blank[own + rows.LOWEST] > 0:
+            work[own + rows.LOWEST, lane] = max(_TROUGH * y, 1e-200) if y > 0 else 0.0
         # As in the engine, a density that is present is never seen as less than exp(-700).
         work[own + rows.CLAMP, lane] = EXP_IS_ZERO if y < -1e290 else -700.0
 
 
-@subroutine
+@inlined
 def _observe_lane(work: Array, lane: int, tracks: Array, polynomial: Array) -> float:
     fall, h = math.inf, work[rows.TAKEN, lane]
     for i in range(len(tracks)):

@@ -52,7 +52,9 @@ def _in_lanes(
     weighted = _weight(symbol(TIME) / symbol("span:") - 1) * growth
     lanes = follower.lanes(
         [*follower.rates, *(push - growth * v for v, push in pairs), weighted],
-        [(name, TANGENT) for name in (*(v.name for v in tangent), "growth:")],
+        [*follower.kinds.tolist(), *[TANGENT] * (len(names) + 1)],
+        len(points),
+        [*(v.name for v in tangent), "growth:"],
         [*(part.name for part in (*size, *per_size)), "span:"],
     )
     count = len(points)
@@ -101,7 +103,8 @@ def largest_exponents(follower: Follower, points: Points, details: Array, span: 
     dying = (follower.kinds == LOGARITHM) & (details[:, :, PERSISTS] == 0)
     declines = np.where(dying & (finals > ABSENT), details[:, :, GROWTH], -math.inf).max(1)
     starts = np.where(dying, ABSENT, finals)
-    sizes = np.where(details[:, :, SIZE] > 1e-200, details[:, :, SIZE], 1.0)
+    sizes = details[:, :, SIZE]
+    sizes = np.where((follower.kinds == LOGARITHM) | (sizes < 1e-200), 1.0, sizes)
     tangents = ~dying * (1.5 + np.cos(2.4 * np.arange(len(follower.kinds))))
     alive = np.flatnonzero(tangents.any(1))
     tangents[alive] /= np.linalg.norm(tangents[alive], axis=1, keepdims=True)
@@ -111,6 +114,6 @@ def largest_exponents(follower: Follower, points: Points, details: Array, span: 
         given = starts[alive], sizes[alive], tangents[alive]
         exponents[alive] = _in_lanes(follower, points[alive], *given, span)
     for i in np.flatnonzero(np.isnan(exponents)):
-        model = follower.job.model_at(points.values[i])
+        model = follower.model_at(points.values[i])
         exponents[i] = _alone(model, follower.job.rtol, starts[i], sizes[i], tangents[i], span)
     return np.where(declines > exponents, declines, exponents)

@@ -14,6 +14,7 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.engine.extended import DEGREE, DENSITY, LOGARITHM
 from trophic.engine.kernel import subroutine
+from trophic.ensembles.inlining import inlined
 
 PARTS = 4  # of the window, each with its own extremes
 KEPT_PEAKS = 256
@@ -29,7 +30,9 @@ PEAK_TIMES = PEAKS + KEPT_PEAKS
 TRACK_LENGTH = PEAK_TIMES + KEPT_PEAKS
 
 
-def new_tracks(kinds: Array, floors: Array, levels: Array, window: Array, noise: float) -> Array:
+def new_tracks(
+    kinds: Array, floors: Array, levels: Array, window: tuple[float, float], noise: float
+) -> Array:
     tracks = np.zeros((len(kinds), TRACK_LENGTH))
     tracks[:, KIND], tracks[:, THRESHOLD], tracks[:, NOISE] = kinds, levels, noise
     tracks[:, OPENS], tracks[:, CLOSES] = window
@@ -40,7 +43,7 @@ def new_tracks(kinds: Array, floors: Array, levels: Array, window: Array, noise:
     return tracks
 
 
-@subroutine
+@inlined
 def unit(track: Array, value: float) -> float:
     """The size against which changes in a variable near `value` are judged."""
     if track[KIND] == LOGARITHM:
@@ -48,7 +51,7 @@ def unit(track: Array, value: float) -> float:
     return float(abs(value) if track[KIND] == DENSITY else track[TOP]) + 1e-290
 
 
-@subroutine
+@inlined
 def _note(track: Array, part: int, t: float, value: float) -> None:
     """Take in a value. A turn counts once the variable has come back by more than noise.
 
@@ -74,7 +77,7 @@ def _note(track: Array, part: int, t: float, value: float) -> None:
     track[_TURN], track[_TURN_TIME] = value, t
 
 
-@subroutine
+@inlined
 def _at(polynomial: Array, x: float) -> tuple[float, float, float]:
     """The value, the slope and half the curvature."""
     value, slope, bend = polynomial[DEGREE], 0.0, 0.0
@@ -130,7 +133,7 @@ def _observe_piece(
     return math.inf
 
 
-@subroutine
+@inlined
 def observe(track: Array, polynomial: Array, t: float, h: float) -> float:
     """Take in a variable's step from t to t + h. Returns when it falls to its level, or inf."""
     opens, length = track[OPENS], (track[CLOSES] - track[OPENS]) / PARTS

@@ -29,9 +29,11 @@ class Points:
         return Points(self.values[chosen], self.parameters[chosen], self.starts[chosen])
 
 
-def _start(model: Model, name: str) -> Expr:
-    """`Model.initial` in terms of the parameters."""
+def _start(model: Model, name: str, varied: tuple[str, ...]) -> Expr:
+    """`Model.initial` in terms of the parameters and the varied names."""
     system = model._system
+    if f"{name}(0)" in varied:
+        return symbol(f"{name}(0)")
     if name in system.initial or name not in system.ranges:
         return system.initial.get(name, ONE)
     low, high = system.ranges[name]
@@ -44,14 +46,11 @@ def groups(job: Job, values: Array) -> Iterator[tuple[Array, Points]]:
     The signs of the parameters decide which densities can be held as logarithms.
     """
     model = job.model
-    ranges = model._system.ranges
+    ranges, signed = model._system.ranges, model._system.signed
     outputs = [
         *map(symbol, model.parameters),
-        *(
-            symbol(f"{k}(0)") if f"{k}(0)" in job.names else _start(model, k)
-            for k in model.variables
-        ),
-        *(ranges[name][0] if name in ranges else ONE for name in model.variables),
+        *(_start(model, name, job.names) for name in model.variables),
+        *(ranges[k][0] if k in ranges else -ONE if k in signed else ONE for k in model.variables),
         *(high - low for low, high in ranges.values()),
     ]
     table = compile_function(outputs, job.names, model.parameters)(
@@ -60,7 +59,7 @@ def groups(job: Job, values: Array) -> Iterator[tuple[Array, Points]]:
     edges = len(model.parameters) + len(model.variables) * np.arange(3)
     parameters, starts, lowest, widths = np.split(table, edges, axis=1)
     valid = np.isfinite(table).all(1) & ((starts >= 0) | (lowest < 0)).all(1) & (widths > 0).all(1)
-    signs = np.hstack([np.sign(parameters), lowest < 0])
+    signs = np.hstack([np.sign(parameters), lowest < 0, starts < 0])
     while valid.any():
         alike = valid & (signs == signs[np.argmax(valid)]).all(1)
         yield np.flatnonzero(alike), Points(values[alike], parameters[alike], starts[alike])

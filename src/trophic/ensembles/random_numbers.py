@@ -13,6 +13,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.engine.kernel import subroutine
+from trophic.ensembles.inlining import inlined
 
 STATE_LENGTH = 4
 
@@ -52,7 +53,7 @@ def start_stream(state: Array, seed: int, stream: int) -> None:
         state[i] = _mix(counter)
 
 
-@subroutine
+@inlined
 def _bits(state: Array) -> Any:
     a, b, c, d = state[0], state[1], state[2], state[3]
     total = a + d
@@ -62,7 +63,7 @@ def _bits(state: Array) -> Any:
     return ((total << _U(23)) | (total >> _U(41))) + a
 
 
-@subroutine
+@inlined
 def uniform(state: Array) -> float:
     """Strictly between 0 and 1."""
     return (float(np.int64(_bits(state) >> _U(12))) + 0.5) * 2.0**-52
@@ -85,7 +86,7 @@ def normal(state: Array) -> float:
             return x
 
 
-@subroutine
+@inlined
 def rounded(state: Array, value: float) -> float:
     """One of the two nearest whole numbers, chosen so that the mean is `value`."""
     whole = float(np.floor(value))

@@ -32,8 +32,8 @@ STEADY, CYCLING, IRREGULAR, UNSETTLED = range(4)
 # Columns of a point's summary
 OUTCOME, REGIME, PERIOD, FALL_TIME = range(4)
 SUMMARY_LENGTH = 4
-# Columns of a variable's details, in working coordinates. GROWTH is the mean rate of change,
-# SIZE the scale of its changes, and any columns from ORBIT on take the latest peaks.
+# Columns of a variable's details, in working coordinates. GROWTH is a density's mean rate per
+# head, SIZE the scale of its changes, and the columns from ORBIT on take the latest peaks.
 FINAL, LOW, HIGH, PERSISTS, GROWTH, SIZE, _OWN_PERIOD, _JITTER, _PATTERN, ORBIT = range(10)
 
 _SETTLED = 1e-5
@@ -170,7 +170,10 @@ def conclude(tracks: Array, summary: Array, details: Array) -> None:
         for part in range(PARTS):
             own[LOW] = min(own[LOW], track[LOWS + part])
             own[HIGH] = max(own[HIGH], track[HIGHS + part])
-        own[GROWTH] = (own[FINAL] - track[OPENING]) / (track[CLOSES] - track[OPENS])
+        rise = own[FINAL] - track[OPENING]
+        if track[KIND] == DENSITY:
+            rise = math.log(own[FINAL] / track[OPENING])
+        own[GROWTH] = rise / (track[CLOSES] - track[OPENS])
         own[SIZE] = unit(track, track[TOP])
         own[PERSISTS] = not _is_dying(track)
         count = _put_in_order(track)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from trophic.arrays import Array
 from trophic.engine.kernel import call_compiled, subroutine
+from trophic.ensembles.inlining import inlined
 from trophic.ensembles.job import Outcome
 from trophic.ensembles.random_numbers import rounded, start_stream
 
@@ -51,7 +52,7 @@ def begin(run: Replicate, number: int) -> None:
         run.events[_FIRED, event] = run.events[_HOLDING, event] = 0.0
 
 
-@subroutine
+@inlined
 def next_event(run: Replicate) -> float:
     due = math.inf
     for event in range(run.events.shape[1]):
@@ -96,7 +97,7 @@ def fire_events(run: Replicate, t: float) -> tuple[int, bool]:
     return SLIDING, True
 
 
-@subroutine
+@inlined
 def note_falls(run: Replicate, t: float, falls: Array) -> bool:
     """Record the variables that are at or below their levels. Returns whether the run is over."""
     fallen = False
@@ -107,7 +108,7 @@ def note_falls(run: Replicate, t: float, falls: Array) -> bool:
     return fallen and run.to_first_fall
 
 
-@subroutine
+@inlined
 def record(run: Replicate, path: Array, sample: int) -> None:
     for i in range(len(run.state) if len(path) else 0):
         path[sample, i] = run.state[i]

@@ -134,7 +134,7 @@ def _rounding(model: Model, start: Array) -> list[str]:
 
 def ensemble(
     model: Model | str,
-    until: float = 100.0,
+    until: float | None = None,
     *,
     replicates: int = 1000,
     points: int = DEFAULT_POINTS,
@@ -151,7 +151,7 @@ def ensemble(
 
     Args:
         model: A model, a catalogue name or a path.
-        until: The last time.
+        until: The last time. By default, that on the model's `until` line, or 100.
         replicates: How many runs.
         points: How many evenly spaced samples of each.
         seed: The same seed gives the same result, on any number of threads.
@@ -166,7 +166,8 @@ def ensemble(
     Environmental noise is integrated in Itô's sense by Strang splitting, with steps of noise that
     keep densities non-negative. Demographic noise is exact, by Gillespie's (1977) direct method.
     """
-    model, until = as_model(model), positive_number(until, "until")
+    model = as_model(model)
+    until = positive_number(model._until or 100.0 if until is None else until, "until")
     size, levels = system_size(model, size), thresholds(model, below)
     replicates = whole_number(replicates, "replicates", 1, MAX_REPLICATES)
     points = whole_number(points, "points", 2, 1_000_000)

@@ -20,7 +20,7 @@ from trophic.model.arguments import whole_number
 from trophic.progress import Listener, advance, announce, listening
 
 MAX_THREADS = 1024
-_CHUNK_SECONDS = 0.5
+_CHUNK_SECONDS = 1.0
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.1
 
@@ -100,10 +100,10 @@ def dask_workers(client: Any) -> Iterator[Workers]:
             client = stack.enter_context(_connect(client))
         if not hasattr(client, "get_executor"):
             raise InputError("client must be a Dask Client, or the address of a scheduler.")
-        if not client.nthreads():
-            announce("The scheduler has no workers yet. Start some with 'dask worker ADDRESS'.")
         executor = client.get_executor(pure=False)
         try:
+            if not client.nthreads():
+                announce("The scheduler has no workers yet. Start some with 'dask worker ADDRESS'.")
             yield Workers(
                 lambda work, rows: executor.submit(_timed, work, rows, new_flag()),
                 lambda: max(1, sum(client.nthreads().values())),
@@ -130,22 +130,23 @@ def run_chunks(
 ) -> Iterator[tuple[Array, Any]]:
     """Do the work on the rows not `done`, and yield each chunk's indices with its result.
 
-    Chunks stay within `sizes`. They grow to take about half a second, and shrink toward the end
+    Chunks stay within `sizes`. They grow to take about a second, and shrink toward the end
     so that the workers finish together.
     """
     waiting = np.flatnonzero(~done)
-    finished, size = len(rows) - len(waiting), sizes[0]
+    finished, size = len(rows) - len(waiting), 0
     running: dict[Future[tuple[Any, float]], Array] = {}
     while len(waiting) or running:
         count = workers.count()
         smallest = min(sizes[0], -(-len(rows) // count))
         while len(waiting) and len(running) < 2 * count:
-            share = max(smallest, min(size, len(waiting) // (2 * count - 1)))
+            fair = max(4 * smallest, len(waiting) // (2 * count - 1))
+            share = max(smallest, min(size, fair))
             indices, waiting = waiting[:share], waiting[share:]
             running[workers.submit(work, rows[indices])] = indices
         for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
             indices, (result, seconds) = running.pop(future), future.result()
-            fitting = len(indices) * min(8.0, _CHUNK_SECONDS / max(seconds, 1e-6))
+            fitting = len(indices) * min(16.0, _CHUNK_SECONDS / max(seconds, 1e-6))
             size = min(int(fitting), sizes[1])
             finished += len(indices)
             yield indices, result

@@ -32,7 +32,7 @@ MAX_VALUES = 200_000_000
 _LOOSEST_LONG_TERM_RTOL = 1e-7
 _DEFAULT_REPLICATES = 200
 # Enough points to keep the lanes full, and few enough numbers to send and save quickly.
-_LEAST_IN_LANES, _MOST_VALUES_IN_A_CHUNK = 512, 500_000
+_LEAST_IN_LANES, _MOST_VALUES_IN_A_CHUNK = 64, 500_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -160,8 +160,9 @@ def sweep(
             range instead: `(low, high)` or `(low, high, "log")`.
         measure: `final`, `threshold`, `extinction`, or one of the long-term measures `regime`,
             `extremes`, `period`, `lyapunov` and `orbit`.
-        until: The last time; 1000 by default. A long-term measure judges the second half of the
-            run, and by default goes on as far as 64,000 where a point has not settled.
+        until: The last time; by default, that on the model's `until` line, or 1000. A long-term
+            measure judges the second half of the run, and by default lengthens it from 1000 to
+            as much as 64,000 where a point has not settled.
         rtol: The relative error allowed in each step.
         samples: How many points of a scrambled Sobol sequence to use.
         seed: The seed of that sequence and of the noise.
@@ -182,7 +183,7 @@ def sweep(
     _check_measure(model, measure, rtol, {"below": below, "replicates": replicates, "size": size})
     seed, threads = whole_number(seed, "seed", 0, MAX_SEED), thread_count(threads)
     if until is not None or measure not in LONG_TERM:
-        until = positive_number(HORIZONS[0] if until is None else until, "until")
+        until = positive_number(model._until or HORIZONS[0] if until is None else until, "until")
     levels = thresholds(model, below)
     settings: dict[str, Any] = {"measure": measure, "until": until, "rtol": rtol}
     settings |= {"samples": samples, "seed": seed, "below": levels or None}

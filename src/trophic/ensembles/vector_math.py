@@ -56,7 +56,7 @@ def _economised(series: list[Fraction], radius: Fraction, degree: int) -> list[F
 
 
 _EXPM1_OVER_X = _economised(
-    [Fraction(1, math.factorial(k + 1)) for k in range(15)], Fraction(347, 1000), 10
+    [Fraction(1, math.factorial(k + 1)) for k in range(15)], Fraction(347, 1000), 9
 )
 _ATANH_OVER_X = [Fraction(1, 2 * k + 1) for k in range(10)]
 _SIN_OVER_X = [Fraction((-1) ** k, math.factorial(2 * k + 1)) for k in range(11)]
@@ -73,13 +73,22 @@ def _exp_parts(x: Expr) -> tuple[Expr, Expr]:
     """A power of two s and a small r, with exp(x) = s exp(r)."""
     shifted = x * (1 / math.log(2)) + (_ROUNDER + 1023)
     whole = shifted - (_ROUNDER + 1023)
-    return node("two_to", shifted), x - whole * _LOG_2[0] - whole * _LOG_2[1]
+    # Rounding log 2 costs less accuracy than rounding x already has.
+    return node("two_to", shifted), x - whole * math.log(2)
 
 
 def exp_in_range(x: Expr) -> Expr:
     """For arguments from `EXP_IS_ZERO` to 710."""
     scale, r = _exp_parts(x)
     return scale * (r * _polynomial(_EXPM1_OVER_X, r) + 1)
+
+
+def rough_power(x: Expr, power: float) -> Expr:
+    """To about 1%, for a small power of a positive number of moderate size."""
+    logarithm = (node("exponent", x) + node("mantissa", x) - 0.96) * power
+    shifted = logarithm + (_ROUNDER + 1023)
+    r = logarithm - (shifted - (_ROUNDER + 1023))
+    return node("two_to", shifted) * (1 + r * (0.7036 + r * 0.2426))
 
 
 def _exp(x: Expr) -> Expr:
