@@ -232,7 +232,11 @@ def trace(problem: Problem, start: Points) -> Arc:
     coarse = joined([joined(behind).reversed()[:-1], *ahead])
     steps = np.abs(np.diff(coarse.at, axis=0) / problem.units(coarse.at[1:])).max(axis=1)
     coarse = coarse[np.concatenate([[True], steps > 1e-11])]
-    return Arc(_filled(problem, coarse) if len(coarse) > 1 else coarse, (first, last))
+    fine = _filled(problem, coarse) if len(coarse) > 1 else coarse
+    if last == CLOSED:
+        # The start may be a special point itself, so put the seam elsewhere.
+        fine = joined([fine[3:], fine[1:4]])
+    return Arc(fine, (first, last))
 
 
 def passes_through(problem: Problem, arc: Arc, point: Array) -> bool:
@@ -246,7 +250,8 @@ def passes_through(problem: Problem, arc: Arc, point: Array) -> bool:
         along = (point - arc.points.at[row]) / units @ tangent
         guess = arc.points.at[row] + along * tangent * units
         found, _ = correct(problem, guess[None], tangent[None])
-        if distances[row] < 1e-7 or np.abs((found.at[0] - point) / units).max() < 1e-6:
+        gap, tangent = (found.at[0] - point) / units, found.tangents[0]
+        if distances[row] < 1e-7 or np.abs(gap - (gap @ tangent) * tangent).max() < 1e-7:
             return True
     return False
 

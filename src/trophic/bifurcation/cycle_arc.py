@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +22,7 @@ NEUTRAL = 1e-6
 Orbits = list[tuple[CyclePoint, Finding | None]]
 
 
-@dataclass(frozen=True)
+@dataclass
 class End:
     reason: str
     finding: Finding | None = None
@@ -41,7 +40,7 @@ class CycleArc:
     orbits: Orbits
     ends: tuple[End, End]
 
-    @cached_property
+    @property
     def _outline(self) -> tuple[Array, list[Mesh | None]]:
         """Each orbit's signature and mesh, with the bifurcations at the ends added."""
         rows = [_signature(point.shot, point.values[0]) for point, _ in self.orbits]
@@ -108,4 +107,9 @@ def _blend(first: Mesh, second: Mesh, share: float) -> Mesh:
     if first.nodes.shape != second.nodes.shape or (first.scales != second.scales).any():
         return first if share < 0.5 else second
     nodes = first.nodes + share * (second.nodes - first.nodes)
-    return Mesh(nodes, first.durations ** (1 - share) * second.durations**share, first.scales)
+    return Mesh(
+        nodes,
+        first.durations ** (1 - share) * second.durations**share,
+        first.scales,
+        first.headings,
+    )

@@ -6,6 +6,7 @@ found by search, which is how those tied to no Hopf point appear.
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 
 import numpy as np
@@ -40,7 +41,10 @@ class CycleBranches:
     def __init__(self, setting: Setting, findings: list[Finding], most_doublings: int) -> None:
         self.most_doublings = most_doublings
         self.setting, self.findings = setting, findings
-        self.stepper = Stepper(setting)
+        hopfs = sorted(float(f.point[-1]) for f in findings if f.kind == "hopf")
+        self.stepper = Stepper(
+            setting, narrows=[(a, b) for a, b in itertools.pairwise(hopfs) if b > a + 1e-9 * abs(a)]
+        )
         self.arcs: list[CycleArc] = []
         self.shortfalls: set[str] = set()
         self._origins: list[tuple[Finding, int]] = []
@@ -86,9 +90,19 @@ class CycleBranches:
                         f"A branch of cycles is missing near {self._where(values[0])}."
                     )
                 continue
+            self._tie_loose_ends()
             origin, doublings = self._origins.pop(0)
             if not any(end.finding is origin for arc in self.arcs for end in arc.ends):
                 self._leave(origin, doublings)
+
+    def _tie_loose_ends(self) -> None:
+        """A branch may end on a bifurcation of another that was followed only later."""
+        for arc in self.arcs:
+            for side, end in enumerate(arc.ends):
+                for kind, turns in (("period-doubling", 2), ("cycle-transcritical", 1)):
+                    if end.finding is None and end.reason == _REACHED[kind]:
+                        last = arc.orbits[-side][0]
+                        end.finding = self._known(kind, last, last.shot.period / turns)
 
     def _leave(self, origin: Finding, doublings: int) -> None:
         try:
@@ -139,8 +153,14 @@ class CycleBranches:
         for stride in walk:
             if cycle_ends.meets_parent([*points, stride.end]):
                 return orbits, self._halved(stride)
-            for _, finding in sorted(points_in(self.stepper, stride), key=lambda item: item[0]):
+            within = sorted(points_in(self.stepper, stride), key=lambda item: item[0])
+            for k, (share, finding) in enumerate(within):
                 assert finding.cycle is not None
+                if k:
+                    # An ordinary orbit between two bifurcations tells the stability there.
+                    with contextlib.suppress(ShootingError):
+                        length = stride.length * (share + within[k - 1][0]) / 2
+                        orbits.append((self.stepper.step(stride.start, length)[0], None))
                 kept = add_finding(self.setting, self.findings, finding, 1e-5)
                 if any(kept is earlier for _, earlier in orbits):
                     return self._closed(orbits, kept)

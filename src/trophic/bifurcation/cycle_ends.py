@@ -16,7 +16,7 @@ from trophic.dynamics.shooting import trace
 from trophic.dynamics.steady_states import find_steady_states
 
 _LONGEST_PERIOD_RATIO = 3e4
-_AT_SADDLE = 2e-2
+_AT_SADDLE = 0.08
 
 
 def _parameter_gap(setting: Setting, point: CyclePoint, values: Array) -> float:
@@ -79,12 +79,12 @@ def meets_parent(points: Sequence[CyclePoint]) -> bool:
 
 
 def parameter_left(setting: Setting, points: Sequence[CyclePoint]) -> float:
-    """How far the parameter moved while the period last grew by a fifth; infinite if it has not."""
+    """How far the parameter moved while the period last grew by 6%; infinite if it has not."""
     last = points[-1]
     moved = 0.0
-    for point in points[-2:-30:-1]:
+    for point in points[-2:-80:-1]:
         moved = max(moved, _parameter_gap(setting, last, point.values))
-        if point.shot.period < last.shot.period / 1.2:
+        if point.shot.period < last.shot.period / 1.06:
             return moved
     return math.inf
 
@@ -92,7 +92,7 @@ def parameter_left(setting: Setting, points: Sequence[CyclePoint]) -> float:
 def period_diverges(setting: Setting, points: Sequence[CyclePoint]) -> bool:
     shortest = min(point.shot.period for point in points)
     too_long = points[-1].shot.period > _LONGEST_PERIOD_RATIO * shortest
-    return parameter_left(setting, points) < (1e-4 if too_long else 3e-8)
+    return parameter_left(setting, points) < (1e-4 if too_long else 1e-8)
 
 
 def connection(
@@ -103,41 +103,52 @@ def connection(
     left = parameter_left(setting, points)
     if left > 1e-3:
         return None
-    path = last.shot.flow.field.to_natural(trace(last.shot.flow, last.shot.mesh)[:, 1:])
-    sizes = np.ptp(path, axis=0) + 1e-300
+    earlier = next(p for p in reversed(points) if p.shot.period < last.shot.period / 1.06)
+    paths = [trace(point.shot.flow, point.shot.mesh, 8) for point in (earlier, last)]
+    natural = last.shot.flow.field.to_natural
+    sizes = np.ptp(natural(last.shot.extremes), axis=0) + 1e-300
 
-    def touches(state: Array) -> bool:
-        return bool(np.abs((path - state) / sizes).max(axis=1).min() < _AT_SADDLE)
+    def detains(state: Array) -> bool:
+        """Whether the orbit closes in on a state, or spends much of its added time near it."""
+        times, closest = [], []
+        for path in paths:
+            gaps = np.abs((natural(path[:, 1:]) - state) / sizes).max(axis=1)
+            nearness = 1 / (1 + np.minimum(gaps / _AT_SADDLE, 1e9) ** 4)
+            closest.append(gaps.min())
+            times.append(np.trapezoid(nearness, path[:, 0]))
+        closing = 1e-6 < closest[1] < min(0.9 * closest[0], 0.3)
+        return bool(
+            closing or times[1] - times[0] > 0.01 * (last.shot.period - earlier.shot.period)
+        )
 
     unit = float(span.unit(last.values[0]))
     folds = [
         finding
         for finding in findings
-        if finding.kind == "fold"
-        and abs(finding.point[-1] - last.values[0]) < (10 * left + 1e-9) * unit
-        and touches(finding.point[:-1])
+        if finding.kind in ("fold", "transcritical")
+        and abs(finding.point[-1] - last.values[0]) < (25 * left + 1e-9) * unit
+        and span.low < finding.point[-1] < span.high
+        and detains(finding.point[:-1])
     ]
     states, _ = find_steady_states(setting.at(last.values).model, thorough=False)
     saddles = [
         state
         for steady in states
         if steady.kind in ("saddle", "singular")
-        and touches(state := np.array([*steady.state.values()]))
+        and detains(state := np.array([*steady.state.values()]))
     ]
     if not saddles and not folds:
         return None
     finding = cycle_finding("heteroclinic" if len(saddles) > 1 else "homoclinic", last, left * unit)
     del finding.facts["period"]
-    if folds and not saddles:
+    if folds:
         finding.point, finding.precision = folds[0].point, folds[0].precision
-        finding.facts["detail"] = "the cycle ends on the fold of steady states that lies on it"
+        finding.facts["detail"] = "the cycle runs into steady states just as they meet"
         return finding
     # Near a loop on the boundary, what is left of the parameter falls as 1/period.
     remainder = last.parameter_rates[0] / last.tangent[-1] if last.tangent[-1] > 0.1 else 0.0
-    value = last.values[0] + remainder * (
-        abs(remainder) > 1e-7 * unit and left > 3e-8 and path.min() < 1e-100
-    )
-    if not span.low + 10 * left * unit < value < span.high - 10 * left * unit:
+    value = last.values[0] + remainder * (left > 1e-7 and last.shot.amplitude > 200)
+    if not span.low + 30 * left * unit < value < span.high - 30 * left * unit:
         return None
     finding.point = np.r_[saddles[-1], value]
     return finding

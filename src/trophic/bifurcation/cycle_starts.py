@@ -48,9 +48,10 @@ def from_hopf(stepper: Stepper, hopf: Finding) -> CyclePoint:
     )
     eigenvector /= np.where(field.logarithmic & system.present, state, scales)
     # Turn to the ellipse's long axis, where the flow is across it.
-    direction = (eigenvector * np.exp(-0.5j * np.angle(eigenvector @ eigenvector))).real
-    direction = direction[centre != ABSENT] / np.abs(direction).max()
-    point = Mesh(centre[None], np.array([hopf.facts["period"]]), scales)
+    eigenvector *= np.exp(-0.5j * np.angle(eigenvector @ eigenvector))
+    direction = eigenvector.real[centre != ABSENT] / np.abs(eigenvector.real).max()
+    heading = -eigenvector.imag * scales
+    point = Mesh(centre[None], np.array([hopf.facts["period"]]), scales, heading[None])
 
     def guess(size: float) -> Guess:
         return moved(stepper.flow, point, size * direction), direction
@@ -70,9 +71,9 @@ def from_doubling(stepper: Stepper, doubling: CyclePoint) -> CyclePoint:
         direction = direction - velocity * (direction @ velocity) / (velocity @ velocity)
     away = np.array([*directions, *(-d for d in directions)])
     away /= np.abs(away).max()
-    twice = Mesh(
-        np.tile(shot.mesh.nodes, (2, 1)), np.tile(shot.mesh.durations, 2), shot.mesh.scales
-    )
+    mesh = shot.mesh
+    headings = None if mesh.headings is None else np.tile(mesh.headings, (2, 1))
+    twice = Mesh(np.tile(mesh.nodes, (2, 1)), np.tile(mesh.durations, 2), mesh.scales, headings)
 
     def guess(size: float) -> Guess:
         return moved(stepper.flow, twice, size * min(shot.amplitude, 1.0) * away), away

@@ -8,7 +8,7 @@ Hopf point to a homoclinic orbit. With two parameters, a `Condition` picks out t
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,7 +59,15 @@ class CyclePoint:
 
 
 class Stepper:
-    def __init__(self, setting: Setting, condition: Condition | None = None) -> None:
+    """`narrows` are stretches of one parameter that a whole branch may fit into."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        condition: Condition | None = None,
+        narrows: Sequence[tuple[float, float]] = (),
+    ) -> None:
+        self._narrows = narrows
         self.setting, self.condition = setting, condition
         self.flow = Flow(setting.model, setting.names, BRANCH_RTOL)
 
@@ -71,10 +79,11 @@ class Stepper:
         # A species that is only just invading can grow manyfold without changing anything else.
         rare = field.logarithmic & (shot.extremes[1] < np.log(1e-2 * self.setting.smallest))
         spans = np.where(rare, np.maximum(spans, 5.0), spans)[mesh.present]
+        units = self.setting.parameter_units(values)
+        for low, high in self._narrows:
+            units = np.minimum(units, 3 * (abs(values[0] - low) + abs(values[0] - high)))
         nodes = np.tile(1 / spans, len(mesh.nodes)) / math.sqrt(len(mesh.nodes))
-        return np.concatenate(
-            [nodes, 1 / (_PARAMETER_SHARE * self.setting.parameter_units(values)), [1.0]]
-        )
+        return np.concatenate([nodes, 1 / (_PARAMETER_SHARE * units), [1.0]])
 
     def _condition_row(
         self, shot: Shot, values: Array, matrix: Array, sections: list[Section]
@@ -126,6 +135,9 @@ class Stepper:
             weights = self._weights(shot, values)
             length = float(np.abs(np.append(change, lengthening @ change) * weights).max())
             at_noise = length > 0.3 * previous and np.abs(shot.mismatch).max() < 300 * flow.rtol
+            # A multiplier close to 1 is only on the right side of it if the orbit is exact.
+            if length < tolerance and length > 1e-9 and count < 8:
+                tolerance = 1e-9 if np.abs(shot.multipliers - 1).min() < 1e-4 else tolerance
             if length < tolerance or (at_noise and length < 1e-3):
                 tangent = np.append(tangent, lengthening @ tangent)
                 tangent /= np.linalg.norm(tangent * weights)
@@ -147,7 +159,16 @@ class Stepper:
         normal = here.tangent * here.weights**2
         if fixed is not None:
             normal = np.eye(len(normal))[size + fixed] * normal[size + fixed]
-        return self.correct(mesh, here.values + change[size:-1], normal, tolerance)
+        new, shots = self.correct(mesh, here.values + change[size:-1], normal, tolerance)
+        nodes = ((new.shot.mesh.nodes - here.shot.mesh.nodes) / mesh.scales)[:, mesh.present]
+        taken = [
+            *nodes.ravel(),
+            *(new.values - here.values),
+            math.log(new.shot.period / here.shot.period),
+        ]
+        if np.linalg.norm((taken - change) * here.weights) > 0.45 * length + 2e-3:
+            raise ShootingError("the step lands on another branch")
+        return new, shots
 
     def start(self, mesh: Mesh, values: Array) -> CyclePoint:
         """The point of the curve nearest to an orbit, with either of its tangents."""

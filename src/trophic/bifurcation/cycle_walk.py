@@ -74,16 +74,18 @@ class Walk:
             raise ShootingError("the orbit shrinks to a point")
         if new.shot.half_way_gap < 0.25 * min(here.shot.half_way_gap, 0.3):
             raise ShootingError("the orbit halves its period")
-        if (
-            length > 0.02
-            and np.abs(self.watched(new.shot) - self.watched(here.shot)).max(initial=0) > 0.5
-        ):
+        before, after = self.watched(here.shot), self.watched(new.shot)
+        if length > 0.02 and np.abs(after - before).max(initial=0) > 0.5:
             raise ShootingError("the multipliers change too fast")
+        # The first watched function is zero at a fold. If the branch does not turn, look closer.
+        straight_on = new.parameter_rates[0] * here.parameter_rates[0] > 0
+        if length > 0.02 and straight_on and (before[:1] * after[:1] < -1e-8).any():
+            raise ShootingError("the step may have passed two folds")
         return new, shots
 
     def _next_length(self, stride: Stride, shots: int) -> float:
         straight = stride.end.alignment(stride.start) > 0.985
-        length = stride.length * (1.6 if shots <= 4 and straight else 1.0 if shots <= 5 else 0.7)
+        length = stride.length * (1.6 if shots <= 4 and straight else 1.15 if shots <= 5 else 0.7)
         before, after = self.watched(stride.start.shot), self.watched(stride.end.shot)
         closing = (before * after > 0) & (np.abs(after) < np.abs(before)) & (np.abs(before) > 1e-4)
         to_zero = np.abs(after[closing] / (before - after)[closing]).min(initial=math.inf)

@@ -26,7 +26,7 @@ from trophic.progress import advance
 _CYCLE_SEARCHES = 7
 _MOST_DOUBLINGS = 2
 _MOST_CYCLE_SEARCHES = 30
-_MOST_CHAOS_CHECKS = 8
+_MOST_CLOSER_LOOKS = 8
 _MAX_VARIABLES_FOR_CYCLES = 20
 
 
@@ -152,18 +152,13 @@ def one_parameter_diagram(
         found.shortfalls.append("A branch of steady states could not be followed to its end.")
     if any("neutral" in search.troubles for search in found.searches.values()):
         notes.append("Neutral closed orbits exist. They are no limit cycles, and are not drawn.")
-    checks = iter(range(_MOST_CHAOS_CHECKS))
+    checks = iter(range(_MOST_CLOSER_LOOKS))
 
     def unseen(low: float, high: float, needed: bool) -> Attractors:
         """Singular points that attract, and chaos where nothing else is stable."""
         inside = [search for value, search in found.searches.items() if low < value < high]
-        if (
-            needed
-            and len(setting.largest) > 2
-            and high - low > 2e-3 * span.width
-            and next(checks, None) is not None
-        ):
-            search = long_run(setting.at([(low + high) / 2]), starts=2)
+        if needed and high - low > 2e-3 * span.width and next(checks, None) is not None:
+            search = long_run(setting.at([(low + high) / 2]), starts=3)
             return attractors_of(reduction, search)[0]
         states = [
             s
@@ -174,20 +169,22 @@ def one_parameter_diagram(
         return [("steady state", reduction.lift(np.array([*s.state.values()]))) for s in states]
 
     findings = sorted(found.findings, key=lambda finding: finding.point[-1])
-    cuts = [float(finding.point[-1]) for finding in findings]
-    cuts += [
-        float(b.parameters[span.name][-side])
-        for b in branches
-        for side in (0, 1)
-        if b.ends[side] != RANGE_END
-    ]
+    points = [reporting.as_point(setting, finding) for finding in findings]
+    cuts = [point.parameters[span.name] for point in points]
+    for branch in branches:
+        for side, reason in enumerate(branch.ends):
+            end = float(branch.parameters[span.name][-side])
+            # A branch that runs off to infinity is left a hair short of where it gets there.
+            nearest = min(abs(end - cut) for cut in (span.low, span.high, *cuts))
+            if reason != RANGE_END and nearest > 1e-4 * span.width:
+                cuts.append(end)
     return Diagram(
         status="incomplete" if found.shortfalls else "computed",
         notes=(*notes, *found.shortfalls),
         settings={"vary": {span.name: (span.low, span.high)}},
         model=model,
         ranges={span.name: (span.low, span.high)},
-        points=tuple(reporting.as_point(setting, finding) for finding in findings),
+        points=tuple(points),
         branches=tuple(branches),
         intervals=name_intervals(reduction.full, span, branches, cuts, unseen),
     )

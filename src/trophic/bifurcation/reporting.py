@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation.continuation import CLOSED, STALLED, TOO_LONG, Problem
+from trophic.bifurcation.continuation import CLOSED, STALLED, TOO_LONG, Points, Problem, between
 from trophic.bifurcation.cycle_arc import CycleArc
 from trophic.bifurcation.cycle_stepping import CyclePoint
 from trophic.bifurcation.cycle_walk import RANGE_END
@@ -67,10 +67,13 @@ def as_point(setting: Setting, finding: Finding) -> Point:
     state = reduction.lift(finding.point[:n])
     if finding.cycle and "period" in finding.facts:
         state = _orbit_extremes(setting, finding.cycle)[1]
+    values = np.where(
+        np.abs(finding.point[n:]) < min(finding.precision, 1e-9), 0.0, finding.point[n:]
+    )
     facts: dict[str, Any] = {"detail": _detail(setting, finding)} | finding.facts
     return Point(
         kind=finding.kind,
-        parameters=dict(zip(setting.names, (finding.point[n:] + 0.0).tolist(), strict=True)),
+        parameters=dict(zip(setting.names, values.tolist(), strict=True)),
         precision=finding.precision,
         state=dict(zip(reduction.full.variables, state.tolist(), strict=True)),
         **{name: value for name, value in facts.items() if name[0] != "_"},
@@ -154,6 +157,11 @@ def steady_branch(setting: Setting, arc: SteadyArc, findings: Sequence[Finding])
             along = float(np.linalg.norm((point - at[row]) / system.units(point)))
             entries.append((row + 0.1 + min(along, 0.8), point, True))
     entries.sort(key=lambda entry: entry[0])
+    for k in range(len(entries) - 1, 0, -1):
+        # An ordinary point between two bifurcations tells the stability there.
+        if entries[k][2] and entries[k - 1][2]:
+            pair = Points(np.array([entries[k - 1][1], entries[k][1]]), at[:2], np.zeros(2))
+            entries.insert(k, (0.0, between(system, pair, 0.5).at[0], False))
     points = np.array([entry[1] for entry in entries])
     ends = []
     for end in (0, 1):

@@ -92,11 +92,20 @@ def refine_branch_point(system: SteadySystem, point: Array) -> tuple[Array, Arra
     return point, tangents / np.linalg.norm(tangents, axis=1, keepdims=True)
 
 
+def _lies_past(system: SteadySystem, point: Points, other: Points) -> bool:
+    return bool((point.at[0] - other.at[0]) / system.units(other.at[0]) @ other.tangents[0] >= 0)
+
+
 def _zeros(
     system: SteadySystem, arc: Arc, test: Test
 ) -> Iterator[tuple[int, Points, Points, float]]:
     for row, pair in brackets(system, arc.points, test(arc.points), test):
         found, error = locate(system, pair, test)
+        # A dip's two zeros may both lie on one side of the point between them.
+        while row + 2 < len(arc.points) and _lies_past(system, found, arc.points[[row + 1]]):
+            row += 1
+        if row > 0 and not _lies_past(system, found, arc.points[[row]]):
+            row -= 1
         yield row, pair, found, float(error[-1])
 
 

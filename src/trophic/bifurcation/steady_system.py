@@ -16,6 +16,7 @@ from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.pieces import Piece, smooth_pieces
 from trophic.engine.compiled import compile_function
 from trophic.errors import InputError
+from trophic.model.calculus import evaluate
 from trophic.model.expression import ZERO, Expr, as_expr, names_in, substitute, symbol, total
 from trophic.model.model import Model
 
@@ -108,9 +109,13 @@ class SteadySystem:
         limits += self._replaced_densities()
         self.margin_count = len(limits)
         inputs = (*model.variables, *setting.names)
-        self._margins = limits and compile_function(
-            [*limits, *term_sizes(limits)], inputs, model.parameters
-        )
+        self._margin_scales = np.empty(0)
+        if limits:
+            self._margins = compile_function(limits, inputs, model.parameters)
+            typical = [*setting.smallest, *(max(-span.low, span.high) for span in setting.ranges)]
+            values = {**model.parameters, **dict(zip(inputs, typical, strict=True))}
+            sizes = np.array(evaluate(term_sizes(limits), values))
+            self._margin_scales = np.where((sizes > 0) & np.isfinite(sizes), sizes, 1.0)
 
     def _replaced_densities(self) -> list[Expr]:
         reduction, names = self.setting.reduction, self.setting.model.variables
@@ -145,12 +150,10 @@ class SteadySystem:
         return np.asarray(units)
 
     def margins(self, points: Array) -> Array:
-        if not self._margins:
+        if not self.margin_count:
             return np.empty((len(points), 0))
-        values, sizes = np.split(
-            self._margins(self.embed(points), self._balance.parameters), 2, axis=1
-        )
-        return np.asarray(np.nan_to_num(values / (sizes + 1e-300)))
+        values = self._margins(self.embed(points), self._balance.parameters)
+        return np.asarray(np.nan_to_num(values / self._margin_scales))
 
     def jacobians(self, points: Array) -> Array:
         """The Jacobian of the present variables' rates."""

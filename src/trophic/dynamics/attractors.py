@@ -142,7 +142,7 @@ class Survey:
         stop = run.advance(_FOREVER, steps)
         final = self.flow.field.to_natural(run.state)
         for index, point in self._singular.items():
-            reach = 1e-9 if stop == Stop.END else 1e-200
+            reach = 1e-9 if stop == Stop.END else 1e-40
             if all_present and (np.abs(final - point) < reach * self.scales).all():
                 self.singular_sinks.add(index)
                 return True

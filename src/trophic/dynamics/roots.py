@@ -49,11 +49,16 @@ def _simplest_point(box: Array) -> Array:
     return np.where((box[:, 0] <= 0) & (box[:, 1] >= 0), 0.0, centre)
 
 
-def _proved_roots(model: Model, found: Enclosures, balance: Balance) -> list[Root]:
+def _proved_roots(model: Model, found: Enclosures, balance: Balance, region: Region) -> list[Root]:
     roots: list[Root] = []
     may_jump = uses(model._system.rates, "if")
     for box in found.proved:
         root = Root(_simplest_point(box), box[:, 1] - box[:, 0], proved=True)
+        if (root.error > 1e-9 * np.abs(root.state) + region.floors).any():
+            # An ill-conditioned root keeps a wide enclosure, whose centre may be well off it.
+            for state in balance.polish(root.state[None], region.floors):
+                if ((box[:, 0] <= state) & (state <= box[:, 1])).all():
+                    root = Root(state, 1e-9 * np.abs(state), proved=True)
         if any((np.abs(root.state - r.state) <= root.error + r.error).all() for r in roots):
             continue
         # A root on the border of a piece may belong to the branch that does not apply there.
@@ -139,7 +144,9 @@ def find_roots(model: Model, thorough: bool = True) -> RootSet:
         starts = _starts_for_large_system(model, region, balance)
     else:
         found = enclose_steady_states(model, region, thorough)
-        roots = [r for r in _proved_roots(model, found, balance) if _inside(r.state, region)]
+        roots = [
+            r for r in _proved_roots(model, found, balance, region) if _inside(r.state, region)
+        ]
         doubt = "a steady state is degenerate or singular, so its uniqueness is not proved"
         if found.unfinished:
             doubt = "the interval search did not finish, so some steady states come from a search"

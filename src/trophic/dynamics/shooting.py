@@ -35,12 +35,14 @@ class ShootingError(Exception):
 class Mesh:
     """A guess at an orbit: `nodes` in working coordinates, and the time from each to the next.
 
-    `scales` are the units in which distances are measured.
+    `scales` are the units in which distances are measured. `headings` are the directions of the
+    flow at the nodes, if known: in a stiff model the rates at a guessed node point elsewhere.
     """
 
     nodes: Array
     durations: Array
     scales: Array
+    headings: Array | None = None
 
     @cached_property
     def present(self) -> Array:
@@ -119,10 +121,14 @@ class Shot:
     def trivial_error(self) -> float:
         """How far the multiplier along the orbit is from 1, segment by segment."""
         n = self.transfers.shape[1]
-        starts = np.concatenate([self.end_velocities[-1:], self.end_velocities[:-1]])
-        carried = (self.transfers[:, :, :n] @ starts[:, :, None])[:, :, 0]
-        errors = np.abs(carried - self.end_velocities).max(axis=1)
-        return float((errors / np.abs(self.end_velocities).max(axis=1)).max())
+        mesh, ends = self.mesh, self.end_velocities
+        # A stiff model's rates at a node are noisy, and those at the last end are a mismatch away.
+        starts = (np.array([self.flow.velocity(mesh.nodes), mesh.headings]) / mesh.scales)[
+            ..., mesh.present
+        ]
+        carried = (self.transfers[:, :, :n] @ starts[..., None])[..., 0]
+        errors = np.abs(carried - ends).max(axis=2).min(axis=0)
+        return float((errors / np.abs(ends).max(axis=1)).max())
 
     @cached_property
     def half_way_gap(self) -> float:
@@ -156,7 +162,8 @@ def scales_for(flow: Flow, extremes: Array) -> Array:
 def sections_of(flow: Flow, mesh: Mesh) -> tuple[list[Section], Array]:
     """The plane that each segment ends on, across the flow, and its normal in scaled units."""
     targets = np.concatenate([mesh.nodes[1:], mesh.nodes[:1]])
-    normals = flow.velocity(targets) / mesh.scales
+    headings = flow.velocity(mesh.nodes) if mesh.headings is None else mesh.headings
+    normals = np.concatenate([headings[1:], headings[:1]]) / mesh.scales
     lengths = np.abs(normals).max(axis=1, keepdims=True)
     if not (np.isfinite(lengths).all() and lengths.all()):
         raise ShootingError("a node is a steady state")
@@ -209,11 +216,14 @@ def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
     transfers = rows[:, n:-1].reshape(len(rows), -1, n).transpose(0, 2, 1) / scales[:, None]
     if not np.isfinite(rows).all():
         raise ShootingError("errors grow without bound")
+    velocities = flow.velocity(ends)
     return Shot(
         flow=flow,
-        mesh=Mesh(mesh.nodes, np.array(times), scales),
+        mesh=Mesh(
+            mesh.nodes, np.array(times), scales, np.concatenate([velocities[-1:], velocities[:-1]])
+        ),
         ends=ends,
-        end_velocities=(flow.velocity(ends) / scales)[:, present],
+        end_velocities=(velocities / scales)[:, present],
         transfers=transfers[:, present],
         divergence=float(rows[:, -1].sum()),
         invasion=(rows[:, :n][:, absent] - _TRACE).sum(axis=0),
@@ -229,7 +239,7 @@ def moved(flow: Flow, mesh: Mesh, change: Array, stretch: float = 1.0) -> Mesh:
     densities = ~(flow.field.logarithmic | flow.field.signed)
     if densities.any():
         nodes[:, densities] = np.maximum(nodes[:, densities], 0.01 * mesh.nodes[:, densities])
-    return Mesh(nodes, mesh.durations * stretch, mesh.scales)
+    return Mesh(nodes, mesh.durations * stretch, mesh.scales, mesh.headings)
 
 
 def converge(flow: Flow, mesh: Mesh) -> Shot:

@@ -15,8 +15,8 @@ from trophic.arrays import Array
 from trophic.engine.kernel import call_compiled, subroutine
 
 _REALS = (
-    "t end h max_step rtol growth growth_limit stiffness patience last_h factorised_h last_error "
-    "accepted_h"
+    "t end h max_step rtol growth least_divergence growth_limit stiffness patience last_h "
+    "factorised_h last_error accepted_h"
 ).split()
 _INTEGERS = (
     "n size columns sensitivities rates linearised switches event_switches first_landmark "

@@ -201,7 +201,7 @@ class Run:
     def advance(self, until: float, max_steps: int = 10**9, growth_limit: float = math.inf) -> Stop:
         """Go on to the time `until`, unless something stops the run first.
 
-        `growth_limit` stops it once an unforced tangent is that long.
+        `growth_limit` stops it once the `growth` is that large.
         """
         record, n = self._record, self.flow.size
         record["end"], record["growth_limit"] = until, growth_limit
@@ -285,7 +285,7 @@ class Run:
 
     @property
     def growth(self) -> float:
-        """The greatest length that an unforced tangent has had."""
+        """The most by which an unforced tangent, or a volume, has grown."""
         return float(self._record["growth"])
 
     @property

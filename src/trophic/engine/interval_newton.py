@@ -26,11 +26,14 @@ def _invert_midpoint(slots: Array, jacobian: Array, scratch: Array) -> bool:
     a = scratch[MATRIX:]
     n = len(a)
     for i in range(n):
-        size = 0.0
+        size = plain = 0.0
         for j in range(n):
             low, high = read(slots, jacobian[i * n + j])
             a[i, j, 0] = (low + high) / 2
             size += abs(a[i, j, 0]) * (scratch[TRIAL, j, 1] - scratch[TRIAL, j, 0])
+            plain += abs(a[i, j, 0])
+        # Rows are scaled by what they contribute over the box, unless the box is flat for them.
+        size = max(size, 1e-100 * plain)
         for j in range(n):
             a[i, j, 0] /= size
             a[i, j, 1] = 1 / size if i == j else 0.0

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -68,9 +67,9 @@ def draw_plane(ax: Axes, result: Diagram, log: bool | None) -> None:
     _shade(ax, result.regions)
     for branch in result.branches:
         x, y = branch.parameters.values()
-        look: dict[str, Any] = {"color": marks.colour_of(branch.kind), "linewidth": 1.7}
-        ax.plot(x, y, linestyle="--", **(look | {"linewidth": 1.0}))
-        ax.plot(x, np.where(branch.stable, y, np.nan), label=marks.name_of(branch.kind), **look)
+        colour, label = marks.colour_of(branch.kind), marks.name_of(branch.kind)
+        ax.plot(x, y, linestyle="--", color=colour, linewidth=1.0)
+        ax.plot(x, np.where(branch.stable, y, np.nan), color=colour, linewidth=1.7, label=label)
     for point in result.points:
         ax.plot(
             *point.parameters.values(), label=marks.name_of(point.kind), **marks.mark(point.kind)
