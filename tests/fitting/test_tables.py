@@ -64,8 +64,13 @@ SAVED = {
     "wide digits": CLEAN.replace("40", "４０").replace("1200", "1.2E+03"),
     "workbook": workbook(
         notes=[["The prey are on the next sheet"]],
-        data=[[], [None, "prey", "eaten", "site"], [None, 1200, "2,5", "é a"],
-        [None, 10, None, "b"], [None, "40", 7, "b"]],
+        data=[
+            [],
+            [None, "prey", "eaten", "site"],
+            [None, 1200, "2,5", "é a"],
+            [None, 10, None, "b"],
+            [None, "40", 7, "b"],
+        ],
     ),
 }
 

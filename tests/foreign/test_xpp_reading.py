@@ -181,3 +181,13 @@ def test_refusals_name_the_line(read, line, cause):
     with pytest.raises(trophic.InputError, match=cause) as raised:
         read(".ode", f"# a title\nx'=-x\n{line}\n")
     assert raised.value.line == 3
+
+
+def test_signed_variables_are_drawn_and_varied(read):
+    model = read(".ode", PREY)
+    assert not model.ranges
+    assert trophic.analyze(model).phase_plane().limits == {"N": (0, 15), "P": (0, 5)}
+    points = trophic.bifurcate(model, {"K": (1, 20)}).points
+    assert {p.kind: p.parameters["K"] for p in points} == pytest.approx(
+        {"transcritical": 3, "hopf": 7}
+    )

@@ -68,7 +68,7 @@ def search_across(
     inner = [np.isin(seed[-1], span.near_ends, invert=True) for seed in seeds]
     largest = variable_scales(reduction.model, list(states[inner]))
     for i, name in enumerate(reduction.model.variables):
-        if reduction.model._signed[i]:
+        if reduction.model._signed[i] and name in reduction.model.ranges:
             largest[i] = max(largest[i], 0.05 * np.ptp(reduction.model.ranges[name]))
     smallest = np.minimum(
         np.where(states > 0, states, np.inf)[inner].min(axis=0, initial=np.inf), largest

@@ -93,7 +93,7 @@ class SteadySystem:
                 next(own) if p else h for p, h in zip(present, balances(model), strict=True)
             ]
             self._balance = Balance(model, setting.names, equations)
-        box = [(0.0, _ESCAPE * size) for size in setting.largest]
+        box = [(-size * s, size) for size, s in zip(_ESCAPE * setting.largest, signed, strict=True)]
         limits = list(piece.non_negative)
         for i, name in enumerate(model.variables):
             if name in model.ranges and names_in(ends := model._system.ranges[name]) & {

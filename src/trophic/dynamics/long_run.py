@@ -38,7 +38,8 @@ def scattered_starts(model: Model, scales: Array, count: int) -> list[Array]:
     """The model's own start, then seeded ones over the sizes that its states have."""
     shares = np.random.default_rng(0).random((count, len(scales)))
     low, high = np.array([model.ranges.get(name, (np.nan, np.nan)) for name in model.variables]).T
-    scattered = np.where(np.isnan(low), 1.5 * scales * 0.01**shares, low + shares * (high - low))
+    sizes = np.copysign(scales, list(model.initial.values()))
+    scattered = np.where(np.isnan(low), 1.5 * sizes * 0.01**shares, low + shares * (high - low))
     return [np.array(list(model.initial.values())), *scattered]
 
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.model.expression import walk
+from trophic.model.calculus import derivative, evaluate
+from trophic.model.expression import names_in, walk
 from trophic.model.model import Model
 
 
@@ -33,6 +34,19 @@ def region_of(model: Model) -> Region:
     floor = 10.0 ** min(-30, np.floor(np.log10(1e-6 * least / most)))
     box = np.array([model.ranges.get(name, (0.0, ceiling)) for name in model.variables])
     floors = np.where(model._signed, 1e-9 * (box[:, 1] - box[:, 0]), floor)
+    free = np.isin(model.variables, model._system.signed)
+    reach = 10.0 ** np.ceil(np.log10(1e3 * most / least))
+    box[free], floors[free] = (-reach, reach), 1e-9 * least
+    # An angle has endlessly many steady values, so a little over a turn each way is searched.
+    angles = [
+        part.args[0] for part in walk(model._system.rates) if part.op in ("sin", "cos", "tan")
+    ]
+    for i in np.flatnonzero(free):
+        name = model.variables[i]
+        slopes = [derivative(angle, name) for angle in angles]
+        slopes = [slope for slope in slopes if names_in([slope]) <= model.parameters.keys()]
+        if rates := [abs(rate) for rate in evaluate(slopes, model.parameters) if abs(rate) > 0]:
+            box[i] = np.array([-1, 1]) * (abs(model.initial[name]) + 7 / min(rates))
     return Region(box, floors, (least, most))
 
 
@@ -42,6 +56,6 @@ def scattered_states(model: Model, region: Region, count: int, seed: int = 0) ->
     least, most = region.typical
     stated = np.array([name in model.ranges for name in model.variables])
     low, high = region.box.T
-    return np.where(
-        stated, low + shares * (high - low), least / 30 * (300 * most / least) ** shares
-    )
+    signs = np.where(low < 0, np.random.default_rng(seed + 1).choice([-1, 1], shares.shape), 1)
+    sizes = least / 30 * (300 * most / least) ** shares
+    return np.where(stated, low + shares * (high - low), signs * sizes)

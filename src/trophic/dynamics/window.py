@@ -72,8 +72,8 @@ def choose_window(
             if low >= high or (logarithmic[i] and low <= 0):
                 above = ", both above zero on a log axis" if logarithmic[i] else ""
                 raise InputError(f"Give the limits of {name} as a low and a high one{above}.")
-        elif name in model.ranges:
-            stated_low, high = model.ranges[name]
+        elif stated := model._windows.get(name) or model.ranges.get(name):
+            stated_low, high = stated
             low = min(low, high / 100) if logarithmic[i] and stated_low <= 0 else stated_low
         rows.append((low, high))
     return Window(np.array(rows), logarithmic)

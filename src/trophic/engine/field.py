@@ -80,9 +80,10 @@ class Field:
         self.parameters = (*system.parameters, _DIRECTION, *self.modes)
 
     def _noise_floor(self, name: str, rate: Expr) -> float:
-        if -1 in self._signs[name]:
-            return _NOISE_FLOOR
         inflow = substitute([rate], {symbol(name): ZERO})[0]
+        if -1 in self._signs[name]:
+            # What cannot pass zero may come very near it, and return.
+            return 0.0 if inflow is ZERO else _NOISE_FLOOR
         return 0.0 if possible_signs(inflow, self._signs) <= NON_NEGATIVE else _NOISE_FLOOR
 
     def _mode(self, switch: Expr) -> Expr:

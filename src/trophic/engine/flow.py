@@ -59,7 +59,9 @@ class Flow:
         table[layout.LOWER] = np.where(field.logarithmic, -math.inf, -LARGEST)
         table[layout.UPPER] = np.where(field.logarithmic, math.log(LARGEST), LARGEST)
         for i in np.flatnonzero(field.signed):
-            table[layout.PEAK, i] = 1e-3 * np.ptp(model.ranges[model.variables[i]])
+            name = model.variables[i]
+            width = np.ptp(model.ranges.get(name, (0.0, model.initial[name] or 1.0)))
+            table[layout.PEAK, i] = 1e-3 * width
 
     @property
     def typical_sizes(self) -> Array:

@@ -13,7 +13,7 @@ from trophic.errors import InputError, unknown_name
 from trophic.files import PathLike, normalise_lines, write_atomically
 from trophic.model.assembly import assemble
 from trophic.model.calculus import evaluate
-from trophic.model.expression import Expr, number, walk
+from trophic.model.expression import Expr, number
 from trophic.model.factoring import ANY_SIGN, NON_NEGATIVE, Signs, per_capita
 from trophic.model.latex import system_latex
 from trophic.model.printing import number_text
@@ -66,18 +66,8 @@ class Model:
 
     @cached_property
     def ranges(self) -> Mapping[str, tuple[float, float]]:
-        """The ranges stated for parameters and variables.
-
-        A `signed` variable has one about zero, far wider than any number in the model.
-        """
-        ranges = self._evaluate_pairs(self._system.ranges)
-        if self._system.signed:
-            numbers = [part for part in walk(self._system.rates) if part.op == "number"]
-            sizes = evaluate([*numbers, *self._system.initial.values()], self.parameters)
-            sizes += [1.0, *self.parameters.values(), *self._changed.values()]
-            reach = 10.0 ** (3 + math.ceil(math.log10(max(abs(x) for x in sizes if abs(x) < 1e40))))
-            ranges |= dict.fromkeys(self._system.signed, (-reach, reach))
-        return MappingProxyType(ranges)
+        """The ranges stated for parameters and variables."""
+        return MappingProxyType(self._evaluate_pairs(self._system.ranges))
 
     @cached_property
     def initial(self) -> Mapping[str, float]:
@@ -145,7 +135,8 @@ class Model:
     @cached_property
     def _signed(self) -> tuple[bool, ...]:
         """For each variable, whether it may be negative."""
-        return tuple(self.ranges.get(name, (0.0,))[0] < 0 for name in self.variables)
+        free = set(self._system.signed)
+        return tuple(k in free or self.ranges.get(k, (0.0,))[0] < 0 for k in self.variables)
 
     @cached_property
     def _signs(self) -> dict[str, Signs]:
