@@ -7,6 +7,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,9 @@ class Curve:
     expression: Expr
     parameters: tuple[str, ...]
     from_library: bool
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return curve_of, (self.name,)
 
     @cached_property
     def has_kinks(self) -> bool:

@@ -107,7 +107,9 @@ def _data_rows(sheet: Sheet, header: list[Cell], rows: list[Row]) -> list[Row]:
     _skip(sheet, [row for row in rows if _is_comment(row[1])], "comment")
     _skip(sheet, [row for row in rows if row[1] == header], "the header again")
     rows = [row for row in rows if not _is_comment(row[1]) and row[1] != header]
-    if len(rows) > 1 and not any(map(is_value, rows[0][1])):
+    if not any(is_value(cell) for _, cells in rows for cell in cells):
+        return rows  # the columns' own messages will say more
+    if not any(map(is_value, rows[0][1])):
         _skip(sheet, [rows.pop(0)], "units, or no values")
     while rows:
         cells = [cell for cell in rows[-1][1] if cell != ""]

@@ -1,7 +1,7 @@
 """The search of a calibration: from poor values to the highest peak.
 
 A long trajectory that is out of step with oscillating data gives no hint of the way. So each
-start is first fitted in short pieces, which are then joined (Bock 1983).
+start is first fitted in short pieces, which are then joined (multiple shooting).
 """
 
 from __future__ import annotations

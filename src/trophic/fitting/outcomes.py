@@ -9,9 +9,11 @@ from typing import Literal
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.conservation import reduce_by_totals
+from trophic.dynamics.long_run import LongRun, long_run
 from trophic.dynamics.steady_states import SteadyState, find_steady_states
-from trophic.engine.driver import Stop
-from trophic.engine.flow import Flow, Run
+from trophic.engine.field import ABSENT
+from trophic.engine.flow import Flow
 from trophic.model.model import Model
 
 Outcome = Literal["extinction", "stable", "cycles", "depends-on-start", "unknown"]
@@ -19,10 +21,6 @@ OUTCOMES: tuple[Outcome, ...] = ("extinction", "stable", "cycles", "depends-on-s
 
 # The threshold is sought within this factor of the model's value.
 SEARCH_FACTOR = 1e6
-_STEPS_PER_WINDOW = 800
-_WINDOWS = 30
-_FOREVER = 1e16
-_RARE = 1e-3
 
 
 def _densities(state: SteadyState) -> Array:
@@ -33,47 +31,19 @@ def _coexists(model: Model, state: SteadyState) -> bool:
     return bool(((_densities(state) > 0) | model._signed).all())
 
 
-def _fate(flow: Flow, start: Array, stable: Sequence[SteadyState], scales: Array) -> Outcome:
-    """Follow one trajectory until it reaches a stable state, dies out or repeats its range."""
-    field, state, previous = flow.field, flow.field.to_working(start), math.inf
-    for _ in range(_WINDOWS):
-        run = Run(flow, state, extremes=True)
-        stop = run.advance(_FOREVER, _STEPS_PER_WINDOW)
-        state, (lowest, highest) = run.state, run.extremes
-        for target in stable:
-            if (np.abs(field.to_natural(state) - _densities(target)) < 1e-3 * scales).all():
-                return "stable" if _coexists(flow.model, target) else "extinction"
-        logs = lowest[field.logarithmic]
-        # However deep its troughs, a cycle does not lose all species at once.
-        collapsed = len(logs) > 1 and logs.max() < -690
-        emptied = stop == Stop.STEP_VANISHED and field.to_natural(state).min() < 1e-6 * scales.min()
-        if collapsed or emptied or stop == Stop.NEGATIVE or (logs < -1e9).any():
-            return "extinction"
-        if stop != Stop.STEP_LIMIT:
-            return "unknown"
-        extent = float(((highest - lowest) / np.where(field.logarithmic, 1.0, scales)).max())
-        if abs(extent - previous) < 2e-4 * extent:
-            return "cycles"
-        shrinking, previous = extent < previous, extent
-    settling = shrinking and any(_coexists(flow.model, target) for target in stable)
-    return "stable" if settling else "cycles"
-
-
-def _outcome(model: Model, states: Sequence[SteadyState]) -> Outcome:
-    """From the stable states, and from trajectories that start beside the unstable ones."""
-    stable = [state for state in states if state.stable]
-    found: set[Outcome] = {"stable" if _coexists(model, s) else "extinction" for s in stable}
-    inner = [state for state in states if _coexists(model, state)]
-    if not inner:
-        return "extinction" if stable or (len(model.variables) <= 2 and states) else "unknown"
-    scales = np.abs([_densities(state) for state in inner]).min(axis=0) + 1e-300
-    flow = Flow(model, rtol=1e-7)
-    for state in states:
-        if not state.stable and (_densities(state).any() or len(states) <= 2):
-            start = _densities(state) * (1 + _RARE)
-            found.add(_fate(flow, np.where(start == 0, _RARE * scales, start), stable, scales))
-    known = found - {"unknown"}
-    return "depends-on-start" if len(known) > 1 else known.pop() if known else "unknown"
+def _outcome(model: Model, found: LongRun) -> Outcome:
+    ends: set[Outcome] = set()
+    for index in found.attracting:
+        ends.add("stable" if _coexists(model, found.steady_states[index]) else "extinction")
+    orbits = [shot.mesh.nodes for shot in found.cycles if shot.stable]
+    for states in (*orbits, *(irregular.path for irregular in found.irregular)):
+        ends.add("cycles" if (states > ABSENT).all() else "extinction")
+    if ends:
+        return "depends-on-start" if len(ends) > 1 else ends.pop()
+    if "neutral" in found.troubles:
+        return "cycles"
+    # With nothing inside to attract them, bounded trajectories end on the boundary.
+    return "unknown" if found.troubles.keys() - {"loop"} else "extinction"
 
 
 def _settle(flow: Flow, position: float, guess: Array) -> tuple[Array, float] | None:
@@ -130,15 +100,17 @@ def _main_state(model: Model, states: Sequence[SteadyState]) -> SteadyState | No
     return max(candidates, key=lambda state: state.stable, default=None)
 
 
-def long_run(model: Model, enrich: str | None) -> tuple[Outcome, float]:
-    """The outcome, and the value of `enrich` at which coexistence loses stability.
+def outcome_and_threshold(model: Model, enrich: str | None) -> tuple[Outcome, float]:
+    """The threshold is the value of `enrich` at which coexistence loses stability.
 
-    That is infinite if it never does, 0 if it never has any, and NaN if there is no coexistence.
+    It is infinite if that never happens, 0 if coexistence is never stable, NaN if there is none.
     """
-    states = find_steady_states(model, thorough=False)[0]
-    outcome = _outcome(model, states)
-    for factor in (1.0, 30.0, 1e4) if enrich else ():
-        assert enrich
+    reduction = reduce_by_totals(model)
+    model, found = reduction.model, long_run(reduction, quick=True)
+    outcome, states = _outcome(model, found), found.steady_states
+    if enrich is None:
+        return outcome, math.nan
+    for factor in (1.0, 30.0, 1e4):
         richer = model.with_values({enrich: model.parameters[enrich] * factor})
         if factor > 1:
             states = find_steady_states(richer, thorough=False)[0]

@@ -13,7 +13,7 @@ from trophic.errors import InputError, listed, unknown_name
 from trophic.fitting.bootstrap import MAX_DRAWS, percentile_interval, refits
 from trophic.fitting.embedding import host_model, takes_predators, with_response
 from trophic.fitting.estimates import Fit
-from trophic.fitting.outcomes import OUTCOMES, Outcome, long_run
+from trophic.fitting.outcomes import OUTCOMES, Outcome, outcome_and_threshold
 from trophic.fitting.selection import ABOUT_AS_WELL, in_group
 from trophic.fitting.trials import Fits
 from trophic.model.arguments import positive_number, whole_number
@@ -102,12 +102,14 @@ def _forecast(fit: Fit, host: Model, enrich: str | None, draws: int, seed: int) 
         # Such as Ivlev's at h = 0, where only the limit exists
         best = surface.coordinates.values(fit._estimation.peak.u)[:size].tolist()
     model, names = with_response(host, surface.curve, best)
-    outcome, threshold = long_run(model, enrich)
+    outcome, threshold = outcome_and_threshold(model, enrich)
     drawn = surface.coordinates.values(refits(surface, fit._estimation, draws, seed))[:, :size]
     results = []
     for count, values in enumerate(drawn):
         advance(f"Predicting with {fit.response}", count / draws)
-        results.append(long_run(model.with_values(dict(zip(names, values, strict=True))), enrich))
+        results.append(
+            outcome_and_threshold(model.with_values(dict(zip(names, values, strict=True))), enrich)
+        )
     return Forecast(
         response=fit.response,
         group=fit.group,
@@ -176,8 +178,8 @@ def predict(
         bootstrap: How many times to resample the trials and refit.
         seed: Of the bootstrap.
 
-    For each draw, the steady states are found and a trajectory is followed from beside each
-    unstable one. Responses of like fit can imply unlike dynamics: Fussmann & Blasius 2005.
+    For each draw, the attractors are found as in `analyze`, and the steady state of coexistence
+    is followed along `enrich` until its stability changes.
     """
     if not isinstance(fits, Fits):
         raise InputError("predict takes the result of trophic.fit as its first argument.")

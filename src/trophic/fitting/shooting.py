@@ -119,6 +119,9 @@ class Shooting:
         box, size, radius = self.coordinates, len(u), LARGEST_RADIUS / 3
         held, factor, step = np.zeros(size), np.zeros((size, size)), np.zeros(size)
         point = self.at(u, tolerance)
+        enough = tolerance
+        if fixed >= 0:  # a profile needs few digits, and tries again from nearer if this fails
+            enough, iterations = 1e-5, 50
         for _ in range(iterations if point.loglik > -math.inf else 0):
             advance("Calibrating")
             expected = trust_step(
@@ -133,7 +136,7 @@ class Shooting:
                 step,
             )
             self.experiment.work_left -= 100 + size**3 / 1000
-            if 0 <= expected < tolerance or radius < 1e-12:
+            if 0 <= expected < enough or radius < 1e-12:
                 return Point(point.u, point.loglik, point.gradient, point.curvature, True)
             if self.experiment.work_left <= 0:
                 if fixed >= 0:  # half a climb would put a profile too low

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from trophic.fitting.curves import BACKGROUND_PARAMETERS, Curve, compiled_loss
 from trophic.fitting.design import Design, Trials
 from trophic.fitting.error_models import ErrorModel
 from trophic.fitting.uncertainty import Point
+from trophic.progress import advance
 
 MAX_EXPONENT = 10.0
 FINE_TOLERANCE = 1e-11
@@ -121,6 +123,9 @@ class TrialSurface:
         self._vectors, self._matrices = np.zeros((3, size)), np.zeros((4, size, size))
         self._arrays = self._pack(settings[ends - 1], ends)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return TrialSurface, (self.curve, self.design, self.errors, self.trials, self.bounds)
+
     def _pack(self, settings: Array, ends: Array) -> tuple[Array, ...]:
         prey, predators, duration = settings.T
         cells = np.column_stack([prey, predators, _others(self.design, predators), duration, ends])
@@ -147,6 +152,7 @@ class TrialSurface:
             point = self._run(self._arrays, u, fixed, burst, tolerance)
             if point.converged or point.loglik == -math.inf:
                 break
+            advance(f"Fitting {self.curve.name}")
             u = point.u
         return point
 

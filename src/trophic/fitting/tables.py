@@ -95,7 +95,8 @@ class Table:
         marks = marks or cells.decimal_marks(cell for _, row in self.rows for cell in row)
         if len(marks) == 1:
             return marks.pop()
-        if self.separator != ";" and not any("," in cell for cell in doubtful):
+        # Text in a workbook, like text between semicolons, may well be from another locale.
+        if self.separator not in (";", "") and not any("," in cell for cell in doubtful):
             return "."
         row = min(map(values.index, doubtful))
         raise self.error(

@@ -33,8 +33,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_COMPARED = 3
-
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Fits(Result):
@@ -176,7 +174,7 @@ def fit(
         bootstrap: How many times to resample the trials and refit.
         seed: Of the bootstrap.
 
-    Depletion, dN/dt = -P f(N), is solved exactly (Rogers 1972; Rosenbaum & Rall 2018). The
+    Depletion, dN/dt = -P f(N), is solved exactly, as in Rosenbaum & Rall 2018. The
     search starts from many curves scaled to the data. Intervals are from the profile likelihood.
     """
     draws = whole_number(bootstrap, "bootstrap", 0, MAX_DRAWS)
@@ -245,6 +243,6 @@ def fit(
         fits=tuple(fits),
         errors=chosen,
         type_tests=tuple(type_tests(design, groups)),
-        comparisons=tuple(_comparisons(study, fits, chosen, len(asked) or _MOST_COMPARED)),
+        comparisons=tuple(_comparisons(study, fits, chosen, len(asked) or 1)),
         _design=design,
     )

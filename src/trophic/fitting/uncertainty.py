@@ -135,12 +135,16 @@ def _walk(surface: Surface, peak: Point, i: int, side: int, spread: Array, goal:
             return max(point, surface.climb(plain, i, 1e-7), key=lambda p: p.loglik)
         return point
 
+    # `misses` counts trials in a row beyond the goal, or below zero, short of it.
     inner, outer, misses = peak, None, 0
     for _ in range(80):
         if outer is None:
             if inner.u[i] == end:
                 return _End(inner, True)
             target = inner.u[i] + sign * step if step < abs(end - inner.u[i]) else end
+        elif misses in (-2, -6, -10) and depth(outer) > 1.1 * goal:
+            # Seen from further off, it may have been on another hill. Look again from here.
+            target, step, outer = outer.u[i], abs(outer.u[i] - inner.u[i]), None
         else:
             share = (goal - depth(inner)) / (depth(outer) - depth(inner))
             share = 0.5 if share < 0.01 or abs(misses) > 2 else share
@@ -157,14 +161,15 @@ def _walk(surface: Surface, peak: Point, i: int, side: int, spread: Array, goal:
             return _End(inner, True)
         if abs(depth(point) - goal) < 1e-3 or point.loglik > peak.loglik + 1e-6:
             return _End(point, False)
-        if point.loglik > -math.inf and (outer is None or depth(point) < goal):
+        if depth(point) < (1.3 * goal if outer is None else goal):
             heading = (point.u - inner.u) / (point.u[i] - inner.u[i])
         if depth(point) > goal:
-            outer, misses = point, max(misses, 0) + 1
+            misses = misses - 1 if outer is None and misses < 0 else max(misses, 0) + 1
+            outer = point
         else:
             rise = max(depth(point) - depth(inner), 1e-9)
             step *= min(2.5, 1.02 * (goal - depth(point)) / rise)
-            inner, misses = point, min(misses, 0) - (outer is not None)
+            inner, misses = point, 0 if outer is None else min(misses, 0) - 1
             step = min(step, 6.0) if box.items[i].logarithmic else step
     return _End(inner, outer is None)
 

@@ -17,7 +17,7 @@ from trophic.fitting.trials import Fits
 from trophic.present import style
 from trophic.present.figures.panels import panels, shared_legend
 
-MOST_PANELS = 12
+_MOST_PANELS = 12
 _MOST_CURVES = 4
 _MOST_LEVELS = 7
 _DASHES = ("-", "--", "-.", ":")
@@ -65,7 +65,7 @@ def draw_curves(ax: Axes, fits: Sequence[Fit], colours: dict[str, str]) -> None:
             band = fit._band(level, duration)
             shade = colour if several else colours[fit.response]
             dashes = _DASHES[(rank if several else [*colours].index(fit.response)) % len(_DASHES)]
-            ax.plot(band.prey, band.mean, dashes, color=shade)
+            ax.plot(band.prey, band.mean, dashes, color=shade, zorder=2.5 - rank / 100)
             if fit is best:
                 ax.fill_between(band.prey, band.low, band.high, color=shade, alpha=0.15, lw=0)
             if i == len(levels) - 1:
@@ -80,6 +80,7 @@ def draw_curves(ax: Axes, fits: Sequence[Fit], colours: dict[str, str]) -> None:
             ax.set_ylim(observed.min() / 2, observed.max() * 2)
     else:
         ax.set_xlim(left=0)
+        ax.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
         ax.set_ylim(top=min(ax.get_ylim()[1], 1.5 * observed.max() + 1e-9))
     result = "prey left" if surface.errors.on_survivors else "prey eaten"
     if surface.design.background == "mortality" and not surface.errors.on_survivors:
@@ -104,18 +105,21 @@ def response_colours(names: Sequence[str]) -> dict[str, str]:
     return {name: style.PALETTE[i % len(style.PALETTE)] for i, name in enumerate(distinct)}
 
 
+def _worth_drawing(fits: Sequence[Fit]) -> list[Fit]:
+    """Those that fit about as well, or all of a few; never the same curve twice."""
+    distinct: list[Fit] = []
+    for fit in fits:
+        near = fit.delta_aicc <= ABOUT_AS_WELL or len(fits) <= _MOST_CURVES
+        if near and all(abs(fit.loglik - other.loglik) > 1e-6 for other in distinct):
+            distinct.append(fit)
+    return distinct[:_MOST_CURVES]
+
+
 def plot(result: Fits, ax: Axes | None, kind: str = "curves") -> Figure:
     if kind not in ("curves", "residuals"):
         raise unknown_name("kind of plot", kind, ("curves", "residuals"))
     groups = result._by_group()
-    shown = {
-        group: [
-            fit
-            for fit in fits[:_MOST_CURVES]
-            if fit.delta_aicc <= ABOUT_AS_WELL or len(fits) <= _MOST_CURVES
-        ]
-        for group, fits in list(groups.items())[:MOST_PANELS]
-    }
+    shown = {group: _worth_drawing(groups[group]) for group in list(groups)[:_MOST_PANELS]}
     colours = response_colours([fit.response for fits in shown.values() for fit in fits])
     figure, axes = panels(ax, len(shown))
     for panel, (group, fits) in zip(axes, shown.items(), strict=True):

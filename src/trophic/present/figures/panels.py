@@ -5,6 +5,7 @@ from __future__ import annotations
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from trophic.present import style
 
@@ -29,14 +30,19 @@ def panels(ax: Axes | None, count: int, columns: int = 3) -> tuple[Figure, list[
     return style.axes_for(ax)[0], [ax.inset_axes(place) for place in places]
 
 
-def shared_legend(axes: list[Axes]) -> None:
-    """One legend to the right of all panels, with each label once."""
+def legend_entries(axes: list[Axes]) -> tuple[list[Artist], list[str]]:
+    """Each label once, with lines before areas."""
     entries: dict[str, Artist] = {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
+    labels = sorted(entries, key=lambda label: not isinstance(entries[label], Line2D))
+    return [entries[label] for label in labels], labels
+
+
+def shared_legend(axes: list[Axes]) -> None:
+    """One legend to the right of all panels."""
+    handles, labels = legend_entries(axes)
     last = max(axes, key=lambda ax: (round(ax.get_position().x1, 3), ax.get_position().y1))
-    if entries:
-        last.legend(
-            list(entries.values()), list(entries), loc="upper left", bbox_to_anchor=(1.01, 1)
-        )
+    if labels:
+        last.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1))

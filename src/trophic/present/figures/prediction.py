@@ -13,7 +13,7 @@ from matplotlib.ticker import LogFormatter, PercentFormatter
 from trophic.fitting.prediction import Forecast, Prediction
 from trophic.present import style
 from trophic.present.figures import fits
-from trophic.present.figures.panels import panels
+from trophic.present.figures.panels import legend_entries, panels
 from trophic.present.text.prediction import OUTCOME_WORDS, outcomes_seen
 
 _MOST_GROUPS = 6
@@ -28,15 +28,7 @@ def _label_rows(ax: Axes, forecasts: Sequence[Forecast]) -> None:
 
 
 def _legend_below(ax: Axes, columns: int) -> None:
-    handles, labels = ax.get_legend_handles_labels()
-    entries = dict(zip(labels, handles, strict=True))
-    ax.legend(
-        list(entries.values()),
-        list(entries),
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.2),
-        ncols=columns,
-    )
+    ax.legend(*legend_entries([ax]), loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=columns)
 
 
 def _draw_shares(ax: Axes, forecasts: Sequence[Forecast]) -> None:
@@ -78,7 +70,7 @@ def _draw_thresholds(
         ax.plot(np.clip(one.threshold, least, most), row, marker, color=colour, clip_on=False)
         if one.threshold_kind != "finite":
             words = one.threshold_kind.replace("-", " ").replace("none", "no coexistence")
-            ax.text(0.97, row - 0.1, words, transform=ax.get_yaxis_transform(), ha="right", size=8)
+            ax.text(0.97, row - 0.15, words, transform=ax.get_yaxis_transform(), ha="right", size=8)
     ax.plot([], [], "o-", color=style.GREY, label="estimate and 95% interval")
     ax.set_xscale("log")
     ax.set_xlim(least, most)
