@@ -1,4 +1,5 @@
 import math
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -246,6 +247,14 @@ def test_a_killing_assay_recovers_its_values(examples, errors):
 def test_bad_input(change, words):
     with pytest.raises(InputError, match=words):
         best(**{"data": {**DATA, "eaten": DATA["eaten"] // 2}, **change})
+
+
+def test_a_result_survives_pickling():
+    result = trophic.fit(DATA, **COLUMNS, responses=["hill", "u*N"], errors="binomial")
+    copy = pickle.loads(pickle.dumps(result))
+    assert copy.to_dict() == result.to_dict()
+    curves = [one.plot().axes[0].lines[1].get_ydata().tolist() for one in (copy, result)]
+    assert curves[0] == curves[1] != []
 
 
 def test_an_impossible_response_is_reported():

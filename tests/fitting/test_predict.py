@@ -6,7 +6,7 @@ import pytest
 
 import trophic
 from trophic import InputError
-from trophic.fitting.outcomes import long_run
+from trophic.fitting.outcomes import outcome_and_threshold
 
 VALUES = {"r": 0.5, "K": 20, "e": 0.05, "m": 0.25}
 PREY = "N' = N*(1 - N/K) - f*P; P' = (f - m)*P; "
@@ -38,12 +38,12 @@ def fitted(examples):
     ],
 )
 def test_known_outcomes_and_thresholds(text, outcome, threshold):
-    found = long_run(trophic.parse(PREY + text), "K")
+    found = outcome_and_threshold(trophic.parse(PREY + text), "K")
     assert found == (outcome, pytest.approx(threshold, rel=1e-5, nan_ok=True))
 
 
 def test_two_attractors_are_both_seen():
-    assert long_run(trophic.load("tanh-response"), None)[0] == "depends-on-start"
+    assert outcome_and_threshold(trophic.load("tanh-response"), None)[0] == "depends-on-start"
 
 
 def test_draws_follow_the_closed_form_of_holling2(fitted):

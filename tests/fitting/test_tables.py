@@ -98,9 +98,11 @@ def test_a_table_reads_the_same_however_it_was_saved(table, kind):
         ("prey eaten x\n1 2 3\n4 5\n6 7 8\n", "row 3: it has 2 values"),
         ('prey,eaten\n1,2\n"3,4\n5,6\n', "row 3: a quotation mark"),
         ("prey;eaten\n1,200;2\n30;4\n", "row 2: '1,200' .* decimal or thousands"),
+        (workbook(a=[["prey", "eaten"], [30, 4], ["1.200", 2]]), "row 3: .* decimal or thousands"),
         (b"PK\x03\x04 broken", "not a readable workbook"),
         (b"\xd0\xcf\x11\xe0", "old or locked"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "binary",
 )
 def test_a_fault_is_named_with_its_row(table, content, words):
     with pytest.raises(InputError, match=words):
