@@ -53,6 +53,21 @@ def test_the_regime_map_agrees_with_the_closed_form():
     assert (distance[~settled] < 0.01).all()
 
 
+def test_the_regime_map_agrees_with_the_curves_of_bifurcate():
+    diagram = trophic.bifurcate("beddington", {"K": (0.05, 3), "w": (0.05, 0.9)})
+    regions = diagram.regions
+    rows, columns = (np.arange(0, len(axis), len(axis) // 16) for axis in (regions.y, regions.x))
+    found = table("beddington", {"w": regions.y[rows], "K": regions.x[columns]}, "regime")
+    expected = []
+    for label in regions.labels[np.ix_(rows, columns)].ravel():
+        (attractor,) = regions.regimes[label].attractors
+        expected.append((", ".join(attractor.present), attractor.kind == "cycle"))
+    pairs = zip(found.persists, found.regime == "cycling", found.status, expected, strict=True)
+    assert all((who, cycles) == wanted for who, cycles, status, wanted in pairs if status == "ok")
+    assert len(set(expected)) == 3
+    assert (found.status == "ok").mean() > 0.98
+
+
 def test_a_point_on_a_bifurcation_is_marked_and_a_short_run_does_not_guess():
     result = trophic.sweep("rosenzweig-macarthur", {"K": [3, 5, 7]}, measure="regime")
     assert list(result.to_frame().status) == ["unsettled", "ok", "unsettled"]
@@ -131,6 +146,18 @@ def test_hutchinsons_equation_cycles_beyond_a_quarter_turn():
     found = table(text, {"tau": [1.4, 1.6]}, "period")
     assert list(found.regime) == ["steady", "cycling"]
     assert found.period[1] == pytest.approx(4 * 1.6, rel=0.01)
+
+
+def test_a_kink_under_a_delay_does_not_blur_the_cycle():
+    found = table("type-1-delay", {"alpha": [3.7875], "tau": [-1, 0, 2]}, "regime", until=1000)
+    assert list(found.regime) == ["failed", "steady", "cycling"]
+
+
+def test_a_trough_lost_in_rounding_error_is_not_called_chaos():
+    found = table("vole-weasel", {"K": [75, 135]}, "period", until=500)
+    assert found.regime[0] == "cycling"
+    # The period grows almost in proportion to K.
+    assert found.status[1] == "failed" or found.period[1] == pytest.approx(33.2, rel=0.01)
 
 
 @both_engines

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.delays.terms import without_zero_lags
 from trophic.dynamics.simulation import _with_signs_kept
 from trophic.engine.extended import DENSITY, LOGARITHM, SIGNED
-from trophic.engine.field import ABSENT, field_of
+from trophic.engine.field import ABSENT
 from trophic.ensembles.job import Job, Outcome
 from trophic.ensembles.lanes import SHALLOW, Equations, Lanes, compile_lanes
 from trophic.ensembles.observation import new_tracks
@@ -20,13 +21,16 @@ from trophic.ensembles.regimes import (
     FALL_TIME,
     FINAL,
     HIGH,
+    IRREGULAR,
     LOW,
     ORBIT,
     OUTCOME,
     PERSISTS,
+    REGIME,
+    SIZE,
     SUMMARY_LENGTH,
 )
-from trophic.ensembles.single import follow_delayed, follow_one
+from trophic.ensembles.single import follow_one, new_run
 from trophic.ensembles.vector_code import host_processor
 from trophic.ensembles.vector_math import lesser
 from trophic.errors import InputError
@@ -47,26 +51,19 @@ class Follower:
     def __init__(self, job: Job, example: Array, stop: Array) -> None:
         self.job, self.stop = job, stop
         self.model = model = self.model_at(example)
-        self.kinds = np.where(model._signed, SIGNED, DENSITY)
-        self.floors = np.zeros(len(self.kinds))
+        system, field = model._system, new_run(model, job.rtol).flow.field
+        self.kinds = np.select([field.logarithmic, field.signed], [LOGARITHM, SIGNED], DENSITY)
+        self.floors, self._logarithmic = field.noise_floor, field.logarithmic
         self.rates: Sequence[Expr] = ()  # in working coordinates, if they can go in lanes
+        if not (field.modes or system.events or system.delays):
+            rates = [g or f for g, f in zip(model._per_capita, system.rates, strict=True)]
+            self.rates = rates if len(walk(rates)) < _MOST_OPERATIONS else ()
         self._max_step = number(1e300)
-        if model._system.delays:
-            return
-        field = field_of(model)
-        self.kinds[field.logarithmic], self.floors = LOGARITHM, field.noise_floor
-        rates = [g or f for g, f in zip(model._per_capita, model._system.rates, strict=True)]
-        if not (field.modes or model._system.events) and len(walk(rates)) < _MOST_OPERATIONS:
-            self.rates = rates
         for frequency in field.frequencies:
             self._max_step = lesser(self._max_step, PI / 2 / node("abs", frequency))
 
-    @property
-    def _logarithmic(self) -> Array:
-        return np.array(self.kinds == LOGARITHM)
-
     def model_at(self, values: Array) -> Model:
-        return _with_signs_kept(self.job.model_at(values))
+        return _with_signs_kept(without_zero_lags(self.job.model_at(values)))
 
     def to_working(self, densities: Array) -> Array:
         logarithms = np.log(densities, out=np.full_like(densities, ABSENT), where=~(densities <= 0))
@@ -115,12 +112,11 @@ class Follower:
                 results = summaries[left], details[left]
                 self._in_lanes(points[left], until, window, plain, results)
                 summaries[left], details[left] = results
-        follow = follow_delayed if self.model._system.delays else follow_one
         for index in np.flatnonzero(summaries[:, OUTCOME]):
             advance("Sweeping")
             try:
                 model, tracks = self.model_at(points.values[index]), self._tracks(window, False)
-                follow(model, until, self.job.rtol, tracks, summaries[index], details[index])
+                follow_one(model, until, self.job.rtol, tracks, summaries[index], details[index])
             except InputError:
                 summaries[index, OUTCOME] = Outcome.INVALID
         return summaries, details
@@ -157,11 +153,13 @@ class Follower:
             details[:, levels] = self.to_working(details[:, levels])
 
     def lost_troughs(self, summaries: Array, details: Array) -> Array:
-        """The points at which a density came back from zero, which smooth equations cannot do."""
+        """Where a density is back from zero, or erratic after sinking into the rounding error."""
         system = self.model._system
         suspect = (self.kinds == DENSITY) & (self.floors > 0)
         suspect &= not (system.has_kinks or system.events)
-        lost = suspect & (details[:, :, LOW] <= 0) & (details[:, :, HIGH] > 0)
+        erratic = summaries[:, [REGIME]] >= IRREGULAR
+        floor = erratic * self.job.rtol * self.floors * details[:, :, SIZE]
+        lost = suspect & (details[:, :, LOW] <= floor) & (details[:, :, HIGH] > floor)
         persisting = details[:, :, PERSISTS] == 1
         return np.array((lost & persisting).any(1) & (summaries[:, OUTCOME] == Outcome.DONE))
 

@@ -18,7 +18,7 @@ from trophic.ensembles.job import Job, Outcome
 from trophic.ensembles.lyapunov import largest_exponents
 from trophic.ensembles.points import Points, groups
 from trophic.ensembles.regimes import OUTCOME, REGIME
-from trophic.errors import ComputationError
+from trophic.errors import ComputationError, InputError
 
 LONG_TERM = ("regime", "extremes", "period", "lyapunov", "orbit")
 MEASURES = ("final", *LONG_TERM, "threshold", "extinction")
@@ -81,7 +81,11 @@ def _measure_group(job: Job, points: Points, stop: Array) -> Array:
         for row, values in zip(table, points.values, strict=True):
             row[OUTCOME], row[VALUES:] = extinction_row(job, values, stop)
         return table
-    follower = Follower(job, points.values[0], stop)
+    try:
+        follower = Follower(job, points.values[0], stop)
+    except InputError:
+        table[:, OUTCOME] = Outcome.INVALID
+        return table
     if job.measure in LONG_TERM:
         _measure_long_term(follower, points, table)
         return table

@@ -51,15 +51,18 @@ def groups(job: Job, values: Array) -> Iterator[tuple[Array, Points]]:
         *map(symbol, model.parameters),
         *(_start(model, name, job.names) for name in model.variables),
         *(ranges[k][0] if k in ranges else -ONE if k in signed else ONE for k in model.variables),
+        *(term.args[1] for term in model._system.delays),
         *(high - low for low, high in ranges.values()),
     ]
     table = compile_function(outputs, job.names, model.parameters)(
         values, list(model.parameters.values())
     )
-    edges = len(model.parameters) + len(model.variables) * np.arange(3)
-    parameters, starts, lowest, widths = np.split(table, edges, axis=1)
-    valid = np.isfinite(table).all(1) & ((starts >= 0) | (lowest < 0)).all(1) & (widths > 0).all(1)
-    signs = np.hstack([np.sign(parameters), lowest < 0, starts < 0])
+    n = len(model.variables)
+    edges = np.cumsum([len(model.parameters), n, n, len(model._system.delays)])
+    parameters, starts, lowest, lags, widths = np.split(table, edges, axis=1)
+    valid = np.isfinite(table).all(1) & ((starts >= 0) | (lowest < 0)).all(1)
+    valid &= (lags >= 0).all(1) & (widths > 0).all(1)
+    signs = np.hstack([np.sign(parameters), lowest < 0, starts < 0, lags > 0])
     while valid.any():
         alike = valid & (signs == signs[np.argmax(valid)]).all(1)
         yield np.flatnonzero(alike), Points(values[alike], parameters[alike], starts[alike])

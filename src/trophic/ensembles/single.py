@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.simulation import MAX_VALUES, simulate
+from trophic.dynamics.delays.run import DelayRun
 from trophic.engine.driver import Stop
 from trophic.engine.events import Schedule
 from trophic.engine.extended import DEGREE, LOGARITHM
@@ -29,7 +29,7 @@ OUTCOMES = {
     Stop.STEP_LIMIT: Outcome.TOO_LONG,
 }
 
-_PIECES_IN_A_LAG, _PIECES = 8, (2000, 200_000)
+_STEPS_AT_ONCE = 300
 # From the rises to seven evenly spaced samples, to the powers of the polynomial through them.
 _POWERS = np.linalg.inv((np.arange(1, DEGREE + 1)[:, None] / DEGREE) ** np.arange(1, DEGREE + 1))
 
@@ -61,15 +61,20 @@ class _Fallen(Exception):
     """A variable has reached its threshold, so the rest of the run is not needed."""
 
 
-class _ObservedRun(Run):
-    """A run that hands its samples to tracks instead of keeping them."""
+class _Observed(Run):
+    """A run that, once watched, hands its steps to tracks instead of keeping samples."""
 
-    def __init__(self, flow: Flow, tracks: Array, summary: Array, details: Array) -> None:
+    _watching: tuple[Array, Array, Array, Array] | None = None
+
+    def watch(self, tracks: Array, summary: Array, details: Array) -> None:
         self._watching = (tracks, np.empty(DEGREE + 1), summary, details)
-        self._latest = np.empty((0, 1 + flow.size))
-        super().__init__(flow, flow.initial_state(), refine=DEGREE)
+        self._output = np.empty((DEGREE * _STEPS_AT_ONCE, 1 + self.flow.size))
+        self._latest = self._output[:0]
+        self._record["refine"] = DEGREE
+        self.note_state()
 
     def observe(self, rows: Array, last: bool = False) -> None:
+        assert self._watching is not None
         _observe_samples(rows, *self._watching, last)
         self._latest = rows[-1:]
         if self._watching[2][FALL_TIME] < math.inf:
@@ -84,6 +89,20 @@ class _ObservedRun(Run):
         self.observe(np.concatenate([self._latest, self._written.pop()]), last)
 
 
+class _ObservedWithDelays(_Observed, DelayRun):
+    def _make_room(self) -> None:
+        if self._watching:
+            self._flush()
+        super()._make_room()
+
+
+def new_run(model: Model, rtol: float) -> _Observed:
+    if model._system.delays:
+        return _ObservedWithDelays(model, rtol, np.empty(0))
+    flow = Flow(model, rtol=rtol)
+    return _Observed(flow, flow.initial_state())
+
+
 def _awaits_events(model: Model, track: Array) -> bool:
     """Whether a timed event makes the window no guide to what comes later."""
     timed = [event for event in model._system.events if event.kind != "when"]
@@ -96,41 +115,15 @@ def follow_one(
     model: Model, until: float, rtol: float, tracks: Array | None, summary: Array, details: Array
 ) -> None:
     """Fill in the summary and details of a point, with the engine that `simulate` uses."""
-    flow = Flow(model, rtol=rtol)
+    run = new_run(model, rtol)
     try:
-        if tracks is None:
-            run = Run(flow, flow.initial_state())
-        else:
-            run = _ObservedRun(flow, tracks, summary, details)
+        if tracks is not None:
+            run.watch(tracks, summary, details)
         summary[OUTCOME] = OUTCOMES[Schedule(run).advance(until, MAX_STEPS)]
         details[:, FINAL] = run.state
-        if tracks is not None and isinstance(run, _ObservedRun):
+        if tracks is not None:
             run._flush(last=True)
             if _awaits_events(model, tracks[0]):
                 summary[REGIME] = UNSETTLED
     except _Fallen:
         summary[OUTCOME] = Outcome.DONE
-
-
-def follow_delayed(
-    model: Model, until: float, rtol: float, tracks: Array | None, summary: Array, details: Array
-) -> None:
-    """As `follow_one`, from closely spaced samples of `simulate`. No density is a logarithm."""
-    points = 2
-    if tracks is not None:
-        lags = evaluate([delay.args[1] for delay in model._system.delays], model.parameters)
-        shortest = min((lag for lag in lags if lag > 0), default=until)
-        pieces = int(np.clip(_PIECES_IN_A_LAG * until / shortest, *_PIECES))
-        points = 1 + DEGREE * min(pieces, MAX_VALUES // (DEGREE + 1) // len(tracks))
-    run = simulate(model, until, points=points, rtol=rtol)
-    details[:, FINAL] = list(run.final.values())
-    if tracks is not None:
-        # The last sample of a run that stopped early is off the even spacing.
-        samples = np.column_stack([run.t, *run.values.values()])[
-            : None if run.t[-1] == until else -1
-        ]
-        _observe_samples(samples, tracks, np.empty(DEGREE + 1), summary, details, True)
-        if _awaits_events(model, tracks[0]):
-            summary[REGIME] = UNSETTLED
-    done = run.status != "incomplete" or summary[FALL_TIME] < math.inf
-    summary[OUTCOME] = Outcome.DONE if done else Outcome.STOPPED

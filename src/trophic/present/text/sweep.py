@@ -54,8 +54,10 @@ def _outcome(persists: str, regime: str) -> str:
     return "none persists" if persists == "none" else f"{persists}: {regime}"
 
 
-def _cell(value: Any) -> str:
-    return value if isinstance(value, str) else digits(value).replace("inf", "never")
+def _cell(result: Sweep, value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    return f"over {digits(result.settings['until'])}" if value == np.inf else digits(value)
 
 
 def _regime_table(result: Sweep) -> Table:
@@ -81,7 +83,7 @@ def _sample_of_rows(result: Sweep) -> list[Block]:
     wanted = count if count <= 2 * _ROWS_SHOWN else _ROWS_SHOWN
     shown = np.linspace(0, count - 1, wanted).astype(int)
     blocks: list[Block] = [
-        Table(names, [[_cell(result._table[k][i]) for k in names] for i in shown])
+        Table(names, [[_cell(result, result._table[k][i]) for k in names] for i in shown])
     ]
     if wanted < count or len(names) < len(result._table):
         size = f"{count:,} rows and {len(result._table)} columns"
