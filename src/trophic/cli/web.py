@@ -26,9 +26,13 @@ def _read_attack(path: Path) -> Any:
     import pandas as pd
 
     from trophic.fitting.cells import is_missing, is_number
+    from trophic.fitting.sheets import read_sheets
     from trophic.fitting.tables import read_table
 
-    table = read_table(path, ())
+    # A first row with no numbers is the header, however many cells below it are empty.
+    rows = [cells for _, cells in read_sheets(path)[0].rows if str(cells[0])[:1] != "#"]
+    header = [str(cell) for row in rows[:1] if not any(map(is_number, row)) for cell in row if cell]
+    table = read_table(path, header if len(header) > 1 else ())
     firsts = [cells[0] for _, cells in table.rows]
     named = not any(map(is_number, firsts)) and not all(map(is_missing, firsts))
     prey = table.names[named:]

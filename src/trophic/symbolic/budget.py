@@ -8,6 +8,7 @@ whether or not the thread obeys.
 from __future__ import annotations
 
 import ctypes
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -19,26 +20,34 @@ T = TypeVar("T")
 
 DEFAULT_SECONDS = 20.0
 _POLL_SECONDS = 0.02
-_ATTEMPTS_TO_STOP = 50
+_ATTEMPTS_TO_STOP = 10
+_SECONDS_TO_UNWIND = 0.2
+_stopping = threading.Lock()
 
 
 class UnfinishedError(Exception):
     """Symbolic work ran out of time, or is beyond the methods. The message says which."""
 
 
-class _Stopped(BaseException):
-    """Not an `Exception`, so that no handler in SymPy swallows it."""
+class _Stopped(SystemExit):
+    """No handler in SymPy swallows this, and a thread that it ends prints nothing."""
 
 
 def _stop(worker: threading.Thread) -> None:
-    # An exception that lands in a finaliser is lost, so it is raised until the thread ends.
-    for _ in range(_ATTEMPTS_TO_STOP):
-        if not worker.is_alive():
-            return
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(
-            ctypes.c_ulong(worker.ident or 0), ctypes.py_object(_Stopped)
-        )
-        worker.join(_POLL_SECONDS)
+    """An exception that lands in a finaliser is lost, so it is raised until the thread ends."""
+    if not worker.is_alive():
+        return
+    with _stopping:
+        report = sys.unraisablehook
+        sys.unraisablehook = lambda lost: None if lost.exc_type is _Stopped else report(lost)
+        try:
+            for _ in range(_ATTEMPTS_TO_STOP):
+                if worker.is_alive():
+                    thread = ctypes.c_ulong(worker.ident or 0)
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Stopped))
+                    worker.join(_SECONDS_TO_UNWIND)
+        finally:
+            sys.unraisablehook = report
 
 
 class Budget:
@@ -58,10 +67,9 @@ class Budget:
 
         def guarded() -> None:
             try:
-                try:
-                    results.append(work())
-                except Exception as error:
-                    errors.append(error)
+                results.append(work())
+            except Exception as error:
+                errors.append(error)
             except _Stopped:
                 pass
 

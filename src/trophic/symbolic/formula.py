@@ -80,7 +80,7 @@ def tidy(
     expression: Symbolic, values: Mapping[Symbolic, float], variables: Container[str] = ()
 ) -> Symbolic:
     """The shortest of a few equal forms. `values` say which way round a difference goes."""
-    if sp.count_ops(expression) > 4 * LONGEST:
+    if sp.count_ops(expression) > 2 * LONGEST:
         return expression
     forms = [_signed_factors(expression, values, variables)]
     if expression.is_Add:

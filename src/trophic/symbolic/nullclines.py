@@ -119,8 +119,8 @@ def sampled_nullcline(pair: Pair, reach: float) -> Nullcline:
 
     def slope_signs(x: Array) -> Array:
         y = nullcline_heights(pair, x)
-        signs: Array = np.sign(along([pair.slope(pair.rate)], **{pair.x: x, pair.y: y})[0])
-        return signs
+        slopes = along([pair.slope(pair.rate)], **{pair.x: x, pair.y: y})[0]
+        return np.where(slopes == 0, -1.0, np.sign(slopes))
 
     x = crowded_at_ends(0, reach, 1000)
     x = x[x > 1e-4 * reach]

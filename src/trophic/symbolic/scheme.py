@@ -11,6 +11,7 @@ from trophic.errors import InputError, listed
 from trophic.model.expression import TIME, ZERO, Expr, names_in, substitute, symbol, walk
 from trophic.model.model import Model
 from trophic.symbolic.bridge import Symbolic, symbols_for, to_sympy
+from trophic.symbolic.constants import constant_values, with_names
 
 MAX_SPECIES = 40
 
@@ -48,7 +49,7 @@ class Scheme:
 
     @property
     def values(self) -> dict[Symbolic, float]:
-        known = {**self.model.parameters, **self.model.definitions}
+        known = constant_values(self.model)
         return {self.symbols[name]: value for name, value in known.items()}
 
 
@@ -75,11 +76,6 @@ def check_scheme(model: Model) -> None:
         raise InputError("Every species is fast, so nothing is left. Keep one off the fast line.")
     if slow := [name for name in system.rare if name not in system.fast]:
         raise InputError(f"{listed(slow)} is rare but not fast. Add it to the fast line.")
-
-
-def _with_names(expressions: Iterable[Expr], names: dict[str, Expr]) -> list[Expr]:
-    """Undo the writing-out of definitions."""
-    return substitute(expressions, {v: symbol(k) for k, v in names.items() if v.args})
 
 
 def _rate_constants(model: Model) -> dict[str, Expr]:
@@ -125,12 +121,12 @@ def weighted(members: Symbolic, rates: dict[Symbolic, Symbolic]) -> Symbolic:
 
 def read_scheme(model: Model) -> Scheme:
     system = model._system
-    values = {**model.parameters, **model.definitions}
+    values = constant_values(model)
     symbols = symbols_for([*system.variables, *system.totals, TIME], values)
     named = _rate_constants(model)
 
     def converted(expressions: Iterable[Expr]) -> list[Symbolic]:
-        return to_sympy(_with_names(expressions, named), symbols)
+        return to_sympy(with_names(expressions, named), symbols)
 
     species = [symbols[name] for name in system.variables]
     reaction_terms = dict.fromkeys(species, sp.S.Zero)
@@ -140,7 +136,7 @@ def read_scheme(model: Model) -> Scheme:
             for name, count in side:
                 reaction_terms[symbols[name]] += sign * converted([count])[0] * flux
     others = dict(
-        zip(system.variables, _with_names(system.other_terms.values(), named), strict=True)
+        zip(system.variables, with_names(system.other_terms.values(), named), strict=True)
     )
     for name, term in others.items():
         # Binding that is written as an ordinary term takes part in the algebra like a reaction.

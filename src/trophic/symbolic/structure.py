@@ -13,6 +13,7 @@ from trophic.model.calculus import derivative, evaluate
 from trophic.model.expression import ONE, ZERO, Expr, substitute, symbol
 from trophic.model.model import Model
 from trophic.symbolic.budget import UnfinishedError
+from trophic.symbolic.constants import constant_values
 from trophic.symbolic.signs.algebra import is_zero, linear_root, without
 from trophic.symbolic.signs.charts import Chart, chart, constant_point, constant_sign, value_at
 from trophic.symbolic.signs.points import ORIGIN, Point
@@ -116,6 +117,8 @@ class Pair:
         """Every steady state with both species."""
         if self.capacity and not self.refuge.is_below(self.capacity):
             return ()
+        if self.pressure.zeros and self.pressure.zeros[-1] != self.refuge:
+            raise UnfinishedError("the consumer does not always lower the resource")
         level, condition = self.steady_curve
         balance = self.within(condition)
         if 0 in balance.signs:
@@ -131,7 +134,7 @@ def _eats(model: Model, rate: Expr, consumer_rate: Expr, x: str, y: str) -> bool
     """Whether y harms x and gains from it somewhere. This only assigns the roles."""
     effects = [derivative(rate, y), derivative(consumer_rate, x)]
     for prey, share in itertools.product(_DENSITIES, (1e-6, 1e-2)):
-        harm, benefit = evaluate(effects, {**model.parameters, x: prey, y: prey * share})
+        harm, benefit = evaluate(effects, {**constant_values(model), x: prey, y: prey * share})
         if harm < 0 < benefit:
             return True
     return False

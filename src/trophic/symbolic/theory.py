@@ -18,6 +18,7 @@ from trophic.model.model import Model
 from trophic.model.tokens import normal_name
 from trophic.results import Result, Status
 from trophic.symbolic.budget import DEFAULT_SECONDS, Budget, UnfinishedError
+from trophic.symbolic.constants import exact_values, with_names
 from trophic.symbolic.enrichment import Enrichment
 from trophic.symbolic.enrichment import enrich as enriched
 from trophic.symbolic.formula import Formula
@@ -107,11 +108,12 @@ class Theory(Result):
         return self._draw(ax, kind=kind)
 
 
-def _without_zeros(model: Model) -> tuple[list[Expr], list[str]]:
-    """The rates without the parameters that are zero, and the names of those."""
-    present = names_in(model._system.rates)
+def _named_rates(model: Model) -> tuple[list[Expr], list[str]]:
+    """The rates with constants by name and without the parameters that are zero; and those."""
+    rates = with_names(model._system.rates, model._system.constants)
+    present = names_in(rates)
     zeros = [name for name, value in model.parameters.items() if not value and name in present]
-    return substitute(model._system.rates, {symbol(name): ZERO for name in zeros}), zeros
+    return substitute(rates, {symbol(name): ZERO for name in zeros}), zeros
 
 
 def _check(model: Model, rates: list[Expr], enrich: str | None) -> None:
@@ -137,7 +139,7 @@ def _check(model: Model, rates: list[Expr], enrich: str | None) -> None:
         raise unknown_name("parameter", enrich, model.parameters)
     if not model.parameters[enrich] > 0:
         raise InputError(f"To enrich {enrich}, set it to a value above zero.")
-    if enrich not in names_in(rates):
+    if enrich not in names_in(system.rates):
         raise InputError(f"{enrich} has no effect on the rates. Enrich another parameter.")
 
 
@@ -196,11 +198,11 @@ def theory(
     """
     model, seconds = as_model(model), positive_number(seconds, "seconds")
     enrich = None if enrich is None else normal_name(str(enrich))
-    rates, zeros = _without_zeros(model)
+    rates, zeros = _named_rates(model)
     _check(model, rates, enrich)
     given, model = model, without_idle_forcing(model)
     analysis = analyze(model)
-    states, exact = tuple(analysis.steady_states), model._exact_parameters
+    states = analysis.steady_states
     load_kernel()
     proofs = Budget(seconds)
     try:
@@ -209,13 +211,13 @@ def theory(
         pair = None
     judgement, landscape = Judgement("undecided", ()), Landscape()
     if pair:
-        numbers = pair.with_values(exact)
+        numbers = pair.with_values(exact_values(model))
         judgement = judge(numbers, rates, proofs)
         undecided = judgement.verdict == "undecided"
         landscape = survey(numbers, [state.state for state in states], undecided, proofs)
     enrichment = None
     if enrich:
-        others = {name: value for name, value in exact.items() if name != enrich}
+        others = exact_values(model, keeping=enrich)
         enrichment = enriched(model, pair and pair.with_values(others), states, enrich, proofs)
     focus = focal_state(states)
     thresholds = nearby_thresholds(model, [s for s in states if s.stable or s is focus])

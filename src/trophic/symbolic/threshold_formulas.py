@@ -7,6 +7,7 @@ from functools import partial
 
 import sympy as sp
 
+from trophic.model.expression import names_in
 from trophic.symbolic.bridge import Symbolic
 from trophic.symbolic.formula import LONGEST, numerical
 from trophic.symbolic.solving import linear_roots
@@ -44,7 +45,9 @@ class ThresholdFormulas:
     ) -> Formulas:
         sheet, found = self.sheet, {}
         full = condition.xreplace(state.known)
-        for name in sheet.model.parameters:
+        constants = sheet.model._system.constants
+        hidden = names_in(constants[s.name] for s in full.free_symbols if s.name in constants)
+        for name in (name for name in sheet.model.parameters if name not in hidden):
             parameter = sheet.symbols[name]
             wanted = {
                 key: threshold.value

@@ -114,7 +114,8 @@ class Follower:
                 return None
             state[present] += step
             state[on_face & (rates == 0)] = 0.0
-            noise = 1e-15 * np.abs(slopes[present]) @ np.abs(np.append(state, values))
+            sizes = np.abs(np.append(state, values))
+            noise = 1e-15 * np.abs(np.where(sizes, slopes[present], 0)) @ sizes
             small = np.abs(step) <= 1e-12 * np.abs(state[present])
             if small.all() or (np.abs(rates[present]) <= noise).all():
                 break

@@ -12,6 +12,7 @@ from trophic.model.expression import ZERO, Expr, substitute, symbol
 from trophic.model.model import Model
 from trophic.symbolic.bridge import Symbolic, symbols_for, to_sympy, value_of
 from trophic.symbolic.budget import Budget, UnfinishedError
+from trophic.symbolic.constants import constant_values
 from trophic.symbolic.formula import LONGEST, STAR, Formula, tidy, written
 from trophic.symbolic.signs.algebra import comparisons, resolved
 
@@ -29,31 +30,32 @@ class Workings:
 
     def __init__(self, model: Model, rates: Sequence[Expr], typical: Place, budget: Budget) -> None:
         self.model, self.rates, self.typical, self.budget = model, rates, typical, budget
-        self.symbols = symbols_for(model.variables, model.parameters)
+        self.numbers = {**constant_values(model), **typical}
+        self.symbols = symbols_for(model.variables, constant_values(model))
         self.variables = [self.symbols[name] for name in model.variables]
         self.stars = {v: sp.Symbol(v.name + STAR, positive=True) for v in self.variables}
         self.names = {s.name for pair in self.stars.items() for s in pair}
-        self.values = {self.symbols[k]: v for k, v in {**model.parameters, **typical}.items()}
+        self.values = {self.symbols[k]: v for k, v in self.numbers.items()}
         self.values |= {star: typical[v.name] for v, star in self.stars.items()}
         self.formulas: Formulas = {}
         self.skipped: dict[str, str] = {}
 
     def attempt(self, subject: str, work: Callable[[], Formulas]) -> None:
         try:
-            self.formulas |= self.budget.run("Finding formulas", work, share=0.25)
+            self.formulas |= self.budget.run("Finding formulas", work, share=0.15)
         except UnfinishedError as reason:
             self.skipped[subject] = str(reason)
 
     def truths(self, place: Place) -> dict[Expr, bool]:
         """Which side of each kink a state is on."""
         switches = comparisons(self.rates)
-        outcomes = evaluate(switches, {**self.model.parameters, **self.typical, **place})
+        outcomes = evaluate(switches, {**self.numbers, **place})
         return {switch: bool(outcome) for switch, outcome in zip(switches, outcomes, strict=True)}
 
     def convert(self, expression: Expr, place: Place | None = None) -> Symbolic:
         """SymPy's form: of the branch that applies at a `place`, if one is given."""
         while place is not None and (switches := comparisons([expression])):
-            (holds,) = evaluate(switches[:1], {**self.model.parameters, **self.typical, **place})
+            (holds,) = evaluate(switches[:1], {**self.numbers, **place})
             expression = resolved(expression, {switches[0]: bool(holds)})
         return to_sympy([expression], self.symbols)[0]
 

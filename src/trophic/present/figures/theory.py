@@ -27,7 +27,7 @@ def _set_limits(ax: Axes, right: float, bottom: float, top: float, widen: bool) 
     if widen:
         right = max(right, ax.get_xlim()[1])
         bottom, top = min(bottom, ax.get_ylim()[0]), max(top, ax.get_ylim()[1])
-    ax.set(xlim=(0, right), ylim=(bottom, top))
+    ax.set(xlim=(0, right), ylim=(bottom, top if top > bottom else bottom + 1))
 
 
 def _draw_nullcline(result: Theory, ax: Axes) -> None:
@@ -108,17 +108,18 @@ def _draw_dulac(result: Theory, ax: Axes) -> None:
 
 
 def _draw_phase_plane(result: Theory, ax: Axes | None) -> Figure:
-    if ax is None and result.basin is None:
-        return result._analysis.plot()
+    """With a basin, the window is fitted to it, and nothing else is shaded."""
+    if result.basin is None:
+        return result._analysis.plot(ax)
+    outline, prey = result.basin.outline, result.resource or ""
+    tops = {name: 1.5 * float(values.max()) for name, values in outline.items()}
+    tops[prey] = max(tops[prey], min(4 * tops[prey], 1.05 * (result.capacity or 0)))
+    limits = {name: (0.0, top) for name, top in tops.items()}
     figure, ax = style.axes_for(ax)
-    result._analysis.plot(ax)
-    if result.basin:
-        x, y = (result.basin.outline[name] for name in result.model.variables)
-        limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
-        label = "basin, by Lyapunov's function"
-        ax.fill(x, y, facecolor=style.TINTS[4], edgecolor=style.ORANGE, zorder=0, label=label)
-        ax.set(**limits)
-        style.legend_beside(ax)
+    x, y = (outline[name] for name in result.model.variables)
+    label = "Lyapunov level set"
+    ax.fill(x, y, facecolor=style.TINTS[4], edgecolor=style.ORANGE, zorder=0, label=label)
+    result._analysis.phase_plane(log=False, limits=limits, basins=False).plot(ax)
     return figure
 
 

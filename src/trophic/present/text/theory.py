@@ -146,7 +146,10 @@ def _formulas(result: Theory) -> list[Block]:
     for kind, formulas in kinds.items():
         if formulas:
             blocks.append(Heading(f"{kind.capitalize()} thresholds, one parameter at a time"))
-            blocks += [formula_block("", formula) for formula in formulas.values()]
+            for key, formula in formulas.items():
+                value = result.model.parameters[key.split()[1]]
+                out_of_reach = not (formula.value or 0) * value >= 0 or formula.value is None
+                blocks.append(formula_block("none, since" * out_of_reach, formula))
     return blocks
 
 

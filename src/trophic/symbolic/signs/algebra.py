@@ -17,7 +17,7 @@ from typing import Any
 from sympy import QQ, Symbol
 from sympy.polys.fields import FracField
 
-from trophic.model.calculus import with_branches
+from trophic.model.calculus import derivative, with_branches
 from trophic.model.expression import (
     COMPARISONS,
     CONDITIONS,
@@ -30,10 +30,13 @@ from trophic.model.expression import (
     node,
     number,
     rebuild,
+    substitute,
+    symbol,
     total,
     walk,
 )
 from trophic.symbolic.budget import UnfinishedError
+from trophic.symbolic.signs.enclosure import constant_range
 
 Polynomial = Any
 
@@ -141,13 +144,23 @@ def monomial(coefficient: Fraction, powers: Mapping[Expr, int]) -> Expr:
     return result
 
 
+def _is_nonzero_somewhere(expression: Expr) -> bool:
+    """One trial point settles most questions before any algebra is done."""
+    names = sorted(names_in([expression]))
+    trial = {symbol(name): number(0.61 + 0.173 * i) for i, name in enumerate(names)}
+    least, most = constant_range(substitute([expression], trial)[0])
+    return least > 0 or most < 0
+
+
 def is_zero(expression: Expr) -> bool:
     """Whether it is certainly zero wherever it is defined."""
-    return expression is ZERO or not ratio_of(expression).top
+    return expression is ZERO or not (_is_nonzero_somewhere(expression) or ratio_of(expression).top)
 
 
 def without(expression: Expr, names: Collection[str]) -> Expr | None:
     """An equal expression in which the names do not occur, if they cancel."""
+    if any(_is_nonzero_somewhere(derivative(expression, name)) for name in names):
+        return None
     for candidate in (expression, ratio_of(expression).expression):
         if not names_in([candidate]) & set(names):
             return candidate

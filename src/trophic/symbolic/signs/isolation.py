@@ -21,6 +21,8 @@ from trophic.symbolic.signs.points import Point, exactly, simplest_between
 
 _RELATIVE_WIDTH = Fraction(1, 2**70)
 _HIGHEST_CONTACT = 8
+# The order given to a factor that grows without bound at an end, as a logarithm does
+_UNBOUNDED = Fraction(-1, 10**9)
 _MOST_BOXES = 200_000
 _MOST_LEVELS = 200
 _TOO_CLOSE = "interval arithmetic cannot separate it from zero"
@@ -76,7 +78,7 @@ def polynomial_roots(
     return Roots(inside, (1 if coefficients[0] > 0 else -1) * (-1) ** above, Fraction(order))
 
 
-def _leave(factor: Expr, name: str, end: Point, reach: float) -> tuple[float, int]:
+def _leave(factor: Expr, name: str, end: Point, reach: float) -> tuple[float, Fraction]:
     """A point near an end with no root up to it, and the order of the zero at that end.
 
     If the first k - 1 derivatives are exactly zero at the end and the next keeps its sign, then by
@@ -89,10 +91,16 @@ def _leave(factor: Expr, name: str, end: Point, reach: float) -> tuple[float, in
         factor, order = derivative(factor, name), order + 1
     others = float(end) + reach * 0.5 ** np.arange(900)
     others = others[np.abs(others - outer) > 8 * math.ulp(outer)]
-    signs = Enclosure([factor], name).signs(np.minimum(outer, others), np.maximum(outer, others))[0]
-    if not signs.any():
+    (least,), (most,) = Enclosure([factor], name)(
+        np.minimum(outer, others), np.maximum(outer, others)
+    )
+    signed = (least > 0) | (most < 0)
+    bounded = signed & np.isfinite(least) & np.isfinite(most)
+    if bounded.any():
+        return float(others[np.argmax(bounded)]), Fraction(order)
+    if order or not signed.any():
         raise UnfinishedError(_TOO_CLOSE)
-    return float(others[np.flatnonzero(signs)[0]]), order
+    return float(others[np.argmax(signed)]), _UNBOUNDED
 
 
 def _monotone_stretches(both: Enclosure, start: float, stop: float) -> list[list[float]]:
@@ -179,4 +187,4 @@ def interval_roots(factor: Expr, far: Expr, name: str, low: Point, high: Point |
     signs = _signs_at(Enclosure([factor], name), probes)
     if not signs.any():
         raise UnfinishedError(_TOO_CLOSE)
-    return Roots(points, int(signs[np.flatnonzero(signs)[0]]), Fraction(order))
+    return Roots(points, int(signs[np.flatnonzero(signs)[0]]), order)
