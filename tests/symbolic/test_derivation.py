@@ -1,5 +1,6 @@
 from functools import cache
 
+import mpmath
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -34,8 +35,6 @@ def rates(reduction, **state):
 
 @pytest.mark.parametrize(("n", "p"), STATES)
 def test_the_three_reductions_of_the_complex_scheme(n, p):
-    import mpmath
-
     result = derive("complex-scheme")
     r, capacity, k1, kb, k2, k3, c, m = result.model.parameters.values()
     km, w = (kb + k2) / k1, (k3 + m) / (k3 + m + k2)
@@ -195,5 +194,5 @@ def test_elementary_rates_reproduce_the_algae():
 
 def test_handling_that_is_too_slow_for_the_intake_is_refused():
     values = {"half_saturation": 5, "efficiency": 0.1, "death_rate": 1, "escape_odds": 1}
-    with pytest.raises(trophic.InputError, match="handling_time below 0.00166"):
+    with pytest.raises(trophic.InputError, match=r"handling_time below 0\.00166"):
         trophic.elementary_rates(max_intake=600, handling_time=1 / 365, **values)

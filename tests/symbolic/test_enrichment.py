@@ -1,19 +1,28 @@
+from math import atanh, tanh
+
 import pytest
 from scipy.optimize import brentq
 
 import trophic
+from trophic.dynamics.steady_states import find_steady_states
+from trophic.symbolic.budget import Budget
+from trophic.symbolic.constants import exact_values
+from trophic.symbolic.enrichment import enrich
+from trophic.symbolic.structure import recognise
 
 SEARCH = "N' = N*(1 - N/K) - f(N)*P; P' = (f(N) - m)*P; f(x) = x^2/(x^2 + x + g); "
 
 
 def enriched(model, name="K", **values):
     model = trophic.parse(model) if "=" in model else trophic.load(model)
-    return trophic.theory(model.with_values(values), enrich=name).enrichment
+    model = model.with_values(values)
+    pair = recognise(model, list(model._system.rates))
+    pair = pair and pair.with_values(exact_values(model, keeping=name))
+    return enrich(model, pair, find_steady_states(model)[0], name, Budget(60))
 
 
 def is_stable(name, **values):
-    states = trophic.analyze(trophic.load(name, values)).steady_states
-    return any(state.stable for state in states)
+    return any(state.stable for state in find_steady_states(trophic.load(name, values))[0])
 
 
 @pytest.mark.parametrize("capacity", [2, 12])
@@ -66,8 +75,6 @@ def test_limited_predation_and_ratio_dependence_have_no_paradox():
 
 
 def test_a_response_that_is_not_rational():
-    from math import atanh, tanh
-
     n = atanh(0.1 / 0.99) / 1.48
     slope = 1.48 * (1 - tanh(1.48 * n) ** 2)
     expected = brentq(lambda k: (1 - 2 * n / k) * tanh(1.48 * n) - n * (1 - n / k) * slope, 1, 50)

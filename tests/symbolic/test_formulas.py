@@ -5,11 +5,20 @@ import pytest
 import sympy as sp
 
 import trophic
+from trophic.symbolic.constants import exact_values
+from trophic.symbolic.nullclines import exact_nullcline
+from trophic.symbolic.structure import recognise
 
 
 @cache
 def theory(name, **values):
     return trophic.theory(trophic.load(name, values))
+
+
+def shape(name, **values):
+    model = trophic.load(name, values)
+    pair = recognise(model, list(model._system.rates))
+    return exact_nullcline(pair.with_values(exact_values(model))).shape
 
 
 def assert_equal(formula, expected):
@@ -168,8 +177,8 @@ def test_the_trace_decides_for_slanted_nullclines():
 
 def test_the_sigmoid_nullcline_turns_exactly_when_h_is_small():
     limit = 10 / (3 * 3**0.5)
-    assert theory("sigmoid", h=limit * (1 + 1e-9)).nullcline.shape == "falling"
-    assert theory("sigmoid", h=limit * (1 - 1e-9)).nullcline.shape == "dipped and humped"
+    assert shape("sigmoid", h=limit * (1 + 1e-9)) == "falling"
+    assert shape("sigmoid", h=limit * (1 - 1e-9)) == "dipped and humped"
     assert theory("refuge").nullcline.shape == "dipped and humped"
     hopf = [
         t.value for t in theory("sigmoid").thresholds if (t.parameter, t.kind) == ("delta", "hopf")
@@ -185,7 +194,7 @@ def test_the_extrema_and_hopf_points_of_variable_search():
     assert [e.criticality for e in result.nullcline.extrema] == ["supercritical"] * 2
     deaths = [result.formulas[key].value for key in ("hopf: m", "hopf: m 2")]
     assert sorted(deaths) == pytest.approx([0.2505, 0.7373], abs=5e-5)
-    assert theory("variable-search", K=2, g=0.5).nullcline.shape == "falling"
+    assert shape("variable-search", K=2, g=0.5) == "falling"
 
 
 def test_the_tanh_response_has_a_subcritical_hopf_point():

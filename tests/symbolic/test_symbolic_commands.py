@@ -2,6 +2,8 @@ import pytest
 
 import trophic
 
+SEARCH = "N' = N*(1 - N/7) - f*P; P' = (f - m)*P; f = N^2/(N^2 + N + 1/7)"
+
 
 def test_theory_prints_the_fixed_keys(command):
     found = command("theory", "rosenzweig-macarthur", "--enrich", "K", "--json").json
@@ -21,7 +23,7 @@ def test_an_undecided_verdict_names_its_evidence_as_such(command, tmp_path):
 
 
 def test_dulacs_function_is_split_by_the_exponent_and_results_share_axes():
-    results = [trophic.theory(trophic.load("variable-search", {"m": m})) for m in (0.8, 0.15)]
+    results = [trophic.theory(trophic.parse(SEARCH.replace("m", m))) for m in ("0.8", "0.15")]
     ax = results[0].plot(kind="dulac").axes[0]
     results[1].plot(ax, kind="dulac")
     assert len({line.get_color() for line in ax.lines}) == 2

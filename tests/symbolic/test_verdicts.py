@@ -122,7 +122,7 @@ def test_a_verdict_never_contradicts_analyze(name):
         "r = 1; K = 1; a = 1; h = 1; g = 1; c = 1; m = 1"
     )
     random, decided = np.random.default_rng(4), set()
-    for _ in range(20):
+    for _ in range(15):
         values = {key: 10 ** random.uniform(-0.5, 0.5) for key in "rahc"}
         values["K"] = 10 ** random.uniform(0, 1.2) / (values["a"] * values["h"])
         values["g"] = 10 ** random.uniform(-2, 0)

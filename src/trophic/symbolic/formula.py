@@ -71,7 +71,11 @@ def _signed_factors(
             if not added[0].is_Number and sp.denom(sp.denom(plain) / added[0]) == 1:
                 base, plain = sp.Add(*(t / added[0] for t in base.args)), plain * added[0]
         groups = sorted(base.free_symbols, key=lambda s: (s.name not in variables, s.name))
-        grouped = [sp.collect(base, s, sp.factor_terms) for s in groups[:6]]
+        grouped = [
+            sp.collect(base, s, sp.factor_terms)
+            for s in groups[:6]
+            if sum(term.has(s) for term in base.args) > 1
+        ]
         factors.append(min([base, *grouped], key=sp.count_ops) ** exponent)
     return sp.Mul(plain, *factors)
 
@@ -80,7 +84,7 @@ def tidy(
     expression: Symbolic, values: Mapping[Symbolic, float], variables: Container[str] = ()
 ) -> Symbolic:
     """The shortest of a few equal forms. `values` say which way round a difference goes."""
-    if sp.count_ops(expression) > 2 * LONGEST:
+    if not 0 < sp.count_ops(expression) <= 2 * LONGEST:
         return expression
     forms = [_signed_factors(expression, values, variables)]
     if expression.is_Add:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from trophic.errors import InputError, listed
-from trophic.model.expression import TIME, ZERO, Expr, names_in, substitute, symbol, walk
+from trophic.model.expression import TIME, ZERO, Expr, names_in, walk
 from trophic.model.model import Model
 from trophic.symbolic.bridge import Symbolic, symbols_for, to_sympy
 from trophic.symbolic.constants import constant_values, with_names

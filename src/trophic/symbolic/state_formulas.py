@@ -14,7 +14,7 @@ import sympy as sp
 from trophic.dynamics.steady_states import SteadyState
 from trophic.model.calculus import derivative, jacobian
 from trophic.symbolic.bridge import Symbolic
-from trophic.symbolic.formula import STAR, meaning, numerical, written
+from trophic.symbolic.formula import LONGEST, STAR, meaning, numerical, written
 from trophic.symbolic.solving import Solution, existence, solve
 from trophic.symbolic.workings import Formulas, Place, Workings, is_close
 
@@ -141,7 +141,8 @@ class StateFormulas:
         for star, value in reversed(state.short.items()):
             if form.has(star) and value.is_rational_function():
                 form = form.xreplace({star: value})
-                forms.insert(0, sheet.tidy(form))
+                if sp.count_ops(form) <= LONGEST / 3:
+                    forms.insert(0, sheet.tidy(form))
         return min(forms, key=lambda f: sp.count_ops(f) + 2 * len(f.free_symbols & {*state.short}))
 
     def _linearised(self, state: SolvedState) -> Formulas:

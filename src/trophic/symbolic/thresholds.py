@@ -18,7 +18,7 @@ from trophic.model.model import Model
 from trophic.progress import advance
 
 NEARBY = 1e3
-_LONGEST_STEP = math.log(2) / 3
+_LONGEST_STEP = math.log(2) / 2
 _SHORTEST_STEP = 1e-13
 _BEYOND = 1e-7
 _NEUTRAL = 1e-15
@@ -99,32 +99,40 @@ class Follower:
         value = abs(self.model.parameters[name]) or 1.0
         return np.where((np.abs(change) * value > 1e-9 * np.abs(state)) & (state != 0), change, 0.0)
 
-    def _correct(self, near: _Sample, position: float, index: int) -> _Sample | None:
-        values = self._values.copy()
-        values[index] = (values[index] or _JUST_ABOVE_ZERO) * math.exp(position)
-        state, present, size = near.state.copy(), np.flatnonzero(near.present), len(near.state)
+    def _newton(self, near: _Sample, values: Array) -> tuple[Array, Array, Array] | None:
+        """The state with its rates and their slopes, unless it is on some other branch."""
+        state, present = near.state.copy(), np.flatnonzero(near.present)
         on_face = (state == 0) & ~self.factors_out
+        predicted = None
         for _ in range(_NEWTON_STEPS):
             rates, slopes = self._linearised(state, values)
-            if not (np.isfinite(rates).all() and np.isfinite(slopes[present][:, present]).all()):
-                return None
             try:
                 step = np.linalg.solve(slopes[present][:, present], -rates[present])
             except np.linalg.LinAlgError:
                 return None
             state[present] += step
             state[on_face & (rates == 0)] = 0.0
+            if not np.isfinite(state.sum() + rates.sum() + slopes[present][:, present].sum()):
+                return None
+            predicted = state.copy() if predicted is None else predicted
+            slack = 0.25 * np.abs(predicted - near.state) + 0.1 * np.abs(near.state)
+            strays = (np.abs(state - predicted) > slack) | (state > 3 * np.abs(near.state))
+            if strays[near.state > 0].any():
+                return None
             sizes = np.abs(np.append(state, values))
             noise = 1e-15 * np.abs(np.where(sizes, slopes[present], 0)) @ sizes
             small = np.abs(step) <= 1e-12 * np.abs(state[present])
             if small.all() or (np.abs(rates[present]) <= noise).all():
-                break
-        else:
-            return None
-        # A species that is nearly absent may multiply at will, but others must not jump.
-        moved = np.abs(state - near.state) > 2 * np.abs(near.state)
-        if (moved & ~self.factors_out).any() or moved.sum() > 1:
-            return None
+                return state, rates, slopes
+        return None
+
+    def _correct(self, near: _Sample, position: float, index: int) -> _Sample | None:
+        values = self._values.copy()
+        values[index] = (values[index] or _JUST_ABOVE_ZERO) * math.exp(position)
+        with np.errstate(all="ignore"):
+            if (solved := self._newton(near, values)) is None:
+                return None
+        (state, rates, slopes), present, size = solved, near.present, len(near.state)
         # Newton's method may also land on the branch where a species is absent.
         gone = state < np.where(self.factors_out, 0, 1e-6 * near.state)
         changing = np.where(near.present, gone & ~np.array(self.model._signed), rates > 0)
@@ -161,7 +169,7 @@ class Follower:
         self, start: _Sample, index: int, end: float
     ) -> tuple[list[_Sample], _Sample | None]:
         """The samples up to the next change, and the one just past it if the state goes on."""
-        trail, step, bracketed = [start], _LONGEST_STEP / 64, False
+        trail, step, bracketed = [start], _LONGEST_STEP / 16, False
         while abs((here := trail[-1]).position) < abs(end) and len(trail) < _MOST_SAMPLES:
             advance("Finding thresholds")
             there = self._correct(here, here.position + math.copysign(step, end), index)
@@ -214,7 +222,7 @@ def _vanishing(trail: list[_Sample]) -> Array:
 def _ending(trail: list[_Sample]) -> tuple[str, None, Array]:
     """At a fold the state stays close. It may also meet a face, or run off to infinity."""
     last, gone = np.abs(trail[-1].state), _vanishing(trail)
-    close = np.abs(_earlier(trail) - last) <= 0.1 * last
+    close = np.abs(_earlier(trail) - last) <= 0.3 * last
     kind = "transcritical" if gone.any() else "fold"
     is_threshold = len(trail) > 1 and (close | gone).all() and (close & (last > 0)).any()
     return kind if is_threshold else "", None, (last > 0) & ~gone

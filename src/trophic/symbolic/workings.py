@@ -39,6 +39,7 @@ class Workings:
         self.values |= {star: typical[v.name] for v, star in self.stars.items()}
         self.formulas: Formulas = {}
         self.skipped: dict[str, str] = {}
+        self._tidied: dict[Symbolic, Symbolic] = {}
 
     def attempt(self, subject: str, work: Callable[[], Formulas]) -> None:
         try:
@@ -67,7 +68,10 @@ class Workings:
             return sp.ImmutableMatrix(expression.applyfunc(self.tidy))
         if expression.has(sp.Piecewise):
             return expression
-        return tidy(expression, self.values, self.names)
+        if expression not in self._tidied:
+            short = tidy(expression, self.values, self.names)
+            self._tidied |= {expression: short, short: short}
+        return self._tidied[expression]
 
     def value(self, expression: Symbolic) -> float:
         return value_of(expression, self.values)
@@ -90,7 +94,7 @@ class Workings:
 
     def written_out(self, expression: Symbolic, known: Mapping[Symbolic, Symbolic]) -> Symbolic:
         full = expression.xreplace(known)
-        plain = full.is_rational_function() and sp.count_ops(full) <= LONGEST
+        plain = full.is_rational_function() and sp.count_ops(full) <= LONGEST / 2
         return self.tidy(full) if plain and full != expression else full
 
 
