@@ -1,0 +1,27 @@
+"""`trophic explore`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+import trophic
+from trophic.cli import options
+
+
+def command(
+    model: Annotated[
+        str,
+        typer.Argument(metavar="[MODEL]", help="A catalogue name, or a .model, .ode or .R file."),
+    ] = "rosenzweig-macarthur",
+    settings: options.Set = None,
+    port: Annotated[
+        int | None, typer.Option(metavar="N", help="The port; by default, any that is free.")
+    ] = None,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Print the page's address without opening it.")
+    ] = False,
+) -> None:
+    """Play with a model in the browser: sliders, phase plane and bifurcations."""
+    trophic.explore(options.load_model(model, settings), port=port, browser=not no_browser)

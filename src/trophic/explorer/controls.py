@@ -1,0 +1,46 @@
+"""What the page needs to lay out a model's sliders."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from trophic.explorer.view import View
+from trophic.model.model import Model
+from trophic.present.blocks import model_title
+
+_COMMENTED_VALUE = re.compile(r"^[ \t]*(\w+)[ \t]*=[^;#\n]*#(.*)$", re.MULTILINE)
+
+
+def slider_range(model: Model, name: str) -> tuple[float, float]:
+    """The stated range, or one around the value. It avoids zero, where many rates are singular."""
+    if name in model.ranges:
+        return model.ranges[name]
+    value = model.parameters[name]
+    if value == 0:
+        return 0.0, 1.0
+    far = float(f"{min(3 * abs(value), 1e308):.2g}")
+    return (float(f"{value / 10:.1g}"), far) if value > 0 else (-far, far)
+
+
+def controls(view: View) -> dict[str, Any]:
+    model = view.written
+    comments = dict(_COMMENTED_VALUE.findall(model.text))
+    return {
+        "title": model_title(model),
+        "description": model.description,
+        "variables": [
+            {"name": name, "value": value, "signed": signed}
+            for (name, value), signed in zip(model.initial.items(), model._signed, strict=True)
+        ],
+        "parameters": [
+            {
+                "name": name,
+                "value": value,
+                "range": slider_range(model, name),
+                "stated": name in model.ranges,
+                "meaning": comments.get(name, "").strip(),
+            }
+            for name, value in model.parameters.items()
+        ],
+    }

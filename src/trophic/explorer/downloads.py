@@ -1,0 +1,67 @@
+"""The files that the page offers. They are made in memory, and only the browser saves them."""
+
+from __future__ import annotations
+
+import base64
+from typing import TYPE_CHECKING, Any
+
+from trophic.errors import unknown_name
+from trophic.explorer.diagram import diagram_of
+from trophic.explorer.view import View
+from trophic.present import saving
+from trophic.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TRAJECTORY_LOOK: dict[str, Any] = {"color": "#5b6472", "linewidth": 0.8}
+_PANELS = ("phase-plane", "time", "diagram")
+FILES = (
+    "model.model",
+    "model.ode",
+    "analysis.html",
+    "analysis.json",
+    *(panel + suffix for panel in _PANELS for suffix in (*saving.FIGURE_SUFFIXES, ".csv", ".json")),
+)
+
+
+def _result(view: View, subject: str, basins: bool) -> Result:
+    if subject == "phase-plane":
+        return view.plane(basins)
+    if subject == "time":
+        return view.run(view.latest_start)
+    return diagram_of(view) if subject == "diagram" else view.analysis
+
+
+def _figure(view: View, subject: str) -> Figure:
+    if subject == "diagram":
+        return diagram_of(view).plot(variables=view.shown, log=view.log)
+    if subject == "time":
+        return view.run(view.latest_start).plot(log=view.log)
+    plane = view.plane(basins=True)
+    figure = plane.plot()
+    if len(plane.variables) == 2 and not view.model._system.noise:
+        for run in map(view.run, ({}, *view.starts)):
+            figure.axes[0].plot(*(run.values[name] for name in plane.variables), **TRAJECTORY_LOOK)
+    return figure
+
+
+def _content(view: View, subject: str, suffix: str) -> bytes:
+    if suffix in saving.FIGURE_SUFFIXES:
+        return saving.image_bytes(_figure(view, subject), suffix)
+    if suffix == ".ode":
+        from trophic.model.foreign.xpp_export import to_ode
+
+        return to_ode(view.model).encode()
+    if suffix == ".model":
+        return (view.model.text.rstrip("\n") + "\n").encode()
+    write = {".html": saving.as_html, ".csv": saving.as_csv, ".json": saving.as_json}[suffix]
+    return write(_result(view, subject, basins=suffix == ".json")).encode()
+
+
+def download(view: View) -> str:
+    """The file's bytes, in base 64."""
+    if view.file is None or view.file not in FILES:
+        raise unknown_name("download", str(view.file)[:40], FILES)
+    subject, _, ending = view.file.partition(".")
+    return base64.b64encode(_content(view, subject, f".{ending}")).decode()

@@ -1,0 +1,106 @@
+"""What follows a slider: trajectories, the phase plane and the summary."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.phase_plane import Curve
+from trophic.errors import TrophicError
+from trophic.explorer import framing, words
+from trophic.explorer.thinning import MOST_POINTS, kept_rows
+from trophic.explorer.view import View
+from trophic.present.blocks import assignments, complex_numbers
+
+_MOST_SERIES = 24
+_DOTTED = ("steady states", "stroboscopic map")
+
+
+def _spans(view: View, names: list[str]) -> Array:
+    """The extents of a window that the user has zoomed to."""
+    zoomed = view.limits if view.pinned else {}
+    return np.array([np.ptp(zoomed[name]) if name in zoomed else np.inf for name in names])
+
+
+def _trajectory(view: View, start: dict[str, float]) -> dict[str, Any]:
+    try:
+        run = view.run(start)
+    except TrophicError as error:
+        return {"start": start, "error": words.refusal(error)}
+    names = list(dict.fromkeys([*view.model.variables[:_MOST_SERIES], *view.variables]))
+    names = [name for name in names if name in run.values]
+    values = np.column_stack([run.values[name] for name in names])
+    rows = kept_rows(values, _spans(view, names), MOST_POINTS * 4 // max(len(names), 4))
+    return {
+        "start": start,
+        "until": run.settings["until"],
+        "t": run.t[rows],
+        "values": dict(zip(names, values[rows].T, strict=True)),
+        "reach": {name: np.array([run.min[name], run.max[name]]) for name in names},
+        "notes": run.notes,
+    }
+
+
+def _curve(curve: Curve, spans: Array) -> dict[str, Any]:
+    points = curve.points
+    if curve.kind not in (*_DOTTED, "rate"):
+        points = points[kept_rows(points, spans)]
+    return {"kind": curve.kind, "variable": curve.variable, "x": points[:, 0], "y": points[:, 1]}
+
+
+def _plane(view: View, reach: dict[str, Array]) -> dict[str, Any]:
+    plane, analysis = framing.framed_plane(view, reach), view.analysis
+    spans = _spans(view, list(plane.variables))
+    return {
+        "variables": plane.variables,
+        "limits": plane.limits,
+        "log": plane.log,
+        "curves": [_curve(curve, spans) for curve in plane.curves],
+        "arrows": plane.arrows,
+        "has_basins": len(plane.arrows) > 0 and len(analysis.attractors) > 1,
+        "states": [
+            {
+                "at": [steady.state[name] for name in plane.variables],
+                "kind": steady.kind,
+                "stable": steady.stable,
+                "state": assignments(steady.state, 4, most=6),
+                "eigenvalues": complex_numbers(steady.eigenvalues),
+            }
+            for steady in analysis.steady_states
+        ],
+    }
+
+
+def _settled(view: View) -> View:
+    """The view with what it leaves open filled in, where the analysis can."""
+    size = len(view.model.variables)
+    with suppress(TrophicError):  # the plane's panel gives the reason
+        if view.until is None:
+            view = replace(view, until=framing.duration(view.analysis))
+        starts = [
+            framing.whole_start(view.analysis, start) if len(start) < size else start
+            for start in view.starts
+        ]
+        view = replace(view, starts=starts)
+    return view
+
+
+def picture(view: View, send_part: Callable[[Any], None]) -> dict[str, Any]:
+    """Sends the trajectories ahead, as they are quick even where the analysis is not."""
+    view = _settled(view)
+    runs = [_trajectory(view, start) for start in ({}, *view.starts)]
+    send_part({"text": view.model.text, "runs": runs})
+    summary = words.summary(view.analysis)
+    try:
+        return {"summary": summary, "plane": _plane(view, runs[0].get("reach", {}))}
+    except TrophicError as error:
+        return {"summary": summary, "error": words.refusal(error)}
+
+
+def basins(view: View) -> Any:
+    return view.plane(basins=True).basins

@@ -1,0 +1,92 @@
+"""`explore`: serve the page on this computer until the user stops it."""
+
+from __future__ import annotations
+
+import socket
+import sys
+import threading
+import time
+import webbrowser
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import uvicorn
+
+from trophic.errors import ComputationError, InputError
+from trophic.explorer.application import application
+from trophic.files import PathLike
+from trophic.model.arguments import as_model, whole_number
+from trophic.model.model import Model
+
+_LOOPBACK = "127.0.0.1"
+
+
+def explore(
+    model: Model | PathLike = "rosenzweig-macarthur",
+    *,
+    port: int | None = None,
+    browser: bool = True,
+) -> None:
+    """Open a live phase plane in the browser, and serve it until interrupted with Ctrl-C.
+
+    Args:
+        model: The model to start with: a model, a catalogue name or a path.
+        port: The port on 127.0.0.1. By default, any that is free.
+        browser: Whether to open the page. Its address is printed either way.
+
+    The page needs no network, and only this computer can reach it.
+    """
+    with suppress(KeyboardInterrupt), serving(as_model(model), port) as address:
+        print(f"The explorer is at {address}", flush=True)
+        print("Press Ctrl-C to stop it.", file=sys.stderr, flush=True)
+        if browser:
+            # Some browsers keep the call waiting for as long as they are open.
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+        while True:
+            time.sleep(3600)
+
+
+def _listen(port: int) -> socket.socket:
+    # asyncio sends small packets without delay only on sockets that name their protocol.
+    listener = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    if sys.platform != "win32":  # where this would let two servers share a port
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        listener.bind((_LOOPBACK, port))
+        listener.listen()
+    except OSError as error:
+        listener.close()
+        raise InputError(
+            f"Cannot serve on port {port}: {error.strerror}. Choose another, or leave it out."
+        ) from None
+    return listener
+
+
+@contextmanager
+def serving(model: Model, port: int | None = None) -> Iterator[str]:
+    """Serve the page, and give its address. A thread does it, as a notebook has its own loop."""
+    with _listen(0 if port is None else whole_number(port, "The port", 0, 65535)) as listener:
+        port = int(listener.getsockname()[1])
+        settings = uvicorn.Config(
+            application(model, port),
+            loop="asyncio",
+            ws="none",
+            lifespan="on",
+            log_config=None,
+            log_level="critical",
+            access_log=False,
+            proxy_headers=False,
+            timeout_graceful_shutdown=1,
+        )
+        server = uvicorn.Server(settings)
+        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+        thread.start()
+        try:
+            while not server.started:
+                thread.join(0.01)
+                if not thread.is_alive():
+                    raise ComputationError("The explorer's server could not start.")
+            yield f"http://{_LOOPBACK}:{port}/"
+        finally:
+            server.should_exit = True
+            thread.join()

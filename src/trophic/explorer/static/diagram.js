@@ -1,0 +1,151 @@
+// The bifurcation panel, with the present value marked. Clicking in it sets that value.
+
+import { byId, digits, fillMenu } from "./dom.js";
+import { Axis, BLUE, GREEN, GREY, INK, ORANGE, PURPLE, Plot, SKY, VERMILION, lines, markers } from "./plot.js";
+import { rounded, sliderOf, spansDecades } from "./sliders.js";
+import { save, state } from "./state.js";
+
+const POINTS = {
+  transcritical: { symbol: "square", color: GREEN },
+  pitchfork: { symbol: "diamond", color: GREEN },
+  fold: { symbol: "diamond", color: BLUE },
+  hopf: { name: "Hopf", color: VERMILION },
+  "discontinuous-hopf": { name: "discontinuous Hopf", color: ORANGE },
+  "border-collision": { symbol: "square", color: GREY },
+  "cyclic-fold": { symbol: "diamond", color: PURPLE },
+  "period-doubling": { symbol: "triangle-up", color: SKY },
+  "cycle-transcritical": { name: "invasion of a cycle", symbol: "triangle-up", color: GREEN },
+  homoclinic: { symbol: "star", color: INK },
+  heteroclinic: { symbol: "star", color: PURPLE },
+};
+
+/** The stretches of a branch that are all stable, or all unstable. */
+function stretches({ x, stable }, y, wanted) {
+  const found = [];
+  for (let i = 1, open = false; i < x.length; i++) {
+    const fits = (stable[i - 1] && stable[i]) === wanted;
+    if (fits && !open) found.push({ x: [x[i - 1]], y: [y[i - 1]] });
+    if (fits) found.at(-1).x.push(x[i]);
+    if (fits) found.at(-1).y.push(y[i]);
+    open = fits;
+  }
+  return found;
+}
+
+function branchTraces(branches, name) {
+  return ["steady", "cycle"].flatMap((kind) =>
+    [true, false].flatMap((stable) => {
+      const sides = kind === "cycle" ? ["min", "max"] : ["max"];
+      const pieces = branches
+        .filter((branch) => branch.kind === kind)
+        .flatMap((branch) => sides.flatMap((side) => stretches(branch, branch[side][name], stable)));
+      const label = `${stable ? "stable" : "unstable"} ${kind === "cycle" ? "cycle" : "state"}`;
+      const look = { color: kind === "cycle" ? BLUE : INK, width: stable ? 2.2 : 1.2, dash: stable ? "solid" : "5px,4px" };
+      return pieces.length ? [lines(label, pieces, look)] : [];
+    }),
+  );
+}
+
+function pointTraces(points, name, axis) {
+  return points
+    .filter((point) => axis.holds(point.state[name]))
+    .map(({ kind, criticality, x, place, state: at, detail }) => {
+      const look = POINTS[kind] ?? { color: ORANGE };
+      const label = look.name ?? kind.replaceAll("-", " ");
+      const labels = [[`${criticality ?? ""} ${label} at ${place}`.trim(), ...(detail.match(/\S.{0,45}(?=\s|$)/g) ?? [])]];
+      return markers(label, { x: [x], y: [at[name]], labels }, { ...look, size: 8 });
+    });
+}
+
+/** The heights to make room for. A branch that runs off to infinity would flatten the rest. */
+function heights({ branches, points }, name) {
+  const shown = branches.flatMap(({ x, min, max, escapes }) => {
+    const middle = (x[0] + x.at(-1)) / 2;
+    const nearest = x.reduce((best, at, i) => (Math.abs(at - middle) < Math.abs(x[best] - middle) ? i : best), 0);
+    const most = escapes ? 4 * Math.abs(max[name][nearest]) : Infinity;
+    return [...min[name], ...max[name]].filter((value) => Math.abs(value) <= most);
+  });
+  return [...shown, ...points.map((point) => point.state[name])];
+}
+
+export class DiagramPanel {
+  card = byId("diagram");
+  #plot = new Plot(this.card, () => this.draw(), 1.4);
+  #diagram = null;
+  #variables = [];
+
+  constructor(changed) {
+    byId("varied").onchange = ({ target }) => {
+      state.varied = target.value;
+      changed();
+    };
+    byId("shown").onchange = ({ target }) => {
+      state.shown = target.value;
+      save();
+      this.draw();
+    };
+    this.#plot.onClick((share) => this.#setValue(() => share));
+    this.#plot.stage.onkeydown = ({ key }) => {
+      const step = { ArrowLeft: -0.02, ArrowRight: 0.02 }[key];
+      if (step) this.#setValue((present) => present + step);
+    };
+  }
+
+  setModel({ variables, parameters }) {
+    this.#variables = variables;
+    fillMenu(byId("shown"), variables.map(({ name }) => name), state.shown);
+    fillMenu(byId("varied"), parameters.map(({ name }) => name), state.varied);
+  }
+
+  show(diagram) {
+    this.#diagram = diagram;
+    this.#plot.say("");
+    Object.assign(byId("diagram-notes"), {
+      hidden: !diagram.notes.length,
+      textContent: diagram.status === "incomplete" ? "incomplete" : "note",
+      className: `badge ${diagram.status}`,
+      onclick: () => this.#plot.say(this.card.querySelector(".message").hidden ? diagram.notes.join(" ") : ""),
+    });
+    this.draw();
+  }
+
+  refuse(message) {
+    this.#diagram = null;
+    byId("diagram-notes").hidden = true;
+    this.#plot.say(message, true);
+    this.markPresent();
+  }
+
+  draw() {
+    const variable = this.#variables.find(({ name }) => name === state.shown);
+    if (!this.#diagram || !variable) return;
+    const { parameter, range, branches, points } = this.#diagram;
+    if (!branches.every((branch) => variable.name in branch.max)) return;
+    const log = state.log && !variable.signed;
+    const values = heights(this.#diagram, variable.name);
+    const y = Axis.around(variable.name, values, log);
+    const traces = [...branchTraces(branches, variable.name), ...pointTraces(points, variable.name, y)];
+    this.#plot.draw(traces, new Axis(parameter, range, spansDecades(range)), y);
+    this.markPresent();
+  }
+
+  /** The mark is the page's own element, so moving it does not redraw the plot. */
+  markPresent() {
+    const mark = byId("present");
+    const slider = sliderOf(this.#diagram?.parameter);
+    mark.hidden = !slider || !this.#plot.x?.holds(slider.value);
+    if (mark.hidden) return;
+    const { left, top, width, height } = this.#plot.area;
+    const share = this.#plot.x.shareOf(slider.value);
+    Object.assign(mark.style, { left: `${left + share * width}px`, top: `${top}px`, height: `${height}px` });
+    mark.firstChild.textContent = `${slider.name} = ${digits(slider.value)}`;
+    mark.firstChild.style.transform = `translateX(${-100 * Math.min(0.9, Math.max(0.1, share))}%)`;
+  }
+
+  #setValue(newShare) {
+    const slider = sliderOf(this.#diagram?.parameter);
+    if (!slider) return;
+    const { x } = this.#plot;
+    slider.set(rounded(x.valueAt(newShare(x.shareOf(slider.value))), slider.range));
+  }
+}

@@ -1,0 +1,129 @@
+// What is drawn in the phase plane.
+
+import { Axis, BLUE, GREEN, GREY, INK, PURPLE, VERMILION, lines, markers, scaled } from "./plot.js";
+
+const TRAJECTORY = "#5b6472";
+const TINTS = ["#cfe5f3", "#f9dcc4", "#c9ebdf", "#f1dbe8", "#faf3c0", "#dcd8f0", "#e3e6ea", "#e6d8c8"];
+// From the bottom layer to the top
+const CURVES = {
+  "unstable manifold": { name: "out of a saddle", color: GREEN, width: 0.9 },
+  "stable manifold": { name: "separatrix", color: PURPLE, width: 1.6 },
+  "closed orbit": { color: INK, width: 0.9 },
+  irregular: { name: "irregular attractor", color: INK, width: 0.6, opacity: 0.7 },
+  nullcline: { width: 2 },
+  rate: { name: "", color: BLUE, width: 2.2 },
+  "unstable cycle": { color: INK, width: 1.8, dash: "dash" },
+  "stable cycle": { color: INK, width: 2.6 },
+  "steady states": { color: INK, size: 4 },
+  "stroboscopic map": { color: VERMILION, size: 5 },
+};
+
+function curveTraces({ curves, variables }) {
+  return Object.entries(CURVES).flatMap(([kind, look]) => {
+    const own = curves.filter((curve) => curve.kind === kind);
+    if (kind === "nullcline") {
+      return variables.flatMap((name, index) => {
+        const pieces = own.filter((curve) => curve.variable === name);
+        return pieces.length ? [lines(`${name} nullcline`, pieces, { ...look, color: [BLUE, VERMILION][index] })] : [];
+      });
+    }
+    if (look.size) return own.map((curve) => markers(kind, curve, look));
+    return own.length ? [lines(look.name ?? kind, own, look)] : [];
+  });
+}
+
+function lookOf({ stable, kind }) {
+  if (stable) return ["stable", "circle"];
+  if (kind === "saddle") return [kind, "square"];
+  return kind.startsWith("unstable") ? ["unstable", "circle"] : [kind, "diamond"];
+}
+
+function stateTraces({ states, curves }, x, y) {
+  // On a map from one period to the next, what is at rest lies on the diagonal.
+  const onMap = curves.some((curve) => curve.kind === "stroboscopic map");
+  const height = ({ at }) => at[1] ?? (onMap ? at[0] : 0);
+  const visible = states.filter((state) => x.holds(state.at[0]) && y.holds(height(state)));
+  return [...new Set(visible.map((state) => lookOf(state)[0]))].map((name) => {
+    const own = visible.filter((state) => lookOf(state)[0] === name);
+    const points = {
+      x: own.map((state) => state.at[0]),
+      y: own.map(height),
+      labels: own.map((s) => [s.kind, s.state, `eigenvalues: ${s.eigenvalues || "none"}`]),
+    };
+    return markers(name, points, { color: INK, symbol: lookOf(own[0])[1], open: !own[0].stable });
+  });
+}
+
+function runTraces(runs, [across, up]) {
+  const drawn = runs.filter((run) => run.values?.[across] && (!up || run.values[up]));
+  if (!drawn.length) return [];
+  const pieces = drawn.map(({ values }) =>
+    up ? { x: values[across], y: values[up] } : { x: [values[across][0], values[across].at(-1)], y: [0, 0] },
+  );
+  const starts = { x: pieces.map((piece) => piece.x[0]), y: pieces.map((piece) => piece.y[0]) };
+  return [
+    lines("trajectory", pieces, { color: TRAJECTORY, width: up ? 1.1 : 2.5 }),
+    markers("", starts, { color: TRAJECTORY, size: 5.5 }),
+  ];
+}
+
+function basinTrace({ x, y, labels }) {
+  const colorscale = TINTS.map((tint, index) => [index / (TINTS.length - 1), tint]);
+  const z = labels.map((row) => row.map((label) => (label < 0 ? null : label % TINTS.length)));
+  const scale = { colorscale, zmin: 0, zmax: TINTS.length - 1, showscale: false };
+  return { type: "heatmap", x, y, z, ...scale, opacity: 0.55, hoverinfo: "skip" };
+}
+
+/** On a phase line, an arrow for each stretch in which the variable rises or falls. */
+function lineArrows(rate) {
+  const arrows = [];
+  for (let first = 0, i = 1; i <= rate.x.length; i++) {
+    if (i < rate.x.length && Math.sign(rate.y[i]) === Math.sign(rate.y[first])) continue;
+    if (i - first > 20) arrows.push([rate.x[(first + i) >> 1], 0, Math.sign(rate.y[first]), 0]);
+    first = i;
+  }
+  return arrows;
+}
+
+/** All the arrows as one path, which is far quicker to draw than a trace. */
+function arrowShape(arrows, x, y, { width, height }, { size, ...line }) {
+  const strokes = arrows.map(([atX, atY, right, up]) => {
+    // Directions are in shares of the window, so they turn with its shape.
+    const angle = Math.atan2(up * height, right * width);
+    const [cos, sin] = [Math.cos(angle) * scaled(size), Math.sin(angle) * scaled(size)];
+    const point = (along, aside) =>
+      `${x.valueAt(x.shareOf(atX) + (along * cos - aside * sin) / width)},` +
+      `${y.valueAt(y.shareOf(atY) + (along * sin + aside * cos) / height)}`;
+    return `M${point(-1, 0)}L${point(1, 0)}M${point(0.35, 0.38)}L${point(1, 0)}L${point(0.35, -0.38)}`;
+  });
+  return { type: "path", path: strokes.join(""), layer: "between", line };
+}
+
+/** The vertical axis where there is one variable: its rate, or its value one period later. */
+export function secondAxis({ curves, variables: [name] }, x) {
+  if (curves.some((curve) => curve.kind === "stroboscopic map")) {
+    return new Axis(`${name} one period later`, [x.valueAt(0), x.valueAt(1)], x.log);
+  }
+  const rate = curves.find((curve) => curve.kind === "rate");
+  if (!rate) return new Axis("", [-1, 1]);
+  const [rises, falls] = [Math.max(0, ...rate.y), -Math.min(0, ...rate.y)];
+  const ends = rises && falls ? [-Math.min(falls, 3 * rises), Math.min(rises, 3 * falls)] : [-falls, rises];
+  return Axis.around(`d${name}/dt`, ends, false).widened(0.05);
+}
+
+export function planeContents({ plane, runs, basins }, x, y, area) {
+  const rate = plane.curves.find((curve) => curve.kind === "rate");
+  const ends = [x.valueAt(0), x.valueAt(1)];
+  const onMap = plane.variables.length === 1 && !rate && plane.curves.length > 0;
+  const baseline = lines("", [{ x: ends, y: onMap ? ends : [0, 0] }], { color: GREY, width: 1 });
+  const traces = [
+    ...(basins ? [basinTrace(basins)] : []),
+    ...(plane.variables.length === 1 ? [baseline] : []),
+    ...(onMap ? [] : runTraces(runs, plane.variables)),
+    ...curveTraces(plane),
+    ...stateTraces(plane, x, y),
+  ];
+  const arrows = rate ? lineArrows(rate) : plane.arrows;
+  const look = rate ? { color: INK, width: scaled(1.6), size: 11 } : { color: "#b4bdc9", width: scaled(0.9), size: 5 };
+  return { traces, shapes: arrows.length ? [arrowShape(arrows, x, y, area, look)] : [] };
+}

@@ -1,0 +1,170 @@
+// The phase plane's panel: its window, and what the pointer and the keys do in it.
+
+import { byId, digits, fillMenu } from "./dom.js";
+import { planeContents, secondAxis } from "./plane-traces.js";
+import { Axis, Plot } from "./plot.js";
+import { MAX_STARTS, state } from "./state.js";
+
+// Room around the window, so that what lies on an axis is seen whole
+const MARGIN = 0.015;
+const ZOOM = 1.5;
+const STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
+
+export class PlanePanel {
+  card = byId("plane");
+  #plot = new Plot(this.card, () => this.#draw(), 1.2);
+  #menus = [byId("x-variable"), byId("y-variable")];
+  #aim = [0.5, 0.5];
+  #listening = false;
+  #contents = null;
+  #variables = [];
+
+  /** `changed` is called when the user has changed the view. */
+  constructor(changed) {
+    this.changed = changed;
+    this.#plot.onClick((...shares) => this.#start(shares));
+    this.#plot.stage.onkeydown = (event) => this.#press(event);
+    this.#plot.stage.onfocus = () => this.#showAim();
+    byId("zoom-in").onclick = () => this.#move(1 / ZOOM);
+    byId("zoom-out").onclick = () => this.#move(ZOOM);
+    byId("fit").onclick = () => this.#refit();
+    byId("clear").onclick = () => this.#clear();
+    byId("log").onchange = ({ target }) => this.#refit({ log: target.checked });
+    this.#menus.forEach((menu, index) => {
+      menu.onchange = () => {
+        const variables = this.#menus.map((each) => each.value);
+        if (variables[0] === variables[1]) variables[1 - index] = state.variables[index];
+        this.#refit({ variables });
+      };
+    });
+  }
+
+  setVariables(variables) {
+    this.#variables = variables;
+  }
+
+  /** Show new parts: a `plane`, `runs` or `basins`. */
+  show(parts) {
+    if (!parts.plane && !this.#contents) return;
+    this.#contents = { ...this.#contents, ...parts };
+    const { variables } = this.#contents.plane;
+    if (parts.plane) {
+      const names = this.#variables.map((variable) => variable.name);
+      this.#menus.forEach((menu, index) => fillMenu(menu, names, variables[index]));
+      byId("axes").hidden = variables.length < 2;
+      byId("plane-heading").textContent = variables.length < 2 ? "Phase line" : "Phase plane";
+      byId("log").checked = state.log;
+      this.#plot.say("");
+    }
+    byId("clear").disabled = !state.starts.length;
+    this.#draw();
+  }
+
+  /** Say what went wrong, over the last good picture if there is one. */
+  refuse(message) {
+    this.#plot.say(message, !this.#contents);
+  }
+
+  forget() {
+    this.#contents = null;
+    this.#plot.say("", false);
+  }
+
+  #draw() {
+    if (!this.#contents) return;
+    const { plane } = this.#contents;
+    const axes = plane.variables.map((name) => {
+      // The user may have moved on since this picture was asked for.
+      const ahead = state.pinned && state.log === Object.values(plane.log).includes(true);
+      const limits = (ahead && state.limits[name]) || plane.limits[name];
+      return new Axis(name, limits, plane.log[name]).widened(MARGIN);
+    });
+    const [x, y = secondAxis(plane, x)] = axes;
+    const { traces, shapes } = planeContents(this.#contents, x, y, this.#plot.area);
+    this.#plot.draw(traces, x, y, { movable: true, shapes });
+    if (!this.#listening) this.#plot.graph.on("plotly_relayout", () => this.#followPlotly());
+    this.#listening = true;
+  }
+
+  #isSigned(name) {
+    return this.#variables.find((variable) => variable.name === name)?.signed;
+  }
+
+  #followPlotly() {
+    const { xaxis, yaxis } = this.#plot.graph.layout;
+    const axes = [xaxis, yaxis].map(({ range, type }) =>
+      type === "log" ? new Axis("", range.map((end) => 10 ** end), true) : new Axis("", range),
+    );
+    this.#pin(axes);
+  }
+
+  #move(factor, steps = [0, 0]) {
+    if (!this.#contents) return;
+    const centres = steps.map((step) => 0.5 + 0.1 * step);
+    const { x, y } = this.#plot;
+    this.#pin([x, y].map((axis, i) => axis.between(centres[i] - factor / 2, centres[i] + factor / 2)));
+  }
+
+  #pin(axes) {
+    if (!this.#contents) return;
+    const inset = MARGIN / (1 + 2 * MARGIN);
+    const limits = this.#contents.plane.variables.map((name, index) => {
+      const [low, high] = [inset, 1 - inset].map((share) => axes[index].valueAt(share));
+      return [name, low < 0 && !this.#isSigned(name) ? [0, high - low] : [low, high]];
+    });
+    const sound = ([low, high], axis) =>
+      high < 1e300 && high - low > 1e-9 * Math.abs(high) && (low > 0 || !axis.log);
+    if (limits.every(([, ends], index) => sound(ends, axes[index]))) {
+      Object.assign(state, { limits: Object.fromEntries(limits), pinned: true });
+    }
+    this.#draw();
+    this.changed();
+  }
+
+  #refit(choices) {
+    Object.assign(state, { limits: {}, pinned: false }, choices);
+    this.changed();
+  }
+
+  #clear() {
+    state.starts = [];
+    this.changed();
+  }
+
+  #start(shares) {
+    if (!this.#contents) return;
+    const start = this.#contents.plane.variables.map((name, index) => {
+      const value = Number(digits([this.#plot.x, this.#plot.y][index].valueAt(shares[index]), state.pinned ? 10 : 4));
+      return [name, this.#isSigned(name) ? value : Math.max(value, 0)];
+    });
+    state.starts = [...state.starts, Object.fromEntries(start)].slice(-MAX_STARTS);
+    this.changed();
+  }
+
+  #showAim() {
+    const { left, top, width, height } = this.#plot.area;
+    const place = { left: `${left + this.#aim[0] * width}px`, top: `${top + (1 - this.#aim[1]) * height}px` };
+    Object.assign(byId("cursor").style, place);
+    byId("cursor").hidden = false;
+  }
+
+  #press(event) {
+    const step = STEPS[event.key];
+    const aim = () => {
+      this.#aim = this.#aim.map((share, i) => Math.min(1, Math.max(0, share + 0.025 * step[i])));
+      this.#showAim();
+    };
+    const actions = {
+      Enter: () => this.#start(this.#aim),
+      Delete: () => this.#clear(),
+      "+": () => this.#move(1 / ZOOM),
+      "=": () => this.#move(1 / ZOOM),
+      "-": () => this.#move(ZOOM),
+      0: () => this.#refit(),
+    };
+    const action = step ? (event.shiftKey ? () => this.#move(1, step) : aim) : actions[event.key];
+    if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    action();
+  }
+}

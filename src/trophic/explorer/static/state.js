@@ -1,0 +1,68 @@
+// What the user has chosen. The tab keeps it for each model, so a reload or a switch loses nothing.
+
+export const MAX_STARTS = 12;
+
+/** The view. Its fields are those that the server reads, with a few of the page's own. */
+export const state = {};
+let key = null;
+
+export function recall(name) {
+  try {
+    return JSON.parse(sessionStorage.getItem(name));
+  } catch {
+    return null;
+  }
+}
+
+export function remember(name, value) {
+  try {
+    sessionStorage.setItem(name, JSON.stringify(value));
+  } catch {
+    // Storage is full or forbidden. The page works without it.
+  }
+}
+
+/** Turn to the model whose unedited text is given, as it was left unless `afresh`. */
+export function turnTo(text, afresh) {
+  key = `view of ${text}`;
+  const fresh = {
+    text, // the last that parsed
+    draft: null, // what the editor holds, if that has not parsed
+    values: {},
+    variables: [],
+    log: null,
+    limits: {},
+    pinned: false,
+    until: null,
+    starts: [],
+    varied: null,
+    shown: null,
+  };
+  Object.assign(state, fresh, afresh ? null : recall(key));
+}
+
+export const save = () => remember(key, state);
+
+/** A copy of the view, to send. */
+export function view(more) {
+  const { draft, varied, ...fields } = structuredClone(state);
+  return { ...fields, ...more };
+}
+
+/** Drop the choices that name something which the model no longer has. */
+export function keepWhatFits({ variables, parameters }) {
+  const names = variables.map((variable) => variable.name);
+  const known = (name) => names.includes(name);
+  const enough = state.variables.length === Math.min(names.length, 2);
+  if (!enough || !state.variables.every(known)) {
+    Object.assign(state, { variables: [], limits: {}, pinned: false });
+  }
+  state.starts = state.starts.filter((start) => Object.keys(start).every(known));
+  if (!known(state.shown)) state.shown = names[0];
+  if (!parameters.some((parameter) => parameter.name === state.varied)) {
+    const stated = parameters.filter((parameter) => parameter.stated);
+    const choices = stated.length ? stated : parameters;
+    // Enrichment is the field's first question, and K its usual name.
+    state.varied = (choices.find(({ name }) => name === "K") ?? choices[0])?.name ?? null;
+  }
+}

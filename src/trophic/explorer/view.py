@@ -1,0 +1,131 @@
+"""What the page is showing, read from a request, and the public calls that compute it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import trophic
+from trophic.errors import InputError
+from trophic.model.model import Model, finite_number
+
+if TYPE_CHECKING:
+    from trophic.dynamics.analysis_result import Analysis
+    from trophic.dynamics.phase_plane import PhasePlane
+    from trophic.dynamics.simulation import Simulation
+
+MAX_STARTS = 12
+_MOST_SAMPLES = 10_000
+_MOST_VALUES = 200_000
+
+Limits = dict[str, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class View:
+    """None, or an empty collection, leaves a choice to the product.
+
+    Attributes:
+        written: The model as its text has it; `model` has the sliders' values too.
+        limits: The window of the phase plane. Unless it is `pinned`, it may be refitted.
+        starts: Where trajectories start, besides the model's own.
+        vary, shown: The diagram's parameter with its range, and its variable.
+        file: What to download, such as `diagram.png`.
+    """
+
+    written: Model
+    model: Model
+    variables: list[str]
+    log: bool | None
+    limits: Limits
+    pinned: bool
+    until: float | None
+    starts: list[dict[str, float]]
+    vary: Limits
+    shown: str | None
+    file: str | None
+
+    @property
+    def analysis(self) -> Analysis:
+        return _analyzed(self.model, self.model.text)
+
+    @property
+    def points(self) -> int:
+        return 1 + max(1000, min(_MOST_SAMPLES, _MOST_VALUES // len(self.model.variables)))
+
+    def plane(self, basins: bool) -> PhasePlane:
+        return self.analysis.phase_plane(
+            self.variables, log=self.log, limits=self.limits, basins=basins
+        )
+
+    def run(self, start: Mapping[str, float]) -> Simulation:
+        model = self.model.with_values(starting_values(start))
+        result: Simulation = trophic.simulate(model, self.until, points=self.points)
+        return result
+
+    @property
+    def latest_start(self) -> dict[str, float]:
+        """That of the trajectory in the time plot."""
+        return self.starts[-1] if self.starts else {}
+
+
+def starting_values(start: Mapping[str, float]) -> dict[str, float]:
+    return {f"{name}(0)": value for name, value in start.items()}
+
+
+@lru_cache(maxsize=8)
+def _parsed(text: str) -> Model:
+    model: Model = trophic.parse(text)
+    return model
+
+
+@lru_cache(maxsize=8)
+def _analyzed(model: Model, _text: str) -> Analysis:
+    """Models that differ in their comments are equal, so the text is part of the key."""
+    analysis: Analysis = trophic.analyze(model)
+    return analysis
+
+
+def _checked(value: Any, kind: type, what: str) -> Any:
+    if not isinstance(value, kind):
+        raise InputError(f"In the request, {what} must be of type {kind.__name__}.")
+    return value
+
+
+def _numbers(given: Any, what: str) -> dict[str, float]:
+    return {k: finite_number(v, k[:40]) for k, v in _checked(given, dict, what).items()}
+
+
+def _limits(given: Mapping[str, Any]) -> Limits:
+    limits = {}
+    for name, ends in given.items():
+        if not isinstance(ends, list) or len(ends) != 2:
+            raise InputError(f"The range of {name[:40]} must be two numbers.")
+        low, high = (finite_number(end, f"An end of the range of {name[:40]}") for end in ends)
+        limits[name] = (low, high)
+    return limits
+
+
+def read_view(fields: Mapping[str, Any]) -> View:
+    def field(name: str, kind: type, default: Any = None) -> Any:
+        return default if fields.get(name) is None else _checked(fields[name], kind, name)
+
+    written = _parsed(field("text", str, ""))
+    starts, until = field("starts", list, []), fields.get("until")
+    if len(starts) > MAX_STARTS:
+        raise InputError(f"At most {MAX_STARTS} trajectories can be added. Clear some.")
+    return View(
+        written=written,
+        model=written.with_values(field("values", dict, {})),
+        variables=[_checked(name, str, "a variable") for name in field("variables", list, [])],
+        log=field("log", bool),
+        limits=_limits(field("limits", dict, {})),
+        pinned=field("pinned", bool, False),
+        until=None if until is None else finite_number(until, "until"),
+        starts=[_numbers(start, "a start") for start in starts],
+        vary=_limits(field("vary", dict, {})),
+        shown=field("shown", str),
+        file=field("file", str),
+    )
