@@ -176,5 +176,7 @@ def test_a_missing_scheduler_is_bad_input(monkeypatch):
     monkeypatch.setattr(scheduling, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
-        with pytest.raises(trophic.InputError, match="No Dask scheduler answers"):
-            trophic.sweep(PARADOX, GRID, client=f"tcp://127.0.0.1:{unheard.getsockname()[1]}")
+        for scheme in ("tcp", "pct"):
+            address = f"{scheme}://127.0.0.1:{unheard.getsockname()[1]}"
+            with pytest.raises(trophic.InputError, match="No Dask scheduler answers"):
+                trophic.sweep(PARADOX, GRID, client=address)

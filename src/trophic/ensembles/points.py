@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.engine.compiled import compile_function
+from trophic.engine.compiled import CompiledFunction, compile_function
 from trophic.ensembles.job import Job
 from trophic.model.expression import ONE, Expr, choose, node, symbol
 from trophic.model.model import Model
@@ -40,11 +41,9 @@ def _start(model: Model, name: str, varied: tuple[str, ...]) -> Expr:
     return choose(node("and", node("le", low, ONE), node("le", ONE, high)), ONE, (low + high) / 2)
 
 
-def groups(job: Job, values: Array) -> Iterator[tuple[Array, Points]]:
-    """The valid points with their indices, grouped so that each group has the same signs.
-
-    The signs of the parameters decide which densities can be held as logarithms.
-    """
+@lru_cache(maxsize=16)
+def _setting_up(job: Job) -> CompiledFunction:
+    """From varied values to parameters, starts, lowest values, lags and the widths of ranges."""
     model = job.model
     ranges, signed = model._system.ranges, model._system.signed
     outputs = [
@@ -54,9 +53,16 @@ def groups(job: Job, values: Array) -> Iterator[tuple[Array, Points]]:
         *(term.args[1] for term in model._system.delays),
         *(high - low for low, high in ranges.values()),
     ]
-    table = compile_function(outputs, job.names, model.parameters)(
-        values, list(model.parameters.values())
-    )
+    return compile_function(outputs, job.names, model.parameters)
+
+
+def groups(job: Job, values: Array) -> Iterator[tuple[Array, Points]]:
+    """The valid points with their indices, grouped so that each group has the same signs.
+
+    The signs of the parameters decide which densities can be held as logarithms.
+    """
+    model = job.model
+    table = _setting_up(job)(values, list(model.parameters.values()))
     n = len(model.variables)
     edges = np.cumsum([len(model.parameters), n, n, len(model._system.delays)])
     parameters, starts, lowest, lags, widths = np.split(table, edges, axis=1)

@@ -81,9 +81,12 @@ def local_workers(threads: int) -> Iterator[Workers]:
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise InputError("A scheduler needs Dask: pip install 'trophic[cluster]'.") from None
     try:
+        # A client with a malformed address cannot even be closed, so look at that first.
+        resolve_address(address)
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         raise InputError(
@@ -134,20 +137,22 @@ def run_chunks(
     so that the workers finish together.
     """
     waiting = np.flatnonzero(~done)
-    finished, size = len(rows) - len(waiting), 0
+    finished, size, timed = len(rows) - len(waiting), 0, False
     running: dict[Future[tuple[Any, float]], Array] = {}
     while len(waiting) or running:
         count = workers.count()
         smallest = min(sizes[0], -(-len(rows) // count))
-        while len(waiting) and len(running) < 2 * count:
+        while len(waiting) and len(running) < (2 * count if timed else count):
             fair = max(4 * smallest, len(waiting) // (2 * count - 1))
             share = max(smallest, min(size, fair))
+            if len(waiting) < min(1.5 * share, size):
+                share = len(waiting)
             indices, waiting = waiting[:share], waiting[share:]
             running[workers.submit(work, rows[indices])] = indices
         for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
             indices, (result, seconds) = running.pop(future), future.result()
             fitting = len(indices) * min(16.0, _CHUNK_SECONDS / max(seconds, 1e-6))
-            size = min(int(fitting), sizes[1])
+            size, timed = min(int(fitting), sizes[1]), True
             finished += len(indices)
             yield indices, result
         advance(activity, finished / len(rows))
