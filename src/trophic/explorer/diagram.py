@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def diagram_of(view: View) -> Diagram:
     if len(view.vary) != 1:
-        raise InputError("A bifurcation diagram needs one parameter to vary.")
+        raise InputError("There is no diagram. It needs one parameter that can be varied.")
     result: Diagram = trophic.bifurcate(view.model, view.vary)
     return result
 

@@ -22,7 +22,8 @@ def duration(analysis: Analysis) -> float | None:
     if analysis.model._until or analysis.model._system.events:
         return None
     times = [_PERIODS * cycle.period for cycle in analysis.cycles]
-    times += [a._path[-1, 0] - a._path[0, 0] for a in analysis.attractors if a._path is not None]
+    wanderings = [a._path[:, 0] for a in analysis.attractors if a._path is not None]
+    times += [(t[-1] - t[0]) / _PERIODS for t in wanderings]
     if analysis.stroboscopic_map:
         times.append(4 * _PERIODS * analysis.stroboscopic_map.period)
     for state in analysis.steady_states:

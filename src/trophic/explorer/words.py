@@ -41,8 +41,8 @@ def verdict(view: View) -> dict[str, Any]:
     blocks = itertools.takewhile(
         lambda block: not isinstance(block, Heading), _from_first_heading(theory)
     )
-    # The page shows no formulas, so it has no use for notes on those that are missing.
-    notes = [note for note in theory.notes if not note.startswith("No formula")]
+    # The page shows no formulas, so it has no use for notes on them.
+    notes = [note for note in theory.notes if "formula" not in note]
     return {**_panel(theory, blocks), "notes": notes, "verdict": theory.verdict}
 
 

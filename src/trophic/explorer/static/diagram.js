@@ -109,11 +109,16 @@ export class DiagramPanel {
     this.draw();
   }
 
-  refuse(message) {
+  forget() {
     this.#diagram = null;
     byId("diagram-notes").hidden = true;
-    this.#plot.say(message, true);
+    this.#plot.clear();
     this.markPresent();
+  }
+
+  refuse(message) {
+    this.forget();
+    this.#plot.say(message, true);
   }
 
   draw() {

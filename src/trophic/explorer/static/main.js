@@ -5,8 +5,8 @@ import { byId, showBanner } from "./dom.js";
 import { offerDownloads } from "./downloads.js";
 import { listenToEditor, showFault, showText } from "./editor.js";
 import { showControls } from "./sliders.js";
-import { keepWhatFits, recall, remember, save, state, turnTo, view } from "./state.js";
-import { halt, turnPanelsTo, update, varied } from "./updates.js";
+import { keepWhatFits, recall, remember, save, state, turnTo } from "./state.js";
+import { halt, turnPanelsTo, update, wholeView } from "./updates.js";
 
 const TYPING_PAUSE_MS = 350;
 const menu = byId("model");
@@ -72,7 +72,7 @@ function start({ models, opening }) {
   };
   byId("reset").onclick = () => open(textOf(menu.value), true);
   listenToEditor(edited);
-  offerDownloads(() => view({ vary: varied() }), () => menu.value);
+  offerDownloads(wholeView, () => menu.value);
   open(textOf(menu.value));
 }
 

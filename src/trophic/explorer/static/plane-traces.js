@@ -1,6 +1,6 @@
 // What is drawn in the phase plane.
 
-import { Axis, BLUE, GREEN, GREY, INK, PURPLE, VERMILION, lines, markers, scaled } from "./plot.js";
+import { Axis, BLUE, GREEN, GREY, INK, PURPLE, VERMILION, lines, markers } from "./plot.js";
 
 const TRAJECTORY = "#5b6472";
 const TINTS = ["#cfe5f3", "#f9dcc4", "#c9ebdf", "#f1dbe8", "#faf3c0", "#dcd8f0", "#e3e6ea", "#e6d8c8"];
@@ -71,32 +71,7 @@ function basinTrace({ x, y, labels }) {
   const colorscale = TINTS.map((tint, index) => [index / (TINTS.length - 1), tint]);
   const z = labels.map((row) => row.map((label) => (label < 0 ? null : label % TINTS.length)));
   const scale = { colorscale, zmin: 0, zmax: TINTS.length - 1, showscale: false };
-  return { type: "heatmap", x, y, z, ...scale, opacity: 0.55, hoverinfo: "skip" };
-}
-
-/** On a phase line, an arrow for each stretch in which the variable rises or falls. */
-function lineArrows(rate) {
-  const arrows = [];
-  for (let first = 0, i = 1; i <= rate.x.length; i++) {
-    if (i < rate.x.length && Math.sign(rate.y[i]) === Math.sign(rate.y[first])) continue;
-    if (i - first > 20) arrows.push([rate.x[(first + i) >> 1], 0, Math.sign(rate.y[first]), 0]);
-    first = i;
-  }
-  return arrows;
-}
-
-/** All the arrows as one path, which is far quicker to draw than a trace. */
-function arrowShape(arrows, x, y, { width, height }, { size, ...line }) {
-  const strokes = arrows.map(([atX, atY, right, up]) => {
-    // Directions are in shares of the window, so they turn with its shape.
-    const angle = Math.atan2(up * height, right * width);
-    const [cos, sin] = [Math.cos(angle) * scaled(size), Math.sin(angle) * scaled(size)];
-    const point = (along, aside) =>
-      `${x.valueAt(x.shareOf(atX) + (along * cos - aside * sin) / width)},` +
-      `${y.valueAt(y.shareOf(atY) + (along * sin + aside * cos) / height)}`;
-    return `M${point(-1, 0)}L${point(1, 0)}M${point(0.35, 0.38)}L${point(1, 0)}L${point(0.35, -0.38)}`;
-  });
-  return { type: "path", path: strokes.join(""), layer: "between", line };
+  return { name: "basins", type: "heatmap", x, y, z, ...scale, opacity: 0.55, hoverinfo: "skip" };
 }
 
 /** The vertical axis where there is one variable: its rate, or its value one period later. */
@@ -111,19 +86,16 @@ export function secondAxis({ curves, variables: [name] }, x) {
   return Axis.around(`d${name}/dt`, ends, false).widened(0.05);
 }
 
-export function planeContents({ plane, runs, basins }, x, y, area) {
+export function planeTraces({ plane, runs, basins }, x, y) {
   const rate = plane.curves.find((curve) => curve.kind === "rate");
   const ends = [x.valueAt(0), x.valueAt(1)];
   const onMap = plane.variables.length === 1 && !rate && plane.curves.length > 0;
   const baseline = lines("", [{ x: ends, y: onMap ? ends : [0, 0] }], { color: GREY, width: 1 });
-  const traces = [
+  return [
     ...(basins ? [basinTrace(basins)] : []),
     ...(plane.variables.length === 1 ? [baseline] : []),
     ...(onMap ? [] : runTraces(runs, plane.variables)),
     ...curveTraces(plane),
     ...stateTraces(plane, x, y),
   ];
-  const arrows = rate ? lineArrows(rate) : plane.arrows;
-  const look = rate ? { color: INK, width: scaled(1.6), size: 11 } : { color: "#b4bdc9", width: scaled(0.9), size: 5 };
-  return { traces, shapes: arrows.length ? [arrowShape(arrows, x, y, area, look)] : [] };
 }

@@ -1,7 +1,8 @@
 // The phase plane's panel: its window, and what the pointer and the keys do in it.
 
+import { drawArrows } from "./arrows.js";
 import { byId, digits, fillMenu } from "./dom.js";
-import { planeContents, secondAxis } from "./plane-traces.js";
+import { planeTraces, secondAxis } from "./plane-traces.js";
 import { Axis, Plot } from "./plot.js";
 import { MAX_STARTS, state } from "./state.js";
 
@@ -67,7 +68,7 @@ export class PlanePanel {
 
   forget() {
     this.#contents = null;
-    this.#plot.say("", false);
+    this.#plot.clear();
   }
 
   #draw() {
@@ -80,22 +81,20 @@ export class PlanePanel {
       return new Axis(name, limits, plane.log[name]).widened(MARGIN);
     });
     const [x, y = secondAxis(plane, x)] = axes;
-    const { traces, shapes } = planeContents(this.#contents, x, y, this.#plot.area);
-    this.#plot.draw(traces, x, y, { movable: true, shapes });
-    if (!this.#listening) this.#plot.graph.on("plotly_relayout", () => this.#followPlotly());
+    this.#plot.draw(planeTraces(this.#contents, x, y), x, y, true);
+    this.#drawArrows([x, y]);
+    if (this.#listening) return;
     this.#listening = true;
+    this.#plot.graph.on("plotly_relayouting", (change) => this.#drawArrows(this.#plot.axesAfter(change)));
+    this.#plot.graph.on("plotly_relayout", (change) => this.#pin(this.#plot.axesAfter(change)));
+  }
+
+  #drawArrows(axes) {
+    drawArrows(byId("arrows"), this.#contents.plane, ...axes, this.#plot.area);
   }
 
   #isSigned(name) {
     return this.#variables.find((variable) => variable.name === name)?.signed;
-  }
-
-  #followPlotly() {
-    const { xaxis, yaxis } = this.#plot.graph.layout;
-    const axes = [xaxis, yaxis].map(({ range, type }) =>
-      type === "log" ? new Axis("", range.map((end) => 10 ** end), true) : new Axis("", range),
-    );
-    this.#pin(axes);
   }
 
   #move(factor, steps = [0, 0]) {

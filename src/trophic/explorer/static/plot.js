@@ -39,6 +39,7 @@ export function markers(name, { x, y, labels }, { color, symbol = "circle", open
 }
 
 function legendEntry({ name, line, marker }) {
+  if (!line && !marker) return element("li", {}, element("span", { className: "patch" }), name);
   const open = marker?.color === "#fff";
   const key = line
     ? element("span", { className: "line" })
@@ -95,8 +96,9 @@ export class Axis {
       ...(this.log && decades > 2 ? { dtick: Math.ceil(decades / nticks) } : { nticks }),
       fixedrange,
       exponentformat: "power",
+      minexponent: 5,
       minorloglabels: "complete",
-      gridcolor: "#f0f2f6",
+      gridcolor: "rgba(28,36,48,0.05)",
       zeroline: false,
       showline: true,
       linecolor: "#b4bdc9",
@@ -129,7 +131,8 @@ export class Plot {
     return { left, top, width, height: this.size.height - top - Math.round(2.9 * rem) };
   }
 
-  draw(traces, x, y, { movable = false, shapes = [] } = {}) {
+  draw(traces, x, y, movable = false) {
+    this.card.classList.remove("blank");
     Object.assign(this, { x, y });
     const { left, top, width, height } = this.area;
     const family = getComputedStyle(this.card).fontFamily;
@@ -139,7 +142,8 @@ export class Plot {
       font: { family, size: 0.85 * rem, color: "#566172" },
       xaxis: x.layout(!movable, 55, width),
       yaxis: y.layout(!movable, 34, height),
-      shapes,
+      paper_bgcolor: "rgba(0,0,0,0)",
+      plot_bgcolor: "rgba(0,0,0,0)",
       showlegend: false,
       dragmode: movable && "pan",
       hovermode: "closest",
@@ -151,6 +155,19 @@ export class Plot {
     const legend = JSON.stringify(named.map((trace) => [trace.name, trace.line?.color]));
     if (legend !== this.#legend) this.card.querySelector(".legend").replaceChildren(...named.map(legendEntry));
     this.#legend = legend;
+  }
+
+  clear() {
+    this.card.classList.add("blank");
+    this.say("");
+  }
+
+  /** Both axes, after a pan or zoom that Plotly reports. */
+  axesAfter(change) {
+    return Object.entries({ x: this.x, y: this.y }).map(([letter, { title, log, range }]) => {
+      const ends = range.map((end, index) => change[`${letter}axis.range[${index}]`] ?? end);
+      return new Axis(title, log ? ends.map((end) => 10 ** end) : ends, log);
+    });
   }
 
   /** Say something along the plot's edge or, if it is `refused`, in its place. */

@@ -50,7 +50,7 @@ export function view(more) {
 }
 
 /** Drop the choices that name something which the model no longer has. */
-export function keepWhatFits({ variables, parameters }) {
+export function keepWhatFits({ variables, parameters, featured }) {
   const names = variables.map((variable) => variable.name);
   const known = (name) => names.includes(name);
   const enough = state.variables.length === Math.min(names.length, 2);
@@ -59,10 +59,5 @@ export function keepWhatFits({ variables, parameters }) {
   }
   state.starts = state.starts.filter((start) => Object.keys(start).every(known));
   if (!known(state.shown)) state.shown = names[0];
-  if (!parameters.some((parameter) => parameter.name === state.varied)) {
-    const stated = parameters.filter((parameter) => parameter.stated);
-    const choices = stated.length ? stated : parameters;
-    // Enrichment is the field's first question, and K its usual name.
-    state.varied = (choices.find(({ name }) => name === "K") ?? choices[0])?.name ?? null;
-  }
+  if (!parameters.some(({ name }) => name === state.varied)) state.varied = featured;
 }

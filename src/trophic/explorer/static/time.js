@@ -6,7 +6,7 @@ import { state } from "./state.js";
 
 export class TimePanel {
   card = byId("time");
-  #plot = new Plot(this.card, () => this.#draw());
+  #plot = new Plot(this.card, () => this.draw());
   #runs = [];
   #signed = false;
 
@@ -28,14 +28,19 @@ export class TimePanel {
     if (latest.error) return this.refuse(latest.error.message);
     this.#runs = Object.keys(latest.values).length > 1 ? [latest] : runs.filter((run) => run.values);
     this.#plot.say(latest.notes.join(" "));
-    this.#draw();
+    this.draw();
+  }
+
+  forget() {
+    this.#runs = [];
+    this.#plot.clear();
   }
 
   refuse(message) {
     this.#plot.say(message, true);
   }
 
-  #draw() {
+  draw() {
     if (!this.#runs.length) return;
     const names = Object.keys(this.#runs[0].values);
     const traces = names.map((name, index) => {

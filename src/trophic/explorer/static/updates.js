@@ -24,6 +24,7 @@ const same = (first, second) => JSON.stringify(first) === JSON.stringify(second)
 
 let waiting = false; // for an answer that is expected soon
 let outdated = false; // the view has changed since the picture was asked for
+let drawnWithLog = null;
 let restTimer, patienceTimer;
 
 /** A panel that is worked out again only when the fields that it depends on have changed. */
@@ -33,6 +34,10 @@ class SlowPanel {
 
   constructor(job, card, fields, show, refuse) {
     Object.assign(this, { channel: new Channel(job, card), card, fields, show, refuse });
+  }
+
+  forget() {
+    this.#key = null;
   }
 
   check() {
@@ -48,15 +53,19 @@ class SlowPanel {
     this.#due = false;
     const { answer, error, stale } = await this.channel.ask(this.fields());
     if (stale) return;
+    if (error?.lost) this.forget();
     if (error) this.refuse(error);
     else this.show(answer);
     setBusy(this.card, false);
   }
 }
 
-export function varied() {
+function varied() {
   return state.varied ? { [state.varied]: sliderOf(state.varied).range } : {};
 }
+
+/** The view with the diagram's range, unless this model has no diagram. */
+export const wholeView = () => view({ vary: diagram.card.matches(".refused") ? {} : varied() });
 
 const valuesWhere = (keep) => Object.fromEntries(Object.entries(state.values).filter(([name]) => keep(name)));
 const slowPanels = [
@@ -103,16 +112,14 @@ function markBusy(busy) {
   for (const card of [plane.card, time.card, summary]) setBusy(card, busy);
 }
 
-let diagramIsLog = null;
-
 function showPicture(runs, { answer, error }) {
   if (!runs) time.refuse(error.message);
   if (answer?.plane) plane.show({ plane: answer.plane, runs, basins: null });
   else plane.refuse((error ?? answer.error).message);
   if (answer) showSummary(summary, answer.summary);
   else showReason(summary, error);
-  if (diagramIsLog !== state.log) diagram.draw();
-  diagramIsLog = state.log;
+  if (drawnWithLog !== state.log) for (const panel of [time, diagram]) panel.draw();
+  drawnWithLog = state.log;
 }
 
 async function askForPicture() {
@@ -170,6 +177,9 @@ export function turnPanelsTo(model, edit) {
   plane.setVariables(model.variables);
   time.setVariables(model.variables);
   diagram.setModel(model);
-  if (!edit) plane.forget();
+  if (!edit) {
+    for (const panel of [plane, time, diagram, ...slowPanels]) panel.forget();
+    for (const card of [summary, theory]) showReason(card, { message: "" });
+  }
   update();
 }

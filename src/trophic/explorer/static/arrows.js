@@ -1,0 +1,38 @@
+// The direction field, on a canvas under the plot. Plotly would take far longer over it.
+
+import { INK, scaled } from "./plot.js";
+
+/** On a phase line, an arrow for each stretch in which the variable rises or falls. */
+function alongLine(rate) {
+  const arrows = [];
+  for (let first = 0, i = 1; i <= rate.x.length; i++) {
+    if (i < rate.x.length && Math.sign(rate.y[i]) === Math.sign(rate.y[first])) continue;
+    const sign = Math.sign(rate.y[first]);
+    if (sign && i - first > 20) arrows.push([rate.x[(first + i) >> 1], 0, sign, 0]);
+    first = i;
+  }
+  return arrows;
+}
+
+export function drawArrows(canvas, plane, x, y, { left, top, width, height }) {
+  const rate = plane.curves.find((curve) => curve.kind === "rate");
+  const [size, colour, weight] = rate ? [11, INK, 1.6] : [5, "#a3adbb", 0.9];
+  Object.assign(canvas.style, { left: `${left}px`, top: `${top}px`, width: `${width}px`, height: `${height}px` });
+  Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
+  const pen = Object.assign(canvas.getContext("2d"), { strokeStyle: colour, lineWidth: scaled(weight) });
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  for (const [atX, atY, right, up] of rate ? alongLine(rate) : plane.arrows) {
+    // Directions are in shares of the window, so they turn with its shape.
+    const angle = Math.atan2(-up * height, right * width);
+    const [cos, sin] = [Math.cos(angle) * scaled(size), Math.sin(angle) * scaled(size)];
+    const [across, down] = [x.shareOf(atX) * width, (1 - y.shareOf(atY)) * height];
+    const point = (along, aside) => [across + along * cos - aside * sin, down + along * sin + aside * cos];
+    pen.beginPath();
+    pen.moveTo(...point(-1, 0));
+    pen.lineTo(...point(1, 0));
+    pen.moveTo(...point(0.35, 0.38));
+    pen.lineTo(...point(1, 0));
+    pen.lineTo(...point(0.35, -0.38));
+    pen.stroke();
+  }
+}
