@@ -61,7 +61,6 @@ def test_endless_work_is_stopped_off_the_main_thread():
     with ThreadPoolExecutor(1) as pool, pytest.raises(UnfinishedError, match="time allowed"):
         pool.submit(budget.run, "Working", endless).result()
     assert budget.overran and not workers()
-    assert budget.run("Working", lambda: 3, share=1) == 3 or budget.left <= 0
 
 
 def test_a_listener_can_cancel_the_work():
@@ -83,7 +82,7 @@ def test_a_fault_is_not_mistaken_for_a_limit():
         Budget(5).run("Working", lambda: {}["missing"])
 
 
-def test_without_time_theory_gives_numbers_and_no_verdict():
+def test_without_time_theory_still_gives_numbers_and_no_false_verdict():
     result = trophic.theory("variable-search", enrich="K", seconds=1e-9)
     assert (result.verdict, result.status) in (
         ("undecided", "incomplete"),

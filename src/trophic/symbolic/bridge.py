@@ -114,6 +114,13 @@ def _under_one_root(factors: Iterable[Symbolic]) -> list[Symbolic]:
     return plain
 
 
+def _common_number(part: Symbolic) -> tuple[Symbolic, Symbolic]:
+    """SymPy multiplies 2*(1 - m) out. This finds the 2 again."""
+    content, rest = part.primitive()
+    shared = all(abs(term.as_coeff_Mul()[0]) == content for term in part.args)
+    return (content, rest) if shared else (sp.S.One, part)
+
+
 def is_negated(part: Expr) -> bool:
     return part.op == "neg" or part.value < 0
 
@@ -141,22 +148,27 @@ def from_sympy(expression: Symbolic, variables: Container[str] = ()) -> Expr:
     def product(part: Symbolic) -> Expr:
         coefficient, factors = part.as_coeff_mul()
         factors = _under_one_root(factors)
-        above, below = [number(abs(coefficient.p))], [number(coefficient.q)]
+        above: list[Expr] = []
+        below: list[Expr] = []
         for factor in sorted(factors, key=place):
             inverse = factor.is_Pow and factor.exp.could_extract_minus_sign()
             shown = 1 / factor if inverse else factor
             if all(term.as_coeff_Mul()[0] < 0 for term in sp.Add.make_args(shown)):
                 shown, coefficient = -shown, -coefficient
+            if shown.is_Add:
+                content, shown = _common_number(shown)
+                coefficient *= 1 / content if inverse else content
             (below if inverse else above).append(convert(shown))
-        quotient = reduce(mul, above) / reduce(mul, below)
+        top, bottom = number(abs(coefficient.p)), number(coefficient.q)
+        quotient = reduce(mul, above, top) / reduce(mul, below, bottom)
         if coefficient > 0:
             return quotient
         return -quotient if quotient.op == "number" else node("neg", quotient)
 
     def summed(part: Symbolic) -> Expr:
-        content = part.primitive()[0]
-        if content.q > 1 and all(abs(term.as_coeff_Mul()[0]) == content for term in part.args):
-            return number(content.p) * summed(part / content) / number(content.q)
+        content, rest = _common_number(part)
+        if content != 1:
+            return number(content.p) * summed(rest) / number(content.q)
         terms = sorted(map(convert, sorted(part.as_ordered_terms(), key=rank)), key=is_negated)
         result = terms[0]
         for term in terms[1:]:

@@ -157,6 +157,11 @@ def derive(model: Model | str, *, seconds: float = DEFAULT_SECONDS) -> Derivatio
     notes: list[str] = []
     derived = {"full": (full, ()), **_reduce(scheme, budget, notes)}
     complete = not notes
+    if not model._system.initial and all(value == 1 for value in model.initial.values()):
+        notes.append(
+            "The scheme gives no start, so trajectories are compared from 1 of every species. "
+            f"For a fairer test, add starting values such as {model._system.fast[0]}(0) = 0."
+        )
     slow = tuple(variable.name for variable in scheme.slow)
     whole = analyze(full.model)
     until = comparison.horizon(whole, list(derived.values())[-1][0].model, slow)

@@ -150,10 +150,11 @@ def _positive_when(expression: Symbolic) -> list[Symbolic]:
 def existence(values: Sequence[Symbolic], tidy: Callable[[Symbolic], Symbolic]) -> Symbolic:
     """The condition that all the values are positive, as comparisons between positive sides."""
     conditions = []
-    parts = [part for value in values for part in _positive_when(value)]
+    parts = [part.primitive()[1] for value in values for part in _positive_when(value)]
     positive = sp.Dummy(positive=True)
     for part in parts:
-        if any(part.xreplace({other: positive}).is_positive for other in parts if other != part):
+        grouped = sp.factor_terms(part)
+        if any(grouped.xreplace({other: positive}).is_positive for other in parts if other != part):
             continue
         against = [-term for term in sp.Add.make_args(part) if term.could_extract_minus_sign()]
         against *= part.is_Add
