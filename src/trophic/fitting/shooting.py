@@ -92,7 +92,7 @@ class Shooting:
             )
             for parts in (means, slopes)
         )
-        experiment.work_left -= slope.size * (1 + len(u) / 100) / 100
+        experiment.work_left -= slope.size * (1 + len(u) / 100) / 30
         return mean, slope, np.concatenate(gaps), np.concatenate(gap_slopes)
 
     def at(self, u: Array, tolerance: float = FINE_TOLERANCE) -> Point:
