@@ -21,3 +21,10 @@ def print_table(header, rows):
     """A Markdown table, ready for docs/benchmarks.md."""
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def unseen_copy(model, number):
+    """The same model with one more parameter, so that no compiled function is reused."""
+    import trophic
+
+    return trophic.parse(f"{model.text}\nunseen_{number} = 1")

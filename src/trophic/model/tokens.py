@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from trophic.errors import InputError, Place
+
+MAX_TOKENS = 300_000
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _FROM_SUPERSCRIPT = str.maketrans(_SUPERSCRIPTS, "0123456789-")
@@ -105,9 +108,14 @@ def statements(source: Source) -> list[list[Token]]:
     line starts one of its own.
     """
     found: list[list[Token]] = [[]]
-    start = depth = 0
+    start = depth = count = 0
     for line in source.text.split("\n"):
-        tokens = list(_line_tokens(source, start, start + len(line.partition("#")[0])))
+        found_on_line = _line_tokens(source, start, start + len(line.partition("#")[0]))
+        tokens = list(itertools.islice(found_on_line, MAX_TOKENS + 1 - count))
+        count += len(tokens)
+        if count > MAX_TOKENS:
+            cause = f"the model passes the limit of {MAX_TOKENS:,} names, numbers and signs."
+            raise source.error(tokens[-1], cause, "Lump some of its terms.")
         start += len(line) + 1
         if not tokens:
             continue
