@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from trophic.bifurcation.delay_diagram import delayed_diagram
 from trophic.bifurcation.one_parameter import one_parameter_diagram
 from trophic.bifurcation.parameter_range import ParameterRange
@@ -22,6 +24,7 @@ MAX_VARIABLES = 60
 Vary = Mapping[str, tuple[float, float] | None] | Sequence[str] | str
 
 
+@np.errstate(all="ignore")  # searches visit places where the equations overflow
 def bifurcate(model: Model | PathLike, vary: Vary) -> Diagram:
     """Follow every steady state and cycle as one or two parameters change.
 

@@ -32,6 +32,7 @@ _FAMILY_SAMPLES = 40
 _FINDINGS = ("unbounded", "neutral", "loop", "NEGATIVE")
 
 
+@np.errstate(all="ignore")  # searches visit places where the equations overflow
 def analyze(model: Model | PathLike) -> Analysis:
     """Find a model's steady states, cycles and attractors. No starting guess is needed.
 

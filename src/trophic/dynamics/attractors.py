@@ -146,9 +146,10 @@ class Survey:
             if all_present and (np.abs(final - point) < reach * self.scales).all():
                 self.singular_sinks.add(index)
                 return True
-        if stop != Stop.STEP_LIMIT:
+        ended = stop != Stop.STEP_LIMIT or bool((np.abs(final) > 1e40 * self.scales).any())
+        if ended:
             self._note_ending(run)
-        return stop != Stop.STEP_LIMIT
+        return ended
 
     def _distance_to_sink(self, states: Array) -> float:
         """How far the farthest of some states is from the nearest stable steady state."""

@@ -43,6 +43,12 @@ def scattered_starts(model: Model, scales: Array, count: int) -> list[Array]:
     return [np.array(list(model.initial.values())), *scattered]
 
 
+def _size(shot: Shot, scales: Array) -> tuple[int, float]:
+    """Orders cycles by how many species take part, and then from the inside out."""
+    spans = np.ptp(shot.flow.field.to_natural(shot.extremes), axis=0)
+    return len(shot.mesh.present), float((spans / scales).sum())
+
+
 def _with_evidence(steady: SteadyState, scans: list[RayScan]) -> SteadyState:
     """A centre of the linearisation is stable if the return map shows orbits moving in."""
     scan = next((scan for scan in scans if scan.steady is steady), None)
@@ -92,7 +98,7 @@ def long_run(reduction: Reduction, quick: bool = False, starts: int = _MOST_STAR
         )
     cycles = [
         shot
-        for shot in sorted(survey.cycles, key=lambda shot: (len(shot.mesh.present), shot.amplitude))
+        for shot in sorted(survey.cycles, key=lambda shot: _size(shot, scales))
         if reduction.admits(flow.field.to_natural(shot.mesh.nodes)).all()
     ]
     attracting = [i for i, s in enumerate(steady_states) if s.stable or i in survey.singular_sinks]
