@@ -70,7 +70,9 @@ def run_auto(source, size, end, step, mesh):
             settings = {"size": size, "end": end, "step": step, "mesh": mesh}
             constants = CONSTANTS.format(problem=problem, label=label, free=free, **settings)
             (folder / "fort.2").write_text(constants)
-            printed = subprocess.run(["./model"], cwd=folder, capture_output=True, text=True, check=True).stdout
+            printed = subprocess.run(
+                ["./model"], cwd=folder, capture_output=True, text=True, check=True
+            ).stdout
             (folder / "fort.8").replace(folder / "fort.3")
         ends = [line for line in printed.splitlines() if " UZ " in line]
         last = [line for line in (folder / "fort.7").read_text().splitlines() if line.strip()][-1]
@@ -92,7 +94,12 @@ def compare(name, vary, equations, stretch, counter):
     copies = iter([unseen_copy(model, next(counter)) for _ in range(3)])
     ours = best_time(lambda: trophic.bifurcate(next(copies), vary), 3, time.perf_counter)
     low, high = vary[parameter]
-    return [f"{name}, {parameter} = {low}:{high}", seconds(ours), f"{seconds(peer)}, NTST = {mesh}", f"{ours / peer:.2f}"]
+    return [
+        f"{name}, {parameter} = {low}:{high}",
+        seconds(ours),
+        f"{seconds(peer)}, NTST = {mesh}",
+        f"{ours / peer:.2f}",
+    ]
 
 
 def slowest_planar():
@@ -106,7 +113,12 @@ def slowest_planar():
             trophic.bifurcate(model, parameter)
             times[f"{name}, {parameter}"] = time.perf_counter() - start
     slowest = max(times, key=times.get)
-    return [f"Slowest of {len(times)} planar catalogue diagrams ({slowest})", seconds(times[slowest]), "", ""]
+    return [
+        f"Slowest of {len(times)} planar catalogue diagrams ({slowest})",
+        seconds(times[slowest]),
+        "",
+        "",
+    ]
 
 
 if __name__ == "__main__":

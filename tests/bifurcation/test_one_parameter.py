@@ -43,8 +43,8 @@ def test_a_planted_hopf_normal_form(place, size, sign, frequency):
     assert hopf.lyapunov_coefficient == pytest.approx(2 * sign * size / frequency)
     assert hopf.criticality == ("supercritical" if sign < 0 else "subcritical")
     cycles = result.branches[-1]
-    radius = np.sqrt(np.abs(cycles.parameters["p"] - place) / size)
-    assert cycles.max["x"] == pytest.approx(radius, abs=2e-6)
+    squared_radius = np.abs(cycles.parameters["p"] - place) / size
+    assert cycles.max["x"] ** 2 == pytest.approx(squared_radius, rel=2e-6, abs=1e-7 / size)
     assert cycles.period == pytest.approx(2 * math.pi / frequency)
     assert (cycles.stable == (sign < 0)).all()
 

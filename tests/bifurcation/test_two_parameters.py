@@ -30,7 +30,10 @@ def test_a_planted_cusp():
 
 
 def test_a_planted_generalised_hopf_point_and_its_fold():
-    text = "x' = g*x - y; y' = x + g*y; q = x^2 + y^2; g = a + (b - 0.1)*q - q^2; a = 0; b = 0; x in [-3, 3]; y in [-3, 3]"
+    text = (
+        "x' = g*x - y; y' = x + g*y; q = x^2 + y^2; g = a + (b - 0.1)*q - q^2; a = 0; "
+        "b = 0; x in [-3, 3]; y in [-3, 3]"
+    )
     result = trophic.bifurcate(trophic.parse(text), {"a": (-0.4, 0.3), "b": (-1, 1)})
     a, b = curve(result, "cyclic-fold")
     assert a == pytest.approx(-((b - 0.1) ** 2) / 4, abs=1e-7)

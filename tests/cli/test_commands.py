@@ -153,7 +153,8 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 def test_commands_import_only_what_they_need(arguments, unwanted):
     code = (
         "import atexit, sys; from trophic.cli.main import main\n"
-        f"atexit.register(lambda: print('loaded', sorted(set({unwanted.split()}) & set(sys.modules))))\n"
+        f"unwanted = set({unwanted.split()})\n"
+        "atexit.register(lambda: print('loaded', sorted(unwanted & set(sys.modules))))\n"
         f"main({arguments})"
     )
     assert run_python(code).stdout.endswith("loaded []\n")

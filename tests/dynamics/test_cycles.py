@@ -88,7 +88,10 @@ def test_a_cycle_is_not_listed_again_at_a_multiple_of_its_period():
 
 
 def test_the_lyapunov_exponent_of_lorenz():
-    text = "x' = 10(y - x); y' = x(28 - z) - y; z' = x y - 8/3*z; x in [-30, 30]; y in [-30, 30]; z in [-1, 60]"
+    text = (
+        "x' = 10(y - x); y' = x(28 - z) - y; z' = x y - 8/3*z; x in [-30, 30]; "
+        "y in [-30, 30]; z in [-1, 60]"
+    )
     (attractor,) = trophic.analyze(trophic.parse(text)).attractors
     assert attractor.kind == "irregular"
     assert attractor.lyapunov_exponent == pytest.approx(0.9056, abs=0.02)
@@ -108,7 +111,10 @@ def test_a_centre_has_closed_orbits_and_says_so():
 
 
 def test_a_closed_ecosystem_is_planar():
-    text = "N' = 0.1P + 0.2Z - N P/(1 + N); P' = N P/(1 + N) - 0.1P - P Z/(1 + P); Z' = P Z/(1 + P) - 0.2Z"
+    text = (
+        "N' = 0.1P + 0.2Z - N P/(1 + N); P' = N P/(1 + N) - 0.1P - P Z/(1 + P); "
+        "Z' = P Z/(1 + P) - 0.2Z"
+    )
     model = trophic.parse(text)
     (cycle,) = trophic.analyze(model).cycles
     start = {f"{name}(0)": value for name, value in cycle.state.items()}
@@ -150,3 +156,10 @@ def test_the_return_map_of_a_planted_cycle():
     assert result.end == pytest.approx(exact, rel=1e-8)
     (fixed,) = result.fixed_points
     assert (fixed.value, fixed.slope) == pytest.approx((1, math.exp(-0.4 * math.pi)))
+
+
+def test_signed_variables_that_keep_their_sign_reach_deep_troughs():
+    text = trophic.load("rosenzweig-macarthur", {"K": 300}).text + "signed N, P"
+    result = trophic.analyze(trophic.parse(text))
+    assert result.steady_states_complete
+    assert [cycle.period for cycle in result.cycles] == pytest.approx([1005.1128])

@@ -171,3 +171,10 @@ def test_changing_a_value_never_recompiles():
 def test_bad_arguments(options):
     with pytest.raises(trophic.InputError, match=next(iter(options))):
         trophic.simulate("chemostat", **options)
+
+
+def test_a_schemes_trough_is_not_lost_to_an_error_floor():
+    model = trophic.load("vole-weasel", {"K": 110})
+    coarse, fine = (trophic.simulate(model, 60, rtol=rtol) for rtol in (1e-8, 1e-11))
+    assert fine.min["N"] < 1e-20
+    assert coarse.final == pytest.approx(fine.final, rel=1e-4, abs=0)

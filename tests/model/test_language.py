@@ -42,7 +42,10 @@ def test_expressions(expression, expected):
 
 
 def test_names_that_other_tools_reserve_are_ordinary():
-    text = "S' = lambda - gamma*S + e; I' = beta - E*I; α' = µ\nlambda=6; gamma=2; beta=8; E=2; e=1; μ=4"
+    text = (
+        "S' = lambda - gamma*S + e; I' = beta - E*I; α' = µ\nlambda=6; gamma=2; beta=8; "
+        "E=2; e=1; μ=4"
+    )
     assert rates(text, S=1.0, I=1.0, α=1.0) == [5, 6, 4]
 
 

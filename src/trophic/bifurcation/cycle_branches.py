@@ -51,7 +51,11 @@ class CycleBranches:
         self._boundary_seeds: list[tuple[Mesh, Array]] = []
 
     def from_hopf_points(self) -> None:
-        self._origins = [(finding, 0) for finding in self.findings if finding.kind == "hopf"]
+        signed = self.stepper.flow.field.signed
+        hopfs = [finding for finding in self.findings if finding.kind == "hopf"]
+        self._origins = [(hopf, 0) for hopf in hopfs if (signed | (hopf.point[:-1] >= 0)).all()]
+        if len(self._origins) < len(hopfs):
+            self.shortfalls.add("Cycles at negative densities are left out.")
         self._drain()
 
     def from_orbit(self, shot: Shot, value: float) -> None:

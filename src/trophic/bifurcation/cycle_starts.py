@@ -46,7 +46,7 @@ def from_hopf(stepper: Stepper, hopf: Finding) -> CyclePoint:
     scales = scales_for(
         stepper.flow, np.array([centre, np.where(field.signed, stepper.setting.largest, centre)])
     )
-    eigenvector /= np.where(field.logarithmic & system.present, state, scales)
+    eigenvector /= np.where(field.logarithmic & (state != 0), state, scales)
     # Turn to the ellipse's long axis, where the flow is across it.
     eigenvector *= np.exp(-0.5j * np.angle(eigenvector @ eigenvector))
     direction = eigenvector.real[centre != ABSENT] / np.abs(eigenvector.real).max()

@@ -27,6 +27,7 @@ from trophic.dynamics.shooting import (
     shoot,
     trace,
 )
+from trophic.dynamics.signs import with_signs_kept
 from trophic.engine.flow import Flow, Run, Section
 
 BRANCH_RTOL = 1e-10
@@ -69,7 +70,7 @@ class Stepper:
     ) -> None:
         self._narrows = narrows
         self.setting, self.condition = setting, condition
-        self.flow = Flow(setting.model, setting.names, BRANCH_RTOL)
+        self.flow = Flow(with_signs_kept(setting.model), setting.names, BRANCH_RTOL)
 
     def _weights(self, shot: Shot, values: Array) -> Array:
         mesh, field = shot.mesh, self.flow.field
@@ -138,7 +139,8 @@ class Stepper:
             # A multiplier close to 1 is only on the right side of it if the orbit is exact.
             if length < tolerance and length > 1e-9 and count < 8:
                 tolerance = 1e-9 if np.abs(shot.multipliers - 1).min() < 1e-4 else tolerance
-            if length < tolerance or (at_noise and length < 1e-3):
+            closed = np.abs(shot.mismatch).max() < 5 * tolerance * min(shot.amplitude, 1.0) + 1e-9
+            if (length < tolerance and closed) or (at_noise and length < 1e-3):
                 tangent = np.append(tangent, lengthening @ tangent)
                 tangent /= np.linalg.norm(tangent * weights)
                 return CyclePoint(shot, values, tangent, weights), count

@@ -168,7 +168,10 @@ def one_parameter_diagram(
         ]
         return [("steady state", reduction.lift(np.array([*s.state.values()]))) for s in states]
 
-    findings = sorted(found.findings, key=lambda finding: finding.point[-1])
+    # At the very end of a range, often at zero, a parameter can make whole terms vanish.
+    margin = 1e-12 * span.width
+    findings = [f for f in found.findings if span.low + margin < f.point[-1] < span.high - margin]
+    findings.sort(key=lambda finding: finding.point[-1])
     points = [reporting.as_point(setting, finding) for finding in findings]
     cuts = [point.parameters[span.name] for point in points]
     for branch in branches:

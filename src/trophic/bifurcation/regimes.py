@@ -11,6 +11,7 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.long_run import LongRun
+from trophic.dynamics.signs import with_signs_kept
 from trophic.engine.flow import Flow
 from trophic.errors import listed
 from trophic.model.model import Model
@@ -82,7 +83,7 @@ def attractors_of(
     reduction: Reduction, found: LongRun
 ) -> tuple[list[tuple[str, Array]], list[Array]]:
     """A search's findings in the form that `regime_of` takes."""
-    natural = Flow(reduction.model).field.to_natural
+    natural = Flow(with_signs_kept(reduction.model)).field.to_natural
 
     def highest(extremes: Array) -> Array:
         return np.asarray(reduction.lift(natural(extremes)).max(axis=0))

@@ -19,10 +19,12 @@ from trophic.dynamics.long_run import long_run, scattered_starts
 from trophic.dynamics.region import region_of
 from trophic.dynamics.roots import Root
 from trophic.dynamics.shooting import CYCLE_RTOL
+from trophic.dynamics.signs import with_signs_kept
 from trophic.dynamics.steady_states import SteadyState, classify, kind_of, variable_scales
 from trophic.dynamics.stroboscope import ForcedOrbit, Stroboscope, StroboscopicMap, boundary_starts
 from trophic.engine.field import Field
 from trophic.engine.flow import Flow
+from trophic.errors import listed
 from trophic.files import PathLike
 from trophic.model.arguments import as_model
 from trophic.model.model import Model
@@ -120,6 +122,8 @@ def _analyze_autonomous(model: Model, autonomous: Model, notes: list[str]) -> An
     cycles = [cycle_of(reduction, shot) for shot in found.cycles]
     if found.roots.doubt:
         notes.append(f"The list of steady states is not proved complete: {found.roots.doubt}.")
+    if kept := [n for n in model._system.signed if n not in with_signs_kept(model)._system.signed]:
+        notes.append(f"{listed(kept)} cannot change sign, so cycles are sought above zero only.")
     notes += filter(None, found.troubles.values())
     fell_short = found.roots.doubt or found.troubles.keys() - _FINDINGS
     region = region_of(autonomous)
@@ -143,7 +147,7 @@ def _analyze_autonomous(model: Model, autonomous: Model, notes: list[str]) -> An
         closed_orbits="neutral" in found.troubles,
         attractors=_attractors(
             reduction,
-            Flow(reduction.model).field,
+            Flow(with_signs_kept(reduction.model)).field,
             steady_states,
             cycles,
             found.irregular,

@@ -15,6 +15,7 @@ from trophic.dynamics.pieces import Piece, smooth_pieces
 from trophic.dynamics.region import Region
 from trophic.engine.box_search import BoxSearch, Roots
 from trophic.model.expression import ZERO, Expr, substitute, symbol
+from trophic.model.factoring import per_capita
 from trophic.model.model import Model
 from trophic.model.terms import all_terms, as_expression, eliminate, multiplied_out
 
@@ -44,16 +45,30 @@ def faces(model: Model, region: Region) -> Iterator[Array]:
             yield present
 
 
+def _split_products(
+    piece: Piece, unknowns: tuple[str, ...], signed: tuple[str, ...]
+) -> list[Piece]:
+    """x g = 0 for a signed x as two systems, which keeps clear of the poles of g at other roots."""
+    choices = []
+    for name, rate in zip(unknowns, piece.equations, strict=True):
+        factor = per_capita(rate, name, {}) if name in signed[:4] else None
+        choices.append((symbol(name), factor) if factor else (rate,))
+    return [Piece(equations, piece.non_negative) for equations in itertools.product(*choices)]
+
+
 @lru_cache(maxsize=2048)
 def _searches(
     equations: tuple[Expr, ...],
     variables: tuple[str, ...],
     unknowns: tuple[str, ...],
     parameters: tuple[str, ...],
+    signed: tuple[str, ...],
 ) -> list[tuple[Piece, BoxSearch]]:
     zeros = {symbol(name): ZERO for name in variables if name not in unknowns}
     kept = [equations[variables.index(name)] for name in unknowns]
     pieces = list(itertools.islice(smooth_pieces(substitute(kept, zeros)), _MOST_PIECES + 1))
+    if len(pieces) == 1:
+        pieces = _split_products(pieces[0], unknowns, signed)
     if len(pieces) > _MOST_PIECES:
         return []
     return [(p, BoxSearch(p.equations, unknowns, parameters, p.non_negative)) for p in pieces]
@@ -78,13 +93,16 @@ def _search_face(model: Model, region: Region, present: Array, thorough: bool) -
     factored = np.array([g is not None for g in model._per_capita])[present]
     box[:, 0] = np.where(factored, np.maximum(box[:, 0], floors), box[:, 0])
     values = np.array(list(model.parameters.values()), float)
-    searches = _searches(balances(model), model.variables, unknowns, (*model.parameters,))
+    searches = _searches(
+        balances(model), model.variables, unknowns, (*model.parameters,), model._system.signed
+    )
     if not searches:
         yield Roots(np.empty((0, len(box), 2)), np.empty((0, len(box), 2)), finished=False)
     for piece, search in searches:
         roots = search.solve(box, floors, values, _FIRST_TRY)
-        if not roots.finished and len(roots.unresolved) < 100:
-            most = _SECOND_TRY if thorough else _FIRST_TRY
+        if not roots.finished:
+            # Many unresolved boxes usually mean a continuum, which no effort can finish.
+            most = _SECOND_TRY if thorough and len(roots.unresolved) < 100 else _FIRST_TRY
             roots = _recombined(model, piece, unknowns).solve(box, floors, values, most)
         yield roots
 

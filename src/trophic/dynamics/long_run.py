@@ -12,6 +12,7 @@ from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.planar_cycles import RayScan, cycles_in, scan_plane
 from trophic.dynamics.roots import RootSet
 from trophic.dynamics.shooting import CYCLE_RTOL, Shot
+from trophic.dynamics.signs import with_signs_kept
 from trophic.dynamics.steady_states import SteadyState, find_steady_states, variable_scales
 from trophic.engine.flow import Flow
 from trophic.model.model import Model
@@ -68,7 +69,7 @@ def long_run(reduction: Reduction, quick: bool = False, starts: int = _MOST_STAR
     if n == 1:
         stable = [i for i, steady in enumerate(steady_states) if steady.stable]
         return LongRun(steady_states, roots, scales, [], [], [], {}, stable)
-    flow = Flow(model, rtol=CYCLE_RTOL)
+    flow = Flow(with_signs_kept(model), rtol=CYCLE_RTOL)
     scans = scan_plane(flow, steady_states, scales) if n == 2 else []
     survey = Survey(flow, steady_states, scales, cycles_in(scans))
     # With one steady state to go round, and a ray that all orbits cross, the map has seen it all.

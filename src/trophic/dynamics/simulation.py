@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.delays.terms import past_symbols, without_zero_lags
+from trophic.dynamics.delays.terms import without_zero_lags
+from trophic.dynamics.signs import with_signs_kept
 from trophic.engine.compiled import compile_function
 from trophic.engine.diagnosis import explain
 from trophic.engine.events import Schedule
 from trophic.engine.flow import DEFAULT_RTOL, Flow, Run
 from trophic.errors import InputError
 from trophic.model.arguments import as_model, positive_number, tolerance, whole_number
-from trophic.model.expression import TIME, substitute
-from trophic.model.factoring import per_capita
+from trophic.model.expression import TIME
 from trophic.model.model import Model
 from trophic.results import Result
 
@@ -141,24 +141,8 @@ def _outputs(model: Model, times: Array, states: Array) -> dict[str, Array]:
     return dict(zip(names, values.T, strict=True))
 
 
-def _with_signs_kept(model: Model) -> Model:
-    """Under x' = x g a signed variable never passes zero, so its troughs can be a density's."""
-    system = model._system
-    if not system.signed:
-        return model
-    rates = substitute(system.rates, past_symbols(system.delays))
-    free = set(system.signed) - {name for event in system.events for name, _ in event.assignments}
-    kept = {
-        name
-        for name, rate in zip(model.variables, rates, strict=True)
-        if name in free and model.initial[name] >= 0 and per_capita(rate, name, model._signs)
-    }
-    signed = tuple(name for name in system.signed if name not in kept)
-    return Model(replace(system, signed=signed), model._changed) if kept else model
-
-
 def _start(model: Model, rtol: float, times: Array) -> Run:
-    model = _with_signs_kept(without_zero_lags(model))
+    model = with_signs_kept(without_zero_lags(model))
     if model._system.delays:
         from trophic.dynamics.delays.run import DelayRun
 

@@ -18,6 +18,7 @@ from trophic.errors import InputError
 from trophic.model.calculus import derivative, jacobian, with_branches
 from trophic.model.expression import (
     COMPARISONS,
+    ONE,
     TIME,
     ZERO,
     Expr,
@@ -84,6 +85,13 @@ class Field:
         if -1 in self._signs[name]:
             # What cannot pass zero may come very near it, and return.
             return 0.0 if inflow is ZERO else _NOISE_FLOOR
+        # A constant such as b - d may be of either sign, but its rounding error never changes.
+        constants = {
+            part: ONE
+            for part in walk([inflow])
+            if part.op == "sub" and not names_in([part]) & {TIME, *self.variables}
+        }
+        inflow = substitute([inflow], constants)[0]
         return 0.0 if possible_signs(inflow, self._signs) <= NON_NEGATIVE else _NOISE_FLOOR
 
     def _mode(self, switch: Expr) -> Expr:

@@ -10,7 +10,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.delays.terms import without_zero_lags
-from trophic.dynamics.simulation import _with_signs_kept
+from trophic.dynamics.signs import with_signs_kept
 from trophic.engine.extended import DENSITY, LOGARITHM, SIGNED
 from trophic.engine.field import ABSENT
 from trophic.ensembles.job import Job, Outcome
@@ -63,7 +63,7 @@ class Follower:
             self._max_step = lesser(self._max_step, PI / 2 / node("abs", frequency))
 
     def model_at(self, values: Array) -> Model:
-        return _with_signs_kept(without_zero_lags(self.job.model_at(values)))
+        return with_signs_kept(without_zero_lags(self.job.model_at(values)))
 
     def to_working(self, densities: Array) -> Array:
         logarithms = np.log(densities, out=np.full_like(densities, ABSENT), where=~(densities <= 0))

@@ -31,7 +31,7 @@ def _product(first: Sum, second: Sum) -> Sum:
             powers = dict(left)
             for factor, power in right:
                 powers[factor] = powers.get(factor, 0) + power
-            term = frozenset(powers.items())
+            term = frozenset(item for item in powers.items() if item[1])
             result[term] = result.get(term, 0) + a * b
     return {term: value for term, value in result.items() if value}
 
@@ -51,7 +51,7 @@ def multiplied_out(expressions: Iterable[Expr], values: Mapping[str, Expr]) -> l
         if part.op == "neg":
             return _combined({}, args[0], Fraction(-1))
         if part.op == "div":
-            return _product(args[0], _inverse(part.args[1]))
+            return _product(args[0], _inverse(part.args[1], args[1]))
         squared = part.op == "pow" and part.args[1] is number(2)
         if part.op == "mul" or squared:
             left, right = args[0], args[0 if squared else 1]
@@ -62,9 +62,9 @@ def multiplied_out(expressions: Iterable[Expr], values: Mapping[str, Expr]) -> l
     return fold(substitute(expressions, {symbol(k): value for k, value in values.items()}), visit)
 
 
-def _inverse(denominator: Expr) -> Sum:
-    if denominator.op == "number" and denominator.value:
-        return {_CONSTANT: 1 / denominator.value}
+def _inverse(denominator: Expr, terms: Sum) -> Sum:
+    if len(terms) == 1:
+        return {frozenset((f, -n) for f, n in term): 1 / value for term, value in terms.items()}
     return _single(ONE / denominator)
 
 
