@@ -13,8 +13,8 @@ import trophic
 from trophic.explorer.controls import controls
 from trophic.explorer.downloads import FILES, download
 from trophic.explorer.picture import picture
+from trophic.explorer.sampling import kept_rows
 from trophic.explorer.script import script
-from trophic.explorer.thinning import kept_rows
 from trophic.explorer.view import read_view
 from trophic.results import plain
 
@@ -70,6 +70,11 @@ def test_signed_variables_are_drawn_below_zero():
     parts = drawn("x' = y; y' = (1 - x^2)*y - x; signed x, y", starts=[{"x": -3, "y": -1}])
     assert parts["plane"]["limits"]["x"][0] < -2
     assert parts["runs"][1]["values"]["x"][0] == -3
+
+
+def test_the_fast_jumps_of_a_relaxation_oscillation_are_resolved():
+    parts = drawn("x' = y; y' = 20*(1 - x^2)*y - x; signed x, y", until=200)
+    assert np.abs(np.diff(parts["runs"][0]["values"]["x"])).max() < 0.3  # of a jump of 3
 
 
 @given(st.floats(1, 40), st.floats(0, 3))

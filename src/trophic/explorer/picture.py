@@ -13,7 +13,7 @@ from trophic.arrays import Array
 from trophic.dynamics.phase_plane import Curve
 from trophic.errors import TrophicError
 from trophic.explorer import framing, words
-from trophic.explorer.thinning import MOST_POINTS, kept_rows
+from trophic.explorer.sampling import MOST_POINTS, kept_rows
 from trophic.explorer.view import View
 from trophic.present.blocks import assignments, complex_numbers
 

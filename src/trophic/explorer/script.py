@@ -15,9 +15,10 @@ def _text_literal(text: str) -> str:
 
 def _trajectories(view: View) -> list[str]:
     starts = [starting_values(start) for start in ({}, *view.starts)]
+    points = max(view.run(start).settings["points"] for start in ({}, *view.starts))
     lines = [
         f"for start in {starts!r}:",
-        f"    run = trophic.simulate(model.with_values(start), {view.until}, points={view.points})",
+        f"    run = trophic.simulate(model.with_values(start), {view.until}, points={points})",
     ]
     if len(view.variables) == 2:
         x, y = (f"run.values[{name!r}]" for name in view.variables)

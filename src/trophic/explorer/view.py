@@ -7,8 +7,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 import trophic
 from trophic.errors import InputError
+from trophic.explorer.sampling import refinement
 from trophic.model.model import Model, finite_number
 
 if TYPE_CHECKING:
@@ -17,7 +20,7 @@ if TYPE_CHECKING:
     from trophic.dynamics.simulation import Simulation
 
 MAX_STARTS = 12
-_MOST_SAMPLES = 10_000
+_USUAL_SAMPLES = 5000
 _MOST_VALUES = 200_000
 
 Limits = dict[str, tuple[float, float]]
@@ -51,19 +54,22 @@ class View:
     def analysis(self) -> Analysis:
         return _analyzed(self.model, self.model.text)
 
-    @property
-    def points(self) -> int:
-        return 1 + max(1000, min(_MOST_SAMPLES, _MOST_VALUES // len(self.model.variables)))
-
     def plane(self, basins: bool) -> PhasePlane:
         return self.analysis.phase_plane(
             self.variables, log=self.log, limits=self.limits, basins=basins
         )
 
     def run(self, start: Mapping[str, float]) -> Simulation:
+        """A trajectory, sampled finely enough to draw its fast stretches."""
         model = self.model.with_values(starting_values(start))
-        result: Simulation = trophic.simulate(model, self.until, points=self.points)
-        return result
+        most = max(1000, _MOST_VALUES // len(model.variables))
+        steps = min(_USUAL_SAMPLES, most)
+        run: Simulation = trophic.simulate(model, self.until, points=steps + 1)
+        finer = min(most, steps * refinement(np.column_stack(list(run.values.values()))))
+        # The jump at an event stays a corner however finely it is sampled.
+        if finer > steps and not run.event_times:
+            run = trophic.simulate(model, self.until, points=finer + 1)
+        return run
 
     @property
     def latest_start(self) -> dict[str, float]:

@@ -4,7 +4,7 @@ import { setActivity, showBanner } from "./dom.js";
 
 const page = crypto.randomUUID();
 const notes = new Map();
-export const LOST = "The explorer has stopped. Start it again with “trophic explore”.";
+export const LOST = "The explorer has stopped. Start it again with “trophic explore”. The equations are still here to copy.";
 
 function setNote(channel, text) {
   if (text) notes.set(channel, text);
@@ -48,6 +48,7 @@ export class Channel {
     }
     if (request.signal.aborted) return { stale: true };
     if (outcome.error?.lost) setNote("connection", LOST);
+    document.body.classList.toggle("lost", Boolean(outcome.error?.lost));
     setNote(this, "");
     this.#open = null;
     return outcome;

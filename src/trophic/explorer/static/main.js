@@ -32,6 +32,7 @@ async function readDraft() {
   if (error) return;
   // The editor's text has the sliders' values in it.
   Object.assign(state, { text, draft: null, values: {} });
+  if (!state.untilTyped) state.until = null;
   showModel(answer, true);
 }
 

@@ -18,6 +18,10 @@ const CURVES = {
   "stroboscopic map": { color: VERMILION, size: 5 },
 };
 
+/** Whether a single forced variable is drawn against itself one period later. */
+export const isMap = ({ variables, curves }) =>
+  variables.length === 1 && curves.some((curve) => curve.kind === "stroboscopic map");
+
 function curveTraces({ curves, variables }) {
   return Object.entries(CURVES).flatMap(([kind, look]) => {
     const own = curves.filter((curve) => curve.kind === kind);
@@ -38,11 +42,10 @@ function lookOf({ stable, kind }) {
   return kind.startsWith("unstable") ? ["unstable", "circle"] : [kind, "diamond"];
 }
 
-function stateTraces({ states, curves }, x, y) {
+function stateTraces(plane, x, y) {
   // On a map from one period to the next, what is at rest lies on the diagonal.
-  const onMap = curves.some((curve) => curve.kind === "stroboscopic map");
-  const height = ({ at }) => at[1] ?? (onMap ? at[0] : 0);
-  const visible = states.filter((state) => x.holds(state.at[0]) && y.holds(height(state)));
+  const height = ({ at }) => at[1] ?? (isMap(plane) ? at[0] : 0);
+  const visible = plane.states.filter((state) => x.holds(state.at[0]) && y.holds(height(state)));
   return [...new Set(visible.map((state) => lookOf(state)[0]))].map((name) => {
     const own = visible.filter((state) => lookOf(state)[0] === name);
     const points = {
@@ -75,11 +78,12 @@ function basinTrace({ x, y, labels }) {
 }
 
 /** The vertical axis where there is one variable: its rate, or its value one period later. */
-export function secondAxis({ curves, variables: [name] }, x) {
-  if (curves.some((curve) => curve.kind === "stroboscopic map")) {
+export function secondAxis(plane, x) {
+  const [name] = plane.variables;
+  if (isMap(plane)) {
     return new Axis(`${name} one period later`, [x.valueAt(0), x.valueAt(1)], x.log);
   }
-  const rate = curves.find((curve) => curve.kind === "rate");
+  const rate = plane.curves.find((curve) => curve.kind === "rate");
   if (!rate) return new Axis("", [-1, 1]);
   const [rises, falls] = [Math.max(0, ...rate.y), -Math.min(0, ...rate.y)];
   const ends = rises && falls ? [-Math.min(falls, 3 * rises), Math.min(rises, 3 * falls)] : [-falls, rises];
@@ -87,9 +91,8 @@ export function secondAxis({ curves, variables: [name] }, x) {
 }
 
 export function planeTraces({ plane, runs, basins }, x, y) {
-  const rate = plane.curves.find((curve) => curve.kind === "rate");
   const ends = [x.valueAt(0), x.valueAt(1)];
-  const onMap = plane.variables.length === 1 && !rate && plane.curves.length > 0;
+  const onMap = isMap(plane);
   const baseline = lines("", [{ x: ends, y: onMap ? ends : [0, 0] }], { color: GREY, width: 1 });
   return [
     ...(basins ? [basinTrace(basins)] : []),

@@ -2,7 +2,7 @@
 
 import { drawArrows } from "./arrows.js";
 import { byId, digits, fillMenu } from "./dom.js";
-import { planeTraces, secondAxis } from "./plane-traces.js";
+import { isMap, planeTraces, secondAxis } from "./plane-traces.js";
 import { Axis, Plot } from "./plot.js";
 import { MAX_STARTS, state } from "./state.js";
 
@@ -53,7 +53,8 @@ export class PlanePanel {
       const names = this.#variables.map((variable) => variable.name);
       this.#menus.forEach((menu, index) => fillMenu(menu, names, variables[index]));
       byId("axes").hidden = variables.length < 2;
-      byId("plane-heading").textContent = variables.length < 2 ? "Phase line" : "Phase plane";
+      const alone = isMap(parts.plane) ? "Stroboscopic map" : "Phase line";
+      byId("plane-heading").textContent = variables.length < 2 ? alone : "Phase plane";
       byId("log").checked = state.log;
       this.#plot.say("");
     }

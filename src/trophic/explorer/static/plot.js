@@ -95,6 +95,7 @@ export class Axis {
       range: [...this.range],
       ...(this.log && decades > 2 ? { dtick: Math.ceil(decades / nticks) } : { nticks }),
       fixedrange,
+      visible: Boolean(this.title),
       exponentformat: "power",
       minexponent: 5,
       minorloglabels: "complete",

@@ -34,6 +34,7 @@ export function turnTo(text, afresh) {
     limits: {},
     pinned: false,
     until: null,
+    untilTyped: false,
     starts: [],
     varied: null,
     shown: null,
@@ -45,7 +46,7 @@ export const save = () => remember(key, state);
 
 /** A copy of the view, to send. */
 export function view(more) {
-  const { draft, varied, ...fields } = structuredClone(state);
+  const { draft, varied, untilTyped, ...fields } = structuredClone(state);
   return { ...fields, ...more };
 }
 
@@ -55,7 +56,7 @@ export function keepWhatFits({ variables, parameters, featured }) {
   const known = (name) => names.includes(name);
   const enough = state.variables.length === Math.min(names.length, 2);
   if (!enough || !state.variables.every(known)) {
-    Object.assign(state, { variables: [], limits: {}, pinned: false });
+    Object.assign(state, { variables: [], limits: {}, pinned: false, log: null });
   }
   state.starts = state.starts.filter((start) => Object.keys(start).every(known));
   if (!known(state.shown)) state.shown = names[0];

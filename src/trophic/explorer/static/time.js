@@ -9,16 +9,19 @@ export class TimePanel {
   #plot = new Plot(this.card, () => this.draw());
   #runs = [];
   #signed = false;
+  #count = 0;
 
   constructor(changed) {
     byId("until").onchange = ({ target }) => {
       state.until = target.valueAsNumber > 0 ? target.valueAsNumber : null;
+      state.untilTyped = state.until !== null;
       changed();
     };
   }
 
   setVariables(variables) {
     this.#signed = variables.some((variable) => variable.signed);
+    this.#count = variables.length;
   }
 
   show(runs) {
@@ -48,7 +51,8 @@ export class TimePanel {
       const dash = index < PALETTE.length ? "solid" : "dot";
       return lines(name, pieces, { color: PALETTE[index % PALETTE.length], width: 1.7, dash });
     });
-    const title = names.length <= 3 ? names.join(", ") : this.#signed ? "value" : "density";
+    let title = names.length <= 3 ? names.join(", ") : this.#signed ? "value" : "density";
+    if (names.length < this.#count) title = `${names.length} of ${this.#count} variables`;
     const y = Axis.around(title, traces.flatMap((trace) => trace.y), state.log && !this.#signed);
     this.#plot.draw(traces, new Axis("time", [0, this.#runs[0].until]), y);
   }

@@ -1,4 +1,4 @@
-"""Fewer points for the same curve, since the browser's time goes into drawing them."""
+"""Enough points to draw a curve smoothly, and no more, since the browser's time goes into them."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import numpy as np
 from trophic.arrays import Array
 
 _TOLERANCE = 3e-4  # as a share of the picture: a third of a pixel or so
+_VISIBLE_BEND = 0.02
 MOST_POINTS = 6000
 
 
@@ -19,6 +20,15 @@ def _in_shares(values: Array, spans: Array) -> Array:
         sizes = np.maximum(np.ptp(values, axis=0), 1e-3 * np.abs(values).max(axis=0))
         shares = np.hstack([values / np.minimum(sizes, spans), logarithms / decades])
     return np.asarray(np.nan_to_num(shares, posinf=0.0, neginf=0.0))
+
+
+def refinement(values: Array) -> int:
+    """How many times more samples would leave no visible corner on linear axes."""
+    if len(values) < 3:
+        return 1
+    shares = _in_shares(values, np.array(np.inf))[:, : values.shape[1]]
+    sharpest = np.abs(np.diff(shares, 2, axis=0)).max()
+    return 1 if sharpest < _VISIBLE_BEND else int(3 * np.sqrt(sharpest / _VISIBLE_BEND))
 
 
 def kept_rows(values: Array, spans: Array, most: int = MOST_POINTS) -> Array:
