@@ -41,6 +41,10 @@ def run(command, **environment):
 
 
 def main():
+    run(ANALYZE)
+    imports = min(run([sys.executable, "-c", "import numba, sympy"]) for _ in range(5))[0]
+    # First, since a child's peak memory starts from its parent's.
+    command, memory = min(run(ANALYZE) for _ in range(5))
     exact = lsoda(1e-13)
     errors = [np.abs(method() / exact - 1).max() for method in (ours, lsoda)]
     peer, simulation = best_time(lsoda), best_time(ours, 50)
@@ -56,8 +60,6 @@ def main():
         return best_time(lambda: trophic.analyze(next(copies)), 3)
 
     first, slowest = first_analysis(MODEL), max(map(first_analysis, planar))
-    imports = min(run([sys.executable, "-c", "import numba, sympy"]) for _ in range(5))[0]
-    command, memory = min(run(ANALYZE) for _ in range(5))
     with tempfile.TemporaryDirectory() as empty:
         cold = run(ANALYZE, TROPHIC_CACHE=empty)[0]
     print_table(

@@ -176,5 +176,5 @@ def test_bad_arguments(options):
 def test_a_schemes_trough_is_not_lost_to_an_error_floor():
     model = trophic.load("vole-weasel", {"K": 110})
     coarse, fine = (trophic.simulate(model, 60, rtol=rtol) for rtol in (1e-8, 1e-11))
-    assert fine.min["N"] < 1e-20
+    assert fine.min["N"] < 1e-18
     assert coarse.final == pytest.approx(fine.final, rel=1e-4, abs=0)

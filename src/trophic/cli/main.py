@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import importlib.util
 import io
@@ -54,6 +56,9 @@ def main(arguments: list[str] | None = None) -> None:
         # A redirected stream on Windows has a code page that lacks Greek letters.
         if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
+    if arguments is None:
+        # Sweeping the libraries' objects for cycles at exit takes longer than most analyses.
+        atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="trophic")
     except TrophicError as error:

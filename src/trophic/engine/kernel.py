@@ -20,6 +20,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from llvmlite import ir
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 from trophic.progress import announce
@@ -28,6 +29,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels never allocate, which spares them reference counting and a third of the compile time.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_QUICK_LOADING_VERSIONS = ("0.68.",)
 _QUIET_SECONDS = 60.0
 _configuring = threading.Lock()
 _last_announced = [-_QUIET_SECONDS]
@@ -82,7 +84,12 @@ def _announce_misses(dispatcher: Any, cached: bool) -> None:
     store = dispatcher._cache
     load, save = store.load_overload, store.save_overload
 
+    if numba.__version__.startswith(_QUICK_LOADING_VERSIONS):
+        # Numba's own loader first imports all that compiling needs, SciPy included, for 0.3 s.
+        load = store._load_overload
+
     def load_or_announce(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
         try:
             loaded = load(signature, context)
         except Exception:  # a damaged cache file is as good as none
