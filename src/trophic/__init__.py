@@ -14,6 +14,7 @@ _HOMES = {
     "errors": "ComputationError InputError TrophicError",
     "model.model": "Model parse",
     "model.loading": "load models",
+    "model.conversion": "convert",
     "dynamics.simulation": "Simulation simulate",
     "dynamics.analysis": "analyze",
     "dynamics.analysis_result": "Analysis",

@@ -43,7 +43,7 @@ def test_dulacs_function_is_split_by_the_exponent_and_results_share_axes():
         (["theory", "type-1-delay"], "delays"),
         (["derive", "chemostat"], "fast C"),
         (["derive", "handling-scheme", "--save", "nowhere/x"], "folder that exists"),
-        (["web", "missing.csv"], "no file"),
+        (["food-web", "missing.csv"], "no file"),
     ],
 )
 def test_bad_input(command, arguments, words):
@@ -71,12 +71,12 @@ def test_derive_saves_models_that_can_be_analysed(command, tmp_path):
     ],
 )
 def test_web_reads_an_attack_matrix(command, model_file, table, names):
-    found = command("web", model_file(table, "attack.csv"), "--set", "K=5,1/2", "--json").json
+    found = command("food-web", model_file(table, "attack.csv"), "--set", "K=5,1/2", "--json").json
     values = trophic.parse(found["model"]).parameters
     assert found["variables"] == names
     assert [values.get(k) for k in ("a1_1", "a1_2", "a2_1", "K_2")] == [2, None, 0.5, 0.5]
 
 
 def test_web_names_the_row_of_a_bad_rate(command, model_file):
-    done = command("web", model_file(",vole,hare\nstoat,2,1\nlynx,-1,3\n", "attack.csv"))
+    done = command("food-web", model_file(",vole,hare\nstoat,2,1\nlynx,-1,3\n", "attack.csv"))
     assert done.code == 2 and "row 3" in done.err

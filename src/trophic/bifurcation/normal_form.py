@@ -30,7 +30,9 @@ def _forms(
         direction = {name: symbol(f"{letter}:{name}") for name in inputs[:size]}
         orders.append(along(orders[-1], direction))
         directions += [part.name for part in direction.values()]
-    return compile_function([*orders[2], *orders[3]], (*inputs, *directions), parameters)
+    return compile_function(
+        [*orders[2], *orders[3]], (*inputs, *directions), parameters, optimised=False
+    )
 
 
 def _multilinear(system: SteadySystem, points: Array, *vectors: Array) -> Array:

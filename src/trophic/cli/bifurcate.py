@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -37,7 +37,7 @@ def command(
     as_json: options.Json = False,
     show: options.Show = None,
     log: options.Log = None,
-    period: Annotated[bool, typer.Option("--period", help="Draw the cycles' periods.")] = False,
+    plot: Annotated[Literal["diagram", "period", "eigenvalues"], options.PLOT] = "diagram",
 ) -> None:
     """Draw the whole bifurcation diagram over one parameter or two."""
     loaded, ranges = options.load_model(model, settings), _read_ranges(vary)
@@ -45,7 +45,7 @@ def command(
         lambda: trophic.bifurcate(loaded, ranges),
         out,
         as_json,
-        kind="period" if period else "diagram",
+        kind=plot,
         variables=show,
         log=log,
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -53,7 +53,7 @@ def command(
     ] = None,
     seed: shared.Seed = 0,
     save: model_files.Save = None,
-    residuals: Annotated[bool, typer.Option("--residuals", help="Draw the residuals.")] = False,
+    plot: Annotated[Literal["curves", "residuals"], options.PLOT] = "curves",
     settings: options.Set = None,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -78,6 +78,6 @@ def command(
         ),
         out,
         as_json,
-        kind="residuals" if residuals else "curves",
+        kind=plot,
     )
     model_files.save_models(save, [(one.name or "", one.model) for one in result.series])

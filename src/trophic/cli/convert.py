@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -12,7 +11,7 @@ import typer
 
 import trophic
 from trophic.cli import options
-from trophic.errors import InputError, printable
+from trophic.errors import printable
 
 
 def command(
@@ -33,17 +32,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Turn an XPPAUT or R file into a model, or a model into an XPPAUT file."""
+    model = trophic.convert(file, *out or [], values=options.read_values(settings))
     for path in out or []:
-        if path.suffix.lower() not in (".model", ".ode"):
-            raise InputError(f"Cannot write {path}: convert writes .model or .ode. Name one.")
-        if os.path.exists(path) and any(
-            os.path.exists(name) and os.path.samefile(name, path)
-            for name in (file, file.rpartition(":")[0])
-        ):
-            raise InputError(f"{path} is the file being read. Name another.")
-    model = options.load_model(file, settings)
-    for path in out or []:
-        model.save(path)
         print(f"Wrote {path}", file=sys.stderr)
     if as_json:
         from trophic.results import FORMAT

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -23,10 +23,8 @@ def command(
         Path | None,
         typer.Option(metavar="PREFIX", help="Write PREFIX-full.model, PREFIX-qss.model and so on."),
     ] = None,
-    in_time: Annotated[
-        bool, typer.Option("--time", help="Draw the models against time, not as phase planes.")
-    ] = False,
-    log: Annotated[bool, typer.Option("--log", help="Draw on logarithmic axes.")] = False,
+    plot: Annotated[Literal["phase", "time"], options.PLOT] = "phase",
+    log: options.Log = None,
     seconds: Annotated[float, typer.Option(help="The time allowed for the algebra.")] = 20.0,
 ) -> None:
     """Reduce a reaction scheme to simpler models, and test each."""
@@ -37,8 +35,8 @@ def command(
         lambda: trophic.derive(loaded, seconds=seconds),
         out,
         as_json,
-        kind="time" if in_time else "phase",
-        log=log,
+        kind=plot,
+        log=bool(log),
     )
     for reduction in result.reductions if save else ():
         path = f"{save}-{reduction.name}.model"

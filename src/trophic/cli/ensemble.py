@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -44,9 +44,7 @@ def command(
     settings: options.Set = None,
     out: options.Out = None,
     as_json: options.Json = False,
-    extinction: Annotated[
-        bool, typer.Option("--extinction", help="Draw the share that has died out.")
-    ] = False,
+    plot: Annotated[Literal["bands", "extinction"], options.PLOT] = "bands",
     show: options.Show = None,
     log: options.Log = None,
 ) -> None:
@@ -66,7 +64,7 @@ def command(
         ),
         out,
         as_json,
-        kind="extinction" if extinction else "bands",
+        kind=plot,
         variables=show,
         log=log,
     )

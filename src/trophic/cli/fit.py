@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -30,11 +30,10 @@ def command(
     bounds: trial.Bounds = None,
     bootstrap: Annotated[int, typer.Option(metavar="N", help="How many refits, such as 999.")] = 0,
     seed: trial.Seed = 0,
-    residuals: Annotated[bool, typer.Option("--residuals", help="Draw the residuals.")] = False,
+    plot: Annotated[Literal["curves", "residuals"], options.PLOT] = "curves",
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit functional responses to feeding trials."""
     arguments = trial.fit_arguments(locals())
-    kind = "residuals" if residuals else "curves"
-    deliver(lambda: trophic.fit(**arguments, bootstrap=bootstrap), out, as_json, kind=kind)
+    deliver(lambda: trophic.fit(**arguments, bootstrap=bootstrap), out, as_json, kind=plot)

@@ -17,7 +17,7 @@ from trophic._version import __version__
 from trophic.errors import InputError, TrophicError, printable
 
 COMMANDS = (
-    "analyze simulate bifurcate theory derive web fit predict calibrate sweep ensemble "
+    "analyze simulate bifurcate theory derive food-web fit predict calibrate sweep ensemble "
     "explore models convert gallery"
 ).split()
 
@@ -29,8 +29,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in COMMANDS:
-    if importlib.util.find_spec(f"trophic.cli.{_name}"):
-        app.command(_name)(importlib.import_module(f"trophic.cli.{_name}").command)
+    _module = f"trophic.cli.{_name.replace('-', '_')}"
+    if importlib.util.find_spec(_module):
+        app.command(_name)(importlib.import_module(_module).command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -31,6 +31,7 @@ Out = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
+PLOT = typer.Option("--plot", help="Which figure --out draws.")
 Log = Annotated[
     bool | None,
     typer.Option("--log/--linear", help="The figure's axes; by default, chosen to fit."),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -22,9 +22,7 @@ def command(
     settings: options.Set = None,
     out: options.Out = None,
     as_json: options.Json = False,
-    trajectory: Annotated[
-        bool, typer.Option("--trajectory", help="Draw one variable against another.")
-    ] = False,
+    plot: Annotated[Literal["time", "trajectory"], options.PLOT] = "time",
     show: options.Show = None,
     log: options.Log = None,
 ) -> None:
@@ -34,7 +32,7 @@ def command(
         lambda: trophic.simulate(loaded, until, points=points, rtol=rtol),
         out,
         as_json,
-        kind="trajectory" if trajectory else "time",
+        kind=plot,
         variables=show,
         log=log,
     )

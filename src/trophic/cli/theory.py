@@ -2,21 +2,13 @@
 
 from __future__ import annotations
 
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 import trophic
 from trophic.cli import options
 from trophic.cli.output import deliver
-
-
-class Plot(StrEnum):
-    phase = "phase"
-    nullcline = "nullcline"
-    construction = "construction"
-    dulac = "dulac"
 
 
 def command(
@@ -27,7 +19,7 @@ def command(
     settings: options.Set = None,
     out: options.Out = None,
     as_json: options.Json = False,
-    plot: Annotated[Plot, typer.Option(help="Which figure --out draws.")] = Plot.phase,
+    plot: Annotated[Literal["phase", "nullcline", "construction", "dulac"], options.PLOT] = "phase",
     seconds: Annotated[
         float, typer.Option(help="The time allowed for proofs, and again for formulas.")
     ] = 20.0,
@@ -38,5 +30,5 @@ def command(
         lambda: trophic.theory(loaded, enrich=enrich, seconds=seconds),
         out,
         as_json,
-        kind=plot.value,
+        kind=plot,
     )

@@ -23,6 +23,7 @@ from trophic.progress import advance
 SEARCH_RTOL = 1e-8
 _FOREVER = 1e18
 _ROUNDS = (600, 1500, 4000, 10_000, 25_000)  # steps
+_QUICK_ROUNDS = (300, 700, 2000)
 _MOST_CROSSINGS = 64
 _MAX_VARIABLES_FOR_CYCLES = 40
 _NEUTRAL = "Some orbits neither attract nor repel their neighbours."
@@ -90,16 +91,30 @@ def starts_near(steady_states: Sequence[SteadyState], signed: Array, scales: Arr
     return starts
 
 
+def _attracts(shot: Shot, never_present: Array) -> bool:
+    """Whether a cycle is stable, to all but the species that the start did not have."""
+    invaders = shot.invasion[~never_present[shot.mesh.nodes[0] == ABSENT]]
+    return bool((np.abs(shot.multipliers) < 1).all() and (invaders < 0).all())
+
+
 class Survey:
     """Follows trajectories until they settle, and collects what they settle on."""
 
     def __init__(
-        self, flow: Flow, steady_states: Sequence[SteadyState], scales: Array, cycles: list[Shot]
+        self,
+        flow: Flow,
+        steady_states: Sequence[SteadyState],
+        scales: Array,
+        cycles: list[Shot],
+        quick: bool = False,
     ) -> None:
+        # A quick survey only looks for cycles to follow, so it gives up sooner on a spiral.
+        self._arrived = 0.1 if quick else 1e-4
+        self._rounds = _QUICK_ROUNDS if quick else _ROUNDS
         self.flow, self.scales, self.cycles = flow, scales, cycles
         self.irregular: list[Irregular] = []
         self.troubles: dict[str, str] = {}
-        self._rough = flow.with_tolerance(SEARCH_RTOL)
+        self._rough = flow.with_tolerance(1e-6 if quick else SEARCH_RTOL)
         stable = [list(steady.state.values()) for steady in steady_states if steady.stable]
         # A singular point can draw in a whole region and yet not be stable.
         self.singular_sinks: set[int] = set()
@@ -113,14 +128,14 @@ class Survey:
     def follow(self, start: Array, rounds: int = len(_ROUNDS), measure_chaos: bool = True) -> None:
         state = self.flow.field.to_working(start)
         peak, spans = state, []
-        for steps in _ROUNDS[:rounds]:
+        for steps in self._rounds[:rounds]:
             advance("Following trajectories")
             run = Run(self._rough, state, extremes=True)
             if self._ends_within(run, steps):
                 return
             peak = np.maximum(peak, run.extremes[1])
             spans.append(self._distance_to_sink(run.extremes))
-            if self._distance_to_sink(run.state[None]) < 1e-4:
+            if self._distance_to_sink(run.state[None]) < self._arrived:
                 return
             state, span = run.state, run.extremes
             gone = self.flow.field.logarithmic & (state < peak - _GONE)
@@ -180,14 +195,19 @@ class Survey:
         state, scales = scout.state, scales_for(self.flow, scout.extremes)
         size = (np.ptp(scout.extremes, axis=0) / scales).max()
         normal = self.flow.velocity(state) / scales**2
-        run = Run(self._rough, state, section=Section(state, normal))
+        run = Run(self._rough, state, section=Section(state, normal), extremes=True)
         attempts, least = 0, 0.1 * size
         for _ in range(_MOST_CROSSINGS):
             if attempts == 3 or run.advance(patience, 20_000) != Stop.SECTION:
                 break
-            distance = np.abs((run.state - state) / scales).max()
-            if distance > least or run.steps < 3:
+            gaps = np.abs(run.state - state) / scales
+            distance = gaps.max()
+            # A slow variable that only drifts is close to where it was, but has not come back.
+            drifts = gaps > 0.3 * np.ptp(run.extremes, axis=0) / scales + 1e-4 * size
+            if distance > least or drifts.any() or run.steps < 3:
                 continue
+            if self._is_known(scout.extremes, run.t, never_present):
+                return True
             attempts, least = attempts + 1, distance / 4
             try:
                 shot = self._shortest(cycle_through(self.flow, state, run.t))
@@ -196,11 +216,18 @@ class Survey:
             if np.abs(np.abs(shot.multipliers) - 1).min() < 1e-7:
                 self.troubles["neutral"] = _NEUTRAL
                 return True
-            invaders = shot.invasion[~never_present[state == ABSENT]]
-            if (np.abs(shot.multipliers) < 1).all() and (invaders < 0).all():
+            if _attracts(shot, never_present):
                 if not any(same_orbit(shot, known) for known in self.cycles):
                     self.cycles.append(shot)
                 return True
+        return False
+
+    def _is_known(self, extremes: Array, period: float, never_present: Array) -> bool:
+        """Whether a nearly closed orbit is all but on an attracting cycle found before."""
+        for shot in self.cycles:
+            gap = np.abs((extremes - shot.extremes) / shot.mesh.scales).max() / shot.amplitude
+            if gap < max(self._arrived, 0.02) / 2 and abs(period / shot.period - 1) < 0.01:
+                return _attracts(shot, never_present)
         return False
 
     def _shortest(self, shot: Shot) -> Shot:

@@ -52,7 +52,7 @@ def _compiled(
 ) -> CompiledFunction:
     rows = jacobian(equations, inputs)
     outputs = [*equations, *term_sizes(equations), *(entry for row in rows for entry in row)]
-    return compile_function(outputs, inputs, parameters)
+    return compile_function(outputs, inputs, parameters, optimised=False)
 
 
 class Balance:

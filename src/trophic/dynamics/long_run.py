@@ -71,7 +71,7 @@ def long_run(reduction: Reduction, quick: bool = False, starts: int = _MOST_STAR
         return LongRun(steady_states, roots, scales, [], [], [], {}, stable)
     flow = Flow(with_signs_kept(model), rtol=CYCLE_RTOL)
     scans = scan_plane(flow, steady_states, scales) if n == 2 else []
-    survey = Survey(flow, steady_states, scales, cycles_in(scans))
+    survey = Survey(flow, steady_states, scales, cycles_in(scans), quick)
     # With one steady state to go round, and a ray that all orbits cross, the map has seen it all.
     mapped = len(scans) == 1 and scans[0].ray.transversality == 1 and not roots.doubt
     steady_states = [_with_evidence(steady, scans) for steady in steady_states]

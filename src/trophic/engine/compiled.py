@@ -60,6 +60,7 @@ class CompiledFunction:
         inputs: tuple[str, ...],
         parameters: tuple[str, ...],
         sparse: bool,
+        optimised: bool,
     ) -> None:
         symbols: dict[str, str | tuple[str, int]] = {TIME: "%t"}
         symbols |= {name: ("%p", index) for index, name in enumerate(parameters)}
@@ -70,7 +71,7 @@ class CompiledFunction:
             code.store(value, "%out", index)
         body = "\n".join(code.lines)
         text = _MODULE.format(declarations=DECLARATIONS, body=body, outputs=len(outputs))
-        self._code = MachineCode(text, 0 if len(code.lines) > _LARGE_FUNCTION else 1)
+        self._code = MachineCode(text, int(optimised and len(code.lines) <= _LARGE_FUNCTION))
         self._evaluate_rows = _RowsFunction(self._code.address("evaluate_rows"))
         self._widths = (len(inputs), len(parameters))
         self.size = len(outputs)
@@ -102,10 +103,15 @@ _compile = lru_cache(maxsize=512)(CompiledFunction)
 
 
 def compile_function(
-    outputs: Iterable[Expr], inputs: Iterable[str], parameters: Iterable[str], sparse: bool = True
+    outputs: Iterable[Expr],
+    inputs: Iterable[str],
+    parameters: Iterable[str],
+    sparse: bool = True,
+    optimised: bool = True,
 ) -> CompiledFunction:
     """Compile, or fetch what was compiled before. Keep the result while its address is in use.
 
-    A name that is both an input and a parameter is read from the inputs.
+    A name that is both an input and a parameter is read from the inputs. A function that only
+    Python calls need not be `optimised`, and then compiles in a third of the time.
     """
-    return _compile(tuple(outputs), tuple(inputs), tuple(parameters), sparse)
+    return _compile(tuple(outputs), tuple(inputs), tuple(parameters), sparse, optimised)

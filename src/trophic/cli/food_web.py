@@ -1,4 +1,4 @@
-"""`trophic web`."""
+"""`trophic food-web`."""
 
 from __future__ import annotations
 
@@ -85,7 +85,7 @@ def command(
 
     model = trophic.food_web(_read_attack(attack), _read_values(settings), response=response.value)
     if as_json:
-        content = {"result": "web", "variables": model.variables, "model": model.text}
+        content = {"result": "food_web", "variables": model.variables, "model": model.text}
         print(json.dumps({"format": FORMAT, "version": trophic.__version__, **content}))
     elif out is None:
         print(printable(model.text.rstrip()))
