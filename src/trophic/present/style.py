@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import io
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.rcsetup import cycler
 
 from trophic.arrays import Array
@@ -32,13 +37,13 @@ PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK, GREY)
 TINTS = ("#cfe5f3", "#f9dcc4", "#c9ebdf", "#f1dbe8", "#faf3c0", "#dcd8f0", "#e3e6ea", "#e6d8c8")
 
 _DECADES_FOR_LOG = 4
+_OUR_LEGEND = "trophic-legend"
 
 _SETTINGS: Any = {
     "axes.prop_cycle": cycler(color=PALETTE),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 11,
-    "axes.titlelocation": "left",
     "axes.formatter.useoffset": False,
     "font.size": 10,
     "legend.frameon": False,
@@ -82,16 +87,70 @@ def literal(text: str) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
+def symbol(name: str) -> str:
+    """A parameter's name as an axis label, with a spelt-out Greek letter as that letter."""
+    spelt = name.replace("lambda", "lamda") if name.isascii() and name.islower() else ""
+    try:
+        return unicodedata.lookup(f"GREEK SMALL LETTER {spelt}")
+    except KeyError:
+        return literal(name)
+
+
 def set_title(ax: Axes, text: str, width: int = 70) -> None:
-    ax.set_title(literal(textwrap.fill(text, width, max_lines=2)))
+    """Title the axes, unless the caller has."""
+    if not any(ax.get_title(place) for place in ("left", "center", "right")):
+        ax.set_title(literal(textwrap.fill(text, width, max_lines=2)))
+
+
+def _legend_entries(ax: Axes) -> dict[str, Artist]:
+    """What the legend of these axes shows, if `legend_beside` made it."""
+    legend = ax.get_legend()
+    if legend is None or legend.get_gid() != _OUR_LEGEND:
+        return {}
+    pairs = zip(legend.get_texts(), legend.legend_handles, strict=True)
+    return {text.get_text(): handle for text, handle in pairs if handle}
+
+
+def _look(handle: Artist) -> object:
+    if isinstance(handle, Line2D):
+        colours = to_hex(handle.get_color()), to_hex(handle.get_markerfacecolor())
+        return colours, handle.get_linestyle(), handle.get_marker()
+    return to_hex(handle.get_facecolor()) if isinstance(handle, Patch) else handle
+
+
+def _can_share(first: dict[str, Artist], second: dict[str, Artist]) -> bool:
+    """Whether one legend serves both: no label has two looks, and no look two labels."""
+    return all(
+        (label == other_label) == (_look(handle) == _look(other))
+        for label, handle in first.items()
+        for other_label, other in second.items()
+    )
+
+
+def _panel_to_the_left(ax: Axes) -> Axes | None:
+    here = ax.get_subplotspec()
+    for other in ax.figure.axes if here else ():
+        there = other.get_subplotspec()
+        if here and there and there.get_gridspec() is here.get_gridspec():
+            if there.rowspan == here.rowspan and there.colspan.stop == here.colspan.start:
+                return other
+    return None
 
 
 def legend_beside(ax: Axes) -> None:
-    """A legend outside the axes, where it hides nothing, with each label once."""
+    """A legend outside the axes, where it hides nothing, with each label once.
+
+    It takes over that of the panel to the left where it can, so that a row of panels has one.
+    """
     handles, labels = ax.get_legend_handles_labels()
-    entries = dict(zip(labels, handles, strict=True))
+    entries = _legend_entries(ax) | dict(zip(labels, handles, strict=True))
+    if entries and (left := _panel_to_the_left(ax)) and (legend := left.get_legend()):
+        if (inherited := _legend_entries(left)) and _can_share(inherited, entries):
+            entries = inherited | entries
+            legend.remove()
     if entries:
-        ax.legend(list(entries.values()), list(entries), loc="upper left", bbox_to_anchor=(1.01, 1))
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+        ax.legend(list(entries.values()), list(entries), **place).set_gid(_OUR_LEGEND)
 
 
 def line_style(stable: bool) -> str:

@@ -20,6 +20,21 @@ _KINDS = ("diagram", "period", "eigenvalues")
 _MOST_PANELS = 4
 
 
+def _rounded(x: Array, y: Array, log: bool) -> tuple[Array, Array]:
+    """A curve through the points with no corners. Being monotone between them, it adds no peak."""
+    from scipy.interpolate import PchipInterpolator
+
+    with np.errstate(all="ignore"):
+        points = np.column_stack([x, np.log(y) if log else y])
+        steps = np.hypot(*(np.diff(points, axis=0) / np.ptp(points, axis=0)).T)
+    if not np.isfinite(steps).all():
+        return x, y
+    along = np.r_[0, np.cumsum(steps + 1e-9)]
+    finer = np.interp(np.arange(0, len(x) - 0.99, 0.125), np.arange(len(x)), along)
+    x, y = PchipInterpolator(along, points)(finer).T
+    return x, np.exp(y) if log else y
+
+
 def _draw_branch(ax: Axes, branch: Branch, values: Array, suffix: str = "") -> None:
     (x,) = branch.parameters.values()
     solid = branch.stable[1:] & branch.stable[:-1]
@@ -29,12 +44,14 @@ def _draw_branch(ax: Axes, branch: Branch, values: Array, suffix: str = "") -> N
             rows, stable = slice(run[0], run[-1] + 2), bool(solid[run[0]])
             what = "steady state" if steady else f"cycle{suffix}"
             label = f"{'stable' if stable else 'unstable'} {what}"
+            line = x[rows], values[rows]
             ax.plot(
-                x[rows],
-                values[rows],
+                *(line if steady else _rounded(*line, ax.get_yscale() == "log")),
                 style.line_style(stable),
                 color=style.INK if steady else style.BLUE,
                 linewidth=1.9 if stable else 1.1,
+                # Two dashed branches that coincide would otherwise look like a solid one.
+                gapcolor="white" if steady and not stable else None,
                 label=label,
                 zorder=3 + stable,
             )
@@ -58,7 +75,7 @@ def _mark(ax: Axes, point: Point, height: float | None) -> None:
 def _parameter_axis(ax: Axes, result: Diagram) -> None:
     ((name, (low, high)),) = result.ranges.items()
     ax.set_xscale("log" if high > 1000 * low > 0 else "linear")
-    ax.set(xlim=(low, high), xlabel=style.literal(name))
+    ax.set(xlim=(low, high), xlabel=style.symbol(name))
 
 
 def _cut_off_escapes(ax: Axes, result: Diagram, name: str, signed: bool) -> None:
@@ -122,13 +139,14 @@ def _draw_eigenvalue_paths(ax: Axes, points: Sequence[Point]) -> None:
     for point, colour in zip(points, style.PALETTE, strict=False):
         assert point.border is not None
         paths = point.border.eigenvalues
+        where = f" at {assignments(point.parameters, 4)}" if len(points) > 1 else ""
         ax.plot(
             paths.real.ravel(),
             paths.imag.ravel(),
             ".",
             markersize=2.5,
             color=colour,
-            label=style.literal(f"path at {assignments(point.parameters, 4)}"),
+            label=style.literal(f"eigenvalues{where}"),
         )
         ax.plot(paths[0].real, paths[0].imag, "s", color=style.INK, label="before the kink (q = 0)")
         ax.plot(paths[-1].real, paths[-1].imag, "^", color=style.INK, label="after it (q = 1)")
@@ -157,7 +175,7 @@ def plot(
     else:
         figure, axes = style.axes_for(ax)[0], [ax]
     if result.regions is not None:
-        draw_plane(axes[0], result, log)
+        draw_plane(axes[0], result, log, lettered=ax is None)
     elif kind == "period":
         _draw_periods(axes[0], result, log)
     elif kind == "eigenvalues":

@@ -14,6 +14,8 @@ from trophic.present import style
 from trophic.present.figures import bifurcation_marks as marks
 from trophic.present.text.diagram import region_letter
 
+_UNITS = ("", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX")
+
 
 def _roomiest_pixel(inside: Array) -> tuple[int, int, int]:
     """The row and column deepest inside a mask, and that depth."""
@@ -31,40 +33,38 @@ def _roomiest_pixel(inside: Array) -> tuple[int, int, int]:
     return row, column, depth
 
 
-def _shade(ax: Axes, regions: RegionMap) -> None:
-    tints = [style.TINTS[k % len(style.TINTS)] for k in range(len(regions.regimes))]
-    colours = ListedColormap(tints)
+def _numeral(number: int) -> str:
+    return "X" * (number // 10) + _UNITS[number % 10]
+
+
+def _shade(ax: Axes, regions: RegionMap, lettered: bool) -> None:
+    """Regions carry the text's letters, or else numerals on which like panels agree."""
+    regimes = regions.regimes
+    order = sorted(range(len(regimes)), key=lambda k: (regimes[k].cycles, regimes[k].description))
+    tints = [style.TINTS[order.index(k) % len(style.TINTS)] for k in range(len(regimes))]
     ax.pcolormesh(
         regions.x,
         regions.y,
         regions.labels,
-        cmap=colours,
+        cmap=ListedColormap(tints),
         vmin=-0.5,
         vmax=len(tints) - 0.5,
         rasterized=True,
         zorder=0,
     )
-    for k, regime in enumerate(regions.regimes):
-        label = textwrap.fill(
-            f"{region_letter(k)}: {regime.description}", 34, subsequent_indent="    "
-        )
+    for rank, k in enumerate(sorted(order) if lettered else order):
+        name = region_letter(k) if lettered else _numeral(rank + 1)
+        label = textwrap.fill(f"{name}: {regimes[k].description}", 34, subsequent_indent="    ")
         ax.fill([], [], color=tints[k], label=style.literal(label))
         row, column, depth = _roomiest_pixel(regions.labels == k)
         if depth >= 5:
-            ax.text(
-                regions.x[column],
-                regions.y[row],
-                region_letter(k),
-                ha="center",
-                va="center",
-                fontweight="bold",
-                color=style.INK,
-            )
+            place = regions.x[column], regions.y[row]
+            ax.text(*place, name, ha="center", va="center", fontweight="bold", color=style.INK)
 
 
-def draw_plane(ax: Axes, result: Diagram, log: bool | None) -> None:
+def draw_plane(ax: Axes, result: Diagram, log: bool | None, lettered: bool) -> None:
     assert result.regions is not None
-    _shade(ax, result.regions)
+    _shade(ax, result.regions, lettered)
     for branch in result.branches:
         x, y = branch.parameters.values()
         colour, label = marks.colour_of(branch.kind), marks.name_of(branch.kind)
@@ -77,4 +77,4 @@ def draw_plane(ax: Axes, result: Diagram, log: bool | None) -> None:
     for axis, (name, (low, high)) in zip("xy", result.ranges.items(), strict=True):
         logarithmic = low > 0 and (high > 100 * low if log is None else log)
         ax.set(**{f"{axis}scale": "log" if logarithmic else "linear"})
-        ax.set(**{f"{axis}label": style.literal(name), f"{axis}lim": (low, high)})
+        ax.set(**{f"{axis}label": style.symbol(name), f"{axis}lim": (low, high)})

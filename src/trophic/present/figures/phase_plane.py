@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.quiver import Quiver
 
+from trophic.arrays import Array
 from trophic.dynamics.phase_plane import Basins, PhasePlane
 from trophic.present import style
 from trophic.present.blocks import assignments, model_title
@@ -46,32 +49,38 @@ def _draw_basins(ax: Axes, plane: PhasePlane, basins: Basins) -> None:
         rasterized=True,
         zorder=0,
     )
+    kinds = [attractor.kind for attractor in attractors]
     for attractor, tint in zip(attractors, tints, strict=True):
-        what = assignments({name: attractor.max[name] for name in plane.variables}, 3)
-        if attractor.kind == "cycle":
+        if kinds.count(attractor.kind) == 1:
+            what = f"the {_LABELS.get(attractor.kind, attractor.kind)}"
+        elif attractor.kind == "cycle":
             what = f"the cycle of period {plane._analysis.cycles[attractor.index or 0].period:.3g}"
+        else:
+            what = assignments({name: attractor.max[name] for name in plane.variables}, 3)
         ax.fill([], [], color=tint, label=style.literal(f"basin of {what}"))
 
 
-def _draw_arrows(ax: Axes, plane: PhasePlane) -> None:
-    x, y, right, up = plane.arrows.T
-    # The directions are in shares of the window, so they turn with the shape of the axes.
-    box = ax.get_window_extent()
-    angles = np.degrees(np.arctan2(up * box.height, right * box.width))
-    ax.quiver(
-        x,
-        y,
-        np.ones_like(x),
-        np.zeros_like(x),
-        angles=angles,
-        pivot="mid",
-        color=style.GREY,
-        alpha=0.6,
-        scale=34,
-        width=0.0028,
-        headwidth=4.5,
-        zorder=1,
-    )
+class _Arrows(Quiver):
+    """Directions in shares of the window. They turn with the final shape of the axes."""
+
+    def __init__(self, ax: Axes, rows: Array) -> None:
+        x, y, self._right, self._up = rows.T
+        look: dict[str, Any] = {"color": style.GREY, "alpha": 0.6, "zorder": 1, "headwidth": 4.5}
+        ones, zeros = np.ones_like(x), np.zeros_like(x)
+        look |= {"units": "inches", "width": 0.012, "scale_units": "width", "scale": 30}
+        super().__init__(ax, x, y, ones, zeros, pivot="mid", **look)
+
+    def draw(self, renderer: RendererBase) -> None:
+        assert self.axes is not None
+        box = self.axes.bbox
+        self.angles = np.degrees(np.arctan2(self._up * box.height, self._right * box.width))
+        super().draw(renderer)
+
+
+def _lies_outside(plane: PhasePlane, points: Array) -> bool:
+    """Whether a curve is wholly beyond one side of the window."""
+    sides = zip(points.T, plane.limits.values(), strict=False)
+    return any((values < low).all() or (values > high).all() for values, (low, high) in sides)
 
 
 def _draw_curves(ax: Axes, plane: PhasePlane) -> None:
@@ -89,7 +98,8 @@ def _draw_curves(ax: Axes, plane: PhasePlane) -> None:
             label = style.literal(f"{curve.variable} nullcline")
         elif curve.kind == "stroboscopic map":
             look["markersize"] = 5 if len(curve.points) < 100 else 1.5
-        ax.plot(*curve.points.T, label=None if curve.kind == "rate" else label, **look)
+        listed = curve.kind != "rate" and not _lies_outside(plane, curve.points)
+        ax.plot(*curve.points.T, label=label if listed else None, **look)
 
 
 def _draw_steady_states(ax: Axes, plane: PhasePlane) -> None:
@@ -103,6 +113,7 @@ def _draw_steady_states(ax: Axes, plane: PhasePlane) -> None:
             label = "stable steady state" if steady.stable else "unstable steady state"
             if steady.kind in ("saddle", "centre", "singular", "degenerate") and not steady.stable:
                 look["marker"] = {"saddle": "s", "centre": "o"}.get(steady.kind, "D")
+                look["markerfacecolor"] = style.GREY if steady.kind == "centre" else "white"
                 label = steady.kind + " point" * (look["marker"] == "D")
             ax.plot(point[0], point[1] if len(point) > 1 else 0.0, label=label, **look)
 
@@ -143,9 +154,7 @@ def plot(result: PhasePlane, ax: Axes | None) -> Figure:
     style.set_title(ax, model_title(result.model))
     style.legend_beside(ax)
     if len(result.arrows):
-        if layout := figure.get_layout_engine():
-            layout.execute(figure)
-        _draw_arrows(ax, result)
+        ax.add_collection(_Arrows(ax, result.arrows), autolim=False)
     return figure
 
 

@@ -20,7 +20,8 @@ def plot(result: ReturnMap, ax: Axes | None, gain: bool = False) -> Figure:
     start, end = (np.insert(values, gaps, np.nan) for values in (result.start, result.end))
     ax.plot(start, start * (not gain), color=style.GREY, linewidth=1, label="no change")
     ax.plot(start, end - gain * start, color=style.BLUE, label="return map")
-    for point in result.fixed_points:
+    last = result.start.max(initial=-np.inf)
+    for point in (point for point in result.fixed_points if point.value <= last):
         label = "stable cycle" if point.stable else "unstable cycle"
         ax.plot(point.value, point.value * (not gain), label=label, **style.marker(point.stable))
     ax.set_xlabel(f"{name} on leaving the ray")

@@ -29,7 +29,8 @@ def draw_series(ax: Axes, t: Array, values: Mapping[str, Array], log: bool | Non
     ax.set_xlabel("time")
     ax.set_ylabel(style.literal(", ".join(values)) if len(values) <= 4 else "density")
     ax.margins(x=0)
-    style.legend_beside(ax)
+    if len(ax.get_legend_handles_labels()[0]) > 1:
+        style.legend_beside(ax)
 
 
 def _draw_trajectory(ax: Axes, values: Mapping[str, Array], log: bool | None) -> None:
