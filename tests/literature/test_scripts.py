@@ -8,7 +8,7 @@ from trophic.literature import contents
 from trophic.literature.claims import judge, judge_misprint
 
 SCRIPTS = contents.scripts()
-# Two-parameter continuation is slow, and the bifurcation tests hold it to the same values.
+# Slow. The bifurcation tests cover the Bazykin plane, and the first of the Leslie planes.
 SLOW = {"bazykin", "leslie_maps"}
 
 

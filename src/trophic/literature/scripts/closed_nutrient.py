@@ -20,7 +20,9 @@ left.set_title("Growth against density")
 right.set_title("From a small inoculum")
 
 final = analysis.attractors[0].max["N"]
-claims = [("Cells settle at (R_T − h/(R₀ − 1))/c", (total - h / (b / delta - 1)) / c, final)]
+claims = [
+    ("Cells settle at (R_T − h/(R₀ − 1))/c (reference)", (total - h / (b / delta - 1)) / c, final)
+]
 
 if __name__ == "__main__":
     figure.savefig("closed_nutrient.png")

@@ -1,7 +1,7 @@
 """The cyclic fold in all three planes.
 
-The curve of folds parts the values with no cycle from those with two. The dotted line is the bound
-γ = 4 + 4√(1 − β), below which global stability is proved.
+The curve of folds divides the values with no cycle from those with two. The dotted line is the
+bound γ = 4 + 4√(1 − β), below which global stability is proved.
 """
 
 import numpy as np

@@ -48,7 +48,7 @@ best = fits.fits[0]
 claims = [
     ("The best term is the one that made the data", terms[2], best.response),
     (
-        "It recovers α, γ, η and ρ",
+        "It recovers the planted α, γ, η and ρ",
         ["7e-8", "1e-7", "2e-7", "0.027"],
         [best.estimates[name] for name in ("alpha", "gamma", "eta", "growth")],
     ),

@@ -27,11 +27,11 @@ figure.legend(loc="outside right upper")
 cleared, infected = sorted(one.max["B"] for one in trophic.analyze("neutrophils").attractors)
 claims = [
     (
-        "After the shallow dip, bacteria return to the lower stable state",
+        "After the shallow dip, bacteria return to the lower stable state (reference)",
         cleared,
         runs[0].final["B"],
     ),
-    ("After the deep dip, they stay at the upper one", infected, runs[1].final["B"]),
+    ("After the deep dip, they stay at the upper one (reference)", infected, runs[1].final["B"]),
 ]
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ for ax, (g, verdict) in zip(
 low, high = (trophic.bifurcate(model.with_values({"N_even": N}), {"g": (0.01, 10)}) for N in (1, 2))
 claims += [
     (
-        "With N* = 1, the cycle ends where H′(N*) = 0, at this g",
+        "With N* = 1, the cycle ends where H′(N*) = 0, at this g (reference)",
         [0.4],
         [point.parameters["g"] for point in low.points],
     ),
