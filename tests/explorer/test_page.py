@@ -14,6 +14,7 @@ def settle(page, panel="plane"):
 
 def traces(page, panel="plane"):
     """What is drawn, by its name in the legend."""
+    expect(page.locator(f"#{panel} .sketch")).to_be_hidden()
     drawn = page.locator(f"#{panel} .plot").evaluate(
         "plot => plot.data.map(({name, x, y}) => ({name, x, y}))"
     )
@@ -63,6 +64,23 @@ def test_dragging_across_the_hopf_point_makes_the_cycle_appear(page):
     drawn = [x for x in traces(page)["stable cycle"]["x"] if x is not None]
     assert max(drawn) == pytest.approx(cycle.max["N"], rel=2e-3)
     assert f"K = {capacity:g} in" in page.locator("#editor").input_value()
+
+
+def test_a_small_move_is_sketched_where_it_is_then_drawn(page):
+    value_box(page, "K").fill("11.5")
+    settle(page)
+    (x,), (y,) = (traces(page)["unstable"][axis] for axis in "xy")
+    colours = page.locator("#plane .sketch").evaluate(
+        """(canvas, points) => {
+          canvas.hidden = false;
+          const corner = canvas.getBoundingClientRect();
+          const pen = canvas.getContext("2d");
+          const at = ([x, y]) => pen.getImageData(x - corner.x, y - corner.y, 1, 1);
+          return points.map((point) => [...at(point).data]);
+        }""",
+        [pixel(page, "plane", x, y), pixel(page, "plane", 12, 5)],
+    )
+    assert colours == [[255] * 4, [0] * 4]  # the open marker's white, and nothing
 
 
 def test_a_click_starts_a_trajectory_and_hovering_gives_eigenvalues(page):

@@ -1,6 +1,7 @@
 // The direction field, on a canvas under the plot. Plotly would take far longer over it.
 
 import { INK, scaled } from "./plot.js";
+import { penOver } from "./sketch.js";
 
 /** On a phase line, an arrow for each stretch in which the variable rises or falls. */
 function alongLine(rate) {
@@ -14,13 +15,11 @@ function alongLine(rate) {
   return arrows;
 }
 
-export function drawArrows(canvas, plane, x, y, { left, top, width, height }) {
+export function drawArrows(canvas, plane, x, y, area) {
+  const { width, height } = area;
   const rate = plane.curves.find((curve) => curve.kind === "rate");
   const [size, colour, weight] = rate ? [11, INK, 1.6] : [5, "#a3adbb", 0.9];
-  Object.assign(canvas.style, { left: `${left}px`, top: `${top}px`, width: `${width}px`, height: `${height}px` });
-  Object.assign(canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
-  const pen = Object.assign(canvas.getContext("2d"), { strokeStyle: colour, lineWidth: scaled(weight) });
-  pen.scale(devicePixelRatio, devicePixelRatio);
+  const pen = Object.assign(penOver(canvas, area), { strokeStyle: colour, lineWidth: scaled(weight) });
   for (const [atX, atY, right, up] of rate ? alongLine(rate) : plane.arrows) {
     // Directions are in shares of the window, so they turn with its shape.
     const angle = Math.atan2(-up * height, right * width);

@@ -59,7 +59,7 @@ export class PlanePanel {
       this.#plot.say("");
     }
     byId("clear").disabled = !state.starts.length;
-    this.#draw();
+    this.#draw(!this.#contents.basins);
   }
 
   /** Say what went wrong, over the last good picture if there is one. */
@@ -72,7 +72,7 @@ export class PlanePanel {
     this.#plot.clear();
   }
 
-  #draw() {
+  #draw(live = false) {
     if (!this.#contents) return;
     const { plane } = this.#contents;
     const axes = plane.variables.map((name) => {
@@ -82,7 +82,7 @@ export class PlanePanel {
       return new Axis(name, limits, plane.log[name]).widened(MARGIN);
     });
     const [x, y = secondAxis(plane, x)] = axes;
-    this.#plot.draw(planeTraces(this.#contents, x, y), x, y, true);
+    this.#plot.draw(planeTraces(this.#contents, x, y), x, y, { movable: true, live });
     this.#drawArrows([x, y]);
     if (this.#listening) return;
     this.#listening = true;

@@ -1,6 +1,7 @@
 // What the three plots share: their look, their legends, and the map between pixels and values.
 
 import { element } from "./dom.js";
+import { sketch } from "./sketch.js";
 
 // Okabe and Ito's palette, as in the figures
 export const [BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK, GREY] = [
@@ -9,6 +10,8 @@ export const [BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK, GREY] = [
 export const PALETTE = [BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK, GREY];
 const GLYPHS = { circle: "●○", square: "■□", diamond: "◆◇", "triangle-up": "▲△", star: "★☆" };
 const CLICK_PIXELS = 4;
+const SKETCH_MS = 300;
+const ROUND_ENDS = [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10];
 
 /** Plotly reads a little HTML in its labels. */
 export const literal = (text) => text.replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
@@ -49,6 +52,12 @@ function legendEntry({ name, line, marker }) {
   return element("li", {}, key, name);
 }
 
+/** The next round number away from zero. An axis that ends on one need not follow every change. */
+function roundedOut(value) {
+  const unit = 10 ** Math.floor(Math.log10(Math.abs(value)));
+  return value && Math.sign(value) * unit * (ROUND_ENDS.find((end) => end * unit >= Math.abs(value)) ?? 10);
+}
+
 /** An axis: its title, its ends in the variable's own units, and whether it is logarithmic. */
 export class Axis {
   constructor(title, limits, log = false) {
@@ -58,11 +67,15 @@ export class Axis {
 
   /** An axis that holds all the values, with a margin. */
   static around(title, values, log) {
-    const shown = values.filter((value) => value !== null && (!log || value > 0));
+    const shown = values.filter((value) => value !== null && (!log || value > 1e-280));
     if (!shown.length) return new Axis(title, [0, 1]);
     const [low, high] = [Math.min, Math.max].map((pick) => shown.reduce((a, b) => pick(a, b)));
-    if (log) return new Axis(title, [low / 1.5, high * 1.5], true).widened(0.03);
-    return new Axis(title, [Math.min(low, 0), high > 0 || low < 0 ? Math.max(high, 0) : 1]).widened(0.04);
+    if (log) {
+      const decades = [Math.floor(Math.log10(low)), Math.floor(2 * Math.log10(high) + 1) / 2];
+      return new Axis(title, decades.map((power) => 10 ** power), true).widened(0.02);
+    }
+    const ends = [Math.min(low, 0), high > 0 || low < 0 ? Math.max(high, 0) : 1];
+    return new Axis(title, ends.map(roundedOut)).widened(0.04);
   }
 
   valueAt(share) {
@@ -112,6 +125,10 @@ export class Axis {
 
 export class Plot {
   #legend = "";
+  #frame = ""; // the axes and size that Plotly last drew
+  #canvas = element("canvas", { className: "sketch", hidden: true });
+  #finish = null; // replaces a sketch by Plotly's drawing
+  #finishTimer;
 
   /** `redraw` is called when the plot's size changes. `top` is the room kept above it. */
   constructor(card, redraw, top = 0.5) {
@@ -123,6 +140,10 @@ export class Plot {
       measure();
       redraw();
     }).observe(this.stage);
+    this.graph.after(this.#canvas);
+    for (const gesture of ["pointerdown", "wheel"]) {
+      this.stage.addEventListener(gesture, () => this.#finish?.(), { capture: true, passive: true });
+    }
   }
 
   /** The area inside the axes, in pixels from the stage's corner. */
@@ -132,9 +153,32 @@ export class Plot {
     return { left, top, width, height: this.size.height - top - Math.round(2.9 * rem) };
   }
 
-  draw(traces, x, y, movable = false) {
+  /** Where the axes are as they were, the traces are sketched at once, and drawn in full at rest. */
+  draw(traces, x, y, { movable = false, live = false } = {}) {
     this.card.classList.remove("blank");
     Object.assign(this, { x, y });
+    this.#showLegend(traces);
+    clearTimeout(this.#finishTimer);
+    const frame = JSON.stringify([x, y, this.size, rem]);
+    this.#finish = () => {
+      clearTimeout(this.#finishTimer);
+      [this.#finish, this.#frame] = [null, frame];
+      this.#showSketch(false);
+      this.#drawInFull(traces, movable);
+    };
+    if (!live || frame !== this.#frame) return this.#finish();
+    sketch(this.#canvas, traces, x, y, this.area);
+    this.#showSketch(true);
+    this.#finishTimer = setTimeout(this.#finish, SKETCH_MS);
+  }
+
+  #showSketch(shown) {
+    this.#canvas.hidden = !shown;
+    this.graph.classList.toggle("sketched", shown);
+  }
+
+  #drawInFull(traces, movable) {
+    const { x, y } = this;
     const { left, top, width, height } = this.area;
     const family = getComputedStyle(this.card).fontFamily;
     const layout = {
@@ -152,6 +196,9 @@ export class Plot {
     };
     const config = { displayModeBar: false, scrollZoom: movable, doubleClick: false, showTips: false, showAxisRangeEntryBoxes: false };
     Plotly.react(this.graph, traces, layout, config);
+  }
+
+  #showLegend(traces) {
     const named = [...new Map(traces.filter((t) => t.name).map((t) => [t.name, t])).values()];
     const legend = JSON.stringify(named.map((trace) => [trace.name, trace.line?.color]));
     if (legend !== this.#legend) this.card.querySelector(".legend").replaceChildren(...named.map(legendEntry));

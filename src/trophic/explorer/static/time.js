@@ -54,6 +54,6 @@ export class TimePanel {
     let title = names.length <= 3 ? names.join(", ") : this.#signed ? "value" : "density";
     if (names.length < this.#count) title = `${names.length} of ${this.#count} variables`;
     const y = Axis.around(title, traces.flatMap((trace) => trace.y), state.log && !this.#signed);
-    this.#plot.draw(traces, new Axis("time", [0, this.#runs[0].until]), y);
+    this.#plot.draw(traces, new Axis("time", [0, this.#runs[0].until]), y, { live: true });
   }
 }
