@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
-from trophic._version import __version__
+from trophic._version import FORMAT, __version__
 from trophic.files import PathLike
 from trophic.model.model import Model
 
@@ -18,8 +18,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-FORMAT = 1
 
 Status = Literal["proved", "computed", "incomplete"]
 

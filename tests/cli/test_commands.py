@@ -62,6 +62,15 @@ def test_json_reproduces_itself(command, model_file):
     assert (first["t"], first["values"]["N"][0]) == ([0, 2.5, 5], 2)
 
 
+def test_a_stored_result_serves_as_its_model(tmp_path):
+    model = trophic.load("chemostat", {"s": 2})
+    trophic.simulate(model, 1).save(tmp_path / "run.json")
+    assert trophic.load(tmp_path / "run.json") == model
+    (tmp_path / "other.json").write_text("[1]")
+    with pytest.raises(trophic.InputError, match="not a result"):
+        trophic.load(tmp_path / "other.json")
+
+
 def test_bifurcate_writes_its_branches(command, tmp_path):
     outcome = command(
         "bifurcate",

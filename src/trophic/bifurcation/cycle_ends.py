@@ -82,7 +82,7 @@ def parameter_left(setting: Setting, points: Sequence[CyclePoint]) -> float:
     """How far the parameter moved while the period last grew by 6%; infinite if it has not."""
     last = points[-1]
     moved = 0.0
-    for point in points[-2:-80:-1]:
+    for point in points[-2::-1]:
         moved = max(moved, _parameter_gap(setting, last, point.values))
         if point.shot.period < last.shot.period / 1.06:
             return moved

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from trophic.progress import advance
 RANGE_END = "it reaches the end of the range"
 _LONGEST, _FIRST, _SHORTEST = 0.36, 0.15, 1e-6
 _MOST_STEPS = 500
+_CRAWL_STEPS = 30
 _TRUSTED_ERROR = 1e-3
 
 
@@ -93,7 +95,9 @@ class Walk:
 
     def __iter__(self) -> Iterator[Stride]:
         length, failures, since_mesh = _FIRST, 0, 9
+        tried: deque[float] = deque(maxlen=_CRAWL_STEPS)
         for _ in range(_MOST_STEPS):
+            tried.append(length)
             advance("Following cycles")
             reach, parameter = self._reach()
             if reach < 1e-7:
@@ -108,7 +112,7 @@ class Walk:
                 new, shots = self._try(length, parameter if lands else None)
             except ShootingError as error:
                 length, failures = length / 2.5, failures + 1
-                if length < _SHORTEST:
+                if length < _SHORTEST or (len(tried) == _CRAWL_STEPS and sum(tried) < 0.01):
                     self.ending = (
                         RANGE_END if reach < 1e-3 else f"it could not be followed: {error}"
                     )

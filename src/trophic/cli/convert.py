@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +10,7 @@ import typer
 
 import trophic
 from trophic.cli import options
+from trophic.cli.output import json_text
 from trophic.errors import printable
 
 
@@ -36,8 +36,6 @@ def command(
     for path in out or []:
         print(f"Wrote {path}", file=sys.stderr)
     if as_json:
-        from trophic.results import FORMAT
-
-        print(json.dumps({"format": FORMAT, "version": trophic.__version__, "model": model.text}))
+        print(json_text("model", {"model": model.text}))
     elif not out:
         print(printable(model.text.rstrip()))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -12,6 +11,7 @@ import typer
 
 import trophic
 from trophic.cli import options
+from trophic.cli.output import json_text
 from trophic.errors import InputError, printable
 
 
@@ -81,12 +81,9 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Build a food web's model from a table of attack rates."""
-    from trophic.results import FORMAT
-
     model = trophic.food_web(_read_attack(attack), _read_values(settings), response=response.value)
     if as_json:
-        content = {"result": "food_web", "variables": model.variables, "model": model.text}
-        print(json.dumps({"format": FORMAT, "version": trophic.__version__, **content}))
+        print(json_text("food_web", {"variables": model.variables, "model": model.text}))
     elif out is None:
         print(printable(model.text.rstrip()))
     if out is not None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +9,7 @@ import typer
 
 import trophic
 from trophic.cli import options
+from trophic.cli.output import json_text
 from trophic.errors import InputError, printable
 from trophic.files import write_atomically
 
@@ -24,8 +24,6 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """List the catalogue, or print one model to start from."""
-    from trophic.results import FORMAT
-
     content: dict[str, object]
     if name is not None:
         model = options.load_model(name, settings)
@@ -44,7 +42,7 @@ def command(
         width = max(map(len, titles))
         text = "\n".join(f"{key:{width}}  {title}" for key, title in titles.items())
     if as_json:
-        text = json.dumps({"format": FORMAT, "version": trophic.__version__, **content})
+        text = json_text("model" if name else "catalogue", content)
     if out is None:
         print(printable(text.rstrip()))
     else:

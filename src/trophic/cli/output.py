@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from trophic._version import FORMAT, __version__
 from trophic.errors import printable
 from trophic.progress import Listener, listening
 
@@ -47,6 +49,11 @@ class ProgressLine(Listener):
         if self._width:
             print(f"\r{' ' * self._width}\r", end="", file=sys.stderr, flush=True)
             self._width = 0
+
+
+def json_text(result: str, content: dict[str, Any]) -> str:
+    """The JSON of a command that gives a model or a list, and no `Result`."""
+    return json.dumps({"format": FORMAT, "version": __version__, "result": result, **content})
 
 
 def with_progress(work: Callable[[], R]) -> R:

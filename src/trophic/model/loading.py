@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from trophic._version import FORMAT
 from trophic.errors import InputError, closest, printable
 from trophic.files import PathLike, read_text
 from trophic.model.model import MAX_MODEL_BYTES, Model, parse_source
 from trophic.model.tokens import Source
 
 _CATALOGUE = Path(__file__).with_name("catalogue")
+_MAX_RESULT_BYTES = 500_000_000
 _CHOICE = re.compile(r"(.+\.(?:r|ode)):([^:/\\]+)", re.IGNORECASE)
 
 
@@ -32,7 +35,7 @@ def load(model: PathLike, values: Mapping[str, float] | None = None) -> Model:
         model: A name from `trophic.models()`, or a path. A catalogue name comes first, so write
             `./name` for a file that has one. XPPAUT's `.ode` files and `.R` scripts for Grind,
             deSolve or phaseR are read too, and never run. `file.R:name` picks one of several
-            models, and `file.ode:name` applies a `set`.
+            models, and `file.ode:name` applies a `set`. A `.json` result gives the model it came from.
         values: Parameters and starting values to set, as in `Model.with_values`. They also
             supply those that an R script lacks.
     """
@@ -48,7 +51,10 @@ def load(model: PathLike, values: Mapping[str, float] | None = None) -> Model:
         path = Path(name)
     else:
         raise _not_found(name)
-    text = read_text(path, MAX_MODEL_BYTES)
+    if path.suffix.lower() == ".json":
+        text = _model_in_result(read_text(path, _MAX_RESULT_BYTES), name)
+    else:
+        text = read_text(path, MAX_MODEL_BYTES)
     if path.suffix.lower() == ".ode":
         from trophic.model.foreign.xpp import read_ode
 
@@ -59,6 +65,18 @@ def load(model: PathLike, values: Mapping[str, float] | None = None) -> Model:
         return read_r(Source(text, name), choice, values or {})
     loaded = parse_source(text, name)
     return loaded.with_values(values) if values else loaded
+
+
+def _model_in_result(content: str, name: str) -> str:
+    try:
+        result = json.loads(content)
+    except (ValueError, RecursionError):
+        result = None
+    if not (isinstance(result, dict) and isinstance(text := result.get("model"), str)):
+        raise InputError(f"{name} is not a result that holds a model. Name a .model file.")
+    if result.get("format") != FORMAT:
+        raise InputError(f"{name} is in a format that this version does not know. Upgrade trophic.")
+    return text
 
 
 def _not_found(name: str) -> InputError:
