@@ -95,6 +95,9 @@ def make_branch(
     order = np.argsort(
         -(spectrum.real if period is None else np.abs(spectrum)), axis=1, kind="stable"
     )
+    for column, span in zip(values.T, setting.ranges, strict=True):
+        for end in (span.low, span.high):
+            column[np.abs(column - end) < 1e-14 * span.width] = end
     return Branch(
         kind=kind,
         parameters=dict(zip(setting.names, values.T, strict=True)),

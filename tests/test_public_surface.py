@@ -1,0 +1,109 @@
+"""What is released can never be taken back. These files pin it.
+
+Anything may be added: run this file as a script to write the new surface. Nothing that
+`released/surface.json` holds may go or change, and the stored files there must keep opening.
+"""
+
+import dataclasses
+import inspect
+import json
+from functools import cache
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import trophic
+from trophic.cli.main import app
+
+RELEASED = Path(__file__).with_name("released")
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+@cache
+def results():
+    prey = trophic.load("rosenzweig-macarthur")
+    analysis = trophic.analyze(prey)
+    fits = trophic.fit(FITARGS)
+    logistic = trophic.parse("N' = r*N*(1 - N/K); r = 1; K = 10")
+    run = trophic.simulate(logistic, 8, points=9).to_frame()
+    run["N"] *= [1.03, 0.96, 1.01, 1.04, 0.98, 0.99, 1.02, 0.97, 1.0]
+    return {
+        "simulate": trophic.simulate(prey, 5, points=3),
+        "analyze": analysis,
+        "analyze, forced": trophic.analyze(trophic.parse("x' = 2 - x + sin(t)")),
+        "analyze, conserved": trophic.analyze(trophic.parse("A <-> B : 1, 2")),
+        "phase_plane": analysis.phase_plane(),
+        "return_map": trophic.return_map(prey, points=3),
+        "bifurcate": trophic.bifurcate(prey, "K"),
+        "bifurcate, kink": trophic.bifurcate(trophic.parse("x' = p - abs(x); p = 1; signed x"), {"p": (-1, 1)}),
+        "bifurcate, plane": trophic.bifurcate("sigmoid-grazing", ["N", "K"]),
+        "theory": trophic.theory(prey, enrich="K"),
+        "derive": trophic.derive("handling-scheme"),
+        "fit": fits,
+        "predict": trophic.predict(fits, PREDARGS, bootstrap=20),
+        "calibrate": trophic.calibrate(logistic, run, time="t", observe={"N": "N"}),
+        "sweep": trophic.sweep(prey, {"K": [5, 6]}, until=5),
+        "ensemble": trophic.ensemble(trophic.parse("N' = -N; noise N = 0.1*N"), 1, replicates=20, points=3),
+    }
+
+
+def key_paths(value, path=""):
+    """Every path of keys in some JSON, with lists passed through."""
+    if isinstance(value, list):
+        return {found for item in value for found in key_paths(item, path)}
+    if isinstance(value, dict):
+        return {found for key, item in value.items() for found in key_paths(item, f"{path}.{key}")}
+    return {path[1:]}
+
+
+def plain_signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return [f"{p.kind.description} {i if p.kind < p.KEYWORD_ONLY else '-'} {p.replace(annotation=p.empty)}" for i, p in enumerate(parameters)]
+
+
+def surface():
+    found = {"names": trophic.__all__, "catalogue": list(trophic.models())}
+    for name in trophic.__all__:
+        item = getattr(trophic, name)
+        if inspect.isfunction(item):
+            found[f"{name}()"] = plain_signature(item)
+        elif not issubclass(item, Exception):
+            fields = [f.name for f in dataclasses.fields(item)] if dataclasses.is_dataclass(item) else []
+            found[name] = sorted(member for member in {*fields, *dir(item)} if member[0] != "_")
+            for member, method in inspect.getmembers(item, inspect.isfunction):
+                if member[0] != "_" and len(inspect.signature(method).parameters) > 1:
+                    found[f"{name}.{member}()"] = plain_signature(method)[1:]
+    for name, command in typer.main.get_command(app).commands.items():
+        found[f"trophic {name}"] = [flag for p in command.params for flag in p.opts + p.secondary_opts]
+    for name, result in results().items():
+        found[f"JSON of {name}"] = sorted(key_paths(result.to_dict()))
+    return found
+
+
+def test_the_surface_is_the_pinned_one():
+    assert surface() == json.loads((RELEASED / "surface.json").read_text(encoding="utf-8"))
+
+
+def test_every_result_behaves_alike():
+    for result in results().values():
+        assert result.status in ("proved", "computed", "incomplete")
+        assert f"Status: {result.status}" in str(result)
+        assert result.status in result._repr_html_()
+        assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["format"] == 1
+        assert len(result.to_frame()) > 0
+        assert result.plot().axes
+        with pytest.raises(dataclasses.FrozenInstanceError):
+            result.status = "proved"
+
+
+def test_a_stored_result_still_opens_and_is_reproduced():
+    stored = json.loads((RELEASED / "format-1.json").read_text(encoding="utf-8"))
+    model = trophic.load(RELEASED / "format-1.json")
+    assert model == trophic.load(RELEASED / "format-1.model")
+    assert trophic.simulate(model, **stored["settings"]).final == pytest.approx(stored["final"], rel=1e-7)
+
+
+if __name__ == "__main__":
+    lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in surface().items()]
+    (RELEASED / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
