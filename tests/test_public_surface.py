@@ -24,7 +24,13 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 def results():
     prey = trophic.load("rosenzweig-macarthur")
     analysis = trophic.analyze(prey)
-    fits = trophic.fit(FITARGS)
+    fits = trophic.fit(
+        EXAMPLES / "feeding-trials.csv",
+        prey="offered",
+        eaten="eaten",
+        by="water",
+        responses="holling2",
+    )
     logistic = trophic.parse("N' = r*N*(1 - N/K); r = 1; K = 10")
     run = trophic.simulate(logistic, 8, points=9).to_frame()
     run["N"] *= [1.03, 0.96, 1.01, 1.04, 0.98, 0.99, 1.02, 0.97, 1.0]
@@ -36,15 +42,19 @@ def results():
         "phase_plane": analysis.phase_plane(),
         "return_map": trophic.return_map(prey, points=3),
         "bifurcate": trophic.bifurcate(prey, "K"),
-        "bifurcate, kink": trophic.bifurcate(trophic.parse("x' = p - abs(x); p = 1; signed x"), {"p": (-1, 1)}),
+        "bifurcate, kink": trophic.bifurcate(
+            trophic.parse("x' = p - abs(x); p = 1; signed x"), {"p": (-1, 1)}
+        ),
         "bifurcate, plane": trophic.bifurcate("sigmoid-grazing", ["N", "K"]),
         "theory": trophic.theory(prey, enrich="K"),
         "derive": trophic.derive("handling-scheme"),
         "fit": fits,
-        "predict": trophic.predict(fits, PREDARGS, bootstrap=20),
+        "predict": trophic.predict(fits, {"r": 0.5, "K": 30, "e": 0.05, "m": 0.25}, bootstrap=20),
         "calibrate": trophic.calibrate(logistic, run, time="t", observe={"N": "N"}),
         "sweep": trophic.sweep(prey, {"K": [5, 6]}, until=5),
-        "ensemble": trophic.ensemble(trophic.parse("N' = -N; noise N = 0.1*N"), 1, replicates=20, points=3),
+        "ensemble": trophic.ensemble(
+            trophic.parse("N' = -N; noise N = 0.1*N"), 1, replicates=20, points=3
+        ),
     }
 
 
@@ -59,7 +69,9 @@ def key_paths(value, path=""):
 
 def plain_signature(function):
     parameters = inspect.signature(function).parameters.values()
-    return [f"{p.kind.description} {i if p.kind < p.KEYWORD_ONLY else '-'} {p.replace(annotation=p.empty)}" for i, p in enumerate(parameters)]
+    places = [str(i) if p.kind < p.KEYWORD_ONLY else "keyword" for i, p in enumerate(parameters)]
+    plain = [p.replace(annotation=p.empty) for p in parameters]
+    return [f"{place}: {parameter}" for place, parameter in zip(places, plain, strict=True)]
 
 
 def surface():
@@ -69,13 +81,17 @@ def surface():
         if inspect.isfunction(item):
             found[f"{name}()"] = plain_signature(item)
         elif not issubclass(item, Exception):
-            fields = [f.name for f in dataclasses.fields(item)] if dataclasses.is_dataclass(item) else []
+            fields = (
+                [f.name for f in dataclasses.fields(item)] if dataclasses.is_dataclass(item) else []
+            )
             found[name] = sorted(member for member in {*fields, *dir(item)} if member[0] != "_")
             for member, method in inspect.getmembers(item, inspect.isfunction):
                 if member[0] != "_" and len(inspect.signature(method).parameters) > 1:
                     found[f"{name}.{member}()"] = plain_signature(method)[1:]
     for name, command in typer.main.get_command(app).commands.items():
-        found[f"trophic {name}"] = [flag for p in command.params for flag in p.opts + p.secondary_opts]
+        found[f"trophic {name}"] = [
+            flag for p in command.params for flag in p.opts + p.secondary_opts
+        ]
     for name, result in results().items():
         found[f"JSON of {name}"] = sorted(key_paths(result.to_dict()))
     return found
@@ -101,7 +117,9 @@ def test_a_stored_result_still_opens_and_is_reproduced():
     stored = json.loads((RELEASED / "format-1.json").read_text(encoding="utf-8"))
     model = trophic.load(RELEASED / "format-1.json")
     assert model == trophic.load(RELEASED / "format-1.model")
-    assert trophic.simulate(model, **stored["settings"]).final == pytest.approx(stored["final"], rel=1e-7)
+    assert trophic.simulate(model, **stored["settings"]).final == pytest.approx(
+        stored["final"], rel=1e-7
+    )
 
 
 if __name__ == "__main__":

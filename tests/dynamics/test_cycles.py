@@ -163,3 +163,13 @@ def test_signed_variables_that_keep_their_sign_reach_deep_troughs():
     result = trophic.analyze(trophic.parse(text))
     assert result.steady_states_complete
     assert [cycle.period for cycle in result.cycles] == pytest.approx([1005.1128])
+
+
+def test_a_deep_cycle_of_stages_that_do_not_factor_out():
+    model = trophic.parse(
+        "x' = x(1 - x/4.677) - f A; J' = f A - 0.368J; A' = 0.101J - 0.072A\n"
+        "f = monod(x, 1.77, 0.236)"
+    )
+    (cycle,) = trophic.analyze(model).cycles
+    assert cycle.min == pytest.approx(trophic.simulate(model, 3000).min, rel=1e-3, abs=0)
+    assert cycle.min["J"] < 1e-30

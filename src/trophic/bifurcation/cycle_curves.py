@@ -13,7 +13,7 @@ from trophic.bifurcation import reporting
 from trophic.bifurcation.cycle_ends import parameter_left
 from trophic.bifurcation.cycle_points import DOUBLING, FIRST_INVADER, FOLD, TORUS, tests
 from trophic.bifurcation.cycle_stepping import CyclePoint, Stepper
-from trophic.bifurcation.cycle_walk import Walk
+from trophic.bifurcation.cycle_walk import RANGE_END, Walk
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.result import Branch
 from trophic.bifurcation.steady_system import Setting
@@ -22,6 +22,8 @@ from trophic.engine.field import ABSENT
 
 _TESTS = {"cyclic-fold": FOLD, "period-doubling": DOUBLING, "torus": TORUS}
 _CLOSED = "it closes on itself"
+_SHRINKS = "the cycle shrinks to a point"
+_SLOWS = "the period grows without bound"
 _SMALLEST_AMPLITUDE = 0.01
 _MOST_CURVES = 24
 
@@ -30,6 +32,13 @@ def _condition(which: int, shot: Shot) -> float:
     if which == FOLD and len(shot.multipliers) == 1:
         return shot.divergence
     return float(tests(shot)[which])
+
+
+def _involves_attractor(kind: str, shot: Shot) -> bool:
+    """Whether all multipliers but the critical ones are inside the unit circle."""
+    logarithms = np.r_[np.log(np.abs(shot.multipliers) + 1e-300), shot.invasion]
+    others = logarithms[np.argsort(np.abs(logarithms))][2 if kind == "torus" else 1 :]
+    return bool((others < 0).all())
 
 
 class CycleCurves:
@@ -94,19 +103,22 @@ class CycleCurves:
             if len(points) > 8 and self._lies_on(points[-2:], start.values, start.shot):
                 return [*points[:-1], start], _CLOSED
             if shot.amplitude < min(_SMALLEST_AMPLITUDE, stride.start.shot.amplitude):
-                return points, "the cycle shrinks to a point"
+                return points, _SHRINKS
             if parameter_left(self.setting, points) < 1e-4 or shot.period > 1e3 * start.shot.period:
-                return points, "the period grows without bound"
+                return points, _SLOWS
             peaks = shot.flow.field.to_natural(shot.extremes[1])
             if ((peaks > 0) & (peaks < 1e-4 * self.setting.smallest)).any():
                 return points, "a species dies out on the cycle"
+        amplitudes, periods = zip(*((p.shot.amplitude, p.shot.period) for p in points), strict=True)
+        if walk.ending != RANGE_END:
+            # The condition drowns in rounding a little short of either natural end.
+            if amplitudes[-1] < 8 * _SMALLEST_AMPLITUDE:
+                return points, _SHRINKS
+            if periods[-1] > 2 * min(periods) and parameter_left(self.setting, points) < 3e-3:
+                return points, _SLOWS
         return points, walk.ending
 
     def branches(self) -> Iterator[Branch]:
         for kind, points, ends in self.curves:
-            sizes = [
-                np.r_[np.abs(p.shot.multipliers), np.exp(np.minimum(p.shot.invasion, 1))]
-                for p in points
-            ]
-            stable = np.array([(size < 1.001).all() for size in sizes])
+            stable = np.array([_involves_attractor(kind, point.shot) for point in points])
             yield reporting.orbit_branch(self.setting, kind, points, stable, ends)

@@ -137,7 +137,7 @@ class Stepper:
             length = float(np.abs(np.append(change, lengthening @ change) * weights).max())
             at_noise = length > 0.3 * previous and np.abs(shot.mismatch).max() < 300 * flow.rtol
             # A multiplier close to 1 is only on the right side of it if the orbit is exact.
-            if length < tolerance and length > 1e-9 and count < 8:
+            if length < tolerance and length > 1e-9 and count < 8 and not self.condition:
                 tolerance = 1e-9 if np.abs(shot.multipliers - 1).min() < 1e-4 else tolerance
             closed = np.abs(shot.mismatch).max() < 5 * tolerance * min(shot.amplitude, 1.0) + 1e-9
             if (length < tolerance and closed) or (at_noise and length < 1e-3):

@@ -11,7 +11,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.bifurcation.continuation import CLOSED, STALLED, TOO_LONG, Points, Problem, between
-from trophic.bifurcation.cycle_arc import CycleArc
+from trophic.bifurcation.cycle_arc import NEUTRAL, CycleArc
 from trophic.bifurcation.cycle_stepping import CyclePoint
 from trophic.bifurcation.cycle_walk import RANGE_END
 from trophic.bifurcation.findings import Finding, distance
@@ -262,10 +262,18 @@ def orbit_branch(
     )
 
 
+def _attracts(point: CyclePoint) -> bool:
+    """Stable, and not merely by rounding in a family of neutral orbits."""
+    upright = abs(point.parameter_rates[0] * point.weights[-2]) < 1e-5
+    return point.shot.stable and not (
+        upright and np.abs(point.shot.multipliers - 1).min() < NEUTRAL
+    )
+
+
 def cycle_branch(setting: Setting, arc: CycleArc) -> Branch:
     points = [point for point, _ in arc.orbits]
     special = np.array([finding is not None for _, finding in arc.orbits])
-    stable = _settled_stability(np.array([point.shot.stable for point in points]), special)
+    stable = _settled_stability(np.array([_attracts(point) for point in points]), special)
     branch = orbit_branch(
         setting, "cycle", points, stable, (arc.ends[0].reason, arc.ends[1].reason)
     )

@@ -106,10 +106,13 @@ class SteadyCurves:
                 spectrum.real, np.argsort(np.abs(spectrum.real), axis=1), axis=1
             )
             stable = np.asarray((others[:, 2 if problem.kind == "hopf" else 1 :] < 0).all(axis=1))
+            if problem.sides:
+                sides = [(side.eigenvalues(at).real < 0).all(axis=1) for side in problem.sides]
+                stable = np.asarray(np.any(sides, axis=0))
             first, last = (_end_reason(problem, arc, end) for end in (0, 1))
             period = None
             if problem.kind == "hopf":
-                period = 2 * math.pi / np.sqrt(np.maximum(squared_frequency(system, at), 1e-300))
+                period = 2 * math.pi / np.sqrt(np.maximum(squared_frequency(system, at), 0.0))
             extremes = reporting.steady_extremes(system, at)
             branch = reporting.make_branch(
                 self.setting,

@@ -5,7 +5,6 @@ from __future__ import annotations
 import atexit
 import gc
 import importlib
-import importlib.util
 import io
 import os
 import sys
@@ -29,9 +28,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in COMMANDS:
-    _module = f"trophic.cli.{_name.replace('-', '_')}"
-    if importlib.util.find_spec(_module):
-        app.command(_name)(importlib.import_module(_module).command)
+    app.command(_name)(importlib.import_module(f"trophic.cli.{_name.replace('-', '_')}").command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -212,7 +212,12 @@ class Survey:
             try:
                 shot = self._shortest(cycle_through(self.flow, state, run.t))
             except ShootingError:
-                continue
+                if distance > 1e-6 * size or size < 1e-3:
+                    continue
+                self.troubles["unrefined"] = (
+                    f"A cycle of period about {run.t:.5g} could not be refined."
+                )
+                return True
             if np.abs(np.abs(shot.multipliers) - 1).min() < 1e-7:
                 self.troubles["neutral"] = _NEUTRAL
                 return True

@@ -9,10 +9,11 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.dynamics.window import Window
 from trophic.engine.driver import Stop
-from trophic.engine.flow import Flow, Run
+from trophic.engine.flow import Flow, Run, Section
 from trophic.progress import advance
 
 _DRAWING_RTOL = 1e-7
+_DRAWING_STEPS = 500
 _COARSE_CELLS = 12
 _REFINEMENTS = 4
 NO_BASIN = -1
@@ -25,15 +26,24 @@ def _surroundings(flow: Flow, window: Window) -> Array:
     return bounds
 
 
-def path_from(
-    flow: Flow, state: Array, window: Window, backward: bool = False, steps: int = 250
-) -> Array:
+def _path_from(flow: Flow, state: Array, window: Window, backward: bool) -> Array:
     """Rows of states along an orbit, for drawing."""
     start = flow.field.to_working(state)
     rough = flow.with_tolerance(_DRAWING_RTOL)
     run = Run(rough, start, refine=6, backward=backward, bounds=_surroundings(flow, window))
-    run.advance(1e12, steps)
+    run.advance(1e12, _DRAWING_STEPS)
     return flow.field.to_natural(run.samples()[:, 1:])
+
+
+def closed_orbit(flow: Flow, state: Array) -> Array | None:
+    """Rows of states once round, if the orbit through a state closes."""
+    start = flow.field.to_working(state)
+    units = np.where(flow.field.logarithmic, 1.0, np.abs(start) + flow.typical_sizes)
+    run = Run(flow, start, refine=4, section=Section(start, flow.velocity(start) / units**2))
+    closes = (
+        run.advance(1e12, 3000) == Stop.SECTION and np.abs((run.state - start) / units).max() < 1e-6
+    )
+    return flow.field.to_natural(run.samples()[:, 1:]) if closes else None
 
 
 def separatrices(
@@ -47,7 +57,7 @@ def separatrices(
         for side in (1, -1):
             start = saddle + side * 1e-6 * direction / np.abs(direction / sizes).max()
             if (flow.field.signed | (start > 1e-14 * sizes)).all():
-                path = path_from(flow, start, window, backward=rate < 0, steps=120)
+                path = _path_from(flow, start, window, backward=rate < 0)
                 branches.append((bool(rate < 0), np.vstack([saddle, path])))
     return branches
 

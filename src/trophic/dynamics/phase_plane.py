@@ -140,9 +140,8 @@ def _planar_curves(analysis: Analysis, flow: Flow, window: Window) -> list[Curve
             centre = window.to_unit(state)
             for share in (0.12, 0.28, 0.48):
                 start = window.from_unit(centre + np.array([0.0, share * (1 - centre[1])]))
-                curves.append(
-                    Curve("closed orbit", manifolds.path_from(flow, start, window, steps=80))
-                )
+                if (orbit := manifolds.closed_orbit(flow, start)) is not None:
+                    curves.append(Curve("closed orbit", orbit))
     return curves
 
 

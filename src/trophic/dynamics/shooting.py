@@ -159,6 +159,19 @@ def scales_for(flow: Flow, extremes: Array) -> Array:
     return np.where(flow.field.logarithmic | (sizes < 1e-200), 1.0, sizes)
 
 
+def _unit_tangents(flow: Flow, state: Array, scales: Array) -> tuple[Array, Array]:
+    """A tangent for each present variable and sensitivity, and the lengths of the former.
+
+    A density's tangent is as long as the density, so that leaving a trough counts as no growth.
+    """
+    present = np.flatnonzero(state != ABSENT)
+    relative = ~(flow.field.logarithmic | flow.field.signed) & (state > 0)
+    lengths = np.where(relative, state, scales)[present]
+    tangents = np.zeros((flow.size, len(present) + len(flow.field.sensitivities)))
+    tangents[present, np.arange(len(present))] = lengths
+    return tangents, lengths
+
+
 def sections_of(flow: Flow, mesh: Mesh) -> tuple[list[Section], Array]:
     """The plane that each segment ends on, across the flow, and its normal in scaled units."""
     targets = np.concatenate([mesh.nodes[1:], mesh.nodes[:1]])
@@ -198,15 +211,14 @@ def _cross(run: Run, section: Section, expected: float, mesh: Mesh) -> tuple[flo
 
 def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
     n, present, scales = flow.size, mesh.present, mesh.scales
-    forced = len(flow.field.sensitivities)
-    tangents = np.zeros((n, len(present) + forced))
-    tangents[present, np.arange(len(present))] = scales[present]
     absent = mesh.nodes[0] == ABSENT
     times, finals, extremes, growth = [], [], [], 0.0
     for node, expected, section in zip(mesh.nodes, mesh.durations, sections, strict=True):
         start = np.where(absent, _TRACE, node)
+        tangents, lengths = _unit_tangents(flow, node, scales)
         run = Run(flow, start, tangents=tangents, section=section, extremes=True)
         t, final, bounds = _cross(run, section, expected, mesh)
+        final[n : n + n * len(present)] *= np.repeat(scales[present] / lengths, n)
         growth = max(growth, run.growth)
         times.append(t)
         finals.append(final)
@@ -258,7 +270,10 @@ def converge(flow: Flow, mesh: Mesh) -> Shot:
             break
         # Near a multiplier of 1 the steps stall at rounding level, divided by the gap.
         stalled = length > 0.3 * previous and np.abs(shot.mismatch).max() < 1e3 * flow.rtol
-        if length < 1e-9 * shot.amplitude or (stalled and length < 1e-3 * shot.amplitude):
+        closed = np.abs(shot.mismatch).max() < 1e-8 * shot.amplitude + 1e3 * flow.rtol
+        if (length < 1e-9 * shot.amplitude and closed) or (
+            stalled and length < 1e-3 * shot.amplitude
+        ):
             return shot
         mesh = moved(flow, shot.mesh, change * min(1.0, 0.5 * shot.amplitude / length))
         previous = length
@@ -293,10 +308,9 @@ def mesh_along(flow: Flow, path: Array) -> Mesh:
     period = times[-1]
     times = np.concatenate([times[first:-1], times[:first] + period]) - times[first]
     states = np.concatenate([states[first:-1], states[:first]])
-    tangents = np.zeros((flow.size, present.sum() + len(flow.field.sensitivities)))
-    tangents[:, : present.sum()] = np.diag(scales)[:, present]
     chosen = [0]
     while len(chosen) <= MAX_SEGMENTS:
+        tangents, _ = _unit_tangents(flow, states[chosen[-1]], scales)
         run = Run(flow, states[chosen[-1]], times[chosen[-1]], tangents=tangents)
         if run.advance(period, _MAX_STEPS, GROWTH_PER_SEGMENT) != Stop.TANGENTS_GREW:
             break

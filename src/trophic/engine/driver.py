@@ -111,15 +111,19 @@ def _check_state(run: Any, table: Array, y: Array) -> int:
     growth = 0.0
     if run.columns > run.sensitivities:
         # After a contraction, tangents hide a later expansion, but volumes show it.
-        run.least_divergence = min(run.least_divergence, y[run.size - 1])
-        growth = math.exp(min(y[run.size - 1] - run.least_divergence, 700.0))
+        volume = y[run.size - 1]
+        for i in range(run.n):
+            if table[KIND, i] == DENSITY and y[i] > 0:
+                volume -= math.log(y[i])
+        run.least_divergence = min(run.least_divergence, volume)
+        growth = math.exp(min(volume - run.least_divergence, 700.0))
     for i in range(run.n):
         table[PEAK, i] = max(table[PEAK, i], abs(y[i]))
         for column in range(run.columns - run.sensitivities):
             growth = max(growth, abs(y[run.n * (column + 1) + i]) / magnitude(table, i))
     run.growth = max(run.growth, growth)
     if growth > run.growth_limit:
-        run.least_divergence = y[run.size - 1]
+        run.least_divergence = math.inf
     status = _TANGENTS_GREW if growth > run.growth_limit else _RUNNING
     for i in range(run.n):
         if y[i] > table[UPPER, i] or y[i] < table[LOWER, i]:

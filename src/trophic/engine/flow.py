@@ -167,6 +167,7 @@ class Run:
             record["rates"] = field.rates.address
         else:
             self.tangents[:] = tangents
+            record["least_divergence"] = math.inf
             self._link_jacobian()
         if field.modes:
             record["switches"] = field.switches.address

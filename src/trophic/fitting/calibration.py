@@ -106,7 +106,7 @@ def calibrate(
     fixed: Sequence[str] | None = None,
     differ: Sequence[str] | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
-    errors: Literal["normal", "lognormal", "poisson"] | None = None,
+    errors: str | None = None,
     seed: int = 0,
 ) -> Calibration:
     """Fit a model to one or several time series, by maximum likelihood.

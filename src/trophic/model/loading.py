@@ -35,7 +35,8 @@ def load(model: PathLike, values: Mapping[str, float] | None = None) -> Model:
         model: A name from `trophic.models()`, or a path. A catalogue name comes first, so write
             `./name` for a file that has one. XPPAUT's `.ode` files and `.R` scripts for Grind,
             deSolve or phaseR are read too, and never run. `file.R:name` picks one of several
-            models, and `file.ode:name` applies a `set`. A `.json` result gives the model it came from.
+            models, and `file.ode:name` applies a `set`.
+            A `.json` result gives the model that it came from.
         values: Parameters and starting values to set, as in `Model.with_values`. They also
             supply those that an R script lacks.
     """
