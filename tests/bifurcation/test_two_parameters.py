@@ -50,7 +50,9 @@ def test_bazykin_against_auto():
         ("cusp", 0.9012326919, 0.003568419361),
         ("generalized-hopf", 0.9566231980, 0.0009504482478),
     ]
-    assert special(result) == [pytest.approx(point, rel=1e-8) for point in expected]
+    assert [kind for kind, *_ in special(result)] == [kind for kind, *_ in expected]
+    for (_, *found), (_, *known) in zip(special(result), expected, strict=True):
+        assert found == pytest.approx(known, rel=1e-8)
 
 
 def test_enrichment_curves_in_closed_form():

@@ -9,7 +9,7 @@ import trophic
 from trophic.explorer.server import serving
 
 # Long enough to compile the solvers on a cold cache
-PATIENCE_SECONDS = 300
+PATIENCE_SECONDS = 150
 
 
 @pytest.fixture(scope="session")

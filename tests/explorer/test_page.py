@@ -92,7 +92,13 @@ def test_a_click_starts_a_trajectory_and_hovering_gives_eigenvalues(page):
     assert (paths["x"][second], paths["y"][second]) == pytest.approx((8, 5), abs=0.06)
     assert traces(page, "time")["N"]["y"][0] == paths["x"][second]
 
-    page.mouse.move(*pixel(page, "plane", 3, 3), steps=3)
+    # A redraw clears the label, and only a further move brings it back.
+    x, y = pixel(page, "plane", 3, 3)
+    for attempt in range(100):
+        page.mouse.move(x + attempt % 2, y, steps=2)
+        page.wait_for_timeout(150)
+        if page.locator("#plane .hovertext").count():
+            break
     expect(page.locator("#plane .hovertext")).to_contain_text("eigenvalues: 0.1562 ± 0.3409i")
 
     page.locator("#clear").click()

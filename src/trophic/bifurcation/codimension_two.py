@@ -50,15 +50,22 @@ def _double_zeros(problem: CurveSystem, arc: Arc) -> Located:
             yield locate(problem, pair, test)
 
 
-def _relative_coefficient(system: SteadySystem, points: Points) -> Array:
+def _relative_coefficient(system: SteadySystem, floor: float, points: Points) -> Array:
     values, sizes = lyapunov_coefficients(system, points.at)
     with np.errstate(all="ignore"):
-        return np.asarray(np.nan_to_num(values / sizes))
+        return np.asarray(np.nan_to_num(values / (sizes + floor)))
 
 
 def _vanishing_coefficients(problem: CurveSystem, arc: Arc) -> Located:
-    test, inner = partial(_relative_coefficient, problem.system), arc.points[1:-1]
-    values = test(inner) if len(inner) else np.empty(0)
+    inner = arc.points[1:-1]
+    if not len(inner):
+        return
+    # The coefficient's terms may all vanish with it.
+    floor = 1e-2 * float(
+        np.median(np.nan_to_num(lyapunov_coefficients(problem.system, inner.at)[1]))
+    )
+    test = partial(_relative_coefficient, problem.system, floor)
+    values = test(inner)
     for _, pair in brackets(problem, inner, values * (np.abs(values) > 1e-7), test):
         found, error = locate(problem, pair, test)
         # The coefficient also changes sign through a pole, where a third eigenvalue is zero.

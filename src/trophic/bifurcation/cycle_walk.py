@@ -87,7 +87,7 @@ class Walk:
 
     def _next_length(self, stride: Stride, shots: int) -> float:
         straight = stride.end.alignment(stride.start) > 0.985
-        length = stride.length * (1.6 if shots <= 4 and straight else 1.15 if shots <= 5 else 0.7)
+        length = stride.length * (1.6 if shots <= 4 and straight else 1.2 if shots <= 7 else 0.7)
         before, after = self.watched(stride.start.shot), self.watched(stride.end.shot)
         closing = (before * after > 0) & (np.abs(after) < np.abs(before)) & (np.abs(before) > 1e-4)
         to_zero = np.abs(after[closing] / (before - after)[closing]).min(initial=math.inf)

@@ -56,13 +56,19 @@ class RayScan:
 def _cubic_keeps_its_sign(a: Return, b: Return, sign: int) -> bool:
     width = b.start - a.start
     rise_a, rise_b = (a.slope - 1) * width, (b.slope - 1) * width
+    # One cubic is trusted over a long stretch only if the map is all but linear there.
+    linear = abs(a.gain / a.start - b.gain / b.start) < 0.2 * abs(a.gain / a.start)
+    if b.start > 1.45 * a.start and not linear:
+        return False
+    dips = sign * rise_a < 0 < sign * rise_b
+    floor = 0.8 * min(abs(a.gain), abs(b.gain)) if dips else 0.0
     misfit = abs(b.gain - a.gain - (rise_a + rise_b) / 2)
     for x in (0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95):
         y = 1 - x
         value = y * y * (a.gain * (1 + 2 * x) + rise_a * x) + x * x * (
             b.gain * (1 + 2 * y) - rise_b * y
         )
-        if not sign * value > 6 * misfit * x * y:
+        if not sign * value > floor + 6 * misfit * x * y:
             return False
     return True
 

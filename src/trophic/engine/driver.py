@@ -188,6 +188,10 @@ def integrate(
             error = radau.implicit_step(run, p, linear, table, y, work, (lu, pivots, basis))
         else:
             error = dop853.explicit_step(run, p, linear, table, y, work)
+            # Far outside the stable region, the estimate misses what rounding errors grow into.
+            if error <= 1.0 and not run.rejected and dop853.explicit_stiffness(run, work) > 7.0:
+                run.h, run.rejected, run.stiffness = 0.3 * run.h, 1, run.stiffness + 1.0
+                continue
         if not error <= 1.0:
             run.h *= max(0.2, 0.8 * error ** (-1 / 7)) if error < math.inf else 0.3
             run.rejected += 1

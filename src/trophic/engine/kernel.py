@@ -84,7 +84,7 @@ def _announce_misses(dispatcher: Any, cached: bool) -> None:
     store = dispatcher._cache
     load, save = store.load_overload, store.save_overload
 
-    if numba.__version__.startswith(_QUICK_LOADING_VERSIONS):
+    if cached and numba.__version__.startswith(_QUICK_LOADING_VERSIONS):
         # Numba's own loader first imports all that compiling needs, SciPy included, for 0.3 s.
         load = store._load_overload
 

@@ -13,7 +13,7 @@ from trophic.model.syntax import Statement
 from trophic.model.tokens import Source
 
 # Functions that call each other can double a model's size with every line.
-MAX_OPERATIONS = 500_000
+MAX_OPERATIONS = 200_000
 _MAX_SPLIT_LENGTH = 40
 
 LIBRARY = {response.function_name: response for response in RESPONSES.values()}

@@ -173,9 +173,7 @@ def describe(result: Analysis) -> Description:
     ]
     blocks += [Heading("In the long run"), *_verdict(result)]
     if strobe := result.stroboscopic_map:
-        blocks.append(
-            Paragraph(f"The forcing repeats every {digits(strobe.period)} units of time.")
-        )
+        blocks.append(Paragraph(f"The forcing has the period {digits(strobe.period)}."))
     for total in result.conserved:
         held = f"{total.formula} is conserved. Results are for a total of {digits(total.value)}."
         blocks.append(Paragraph(held))
