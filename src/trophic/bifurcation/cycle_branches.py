@@ -206,7 +206,7 @@ class CycleBranches:
     def _known(
         self, kind: str, point: CyclePoint, period: float, reach: float = 0.0
     ) -> Finding | None:
-        reach += 1e-3 * float(self.setting.ranges[0].unit(point.values[0]))
+        reach += 1e-3 * self.setting.ranges[0].unit(point.values[0])
         near = {
             finding: abs(finding.facts["period"] / period - 1)
             for finding in self.findings

@@ -58,8 +58,8 @@ def fading_species(setting: Setting, points: Sequence[CyclePoint]) -> int | None
     peaks = [field.to_natural(point.shot.extremes[1]) for point in (before, last)]
     fading = (peaks[1] > 0) & (peaks[1] < 0.8 * peaks[0]) & (peaks[1] < 1e-4 * setting.smallest)
     fading &= ~field.signed
-    settled = _parameter_gap(setting, last, before.values) < 1e-4
-    return int(np.argmax(fading)) if fading.any() and settled else None
+    settled = fading.any() and _parameter_gap(setting, last, before.values) < 1e-4
+    return int(np.argmax(fading)) if settled else None
 
 
 def meets_parent(points: Sequence[CyclePoint]) -> bool:
@@ -81,12 +81,13 @@ def meets_parent(points: Sequence[CyclePoint]) -> bool:
 def parameter_left(setting: Setting, points: Sequence[CyclePoint]) -> float:
     """How far the parameter moved while the period last grew by 6%; infinite if it has not."""
     last = points[-1]
-    moved = 0.0
-    for point in points[-2::-1]:
-        moved = max(moved, _parameter_gap(setting, last, point.values))
-        if point.shot.period < last.shot.period / 1.06:
-            return moved
-    return math.inf
+    shorter = last.shot.period / 1.06
+    since = next(
+        (k for k in range(len(points) - 2, -1, -1) if points[k].shot.period < shorter), None
+    )
+    if since is None:
+        return math.inf
+    return _parameter_gap(setting, last, np.array([point.values for point in points[since:]]))
 
 
 def period_diverges(setting: Setting, points: Sequence[CyclePoint]) -> bool:
@@ -121,7 +122,7 @@ def connection(
             closing or times[1] - times[0] > 0.01 * (last.shot.period - earlier.shot.period)
         )
 
-    unit = float(span.unit(last.values[0]))
+    unit = span.unit(last.values[0])
     folds = [
         finding
         for finding in findings

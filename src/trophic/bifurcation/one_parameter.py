@@ -50,14 +50,14 @@ def _search_for_cycles(found: Exploration, cycles: CycleBranches, searches: int)
     values = span.samples(searches)
     for finding in found.findings:
         if finding.kind == "discontinuous-hopf":
-            nudge = 2e-3 * float(span.unit(finding.point[-1]))
+            nudge = 2e-3 * span.unit(finding.point[-1])
             values += [
                 v
                 for v in (finding.point[-1] - nudge, finding.point[-1] + nudge)
                 if span.low < v < span.high
             ]
     values += [
-        end + (0.5 * (span.low + span.high) - end) * 2e-3 * float(span.unit(end)) / span.width
+        end + (0.5 * (span.low + span.high) - end) * 2e-3 * span.unit(end) / span.width
         for end in (span.low, span.high)
     ]
     # Beyond the plane, every window in chaos has more windows beside it.

@@ -8,6 +8,7 @@ import numpy as np
 
 from trophic.arrays import Array
 
+LOCAL_UNITS = 5.0  # times a parameter's own size
 _WIDE_RATIO = 100.0
 
 
@@ -25,10 +26,13 @@ class ParameterRange:
     def spans_decades(self) -> bool:
         return self.high > _WIDE_RATIO * self.low > 0
 
-    def unit(self, value: Array | float) -> Array:
+    @property
+    def least_unit(self) -> float:
+        return 0.0 if self.low > 0 or self.high < 0 else 0.1 * self.width
+
+    def unit(self, value: float) -> float:
         """A large change near `value`: the whole range, or less where the value is small."""
-        floor = 0.0 if self.low > 0 or self.high < 0 else 0.02 * self.width
-        return np.asarray(np.minimum(self.width, 5 * (np.abs(value) + floor)))
+        return min(self.width, LOCAL_UNITS * abs(float(value)) + self.least_unit)
 
     def at(self, shares: Array, log: bool = False) -> Array:
         if log:
@@ -53,5 +57,5 @@ class ParameterRange:
     @property
     def near_ends(self) -> list[float]:
         """Just inside both ends, where the equations themselves may be singular."""
-        inset = [1e-6 * float(self.unit(end)) for end in (self.low, self.high)]
+        inset = [1e-6 * self.unit(end) for end in (self.low, self.high)]
         return [self.low + inset[0], self.high - inset[1]]

@@ -146,7 +146,7 @@ class SteadyBranches:
 
     def _follow(self, system: SteadySystem, guess: Array) -> None:
         known = [arc for arc in self.arcs if arc.system is system]
-        if any(passes_through(system, arc.arc, guess) for arc in known):
+        if any(not system.size or passes_through(system, arc.arc, guess) for arc in known):
             return
         start, units = start_at(system, guess), system.units(guess)
         if start is None or np.abs((start.at[0] - guess) / units).max() > 1e-4:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation.parameter_range import ParameterRange
+from trophic.bifurcation.parameter_range import LOCAL_UNITS, ParameterRange
 from trophic.dynamics.balance import Balance, balances, term_sizes
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.pieces import Piece, smooth_pieces
@@ -47,7 +47,12 @@ class Setting:
         return at_values(self.reduction, dict(zip(self.names, values, strict=True)))
 
     def parameter_units(self, values: Array) -> Array:
-        return np.stack([span.unit(values[..., i]) for i, span in enumerate(self.ranges)], axis=-1)
+        widths, floors = self._unit_rule
+        return np.asarray(np.minimum(widths, np.abs(values) * LOCAL_UNITS + floors))
+
+    @cached_property
+    def _unit_rule(self) -> Array:
+        return np.array([(span.width, span.least_unit) for span in self.ranges]).T
 
     @cached_property
     def balance(self) -> Balance:
@@ -145,8 +150,7 @@ class SteadySystem:
     def units(self, points: Array) -> Array:
         units = np.abs(points)
         units[..., : self.size] += self._floors
-        for i, span in enumerate(self.setting.ranges, self.size):
-            units[..., i] = span.unit(points[..., i])
+        units[..., self.size :] = self.setting.parameter_units(points[..., self.size :])
         return np.asarray(units)
 
     def margins(self, points: Array) -> Array:

@@ -67,7 +67,7 @@ class Shot:
     extremes: Array
     growth: float  # the most by which an error grows within a segment
 
-    @property
+    @cached_property
     def period(self) -> float:
         return float(self.mesh.durations.sum())
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -53,22 +54,23 @@ def kind_of(eigenvalues: Sequence[complex] | Array) -> str:
     return f"{'unstable' if growing else 'stable'} {'spiral' if values.imag.any() else 'node'}"
 
 
+@lru_cache(maxsize=64)
+def _jitter(probes: int, size: int, seed: int = 0) -> Array:
+    """A row of zeros, then seeded rows of sizes near 1 in opposite pairs."""
+    random, shape = np.random.default_rng([size, seed]), (probes // 2, size)
+    half = random.uniform(0.5, 1, shape) * random.choice([-1, 1], shape)
+    return np.vstack([np.zeros(size), half, -half])
+
+
 def _jacobians(model: Model, balance: Balance, root: Root) -> Array:
     """The Jacobian, then others from within the rounding errors of the state and parameters."""
-    random = np.random.default_rng(0)
-    probes = _PROBES if len(root.state) <= 40 else 2
-
-    def jitter(size: int) -> Array:
-        half = random.uniform(0.5, 1, (probes // 2, size)) * random.choice(
-            [-1, 1], (probes // 2, size)
-        )
-        return np.vstack([np.zeros(size), half, -half])
+    jitter = partial(_jitter, _PROBES if len(root.state) <= 40 else 2)
 
     spread = (root.error + _JITTER * np.abs(root.state)) * ~balance.absent(root.state)
     states = root.state + spread * jitter(len(spread))
     states = np.where(balance.signed, states, np.abs(states))
     whole = balance.parameters % 1 == 0
-    parameters = balance.parameters * (1 + _JITTER * jitter(len(whole)) * ~whole)
+    parameters = balance.parameters * (1 + _JITTER * jitter(len(whole), 1) * ~whole)
     with np.errstate(all="ignore"):
         jacobians = balance.jacobian(states, parameters)
         if np.isfinite(jacobians).all() and not model._system.has_kinks:
@@ -76,7 +78,7 @@ def _jacobians(model: Model, balance: Balance, root: Root) -> Array:
         # At zero the formulas may be 0/0 or on a kink, so approach from several directions.
         tiny = (
             1e-100
-            * 1e3 ** jitter(len(spread))
+            * 1e3 ** jitter(len(spread), 2)
             * np.where(balance.signed, np.sign(jitter(1) + 1e-9), 1)
         )
         states = np.where(root.state == 0, tiny, states)
