@@ -237,3 +237,15 @@ def test_a_large_system_is_searched_and_says_so():
     assert [list(s.state.values()) for s in result.steady_states if s.stable] == [
         pytest.approx([0.8] * n)
     ]
+
+
+def test_an_enzymes_totals_are_sums_of_amounts():
+    result = trophic.analyze(trophic.parse("E + S <-> C : 10, 1; C -> E + P : 1"))
+    assert {total.formula for total in result.conserved} == {"E + C", "S + C + P"}
+
+
+@pytest.mark.parametrize(
+    ("rate", "words"), [("N", "without bound"), ("N*(1 - N) - 0.3", "reaches zero")]
+)
+def test_with_no_attractor_the_fate_is_named(rate, words):
+    assert words in trophic.analyze(trophic.parse(f"N' = {rate}")).notes[0]

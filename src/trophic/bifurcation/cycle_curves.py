@@ -47,6 +47,11 @@ class CycleCurves:
         self.curves: list[tuple[str, list[CyclePoint], tuple[str, str]]] = []
         self.shortfalls: set[str] = set()
 
+    def _size(self, shot: Shot) -> float:
+        """The amplitude, with an orbit around zero judged against the variables' usual sizes."""
+        usual = shot.flow.field.signed * self.setting.largest
+        return float((np.ptp(shot.extremes, axis=0) / np.maximum(shot.mesh.scales, usual)).max())
+
     def _lies_on(self, points: Sequence[CyclePoint], values: Array, shot: Shot) -> bool:
         if len(points) < 2 or not np.array_equal(points[0].shot.mesh.present, shot.mesh.present):
             return False
@@ -102,14 +107,17 @@ class CycleCurves:
             points.append(stride.end)
             if len(points) > 8 and self._lies_on(points[-2:], start.values, start.shot):
                 return [*points[:-1], start], _CLOSED
-            if shot.amplitude < min(_SMALLEST_AMPLITUDE, stride.start.shot.amplitude):
-                return points, _SHRINKS
+            if self._size(shot) < min(_SMALLEST_AMPLITUDE, self._size(stride.start.shot)):
+                # So small an orbit meets the condition anywhere on the curve of Hopf points.
+                return points[:-1], _SHRINKS
             if parameter_left(self.setting, points) < 1e-4 or shot.period > 1e3 * start.shot.period:
                 return points, _SLOWS
             peaks = shot.flow.field.to_natural(shot.extremes[1])
             if ((peaks > 0) & (peaks < 1e-4 * self.setting.smallest)).any():
                 return points, "a species dies out on the cycle"
-        amplitudes, periods = zip(*((p.shot.amplitude, p.shot.period) for p in points), strict=True)
+        amplitudes, periods = zip(
+            *((self._size(p.shot), p.shot.period) for p in points), strict=True
+        )
         if walk.ending != RANGE_END:
             # The condition drowns in rounding a little short of either natural end.
             if amplitudes[-1] < 8 * _SMALLEST_AMPLITUDE:

@@ -96,6 +96,21 @@ def period_diverges(setting: Setting, points: Sequence[CyclePoint]) -> bool:
     return parameter_left(setting, points) < (1e-4 if too_long else 1e-8)
 
 
+def _remainder(before: CyclePoint, last: CyclePoint, recent_change: float) -> float:
+    """How much further the parameter goes as the period grows without bound."""
+    if min(before.tangent[-1], last.tangent[-1]) < 0.01:
+        return 0.0
+    old, new = (p.parameter_rates[0] / p.tangent[-1] / p.shot.period for p in (before, last))
+    added = last.shot.period - before.shot.period
+    if not (old * new > 0 and abs(new) < abs(old) and added > 0):
+        return 0.0
+    decay = math.log(old / new) / added
+    # Near a saddle the gap closes exponentially; near a loop on the boundary, as 1/period.
+    slowly = decay * last.shot.period < 2.5
+    remainder = new * last.shot.period if slowly else new / decay
+    return float(remainder) if abs(remainder) < 25 * recent_change else 0.0
+
+
 def connection(
     setting: Setting, points: Sequence[CyclePoint], findings: Sequence[Finding]
 ) -> Finding | None:
@@ -146,9 +161,7 @@ def connection(
         finding.point, finding.precision = folds[0].point, folds[0].precision
         finding.facts["detail"] = "the cycle runs into steady states just as they meet"
         return finding
-    # Near a loop on the boundary, what is left of the parameter falls as 1/period.
-    remainder = last.parameter_rates[0] / last.tangent[-1] if last.tangent[-1] > 0.1 else 0.0
-    value = last.values[0] + remainder * (left > 1e-7 and last.shot.amplitude > 200)
+    value = last.values[0] + _remainder(points[-2], last, left * unit)
     if not span.low + 30 * left * unit < value < span.high - 30 * left * unit:
         return None
     finding.point = np.r_[saddles[-1], value]

@@ -127,8 +127,10 @@ def _analyze_autonomous(model: Model, autonomous: Model, notes: list[str]) -> An
     notes += filter(None, found.troubles.values())
     fell_short = found.roots.doubt or found.troubles.keys() - _FINDINGS
     region = region_of(autonomous)
+    # One variable cannot cycle, so its steady states are the whole answer.
+    on_a_line = len(model.variables) == 1 and all(s.kind.endswith("node") for s in steady_states)
     return Analysis(
-        status="incomplete" if fell_short else "proved" if len(found.scales) == 1 else "computed",
+        status="incomplete" if fell_short else "proved" if on_a_line else "computed",
         notes=tuple(notes),
         settings={},
         model=model,

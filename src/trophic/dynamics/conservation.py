@@ -85,6 +85,18 @@ def _solved_for_pivots(model: Model) -> dict[int, list[Fraction]]:
     return solved
 
 
+def _without_minus_signs(laws: list[list[Fraction]]) -> list[list[Fraction]]:
+    """The same laws as sums of amounts, where adding another law cancels a negative weight."""
+    sums = [law for law in laws if min(law) >= 0]
+    result = []
+    for law in laws:
+        for other in sums:
+            times = max((-a / b for a, b in zip(law, other, strict=True) if a < 0 < b), default=0)
+            law = [a + times * b for a, b in zip(law, other, strict=True)]
+        result.append(law)
+    return result
+
+
 def no_reduction(model: Model) -> Reduction:
     return Reduction(model, model, (), np.empty(0), np.empty(0))
 
@@ -104,9 +116,11 @@ def reduce_by_totals(model: Model) -> Reduction:
         offset[pivot], matrix[pivot] = float(value), [-float(law[i]) for i in kept]
         rest = total(number(law[i]) * symbol(names[i]) for i in kept)
         replacements[symbol(names[pivot])] = number(value) - rest
+    for law in _without_minus_signs(list(solved.values())):
         weights = {name: float(weight) for name, weight in zip(names, law, strict=True) if weight}
         formula = total(number(float(f"{w:.6g}")) * symbol(name) for name, w in weights.items())
-        totals.append(ConservedTotal(to_text(formula).replace("+ -", "- "), weights, float(value)))
+        amount = float(sum(weight * x for weight, x in zip(law, start, strict=True)))
+        totals.append(ConservedTotal(to_text(formula).replace("+ -", "- "), weights, amount))
     reduced: System = dataclasses.replace(
         system,
         variables=tuple(names[i] for i in kept),

@@ -66,14 +66,12 @@ def long_run(reduction: Reduction, quick: bool = False, starts: int = _MOST_STAR
     steady_states = [s for s, x in zip(steady_states, points, strict=True) if reduction.admits(x)]
     scales = variable_scales(model, [x for x in points if reduction.admits(x)])
     n = len(scales)
-    if n == 1:
-        stable = [i for i, steady in enumerate(steady_states) if steady.stable]
-        return LongRun(steady_states, roots, scales, [], [], [], {}, stable)
     flow = Flow(with_signs_kept(model), rtol=CYCLE_RTOL)
     scans = scan_plane(flow, steady_states, scales) if n == 2 else []
     survey = Survey(flow, steady_states, scales, cycles_in(scans), quick)
     # With one steady state to go round, and a ray that all orbits cross, the map has seen it all.
     mapped = len(scans) == 1 and scans[0].ray.transversality == 1 and not roots.doubt
+    mapped |= n == 1
     steady_states = [_with_evidence(steady, scans) for steady in steady_states]
     if any(scan.neutral for scan in scans):
         survey.troubles["neutral"] = ""

@@ -72,6 +72,7 @@ def _starts_for_large_system(model: Model, region: Region, balance: Balance) -> 
     n = len(model.variables)
     initial = np.array(list(model.initial.values()))
     starts = [np.zeros(n), initial, *(np.diag(initial) if n <= 60 else [])]
+    starts.append(initial * (balance(np.zeros(n))[0] > 0))  # those that can grow alone
     flow = Flow(model, rtol=1e-6)
     for start in [initial, *scattered_states(model, region, 8 if n <= 60 else 1)]:
         run = Run(flow, flow.field.to_working(start))
