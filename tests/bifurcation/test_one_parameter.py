@@ -275,3 +275,10 @@ def test_intervals_are_named_in_plain_words():
 def test_refusals(text, vary, words):
     with pytest.raises(trophic.InputError, match=words):
         trophic.bifurcate(trophic.parse(text), vary)
+
+
+def test_a_branch_never_turns_back_without_a_fold():
+    text = "N' = N(1 - N/7.22) - f P; P' = (0.892f - p)P; f = tanh_response(N, 2.04, 0.415); p = 1"
+    cycles = [b.parameters["p"] for b in diagram(text, 0.02, 1).branches if b.kind == "cycle"]
+    assert len(cycles) == 2
+    assert all(len(set(np.sign(np.diff(values)))) == 1 for values in cycles)

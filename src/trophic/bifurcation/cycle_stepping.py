@@ -191,7 +191,9 @@ class Stepper:
         outgrown = np.abs(np.log(scales_for(self.flow, shot.extremes) / mesh.scales)).max() > 0.7
         speeds = np.abs(shot.end_velocities).max(axis=1)
         sluggish = speeds.max() * shot.period < 0.5 * shot.amplitude
-        return bool(outgrown or sluggish or shot.growth > 10 * GROWTH_PER_SEGMENT)
+        return bool(
+            outgrown or sluggish or shot.growth > 10 * GROWTH_PER_SEGMENT * max(1.0, shot.amplitude)
+        )
 
     def remeshed(self, here: CyclePoint) -> CyclePoint:
         """The same orbit and direction, on nodes chosen afresh."""
@@ -199,6 +201,9 @@ class Stepper:
         path = trace(flow, old)
         mesh = mesh_along(flow, path)
         new = self.start(mesh, here.values)
+        rates = [point.parameter_rates * point.weights[-2] for point in (here, new)]
+        if len(here.values) == 1 and np.abs(rates).min() > 1e-3:
+            return new if rates[0] @ rates[1] > 0 else new.reversed()
         # Carry the old tangent to the new first node, to tell which way is forward.
         time = path[np.argmax((path[:, 1:] == mesh.nodes[0]).all(axis=1)), 0]
         starts = np.cumsum(old.durations) - old.durations

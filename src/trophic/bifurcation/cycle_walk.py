@@ -83,6 +83,10 @@ class Walk:
         straight_on = new.parameter_rates[0] * here.parameter_rates[0] > 0
         if length > 0.02 and straight_on and (before[:1] * after[:1] < -1e-8).any():
             raise ShootingError("the step may have passed two folds")
+        # A turn with no multiplier near 1 is no fold: the nodes have slid to a poor place.
+        turns = new.parameter_rates[0] * here.parameter_rates[0] * here.weights[-2] ** 2 < -1e-9
+        if turns and (before[:1] * after[:1] > 0.5).any():
+            raise ShootingError("the branch seems to turn back where it has no fold")
         return new, shots
 
     def _next_length(self, stride: Stride, shots: int) -> float:
@@ -106,7 +110,8 @@ class Walk:
             lands = reach < 1.1 * length and not (failures and reach < 1e-3)
             length = reach if lands else min(length, 0.8 * reach)
             try:
-                if failures == 2 or (since_mesh > 1 and self.stepper.needs_new_mesh(self.here)):
+                labouring = failures == 2 or (length < 0.05 and since_mesh > 8)
+                if labouring or (since_mesh > 1 and self.stepper.needs_new_mesh(self.here)):
                     since_mesh = 0
                     self._remesh()
                 new, shots = self._try(length, parameter if lands else None)

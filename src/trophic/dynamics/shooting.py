@@ -308,11 +308,13 @@ def mesh_along(flow: Flow, path: Array) -> Mesh:
     period = times[-1]
     times = np.concatenate([times[first:-1], times[:first] + period]) - times[first]
     states = np.concatenate([states[first:-1], states[:first]])
+    # Climbing out of a trough stretches errors by its depth, in any orbit however stable.
+    limit = GROWTH_PER_SEGMENT * max(1.0, float((np.ptp(states, axis=0) / scales).max()))
     chosen = [0]
     while len(chosen) <= MAX_SEGMENTS:
         tangents, _ = _unit_tangents(flow, states[chosen[-1]], scales)
         run = Run(flow, states[chosen[-1]], times[chosen[-1]], tangents=tangents)
-        if run.advance(period, _MAX_STEPS, GROWTH_PER_SEGMENT) != Stop.TANGENTS_GREW:
+        if run.advance(period, _MAX_STEPS, limit) != Stop.TANGENTS_GREW:
             break
         following = max(int(np.searchsorted(times, run.t)) - 1, chosen[-1] + 1)
         if following >= len(times) - 1:

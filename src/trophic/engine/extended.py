@@ -26,7 +26,7 @@ _INTEGERS = (
 RUN = np.dtype([(name, "f8") for name in _REALS] + [(name, "i8") for name in _INTEGERS])
 
 # Rows of the work array. Each is as long as the extended state.
-STAGES = 0  # 16 rows; the first is the derivative at the start of the step
+# The first 16 are the stages, and row 0 is the derivative at the start of the step.
 END_SLOPE = 12
 POLYNOMIAL = 16  # 8 rows: the step's dense output, by rising power of the step's fraction
 DEGREE = 7

@@ -110,7 +110,7 @@ def as_expr(value: Expr | float) -> Expr:
     return value if isinstance(value, Expr) else number(value)
 
 
-ZERO, ONE, TWO, MINUS_ONE = number(0), number(1), number(2), number(-1)
+ZERO, ONE, MINUS_ONE = number(0), number(1), number(-1)
 PI = node("pi")
 
 
