@@ -29,6 +29,14 @@ class End:
     failed: bool = False
 
 
+def nearest_on_chords(chords: Array, offsets: Array) -> tuple[Array, Array, Array]:
+    """Given a point's offset from the start of each chord: the chord's length, the share of it
+    at which the point is nearest, and the gap left there."""
+    lengths = np.linalg.norm(chords, axis=1)
+    shares = ((chords * offsets).sum(axis=1) / (lengths**2 + 1e-300)).clip(0, 1)
+    return lengths, shares, np.linalg.norm(offsets - shares[:, None] * chords, axis=1)
+
+
 def _signature(shot: Shot, value: float) -> Array:
     """What tells orbits apart wherever their nodes lie: parameter, period and extremes."""
     extremes = shot.flow.field.to_natural(shot.extremes).ravel()
@@ -63,9 +71,7 @@ class CycleArc:
         sizes = np.tile(np.abs(signature[2:]).reshape(2, -1).max(axis=0), 2) + 1e-300
         units = np.concatenate([[0.2 * span.unit(value), 1.0], sizes])
         chords, offsets = np.diff(rows, axis=0) / units, (signature - rows[:-1]) / units
-        lengths = np.linalg.norm(chords, axis=1)
-        shares = ((chords * offsets).sum(axis=1) / (lengths**2 + 1e-300)).clip(0, 1)
-        gaps = np.linalg.norm(offsets - shares[:, None] * chords, axis=1)
+        lengths, shares, gaps = nearest_on_chords(chords, offsets)
         spanned = offsets[:, 0] * (offsets[:, 0] - chords[:, 0]) <= 1e-14
         for k in np.flatnonzero(spanned & (gaps < lengths + 0.02)).tolist():
             first, second = meshes[k : k + 2]

@@ -16,14 +16,13 @@ from trophic.bifurcation import cycle_ends, cycle_starts
 from trophic.bifurcation.cycle_arc import CycleArc, End, Orbits
 from trophic.bifurcation.cycle_points import FOLD, points_in, tests
 from trophic.bifurcation.cycle_stepping import CyclePoint, Stepper
-from trophic.bifurcation.cycle_walk import RANGE_END, Stride, Walk
+from trophic.bifurcation.cycle_walk import CLOSES, RANGE_END, Stride, Walk
 from trophic.bifurcation.findings import Finding, add_finding
 from trophic.bifurcation.steady_system import Setting
 from trophic.dynamics.shooting import Mesh, ShootingError, Shot, converge
 from trophic.engine.field import ABSENT
 
 _MOST_BRANCHES = 40
-_CLOSED = "it closes on itself"
 _RETRACED = "it is part of a known branch"
 _NEUTRAL = "it is a family of neutral orbits at one value of the parameter"
 _REACHED = {
@@ -72,7 +71,7 @@ class CycleBranches:
             self.shortfalls.add(f"A cycle found at {self._where(values[0])} could not be followed.")
             return
         ahead, last = self._walk(start, 1)
-        behind, first = ([], last) if last.reason == _CLOSED else self._walk(start.reversed(), 1)
+        behind, first = ([], last) if last.reason == CLOSES else self._walk(start.reversed(), 1)
         self._keep(CycleArc([*behind[:0:-1], *ahead], (first, last)))
 
     def _full(self) -> bool:
@@ -191,7 +190,7 @@ class CycleBranches:
     def _closed(orbits: Orbits, again: Finding) -> tuple[Orbits, End]:
         """One turn of a loop, from the bifurcation that has come round again."""
         first = next(i for i, (_, finding) in enumerate(orbits) if finding is again)
-        return [*orbits[first:], orbits[first]], End(_CLOSED)
+        return [*orbits[first:], orbits[first]], End(CLOSES)
 
     def _halved(self, stride: Stride) -> End:
         point = stride.start

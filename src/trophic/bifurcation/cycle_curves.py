@@ -10,10 +10,11 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.bifurcation import reporting
+from trophic.bifurcation.cycle_arc import nearest_on_chords
 from trophic.bifurcation.cycle_ends import parameter_left
 from trophic.bifurcation.cycle_points import DOUBLING, FIRST_INVADER, FOLD, TORUS, tests
 from trophic.bifurcation.cycle_stepping import CyclePoint, Stepper
-from trophic.bifurcation.cycle_walk import RANGE_END, Walk
+from trophic.bifurcation.cycle_walk import CLOSES, RANGE_END, Walk
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.result import Branch
 from trophic.bifurcation.steady_system import Setting
@@ -21,7 +22,6 @@ from trophic.dynamics.shooting import ShootingError, Shot
 from trophic.engine.field import ABSENT
 
 _TESTS = {"cyclic-fold": FOLD, "period-doubling": DOUBLING, "torus": TORUS}
-_CLOSED = "it closes on itself"
 _SHRINKS = "the cycle shrinks to a point"
 _SLOWS = "the period grows without bound"
 _SMALLEST_AMPLITUDE = 0.01
@@ -57,17 +57,9 @@ class CycleCurves:
             return False
         units = np.append(0.2 * self.setting.parameter_units(values), 1.0)
         rows = np.array([[*p.values, math.log(p.shot.period)] for p in points]) / units
-        chords, offsets = (
-            np.diff(rows, axis=0),
-            np.append(values, math.log(shot.period)) / units - rows[:-1],
-        )
-        lengths = np.linalg.norm(chords, axis=1)
-        shares = ((chords * offsets).sum(axis=1) / (lengths**2 + 1e-300)).clip(0, 1)
-        return bool(
-            (
-                np.linalg.norm(offsets - shares[:, None] * chords, axis=1) < 0.12 * lengths + 1e-3
-            ).any()
-        )
+        offsets = np.append(values, math.log(shot.period)) / units - rows[:-1]
+        lengths, _, gaps = nearest_on_chords(np.diff(rows, axis=0), offsets)
+        return bool((gaps < 0.12 * lengths + 1e-3).any())
 
     def follow(self, finding: Finding, values: Array) -> None:
         """Continue a bifurcation found on a slice, unless its curve is known."""
@@ -91,7 +83,7 @@ class CycleCurves:
             return
         ahead, last = self._walk(stepper, start, which)
         behind, first = (
-            ([start], last) if last == _CLOSED else self._walk(stepper, start.reversed(), which)
+            ([start], last) if last == CLOSES else self._walk(stepper, start.reversed(), which)
         )
         self.curves.append((kind, [*behind[:0:-1], *ahead], (first, last)))
 
@@ -106,7 +98,7 @@ class CycleCurves:
                 return points, "the multipliers become real"
             points.append(stride.end)
             if len(points) > 8 and self._lies_on(points[-2:], start.values, start.shot):
-                return [*points[:-1], start], _CLOSED
+                return [*points[:-1], start], CLOSES
             if self._size(shot) < min(_SMALLEST_AMPLITUDE, self._size(stride.start.shot)):
                 # So small an orbit meets the condition anywhere on the curve of Hopf points.
                 return points[:-1], _SHRINKS

@@ -14,6 +14,7 @@ from trophic.bifurcation.cycle_stepping import CyclePoint, Stepper
 from trophic.dynamics.shooting import ShootingError, Shot
 from trophic.progress import advance
 
+CLOSES = "it closes on itself"
 RANGE_END = "it reaches the end of the range"
 _LONGEST, _FIRST, _SHORTEST = 0.36, 0.15, 1e-6
 _MOST_STEPS = 500

@@ -11,7 +11,7 @@ from trophic.bifurcation.one_parameter import one_parameter_diagram
 from trophic.bifurcation.parameter_range import ParameterRange
 from trophic.bifurcation.result import Diagram
 from trophic.dynamics.conservation import Reduction, reduce_by_totals
-from trophic.dynamics.forcing import without_events, without_idle_forcing
+from trophic.dynamics.forcing import without_idle_forcing, without_passing_events
 from trophic.errors import InputError
 from trophic.files import PathLike
 from trophic.model.arguments import as_model
@@ -50,9 +50,7 @@ def bifurcate(model: Model | PathLike, vary: Vary) -> Diagram:
     if model._system.delays:
         return delayed_diagram(model, ranges)
     notes = ["The noise is left out."] if model._system.noise else []
-    if any(event.kind == "at" for event in model._system.events):
-        notes.append("The 'at' events are left out: they pass, and the long run comes after them.")
-    inner = without_events(without_idle_forcing(inner, names), "at")
+    inner = without_passing_events(without_idle_forcing(inner, names), notes)
     if inner._system.depends_on_time or inner._system.events:
         raise InputError(
             "bifurcate needs equations that do not depend on time, and no repeating events. "

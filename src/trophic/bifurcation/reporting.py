@@ -13,7 +13,7 @@ from trophic.arrays import Array
 from trophic.bifurcation.continuation import CLOSED, STALLED, TOO_LONG, Points, Problem, between
 from trophic.bifurcation.cycle_arc import NEUTRAL, CycleArc
 from trophic.bifurcation.cycle_stepping import CyclePoint
-from trophic.bifurcation.cycle_walk import RANGE_END
+from trophic.bifurcation.cycle_walk import CLOSES, RANGE_END
 from trophic.bifurcation.findings import Finding, distance
 from trophic.bifurcation.result import Branch, Point
 from trophic.bifurcation.steady_branches import SteadyArc
@@ -113,7 +113,7 @@ def make_branch(
 def end_reason(system: SteadySystem, problem: Problem, code: int, point: Array) -> str:
     size = problem.bounds.shape[1]
     if code < 0:
-        return {CLOSED: "it closes on itself", STALLED: LOST, TOO_LONG: LOST}[code]
+        return {CLOSED: CLOSES, STALLED: LOST, TOO_LONG: LOST}[code]
     if code >= size:
         return (
             AT_KINK

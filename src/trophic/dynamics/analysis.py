@@ -14,7 +14,12 @@ from trophic.dynamics.attractors import Attractor, Irregular
 from trophic.dynamics.conservation import Reduction, no_reduction, reduce_by_totals
 from trophic.dynamics.cycles import Cycle, as_cycle, cycle_of, full_extremes
 from trophic.dynamics.delay_analysis import analyze_delayed
-from trophic.dynamics.forcing import forcing_period, without_events, without_idle_forcing
+from trophic.dynamics.forcing import (
+    forcing_period,
+    without_events,
+    without_idle_forcing,
+    without_passing_events,
+)
 from trophic.dynamics.long_run import long_run, scattered_starts
 from trophic.dynamics.region import region_of
 from trophic.dynamics.roots import Root
@@ -53,9 +58,7 @@ def analyze(model: Model | PathLike) -> Analysis:
     notes = []
     if system.noise:
         notes.append("The noise is left out. For runs with it, use 'trophic ensemble'.")
-    if any(event.kind == "at" for event in system.events):
-        notes.append("The 'at' events are left out: they pass, and the long run comes after them.")
-    lasting = without_events(without_idle_forcing(model), "at")
+    lasting = without_passing_events(without_idle_forcing(model), notes)
     if period := forcing_period(lasting):
         return _analyze_forced(model, lasting, period, notes)
     result = _analyze_autonomous(model, without_events(lasting, "when"), notes)

@@ -27,7 +27,7 @@ _QUICK_ROUNDS = (300, 700, 2000)
 _MOST_CROSSINGS = 64
 _MAX_VARIABLES_FOR_CYCLES = 40
 _NEUTRAL = "Some orbits neither attract nor repel their neighbours."
-_GONE = 25.0  # e-folds below its peak, for a species that is still falling
+GONE = 25.0  # e-folds below its peak, for a species that is still falling
 
 
 @dataclass(frozen=True)
@@ -138,8 +138,8 @@ class Survey:
             if self._distance_to_sink(run.state[None]) < self._arrived:
                 return
             state, span = run.state, run.extremes
-            gone = self.flow.field.logarithmic & (state < peak - _GONE)
-            gone &= span[1] < peak - _GONE / 2 if len(spans) > 1 else False
+            gone = self.flow.field.logarithmic & (state < peak - GONE)
+            gone &= span[1] < peak - GONE / 2 if len(spans) > 1 else False
             if self._reaches_cycle(np.where(gone, ABSENT, state), start == 0, run.t):
                 return
             if len(spans) > 2 and any(known.overlaps(span) for known in self.irregular):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -29,7 +30,6 @@ class LongRun:
     roots: RootSet
     scales: Array
     cycles: list[Shot]
-    scans: list[RayScan]
     irregular: list[Irregular]
     troubles: dict[str, str]
     attracting: list[int]  # the steady states that trajectories end in
@@ -63,8 +63,9 @@ def long_run(reduction: Reduction, quick: bool = False, starts: int = _MOST_STAR
     model = reduction.model
     steady_states, roots = find_steady_states(model, thorough=not quick)
     points = [np.array(list(steady.state.values())) for steady in steady_states]
-    steady_states = [s for s, x in zip(steady_states, points, strict=True) if reduction.admits(x)]
-    scales = variable_scales(model, [x for x in points if reduction.admits(x)])
+    admitted = [reduction.admits(point) for point in points]
+    steady_states = list(compress(steady_states, admitted))
+    scales = variable_scales(model, list(compress(points, admitted)))
     n = len(scales)
     flow = Flow(with_signs_kept(model), rtol=CYCLE_RTOL)
     scans = scan_plane(flow, steady_states, scales) if n == 2 else []
@@ -102,5 +103,5 @@ def long_run(reduction: Reduction, quick: bool = False, starts: int = _MOST_STAR
     ]
     attracting = [i for i, s in enumerate(steady_states) if s.stable or i in survey.singular_sinks]
     return LongRun(
-        steady_states, roots, scales, cycles, scans, survey.irregular, survey.troubles, attracting
+        steady_states, roots, scales, cycles, survey.irregular, survey.troubles, attracting
     )

@@ -23,7 +23,7 @@ GROWTH_PER_SEGMENT = 200.0
 MAX_SEGMENTS = 120
 
 # An absent species rides along at this logarithm, where its change is its invasion rate.
-_TRACE = -1e5
+TRACE = -1e5
 _MAX_STEPS = 40_000
 
 
@@ -181,7 +181,7 @@ def sections_of(flow: Flow, mesh: Mesh) -> tuple[list[Section], Array]:
     if not (np.isfinite(lengths).all() and lengths.all()):
         raise ShootingError("a node is a steady state")
     normals /= lengths
-    origins = np.where(targets == ABSENT, _TRACE, targets)
+    origins = np.where(targets == ABSENT, TRACE, targets)
     planes = [Section(*pair) for pair in zip(origins, normals / mesh.scales, strict=True)]
     return planes, normals[:, mesh.present]
 
@@ -214,7 +214,7 @@ def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
     absent = mesh.nodes[0] == ABSENT
     times, finals, extremes, growth = [], [], [], 0.0
     for node, expected, section in zip(mesh.nodes, mesh.durations, sections, strict=True):
-        start = np.where(absent, _TRACE, node)
+        start = np.where(absent, TRACE, node)
         tangents, lengths = _unit_tangents(flow, node, scales)
         run = Run(flow, start, tangents=tangents, section=section, extremes=True)
         t, final, bounds = _cross(run, section, expected, mesh)
@@ -238,7 +238,7 @@ def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
         end_velocities=(velocities / scales)[:, present],
         transfers=transfers[:, present],
         divergence=float(rows[:, -1].sum()),
-        invasion=(rows[:, :n][:, absent] - _TRACE).sum(axis=0),
+        invasion=(rows[:, :n][:, absent] - TRACE).sum(axis=0),
         growth=growth,
         extremes=np.where(absent, ABSENT, [spans.min(axis=0), spans.max(axis=0)]),
     )

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.attractors import SEARCH_RTOL, Survey
-from trophic.dynamics.shooting import scales_for
+from trophic.dynamics.attractors import GONE, SEARCH_RTOL, Survey
+from trophic.dynamics.shooting import TRACE, scales_for
 from trophic.engine.diagnosis import explain
 from trophic.engine.driver import Stop
 from trophic.engine.events import Schedule
@@ -21,8 +21,6 @@ from trophic.progress import advance
 _ROUNDS = (40, 120, 400)  # periods
 _LONGEST_SUBHARMONIC = 24
 _MAX_STEPS = 400_000
-_TRACE = -1e5
-_GONE = 25.0
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,7 @@ class Stroboscope:
                 return images
             peak = np.maximum(peak, images.max(axis=0))
             late = images[count // 2 :]
-            gone = self.flow.field.logarithmic & (late.max(axis=0) < peak - _GONE)
+            gone = self.flow.field.logarithmic & (late.max(axis=0) < peak - GONE)
             gone &= late[-1] < late[0] - 1
             state, late = images[-1], np.where(gone, ABSENT, late)
             gaps = np.abs((late[-2::-1] - late[-1]) / scales_for(self.flow, late)).max(axis=1)
@@ -91,7 +89,7 @@ class Stroboscope:
     def refine(self, state: Array, turns: int) -> ForcedOrbit | None:
         """Newton's method for an orbit of `turns` periods, which is kept if it is new."""
         flow, present = self.flow, state != ABSENT
-        state = np.where(present, state, _TRACE)
+        state = np.where(present, state, TRACE)
         for _ in range(12):
             run = Run(flow, state, tangents=np.eye(flow.size)[:, present], extremes=True)
             if Schedule(run).advance(turns * self.period, _MAX_STEPS) != Stop.END:

@@ -210,9 +210,8 @@ class Run:
         record["end"], record["growth_limit"] = until, growth_limit
         last_step = self.steps + max_steps
         while True:
-            cost = len(self.extended) + (n**3 // 100 if record["stiff"] else 0)
-            record["step_limit"] = min(last_step, self.steps + 1 + _WORK_PER_CALL // cost)
-            status = integrate(
+            record["step_limit"] = min(last_step, self.steps + 1 + self._steps_per_call())
+            status = self._integrate(
                 self._records,
                 self.parameters,
                 self._linear,
@@ -232,12 +231,28 @@ class Run:
                     np.zeros((SYSTEMS, len(self.extended)), complex),
                 )
             elif status == Stop.OUTPUT_FULL:
-                self._flush()
+                if not self._find_room():
+                    self.stop = Stop.STEP_LIMIT
+                    return self.stop
             elif status == Stop.STEP_LIMIT and self.steps < last_step:
                 advance("Integrating", self.t / until if 0 < self.t < until else None)
             else:
                 self.stop = Stop(status)
                 return self.stop
+
+    def _integrate(self, *arrays: Array) -> int:
+        return integrate(*arrays)
+
+    def _algebra_cost(self) -> int:
+        return self.flow.size**3 // 100 if self._record["stiff"] else 0
+
+    def _steps_per_call(self) -> int:
+        return _WORK_PER_CALL // (len(self.extended) + self._algebra_cost())
+
+    def _find_room(self) -> bool:
+        """Free what the kernel has filled. False if the run cannot go on."""
+        self._flush()
+        return True
 
     def restart(self, state: Array) -> None:
         """Carry on from another state, as after an event."""

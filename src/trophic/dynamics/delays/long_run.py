@@ -12,7 +12,7 @@ from trophic.dynamics.conservation import (
     reduce_by_totals,
 )
 from trophic.dynamics.delays.terms import lags, past_symbols, without_delays
-from trophic.dynamics.forcing import without_events, without_idle_forcing
+from trophic.dynamics.forcing import without_idle_forcing, without_passing_events
 from trophic.errors import InputError
 from trophic.model.calculus import derivative
 from trophic.model.expression import TIME, Expr, fold, names_in, rebuild, substitute
@@ -53,9 +53,7 @@ def lasting_model(model: Model, notes: list[str], varied: Collection[str] = ()) 
     if lasting._system.depends_on_time:
         lasting = _after_the_start(lasting)
         notes.append("Conditions on t are taken as they stand in the long run.")
-    if any(event.kind == "at" for event in model._system.events):
-        notes.append("The 'at' events are left out: they pass, and the long run comes after them.")
-    lasting = without_events(lasting, "at")
+    lasting = without_passing_events(lasting, notes)
     if lasting._system.depends_on_time or lasting._system.events:
         raise InputError(
             "With delays, stability needs equations that do not depend on time, and no repeating "

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from trophic.arrays import Array
@@ -9,12 +11,9 @@ from trophic.dynamics.delays import history, stepping
 from trophic.dynamics.delays.field import DelayFlow
 from trophic.dynamics.delays.terms import lags
 from trophic.engine import extended as layout
-from trophic.engine.driver import Stop
 from trophic.engine.flow import Run
-from trophic.engine.radau import SYSTEMS
 from trophic.errors import InputError
 from trophic.model.model import Model
-from trophic.progress import advance
 
 MAX_TERMS = 500
 MAX_HISTORY_BYTES = 500_000_000
@@ -77,40 +76,18 @@ class DelayRun(Run):
         peaks = self._table[layout.PEAK]
         peaks[peaks == 0] = 1e-6 * smallest
 
-    def advance(self, until: float, max_steps: int = 10**9, growth_limit: float = np.inf) -> Stop:
-        record, n = self._record, self.flow.size
-        last_step = self.steps + max_steps
-        while True:
-            cost = n + 4 * len(self._terms) + (n**3 // 100 if record["stiff"] else 0)
-            record["end"], record["growth_limit"] = until, growth_limit
-            record["step_limit"] = min(last_step, self.steps + 1 + _WORK_PER_CALL // cost)
-            status = stepping.integrate_with_delays(
-                self._records,
-                self.parameters,
-                self._linear,
-                self._table,
-                self.extended,
-                self._work,
-                self._switches,
-                *self._algebra,
-                self._times,
-                self._output,
-                self._memory(),
-            )
-            if status == Stop.NEEDS_JACOBIAN:
-                self._link_jacobian()
-                self._algebra = (
-                    np.zeros((SYSTEMS, n, n), complex),
-                    np.zeros((SYSTEMS, n), np.int64),
-                    np.zeros((SYSTEMS, n), complex),
-                )
-            elif status == Stop.OUTPUT_FULL and self._pieces.nbytes < MAX_HISTORY_BYTES / 2:
-                self._make_room()
-            elif status == Stop.STEP_LIMIT and self.steps < last_step:
-                advance("Integrating", self.t / until if 0 < self.t < until else None)
-            else:
-                self.stop = Stop.STEP_LIMIT if status == Stop.OUTPUT_FULL else Stop(status)
-                return self.stop
+    def _integrate(self, *arrays: Array) -> int:
+        kernel: Callable[..., int] = stepping.integrate_with_delays
+        return kernel(*arrays, self._memory())
+
+    def _steps_per_call(self) -> int:
+        return _WORK_PER_CALL // (self.flow.size + 4 * len(self._terms) + self._algebra_cost())
+
+    def _find_room(self) -> bool:
+        if self._pieces.nbytes >= MAX_HISTORY_BYTES / 2:
+            return False
+        self._make_room()
+        return True
 
     def restart(self, state: Array) -> None:
         super().restart(state)
