@@ -45,6 +45,7 @@ def test_a_planted_hopf_normal_form(place, size, sign, frequency):
     cycles = result.branches[-1]
     squared_radius = np.abs(cycles.parameters["p"] - place) / size
     assert cycles.max["x"] ** 2 == pytest.approx(squared_radius, rel=2e-6, abs=1e-7 / size)
+    assert cycles.max["x"] == pytest.approx(np.sqrt(squared_radius), abs=2e-6)
     assert cycles.period == pytest.approx(2 * math.pi / frequency)
     assert (cycles.stable == (sign < 0)).all()
 

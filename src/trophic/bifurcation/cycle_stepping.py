@@ -32,6 +32,7 @@ from trophic.engine.flow import Flow, Run, Section
 
 BRANCH_RTOL = 1e-10
 _PARAMETER_SHARE = 0.2
+_TOLERANCE = 5e-8
 _DIFFERENCE = 1e-5
 
 Condition = Callable[[Shot], float]
@@ -102,7 +103,7 @@ class Stepper:
         return np.asarray(np.array(slopes) @ directions * weights)
 
     def correct(
-        self, mesh: Mesh, values: Array, normal: Array, tolerance: float = 2e-7
+        self, mesh: Mesh, values: Array, normal: Array, tolerance: float = _TOLERANCE
     ) -> tuple[CyclePoint, int]:
         """Newton's method in the plane through a guess, across `normal`. Counts its shots."""
         flow = self.flow.with_parameters(values)
@@ -152,7 +153,11 @@ class Stepper:
         raise ShootingError("Newton's method did not converge")
 
     def step(
-        self, here: CyclePoint, length: float, fixed: int | None = None, tolerance: float = 2e-7
+        self,
+        here: CyclePoint,
+        length: float,
+        fixed: int | None = None,
+        tolerance: float = _TOLERANCE,
     ) -> tuple[CyclePoint, int]:
         """Go `length` along the tangent, and correct; with `fixed`, at that parameter's value."""
         change = length * here.tangent
