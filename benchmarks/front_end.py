@@ -8,7 +8,8 @@ import sympy
 from timing import best_time, print_table, seconds
 
 import trophic
-from trophic.model.calculus import jacobian
+from trophic.model.algebra.calculus import jacobian
+from trophic.model.model import anatomy
 
 LARK = '''
 import lark
@@ -35,7 +36,7 @@ def chain(n):
     """The Jacobian of a food chain of n species: our time, and SymPy's with its cse."""
     eats = [f"a*x{i}*x{i + 1}/(1 + h*x{i})" for i in range(n - 1)]
     lines = [f"x{i}' = {(['x0', *eats])[i]} - {[*eats, 'x0'][i]}" for i in range(n)]
-    system = trophic.parse("\n".join([*lines, "a = 1; h = 1"]))._system
+    system = anatomy(trophic.parse("\n".join([*lines, "a = 1; h = 1"]))).system
 
     def with_sympy():
         sympy.core.cache.clear_cache()

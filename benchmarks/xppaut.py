@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import trophic
+from trophic.model.model import anatomy
 from trophic.progress import Listener, listening
 
 EXAMPLES = Path("/usr/share/doc/xppaut/examples/ode")
@@ -52,9 +53,9 @@ def run_xppaut(text, start, until, fixed_steps):
 def compare(path):
     """The kind of model, and the largest difference as a share of each variable's size."""
     model = trophic.load(path)
-    system = model._system
+    system = anatomy(model).system
     kind = "delays" if system.delays else "events" if system.events else "plain"
-    until = min(model._until or 20.0, 10.0)
+    until = min(anatomy(model).until or 20.0, 10.0)
     ours = trophic.simulate(model, until, points=SAMPLES + 1, rtol=1e-12)
     start = {}
     if ours.min == ours.max:

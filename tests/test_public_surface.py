@@ -1,10 +1,11 @@
 """What is released can never be taken back. These files pin it.
 
-Anything may be added: run this file as a script to write the new surface. Nothing that
-`released/surface.json` holds may go or change, and the stored files there must keep opening.
+Anything may be added: run this file as a script to write the new `surface.json`. The files in
+`released/` are never rewritten. Nothing that they hold may go, and they must keep opening.
 """
 
 import dataclasses
+import hashlib
 import inspect
 import json
 from functools import cache
@@ -17,6 +18,11 @@ import trophic
 from trophic.cli.main import app
 
 RELEASED = Path(__file__).with_name("released")
+PIN = Path(__file__).with_name("surface.json")
+# The surface of each release, with the digest that shows it to be unchanged.
+RELEASED_SURFACES = {
+    "surface.json": "101ab26931787b659d5c2d201c81e768f6088b6d03e753c5c562ae2a1b7546c4",
+}
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
@@ -74,6 +80,7 @@ def plain_signature(function):
     return [f"{place}: {parameter}" for place, parameter in zip(places, plain, strict=True)]
 
 
+@cache
 def surface():
     found = {"names": trophic.__all__, "catalogue": list(trophic.models())}
     for name in trophic.__all__:
@@ -98,7 +105,35 @@ def surface():
 
 
 def test_the_surface_is_the_pinned_one():
-    assert surface() == json.loads((RELEASED / "surface.json").read_text(encoding="utf-8"))
+    assert surface() == json.loads(PIN.read_text(encoding="utf-8"))
+
+
+def breaks(released, present):
+    """What a program written against the released surface would miss, or would have to add."""
+    found = []
+    for name, items in released.items():
+        now = present.get(name, [])
+        found += [f"{name}: lost {item}" for item in items if item not in now]
+        if name.endswith("()"):
+            found += [
+                f"{name}: needs {item}" for item in now if item not in items and "=" not in item
+            ]
+    return found + [f"lost {name}" for name in released if name not in present]
+
+
+@pytest.mark.parametrize("file", RELEASED_SURFACES)
+def test_nothing_released_is_gone(file):
+    released = json.loads((RELEASED / file).read_text(encoding="utf-8"))
+    assert hashlib.sha256(json.dumps(released).encode()).hexdigest() == RELEASED_SURFACES[file]
+    assert breaks(released, surface()) == []
+
+
+def test_a_removal_or_a_new_demand_is_a_break_and_an_addition_is_none():
+    released = {"f()": ["0: model"], "trophic f": ["--out"]}
+    assert not breaks(released, {"f()": ["0: model", "keyword: n=1"], "trophic f": ["--out", "-n"]})
+    assert breaks(released, {"f()": ["0: model"], "trophic f": []})
+    assert breaks(released, {"f()": ["0: model", "1: n"], "trophic f": ["--out"]})
+    assert breaks(released, {"f()": ["0: model"]})
 
 
 def test_every_result_behaves_alike():
@@ -124,4 +159,4 @@ def test_a_stored_result_still_opens_and_is_reproduced():
 
 if __name__ == "__main__":
     lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in surface().items()]
-    (RELEASED / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+    PIN.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")

@@ -172,8 +172,9 @@ def test_commands_import_only_what_they_need(arguments, unwanted):
 def test_an_unwritable_cache_still_works_and_says_so(tmp_path):
     (tmp_path / "file").touch()
     code = (
-        "import numpy, trophic; from trophic.engine.tape import Tape\n"
-        "tape = Tape([trophic.parse(\"x' = x + 1\")._system.rates], ['x'], [])\n"
+        "import numpy, trophic; from trophic.engine.intervals.tape import Tape\n"
+        "from trophic.model.algebra.expression import symbol\n"
+        "tape = Tape([[symbol('x') + 1]], ['x'], [])\n"
         "print(tape.enclose(numpy.ones((1, 1, 2)), numpy.empty(0)).ravel())"
     )
     done = run_python(code, TROPHIC_CACHE=str(tmp_path / "file" / "cache"))

@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 import trophic
-from trophic.ensembles import checkpoints, scheduling, sweeps
+from trophic.ensembles import checkpoints, scheduling
 from trophic.ensembles.job import new_flag
-from trophic.ensembles.measures import measure_chunk
+from trophic.ensembles.sweep import sweep as sweeps
+from trophic.ensembles.sweep.measures import measure_chunk
 from trophic.progress import Listener, listening
 
 PARADOX = "rosenzweig-macarthur"

@@ -67,8 +67,10 @@ def test_dragging_across_the_hopf_point_makes_the_cycle_appear(page):
 
 
 def test_a_small_move_is_sketched_where_it_is_then_drawn(page):
-    value_box(page, "K").fill("11.5")
-    settle(page)
+    # Only a move that leaves the frame as it was is sketched, and the first may still fit it.
+    for capacity in ("11.6", "11.5"):
+        value_box(page, "K").fill(capacity)
+        settle(page)
     (x,), (y,) = (traces(page)["unstable"][axis] for axis in "xy")
     colours = page.locator("#plane .sketch").evaluate(
         """(canvas, points) => {

@@ -10,7 +10,7 @@ import httpx
 import pytest
 
 import trophic
-from trophic.explorer import lanes
+from trophic.explorer import queues
 from trophic.explorer.application import MAX_REQUEST_BYTES
 
 QUICK = {"text": "x' = 1 - x", "until": 1}
@@ -66,15 +66,15 @@ def test_an_error_in_the_equations_has_its_place(ask):
 
 
 def last_lines(*submissions):
-    """Submit (page, fields, seconds) together to a new lane, and give each one's last line."""
+    """Submit (page, fields, seconds) together to a new queue, and give each one's last line."""
 
     async def run():
-        lane = lanes.Lane(background=False)
-        tickets = [lane.submit(page, "picture", *rest) for page, *rest in submissions]
+        queue = queues.JobQueue(background=False)
+        tickets = [queue.submit(page, "picture", *rest) for page, *rest in submissions]
         try:
             return [json.loads([line async for line in t.lines()][-1]) for t in tickets]
         finally:
-            await lane.close()
+            await queue.close()
 
     return asyncio.run(run())
 
@@ -96,7 +96,7 @@ def test_a_newer_request_stops_work_that_has_begun(client, ask):
 
 
 def test_overlong_work_is_stopped_and_a_worker_that_does_not_obey_is_replaced(monkeypatch):
-    monkeypatch.setattr(lanes, "_SECONDS_TO_OBEY", 0.0)
+    monkeypatch.setattr(queues, "_SECONDS_TO_OBEY", 0.0)
     stopped, after = last_lines(("one", ENDLESS, 0.05), ("two", QUICK, 300))
     assert "stopped after 0.05 seconds" in stopped["error"]["message"]
     assert "answer" in after

@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import trophic
-from trophic.model.calculus import evaluate
-from trophic.model.printing import to_text
+from trophic.model.algebra.calculus import evaluate
+from trophic.model.algebra.printing import to_text
+from trophic.model.model import anatomy
 from trophic.progress import Listener, listening
 from trophic.symbolic.bridge import from_sympy, release, symbols_for, to_sympy, value_of
 from trophic.symbolic.budget import Budget, UnfinishedError
@@ -28,20 +29,20 @@ texts = st.recursive(
 def test_an_expression_survives_the_trip_to_sympy_and_back_to_text(text):
     model = trophic.parse(f"N' = {text}; I = 0.8; lambda = 1.9")
     values, symbols = {"N": 0.6, **model.parameters}, symbols_for(["N"], model.parameters)
-    (expected,) = evaluate(model._system.rates, values)
-    (converted,) = to_sympy(model._system.rates, symbols)
+    (expected,) = evaluate(anatomy(model).system.rates, values)
+    (converted,) = to_sympy(anatomy(model).system.rates, symbols)
     back = trophic.parse(
         f"N' = {to_text(from_sympy(release(converted), ['N']))}; I = 1; lambda = 1"
     )
     assert value_of(converted, {symbols[k]: v for k, v in values.items()}) == pytest.approx(
         expected
     )
-    assert evaluate(back._system.rates, values)[0] == pytest.approx(expected)
+    assert evaluate(anatomy(back).system.rates, values)[0] == pytest.approx(expected)
 
 
 def test_a_seventh_stays_a_seventh():
     model = trophic.load("variable-search")
-    assert to_sympy([model._exact_parameters["g"]], {}) == [sp.Rational(1, 7)]
+    assert to_sympy([anatomy(model).exact_parameters["g"]], {}) == [sp.Rational(1, 7)]
 
 
 def endless():

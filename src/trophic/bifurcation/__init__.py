@@ -1,1 +1,3 @@
-"""Continuation and the automatic diagram. Internal."""
+"""In: a `Model` and the ranges of one or two parameters.
+Out: a `Diagram`.
+"""

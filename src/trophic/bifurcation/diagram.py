@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from trophic.bifurcation.delay_diagram import delayed_diagram
+from trophic.arguments import as_model
+from trophic.bifurcation.delays.diagram import delayed_diagram
 from trophic.bifurcation.one_parameter import one_parameter_diagram
 from trophic.bifurcation.parameter_range import ParameterRange
 from trophic.bifurcation.result import Diagram
@@ -14,10 +15,9 @@ from trophic.dynamics.conservation import Reduction, reduce_by_totals
 from trophic.dynamics.forcing import without_idle_forcing, without_passing_events
 from trophic.errors import InputError
 from trophic.files import PathLike
-from trophic.model.arguments import as_model
-from trophic.model.expression import names_in
-from trophic.model.model import Model, finite_number
-from trophic.model.tokens import normal_name
+from trophic.model.algebra.expression import names_in
+from trophic.model.language.tokens import normal_name
+from trophic.model.model import Model, anatomy, finite_number
 
 MAX_VARIABLES = 60
 
@@ -43,15 +43,15 @@ def bifurcate(model: Model | PathLike, vary: Vary) -> Diagram:
     # Off centre, where a range about zero has a value that makes terms vanish.
     inner = model.with_values({span.name: span.low + 0.618 * span.width for span in ranges})
     for name in names:
-        if name not in names_in(inner._system.rates):
+        if name not in names_in(anatomy(inner).system.rates):
             raise InputError(
                 f"{name} does not appear in the equations, so varying it changes nothing."
             )
-    if model._system.delays:
+    if anatomy(model).system.delays:
         return delayed_diagram(model, ranges)
-    notes = ["The noise is left out."] if model._system.noise else []
+    notes = ["The noise is left out."] if anatomy(model).system.noise else []
     inner = without_passing_events(without_idle_forcing(inner, names), notes)
-    if inner._system.depends_on_time or inner._system.events:
+    if anatomy(inner).system.depends_on_time or anatomy(inner).system.events:
         raise InputError(
             "bifurcate needs equations that do not depend on time, and no repeating events. "
             "For this model, draw an orbit diagram with 'trophic sweep'."
@@ -65,7 +65,7 @@ def bifurcate(model: Model | PathLike, vary: Vary) -> Diagram:
     ]
     if len(ranges) == 1:
         return one_parameter_diagram(model, reduction, ranges[0], notes)
-    from trophic.bifurcation.two_parameter import two_parameter_diagram
+    from trophic.bifurcation.plane.diagram import two_parameter_diagram
 
     return two_parameter_diagram(model, reduction, ranges, notes)
 

@@ -8,10 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation.steady_system import Setting, SteadySystem
+from trophic.bifurcation.system import Setting, SteadySystem
+from trophic.model.model import anatomy
 
 if TYPE_CHECKING:
-    from trophic.bifurcation.cycle_stepping import CyclePoint
+    from trophic.bifurcation.cycles.stepping import CyclePoint
+
+# Two ways in which a branch ends.
+UNBOUNDED = "grows without bound"
+ENDLESS_PERIOD = f"its period {UNBOUNDED}"
 
 
 @dataclass(eq=False)
@@ -34,7 +39,7 @@ class Finding:
 def distance(setting: Setting, first: Array, second: Array) -> float:
     """Between two points, in the largest of their coordinates' relative units."""
     n = len(setting.largest)
-    floors = np.where(setting.model._signed, setting.largest, setting.smallest)
+    floors = np.where(anatomy(setting.model).signed, setting.largest, setting.smallest)
     units = np.r_[np.abs(first[:n]) + 0.3 * floors, setting.parameter_units(first[n:])]
     return float(np.abs((first - second) / units).max())
 

@@ -7,19 +7,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from trophic.bifurcation import reporting
-from trophic.bifurcation.borders import refuse_sliding
-from trophic.bifurcation.cycle_arc import NEUTRAL, CycleArc
-from trophic.bifurcation.cycle_branches import CycleBranches
-from trophic.bifurcation.cycle_walk import RANGE_END
+from trophic.bifurcation.cycles.arc import NEUTRAL, CycleArc
+from trophic.bifurcation.cycles.branches import CycleBranches
+from trophic.bifurcation.cycles.walk import RANGE_END
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.intervals import Attractors, name_intervals, stretches
 from trophic.bifurcation.parameter_range import ParameterRange
 from trophic.bifurcation.regimes import attractors_of
 from trophic.bifurcation.result import Diagram
-from trophic.bifurcation.steady_branches import SteadyBranches, search_across
-from trophic.bifurcation.steady_system import Setting
+from trophic.bifurcation.steady.borders import refuse_sliding
+from trophic.bifurcation.steady.branches import SteadyBranches, search_across
+from trophic.bifurcation.system import Setting
+from trophic.dynamics.attractors.long_run import LongRun, long_run
+from trophic.dynamics.attractors.troubles import Trouble
 from trophic.dynamics.conservation import Reduction
-from trophic.dynamics.long_run import LongRun, long_run
 from trophic.model.model import Model
 from trophic.progress import advance
 
@@ -150,7 +151,7 @@ def one_parameter_diagram(
     ]
     if any(reporting.LOST in branch.ends for branch in steady):
         found.shortfalls.append("A branch of steady states could not be followed to its end.")
-    if any("neutral" in search.troubles for search in found.searches.values()):
+    if any(Trouble.NEUTRAL in search.troubles for search in found.searches.values()):
         notes.append("Neutral closed orbits exist. They are no limit cycles, and are not drawn.")
     checks = iter(range(_MOST_CLOSER_LOOKS))
 

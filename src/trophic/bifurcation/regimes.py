@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.attractors.long_run import LongRun
 from trophic.dynamics.conservation import Reduction
-from trophic.dynamics.long_run import LongRun
-from trophic.dynamics.signs import with_signs_kept
+from trophic.dynamics.kept_signs import with_signs_kept
 from trophic.engine.flow import Flow
 from trophic.errors import listed
-from trophic.model.model import Model
+from trophic.model.model import Model, anatomy
 
 _MOTIONS = ("steady state", "cycle", "irregular")
 
@@ -42,7 +42,7 @@ def _words(model: Model, outcome: Outcome) -> str:
     if not outcome.present:
         return "extinction"
     if not absent:
-        together = len(names) > 1 and not any(model._signed)
+        together = len(names) > 1 and not any(anatomy(model).signed)
         steady = "stable coexistence" if together else "a stable steady state"
         return {"cycle": "a stable cycle", "irregular": "irregular motion"}.get(
             outcome.kind, steady
@@ -61,7 +61,7 @@ def regime_of(
     """From each attractor's kind and maxima, and the maxima of each unstable cycle."""
 
     def present(highest: Array) -> tuple[str, ...]:
-        alive = (highest > 0) | np.array(model._signed)
+        alive = (highest > 0) | np.array(anatomy(model).signed)
         return tuple(name for name, keep in zip(model.variables, alive, strict=True) if keep)
 
     outcomes = [Outcome(kind, present(highest)) for kind, highest in attractors]

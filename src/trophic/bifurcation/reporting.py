@@ -11,15 +11,16 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.bifurcation.continuation import CLOSED, STALLED, TOO_LONG, Points, Problem, between
-from trophic.bifurcation.cycle_arc import NEUTRAL, CycleArc
-from trophic.bifurcation.cycle_stepping import CyclePoint
-from trophic.bifurcation.cycle_walk import CLOSES, RANGE_END
-from trophic.bifurcation.findings import Finding, distance
+from trophic.bifurcation.cycles.arc import NEUTRAL, CycleArc
+from trophic.bifurcation.cycles.stepping import CyclePoint
+from trophic.bifurcation.cycles.walk import CLOSES, RANGE_END
+from trophic.bifurcation.findings import UNBOUNDED, Finding, distance
 from trophic.bifurcation.result import Branch, Point
-from trophic.bifurcation.steady_branches import SteadyArc
-from trophic.bifurcation.steady_system import Setting, SteadySystem
-from trophic.dynamics.cycles import all_multipliers, full_extremes
-from trophic.dynamics.shooting import trace
+from trophic.bifurcation.steady.branches import SteadyArc
+from trophic.bifurcation.system import Setting, SteadySystem
+from trophic.dynamics.cycles.cycle import all_multipliers, full_extremes
+from trophic.dynamics.cycles.shooting import trace
+from trophic.model.model import anatomy
 
 LOST = "it could not be followed further"
 AT_KINK = "it meets a kink"
@@ -126,18 +127,18 @@ def end_reason(system: SteadySystem, problem: Problem, code: int, point: Array) 
     name = model.variables[system.columns[code]]
     if (
         abs(point[code]) < 1e-6 * problem.units(point)[code]
-        and not model._signed[system.columns[code]]
+        and not anatomy(model).signed[system.columns[code]]
     ):
         return f"{name} reaches zero"
-    return f"{name} leaves its range" if name in model.ranges else f"{name} grows without bound"
+    return f"{name} leaves its range" if name in model.ranges else f"{name} {UNBOUNDED}"
 
 
 def steady_extremes(system: SteadySystem, points: Array) -> Array:
     setting = system.setting
     states = system.embed(points)[:, : len(system.present)]
-    noise = 1e-11 * np.where(setting.model._signed, 1e-3, 1.0) * setting.smallest
+    noise = 1e-11 * np.where(anatomy(setting.model).signed, 1e-3, 1.0) * setting.smallest
     states = setting.reduction.lift(np.where(np.abs(states) < noise, 0.0, states))
-    states = np.where(setting.reduction.full._signed, states, np.maximum(states, 0.0))
+    states = np.where(anatomy(setting.reduction.full).signed, states, np.maximum(states, 0.0))
     return np.stack([states, states], axis=1)
 
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from trophic.arrays import Array
-from trophic.bifurcation.borders import Border
+from trophic.bifurcation.findings import ENDLESS_PERIOD, UNBOUNDED
 from trophic.bifurcation.regimes import Regime
+from trophic.bifurcation.steady.borders import Border
 from trophic.model.model import Model
 from trophic.results import Result
 
@@ -66,6 +67,11 @@ class Branch:
     spectrum: Array
     period: Array | None
     ends: tuple[str, str]
+
+
+def runs_off(branch: Branch) -> bool:
+    """Whether a density on the branch goes to infinity at one of its ends."""
+    return any(end.endswith(UNBOUNDED) and end != ENDLESS_PERIOD for end in branch.ends)
 
 
 @dataclass(frozen=True)

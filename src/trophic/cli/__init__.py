@@ -1,1 +1,3 @@
-"""The command line. Each command imports its numerics only when it runs."""
+"""In: the words of a command line.
+Out: printed results, files and an exit status.
+"""

@@ -28,7 +28,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in COMMANDS:
-    app.command(_name)(importlib.import_module(f"trophic.cli.{_name.replace('-', '_')}").command)
+    _module = importlib.import_module(f"trophic.cli.commands.{_name.replace('-', '_')}")
+    app.command(_name)(_module.command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -68,6 +68,6 @@ def read_values(settings: list[str] | None) -> dict[str, float]:
 
 
 def load_model(name: str, settings: list[str] | None) -> Model:
-    from trophic.model.loading import load
+    from trophic.formats.loading import load
 
     return load(name, read_values(settings))

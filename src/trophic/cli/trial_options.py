@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import math
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -66,13 +68,41 @@ def read_bounds(given: list[str] | None) -> dict[str, tuple[float, float]]:
     return {name: read_span(span, f"--bound {name}") for name, span in pairs}
 
 
-def fit_arguments(given: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of `trophic.fit`, from those of a command with these options."""
-    plain = "data prey eaten survivors predators duration by se replaced mortality growth"
-    names = [*plain.split(), "responses", "errors", "seed"]
-    controls: dict[str, list[str]] = {}
-    for text in given["controls"] or []:
+def _fit_arguments(
+    data: Data,
+    prey: Prey,
+    eaten: Eaten = None,
+    survivors: Survivors = None,
+    predators: Predators = None,
+    duration: Duration = None,
+    by: By = None,
+    se: StandardError = None,
+    controls: Controls = None,
+    replaced: Replaced = False,
+    mortality: Mortality = False,
+    growth: Growth = None,
+    responses: Responses = None,
+    errors: Errors = None,
+    bounds: Bounds = None,
+) -> dict[str, Any]:
+    """The arguments of `trophic.fit`. This signature is the options that the commands share."""
+    arguments = {name: value for name, value in locals().items() if value is not None}
+    marks: dict[str, list[str]] = {}
+    for text in controls or []:
         column, value = split_pair(text, "--control", "treatment=control")
-        controls.setdefault(column, []).append(value)
-    arguments = {name: given[name] for name in names if given[name] is not None}
-    return {**arguments, "controls": controls, "bounds": read_bounds(given["bounds"])}
+        marks.setdefault(column, []).append(value)
+    return {**arguments, "controls": marks, "bounds": read_bounds(bounds)}
+
+
+def with_trial_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of feeding trials, which reach it as its first argument."""
+    shared = inspect.signature(_fit_arguments, eval_str=True).parameters
+    own = [*inspect.signature(command, eval_str=True).parameters.values()][1:]
+
+    def run(**given: Any) -> None:
+        command(_fit_arguments(**{name: given.pop(name) for name in shared}), **given)
+
+    parameters = [*shared.values(), *own]
+    run.__doc__, run.__annotations__ = command.__doc__, {p.name: p.annotation for p in parameters}
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    return run

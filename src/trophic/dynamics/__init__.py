@@ -1,1 +1,3 @@
-"""Trajectories, steady states, cycles and manifolds. Internal."""
+"""In: a `Model`.
+Out: a `Simulation`, an `Analysis` or a `ReturnMap`.
+"""

@@ -8,35 +8,40 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
+from trophic.arguments import as_model
 from trophic.arrays import Array
-from trophic.dynamics.analysis_result import Analysis
-from trophic.dynamics.attractors import Attractor, Irregular
+from trophic.dynamics.attractors.long_run import long_run, scattered_starts
+from trophic.dynamics.attractors.stroboscope import (
+    ForcedOrbit,
+    Stroboscope,
+    StroboscopicMap,
+    boundary_starts,
+)
+from trophic.dynamics.attractors.survey import Attractor, Irregular
+from trophic.dynamics.attractors.troubles import FINDINGS, Trouble
 from trophic.dynamics.conservation import Reduction, no_reduction, reduce_by_totals
-from trophic.dynamics.cycles import Cycle, as_cycle, cycle_of, full_extremes
+from trophic.dynamics.cycles.cycle import Cycle, as_cycle, cycle_of, full_extremes
+from trophic.dynamics.cycles.shooting import CYCLE_RTOL
 from trophic.dynamics.delay_analysis import analyze_delayed
+from trophic.dynamics.delays.terms import without_zero_lags
 from trophic.dynamics.forcing import (
     forcing_period,
     without_events,
     without_idle_forcing,
     without_passing_events,
 )
-from trophic.dynamics.long_run import long_run, scattered_starts
-from trophic.dynamics.region import region_of
-from trophic.dynamics.roots import Root
-from trophic.dynamics.shooting import CYCLE_RTOL
-from trophic.dynamics.signs import with_signs_kept
-from trophic.dynamics.steady_states import SteadyState, classify, kind_of, variable_scales
-from trophic.dynamics.stroboscope import ForcedOrbit, Stroboscope, StroboscopicMap, boundary_starts
+from trophic.dynamics.kept_signs import with_signs_kept
+from trophic.dynamics.result import Analysis
+from trophic.dynamics.steady.region import region_of
+from trophic.dynamics.steady.roots import Root
+from trophic.dynamics.steady.states import SteadyState, classify, kind_of, variable_scales
 from trophic.engine.field import Field
 from trophic.engine.flow import Flow
 from trophic.errors import listed
 from trophic.files import PathLike
-from trophic.model.arguments import as_model
-from trophic.model.model import Model
+from trophic.model.model import Model, anatomy
 
 _FAMILY_SAMPLES = 40
-# Findings about the model. Any other trouble means that the analysis fell short.
-_FINDINGS = ("unbounded", "neutral", "loop", "NEGATIVE")
 
 
 @np.errstate(all="ignore")  # searches visit places where the equations overflow
@@ -52,9 +57,11 @@ def analyze(model: Model | PathLike) -> Analysis:
     forced model is analysed through its stroboscopic map.
     """
     model = as_model(model)
-    system = model._system
+    system = anatomy(model).system
     if system.delays:
-        return analyze_delayed(model)
+        if anatomy(plain := without_zero_lags(model)).system.delays:
+            return analyze_delayed(model)
+        return dataclasses.replace(analyze(plain), model=model)
     notes = []
     if system.noise:
         notes.append("The noise is left out. For runs with it, use 'trophic ensemble'.")
@@ -62,7 +69,7 @@ def analyze(model: Model | PathLike) -> Analysis:
     if period := forcing_period(lasting):
         return _analyze_forced(model, lasting, period, notes)
     result = _analyze_autonomous(model, without_events(lasting, "when"), notes)
-    if lasting._system.events:
+    if anatomy(lasting).system.events:
         note = (
             "The 'when' events are left out, and may change the outcome. 'simulate' applies them."
         )
@@ -125,10 +132,14 @@ def _analyze_autonomous(model: Model, autonomous: Model, notes: list[str]) -> An
     cycles = [cycle_of(reduction, shot) for shot in found.cycles]
     if found.roots.doubt:
         notes.append(f"The list of steady states is not proved complete: {found.roots.doubt}.")
-    if kept := [n for n in model._system.signed if n not in with_signs_kept(model)._system.signed]:
+    if kept := [
+        n
+        for n in anatomy(model).system.signed
+        if n not in anatomy(with_signs_kept(model)).system.signed
+    ]:
         notes.append(f"{listed(kept)} cannot change sign, so cycles are sought above zero only.")
     notes += filter(None, found.troubles.values())
-    fell_short = found.roots.doubt or found.troubles.keys() - _FINDINGS
+    fell_short = found.roots.doubt or found.troubles.keys() - FINDINGS
     region = region_of(autonomous)
     # One variable cannot cycle, so its steady states are the whole answer.
     on_a_line = len(model.variables) == 1 and all(s.kind.endswith("node") for s in steady_states)
@@ -149,7 +160,7 @@ def _analyze_autonomous(model: Model, autonomous: Model, notes: list[str]) -> An
             for members in families
         ),
         cycles=tuple(cycles),
-        closed_orbits="neutral" in found.troubles,
+        closed_orbits=Trouble.NEUTRAL in found.troubles,
         attractors=_attractors(
             reduction,
             Flow(with_signs_kept(reduction.model)).field,

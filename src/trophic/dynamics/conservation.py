@@ -11,11 +11,11 @@ from functools import lru_cache
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.model.expression import Expr, number, substitute, symbol, total
-from trophic.model.model import Model
-from trophic.model.printing import to_text
+from trophic.model.algebra.expression import Expr, number, substitute, symbol, total
+from trophic.model.algebra.printing import to_text
+from trophic.model.algebra.terms import all_terms, eliminate, multiplied_out
+from trophic.model.model import Model, anatomy, with_system
 from trophic.model.system import System
-from trophic.model.terms import all_terms, eliminate, multiplied_out
 
 _MOST_VARIABLES = 40
 
@@ -51,7 +51,9 @@ class Reduction:
 
     def admits(self, states: Array) -> Array:
         """Whether no density of the full state is negative."""
-        admitted: Array = np.all((self.lift(states) >= 0) | np.array(self.full._signed), axis=-1)
+        admitted: Array = np.all(
+            (self.lift(states) >= 0) | np.array(anatomy(self.full).signed), axis=-1
+        )
         return admitted
 
 
@@ -63,16 +65,18 @@ def _laws(rates: tuple[Expr, ...], values: tuple[tuple[str, Expr], ...]) -> tupl
 
 
 def conservation_laws(model: Model) -> tuple[Law, ...]:
-    if len(model.variables) > _MOST_VARIABLES or model._system.events:
+    if len(model.variables) > _MOST_VARIABLES or anatomy(model).system.events:
         return ()
-    return _laws(model._system.rates, tuple(model._exact_parameters.items()))
+    return _laws(anatomy(model).system.rates, tuple(anatomy(model).exact_parameters.items()))
 
 
 def _solved_for_pivots(model: Model) -> dict[int, list[Fraction]]:
     """The laws rewritten so that each has a variable of its own, with the weight 1."""
     pending, solved = [list(law) for law in conservation_laws(model)], dict[int, list[Fraction]]()
     # A variable that factors out is worth keeping: its troughs are computed exactly.
-    order = sorted(range(len(model.variables)), key=lambda i: (bool(model._per_capita[i]), -i))
+    order = sorted(
+        range(len(model.variables)), key=lambda i: (bool(anatomy(model).per_capita[i]), -i)
+    )
     for i in order:
         law = next((law for law in pending if law[i]), None)
         if law is None or len(solved) + 1 == len(order):
@@ -103,7 +107,7 @@ def no_reduction(model: Model) -> Reduction:
 
 def reduce_by_totals(model: Model) -> Reduction:
     """The model on the set where its totals keep their starting values."""
-    names, system = model.variables, model._system
+    names, system = model.variables, anatomy(model).system
     solved = _solved_for_pivots(model)
     if not solved:
         return no_reduction(model)
@@ -126,4 +130,4 @@ def reduce_by_totals(model: Model) -> Reduction:
         variables=tuple(names[i] for i in kept),
         rates=tuple(substitute([system.rates[i] for i in kept], replacements)),
     )
-    return Reduction(model, Model(reduced, model._changed), tuple(totals), offset, matrix)
+    return Reduction(model, with_system(model, reduced), tuple(totals), offset, matrix)

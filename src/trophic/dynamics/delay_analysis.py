@@ -7,15 +7,14 @@ import dataclasses
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.analysis_result import Analysis
-from trophic.dynamics.attractors import Attractor
+from trophic.dynamics.attractors.survey import Attractor
 from trophic.dynamics.conservation import no_reduction
+from trophic.dynamics.delays.lasting import lasting_model, steady_equations
 from trophic.dynamics.delays.linearisation import UNRESOLVED, Linearisation
-from trophic.dynamics.delays.long_run import lasting_model, steady_equations
 from trophic.dynamics.delays.spectrum import leading
-from trophic.dynamics.delays.terms import without_zero_lags
-from trophic.dynamics.roots import Root
-from trophic.dynamics.steady_states import (
+from trophic.dynamics.result import Analysis
+from trophic.dynamics.steady.roots import Root
+from trophic.dynamics.steady.states import (
     SteadyState,
     classify,
     find_steady_states,
@@ -33,10 +32,6 @@ _UNDECIDED = "A steady state's roots do not decide its stability, so it is not l
 def analyze_delayed(model: Model) -> Analysis:
     """The steady states are those without the delays; their stability is not."""
     notes: list[str] = []
-    if not (plain := without_zero_lags(model))._system.delays:
-        from trophic.dynamics.analysis import analyze
-
-        return dataclasses.replace(analyze(plain), model=model)
     lasting = lasting_model(model, notes)
     reduction = steady_equations(lasting)
     ordinary, found = find_steady_states(reduction.model)

@@ -8,9 +8,9 @@ from collections.abc import Collection
 from fractions import Fraction
 
 from trophic.errors import InputError
-from trophic.model.calculus import derivative, evaluate
-from trophic.model.expression import TIME, ZERO, Expr, names_in, substitute, symbol, walk
-from trophic.model.model import Model
+from trophic.model.algebra.calculus import derivative, evaluate
+from trophic.model.algebra.expression import TIME, ZERO, Expr, names_in, substitute, symbol, walk
+from trophic.model.model import Model, anatomy, with_system
 
 _MOST_HARMONICS = 400
 
@@ -22,19 +22,19 @@ _USE_SIMULATE = (
 
 def without_idle_forcing(model: Model, varied: Collection[str] = ()) -> Model:
     """Drop a dependence on time that is multiplied by a parameter set to zero."""
-    system = model._system
+    system = anatomy(model).system
     if not system.depends_on_time:
         return model
     zeros = {symbol(k): ZERO for k, v in model.parameters.items() if v == 0 and k not in varied}
     idle = dataclasses.replace(system, rates=tuple(substitute(system.rates, zeros)))
-    return model if idle.depends_on_time else Model(idle, model._changed)
+    return model if idle.depends_on_time else with_system(model, idle)
 
 
 def without_events(model: Model, *kinds: str) -> Model:
-    events = tuple(event for event in model._system.events if event.kind not in kinds)
-    if events == model._system.events:
+    events = tuple(event for event in anatomy(model).system.events if event.kind not in kinds)
+    if events == anatomy(model).system.events:
         return model
-    return Model(dataclasses.replace(model._system, events=events), model._changed)
+    return with_system(model, dataclasses.replace(anatomy(model).system, events=events))
 
 
 def without_passing_events(model: Model, notes: list[str]) -> Model:
@@ -50,7 +50,7 @@ def forcing_period(model: Model) -> float | None:
 
     Raises `InputError` for any other dependence on time.
     """
-    system = model._system
+    system = anatomy(model).system
     expressions = [*system.rates]
     for event in system.events:
         expressions += [event.trigger, *(value for _, value in event.assignments)]

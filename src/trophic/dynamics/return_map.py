@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from trophic.arguments import as_model, whole_number
 from trophic.arrays import Array
 from trophic.dynamics.conservation import reduce_by_totals
+from trophic.dynamics.cycles.planar import may_be_encircled, scan_ray
+from trophic.dynamics.cycles.rays import Ray, best_ray
+from trophic.dynamics.cycles.shooting import CYCLE_RTOL
 from trophic.dynamics.forcing import without_idle_forcing
-from trophic.dynamics.planar_cycles import may_be_encircled, scan_ray
-from trophic.dynamics.rays import Ray, best_ray
-from trophic.dynamics.shooting import CYCLE_RTOL
-from trophic.dynamics.steady_states import find_steady_states, variable_scales
+from trophic.dynamics.steady.states import find_steady_states, variable_scales
 from trophic.engine.flow import Flow
 from trophic.errors import InputError, unknown_name
 from trophic.files import PathLike
-from trophic.model.arguments import as_model, whole_number
-from trophic.model.model import Model, finite_number
+from trophic.model.model import Model, anatomy, finite_number
 from trophic.results import Result
 
 
@@ -75,7 +75,7 @@ def return_map(
     model = as_model(model)
     points = whole_number(points, "points", 2, 100_000)
     planar = reduce_by_totals(without_idle_forcing(model)).model
-    system, names = planar._system, planar.variables
+    system, names = anatomy(planar).system, planar.variables
     if len(names) != 2 or system.depends_on_time or system.events or system.noise:
         raise InputError("A return map needs two variables, and no time, events or noise.")
     for name in [*(around or ()), *([variable] if variable else ())]:

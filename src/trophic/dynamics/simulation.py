@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from trophic.arguments import as_model, positive_number, tolerance, whole_number
 from trophic.arrays import Array
 from trophic.dynamics.delays.terms import without_zero_lags
-from trophic.dynamics.signs import with_signs_kept
-from trophic.engine.compiled import compile_function
+from trophic.dynamics.kept_signs import with_signs_kept
+from trophic.engine.compiling.compiled import compile_function
 from trophic.engine.diagnosis import explain
 from trophic.engine.events import Schedule
 from trophic.engine.flow import DEFAULT_RTOL, Flow, Run
 from trophic.errors import InputError
-from trophic.model.arguments import as_model, positive_number, tolerance, whole_number
-from trophic.model.expression import TIME
-from trophic.model.model import Model
+from trophic.model.algebra.expression import TIME
+from trophic.model.model import Model, anatomy
 from trophic.results import Result
 
 if TYPE_CHECKING:
@@ -93,12 +93,15 @@ def simulate(
     """
     model = as_model(model)
     if until is None:
-        until = model._until or 100.0
+        until = anatomy(model).until or 100.0
     until, rtol = positive_number(until, "until"), tolerance(rtol)
     points = whole_number(
-        points, "points", 2, MAX_VALUES // (len(model.variables) + len(model._system.outputs))
+        points,
+        "points",
+        2,
+        MAX_VALUES // (len(model.variables) + len(anatomy(model).system.outputs)),
     )
-    if model._system.noise:
+    if anatomy(model).system.noise:
         raise InputError(
             "This model has noise, so no two runs are alike. For seeded replicates use "
             "'trophic ensemble' (trophic.ensemble in Python), or remove the noise lines."
@@ -132,10 +135,10 @@ def simulate(
 
 
 def _outputs(model: Model, times: Array, states: Array) -> dict[str, Array]:
-    names = model._system.outputs
+    names = anatomy(model).system.outputs
     if not names:
         return {}
-    expressions = [model._system.definitions[name] for name in names]
+    expressions = [anatomy(model).system.definitions[name] for name in names]
     function = compile_function(expressions, (TIME, *model.variables), model.parameters)
     values = function(np.column_stack([times, states]), list(model.parameters.values()))
     return dict(zip(names, values.T, strict=True))
@@ -143,7 +146,7 @@ def _outputs(model: Model, times: Array, states: Array) -> dict[str, Array]:
 
 def _start(model: Model, rtol: float, times: Array) -> Run:
     model = with_signs_kept(without_zero_lags(model))
-    if model._system.delays:
+    if anatomy(model).system.delays:
         from trophic.dynamics.delays.run import DelayRun
 
         return DelayRun(model, rtol, times)

@@ -1,1 +1,3 @@
-"""Code generation, steppers and interval arithmetic. Internal."""
+"""In: a `Model`.
+Out: a `Flow`, whose trajectories can be run one at a time or in lanes.
+"""

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from trophic.engine.driver import Stop
 from trophic.engine.events import Schedule
-from trophic.engine.flow import LARGEST, Run
+from trophic.engine.flow import Run
+from trophic.engine.stepping.driver import Stop
+from trophic.engine.stepping.extended import LARGEST
 
 
 def explain(schedule: Schedule) -> str:

@@ -7,12 +7,13 @@ import math
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.engine.driver import Stop
 from trophic.engine.field import ABSENT
 from trophic.engine.flow import Run
+from trophic.engine.stepping.driver import Stop
 from trophic.errors import InputError
-from trophic.model.calculus import evaluate, jacobian
-from trophic.model.factoring import per_capita
+from trophic.model.algebra.calculus import evaluate, jacobian
+from trophic.model.algebra.factoring import per_capita
+from trophic.model.model import anatomy
 from trophic.model.system import Event
 from trophic.progress import advance
 
@@ -29,7 +30,7 @@ class _Reset:
         self.targets = [model.variables.index(name) for name in assignments]
         # N = N/2 shifts log N, which is right even where N itself underflows.
         factors = [
-            per_capita(value, name, model._signs) if field.logarithmic[i] else None
+            per_capita(value, name, anatomy(model).signs) if field.logarithmic[i] else None
             for i, (name, value) in zip(self.targets, assignments.items(), strict=True)
         ]
         self.multiplies = [factor is not None for factor in factors]
@@ -85,7 +86,7 @@ class Schedule:
         self.run = run
         self.fired: list[tuple[float, int]] = []  # the time and the index of each event
         self.refused: int | None = None  # the variable that an event would have made negative
-        self._events = events = run.flow.model._system.events
+        self._events = events = anatomy(run.flow.model).system.events
         self._resets: dict[int, _Reset] = {}
         timed = [i for i, event in enumerate(events) if event.kind != "when"]
         values = evaluate([events[i].trigger for i in timed], run.flow.values())

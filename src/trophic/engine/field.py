@@ -13,10 +13,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.engine.compiled import CompiledFunction, compile_function
+from trophic.engine.compiling.compiled import CompiledFunction, compile_function
 from trophic.errors import InputError
-from trophic.model.calculus import derivative, jacobian, with_branches
-from trophic.model.expression import (
+from trophic.model.algebra.calculus import derivative, jacobian, with_branches
+from trophic.model.algebra.expression import (
     COMPARISONS,
     ONE,
     TIME,
@@ -32,8 +32,8 @@ from trophic.model.expression import (
     symbol,
     walk,
 )
-from trophic.model.factoring import NON_NEGATIVE, Signs, possible_signs
-from trophic.model.model import Model
+from trophic.model.algebra.factoring import NON_NEGATIVE, Signs, possible_signs
+from trophic.model.model import Model, anatomy
 from trophic.model.system import System
 
 # The logarithm that stands for exactly zero. No step can change it.
@@ -216,6 +216,11 @@ _field = lru_cache(maxsize=128)(Field)
 
 def field_of(model: Model, sensitivities: tuple[str, ...] = ()) -> Field:
     """The field of a model. Models that differ in values alone share their machine code."""
-    if model._system.delays:
+    if anatomy(model).system.delays:
         raise InputError("This needs a model without delays. Replace delay(N, tau) by N.")
-    return _field(model._system, model._per_capita, tuple(model._signs.items()), sensitivities)
+    return _field(
+        anatomy(model).system,
+        anatomy(model).per_capita,
+        tuple(anatomy(model).signs.items()),
+        sensitivities,
+    )

@@ -10,17 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.engine import extended as layout
-from trophic.engine.crossings import SWITCH_ROWS
-from trophic.engine.driver import Stop, integrate
-from trophic.engine.field import ABSENT, field_of
-from trophic.engine.radau import SYSTEMS
-from trophic.model.calculus import evaluate
+from trophic.engine.field import ABSENT, Field, field_of
+from trophic.engine.stepping import extended as layout
+from trophic.engine.stepping.crossings import SWITCH_ROWS
+from trophic.engine.stepping.driver import Stop, integrate
+from trophic.engine.stepping.extended import LARGEST
+from trophic.engine.stepping.radau import SYSTEMS
+from trophic.model.algebra.calculus import evaluate
 from trophic.model.model import Model
 from trophic.progress import advance
 
 DEFAULT_RTOL = 1e-10
-LARGEST = 1e300
 
 # A kernel cannot hear Ctrl-C, so it comes back after about this many updates of a component.
 _WORK_PER_CALL = 200_000
@@ -43,16 +43,22 @@ class Flow:
 
     Args:
         sensitivities: Parameters by which tangents are also taken.
+        field: In place of the model's own, as for a model with delays.
     """
 
     def __init__(
-        self, model: Model, sensitivities: Sequence[str] = (), rtol: float = DEFAULT_RTOL
+        self,
+        model: Model,
+        sensitivities: Sequence[str] = (),
+        rtol: float = DEFAULT_RTOL,
+        field: Field | None = None,
     ) -> None:
         self.model = model
         self.rtol = rtol
-        self.field = field = field_of(model, tuple(sensitivities))
+        self.field = field = field or field_of(model, tuple(sensitivities))
         self.size = len(model.variables)
-        self.parameters = np.array([*model.parameters.values(), 1.0, *[0.0] * len(field.modes)])
+        self.parameters = np.zeros(len(field.parameters))
+        self.parameters[: len(model.parameters) + 1] = [*model.parameters.values(), 1.0]
         self.table = table = np.zeros((layout.TABLE_ROWS, self.size))
         table[layout.KIND] = field.logarithmic * layout.LOGARITHM + field.signed * layout.SIGNED
         table[layout.NOISE_FLOOR] = field.noise_floor

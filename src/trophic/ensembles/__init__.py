@@ -1,1 +1,3 @@
-"""Sweeps and stochastic runs. Internal."""
+"""In: a `Model` to be run many times.
+Out: results gathered from threads or a cluster.
+"""

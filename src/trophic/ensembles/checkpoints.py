@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.engine.kernel import cache_root
+from trophic.engine.compiling.cache import cache_root
 from trophic.ensembles.job import Job
 from trophic.errors import InputError
 from trophic.files import PathLike, write_atomically

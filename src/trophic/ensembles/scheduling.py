@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from trophic.arguments import whole_number
 from trophic.arrays import Array
 from trophic.ensembles.job import new_flag
 from trophic.errors import ComputationError, InputError, printable
-from trophic.model.arguments import whole_number
 from trophic.progress import Listener, advance, announce, listening
 
 MAX_THREADS = 1024

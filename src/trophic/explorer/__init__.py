@@ -1,1 +1,3 @@
-"""The local web page. Internal."""
+"""In: a `Model`, then requests from a browser.
+Out: a live page, served on this computer.
+"""

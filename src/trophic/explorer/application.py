@@ -18,11 +18,11 @@ from starlette.types import ASGIApp
 
 import trophic
 from trophic.explorer.guard import Guard
-from trophic.explorer.lanes import Lane
+from trophic.explorer.queues import JobQueue
 from trophic.model.model import Model
 
 MAX_REQUEST_BYTES = 4_000_000
-# Each job's lane, and the seconds that it may take. Sliders wait for the fast lane alone.
+# Each job's queue, and the seconds that it may take. Sliders wait for the fast queue alone.
 JOBS = {
     "model": ("fast", 30.0),
     "picture": ("fast", 60.0),
@@ -83,7 +83,7 @@ async def _read_json(request: Request) -> dict[str, Any]:
 
 def application(opening: Model, port: int) -> ASGIApp:
     files, choices = _files(), _choices(opening)
-    lanes = {name: Lane(background=name != "fast") for name, _ in JOBS.values()}
+    queues = {name: JobQueue(background=name != "fast") for name, _ in JOBS.values()}
 
     async def send_file(request: Request) -> Response:
         if (file := files.get(request.path_params.get("name", ""))) is None:
@@ -97,16 +97,16 @@ def application(opening: Model, port: int) -> ASGIApp:
         if (job := request.path_params["job"]) not in JOBS:
             raise HTTPException(404)
         fields = await _read_json(request)
-        lane, seconds = JOBS[job]
-        ticket = lanes[lane].submit(str(fields.get("page")), job, fields, seconds)
+        queue, seconds = JOBS[job]
+        ticket = queues[queue].submit(str(fields.get("page")), job, fields, seconds)
         return StreamingResponse(ticket.lines(), media_type="application/x-ndjson")
 
     @asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[None]:
-        await lanes["fast"].start()
+        await queues["fast"].start()
         yield
-        for lane in lanes.values():
-            await lane.close()
+        for queue in queues.values():
+            await queue.close()
 
     routes = [
         Route("/", send_file),

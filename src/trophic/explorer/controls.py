@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from trophic.explorer.view import View
-from trophic.model.model import Model
+from trophic.model.model import Model, anatomy
 from trophic.present.blocks import model_title
 
 _COMMENTED_VALUE = re.compile(r"^[ \t]*(\w+)[ \t]*=[^;#\n]*#(.*)$", re.MULTILINE)
@@ -41,7 +41,9 @@ def controls(view: View) -> dict[str, Any]:
         "featured": _featured(model, comments),
         "variables": [
             {"name": name, "value": value, "signed": signed}
-            for (name, value), signed in zip(model.initial.items(), model._signed, strict=True)
+            for (name, value), signed in zip(
+                model.initial.items(), anatomy(model).signed, strict=True
+            )
         ],
         "parameters": [
             {

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import trophic
+from trophic.bifurcation.result import Diagram, runs_off
 from trophic.errors import InputError
 from trophic.explorer.view import View
 from trophic.present.blocks import digits
-
-if TYPE_CHECKING:
-    from trophic.bifurcation.result import Diagram
 
 
 def diagram_of(view: View) -> Diagram:
@@ -35,7 +33,7 @@ def diagram(view: View) -> dict[str, Any]:
                 "min": branch.min,
                 "max": branch.max,
                 "stable": branch.stable,
-                "escapes": any("without bound" in e and "period" not in e for e in branch.ends),
+                "escapes": runs_off(branch),
             }
             for branch in result.branches
         ],

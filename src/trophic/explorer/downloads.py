@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 from trophic.errors import unknown_name
 from trophic.explorer.diagram import diagram_of
 from trophic.explorer.view import View
+from trophic.model.export.ode import to_ode
+from trophic.model.model import anatomy
 from trophic.present import saving
 from trophic.results import Result
 
@@ -40,7 +42,7 @@ def _figure(view: View, subject: str) -> Figure:
         return view.run(view.latest_start).plot(log=view.log)
     plane = view.plane(basins=True)
     figure = plane.plot()
-    if len(plane.variables) == 2 and not view.model._system.noise:
+    if len(plane.variables) == 2 and not anatomy(view.model).system.noise:
         for run in map(view.run, ({}, *view.starts)):
             figure.axes[0].plot(*(run.values[name] for name in plane.variables), **TRAJECTORY_LOOK)
     return figure
@@ -50,9 +52,7 @@ def _content(view: View, subject: str, suffix: str) -> bytes:
     if suffix in saving.FIGURE_SUFFIXES:
         return saving.image_bytes(_figure(view, subject), suffix)
     if suffix == ".ode":
-        from trophic.model.foreign.xpp_export import to_ode
-
-        return to_ode(view.model).encode()
+        return to_ode(anatomy(view.model)).encode()
     if suffix == ".model":
         return (view.model.text.rstrip("\n") + "\n").encode()
     write = {".html": saving.as_html, ".csv": saving.as_csv, ".json": saving.as_json}[suffix]

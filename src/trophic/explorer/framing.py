@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.analysis_result import Analysis
-from trophic.dynamics.phase_plane import PhasePlane
+from trophic.dynamics.findings import irregular_paths, reduction_of
+from trophic.dynamics.portrait.phase_plane import PhasePlane
+from trophic.dynamics.result import Analysis
 from trophic.explorer.view import Limits, View
+from trophic.model.model import anatomy
 
 _PERIODS = 6
 _LEAST_FILLED = 0.3
@@ -19,10 +21,10 @@ _MOST_WIDENING = 3.0
 
 def duration(analysis: Analysis) -> float | None:
     """A round time that shows the long run. None leaves it to `simulate`."""
-    if analysis.model._until or analysis.model._system.events:
+    if anatomy(analysis.model).until or anatomy(analysis.model).system.events:
         return None
     times = [_PERIODS * cycle.period for cycle in analysis.cycles]
-    wanderings = [a._path[:, 0] for a in analysis.attractors if a._path is not None]
+    wanderings = [path[:, 0] for path in irregular_paths(analysis)]
     times += [(t[-1] - t[0]) / _PERIODS for t in wanderings]
     if analysis.stroboscopic_map:
         times.append(4 * _PERIODS * analysis.stroboscopic_map.period)
@@ -39,7 +41,7 @@ def duration(analysis: Analysis) -> float | None:
 
 def whole_start(analysis: Analysis, click: dict[str, float]) -> dict[str, float]:
     """A full state from a point of the plane, with any conserved totals kept as they are."""
-    model, reduction = analysis.model, analysis._reduction
+    model, reduction = analysis.model, reduction_of(analysis)
     state, free = {**model.initial, **click}, reduction.model.variables
     if analysis.conserved and click.keys() <= set(free):
         lifted = reduction.lift(np.array([state[name] for name in free]))
@@ -73,7 +75,7 @@ def _widened(plane: PhasePlane, reach: dict[str, Array]) -> Limits:
     """Room for a trajectory, unless it runs so far that the field would be lost from sight."""
     limits = dict(plane.limits)
     for name, (low, high) in plane.limits.items():
-        if name not in reach or name in plane.model.ranges or name in plane.model._windows:
+        if name not in reach or name in plane.model.ranges or name in anatomy(plane.model).windows:
             continue
         least, most = reach[name].tolist()
         margin = 0.08 * (most - least)

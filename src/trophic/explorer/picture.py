@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.phase_plane import Curve
+from trophic.dynamics.portrait.phase_plane import Curve
 from trophic.errors import TrophicError
 from trophic.explorer import framing, words
 from trophic.explorer.sampling import MOST_POINTS, kept_rows

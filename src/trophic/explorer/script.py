@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from trophic.explorer.downloads import TRAJECTORY_LOOK
 from trophic.explorer.view import View, starting_values
+from trophic.model.model import anatomy
 
 
 def _text_literal(text: str) -> str:
@@ -37,7 +38,7 @@ def script(view: View) -> str:
         "figure = analysis.plot(",
         f"    variables={view.variables or None!r}, log={view.log}, limits={view.limits!r}",
         ")",
-        *([] if view.model._system.noise else _trajectories(view)),
+        *([] if anatomy(view.model).system.noise else _trajectories(view)),
         "figure.savefig('phase-plane.png')",
     ]
     if view.vary:

@@ -12,10 +12,10 @@ from contextlib import contextmanager, suppress
 
 import uvicorn
 
+from trophic.arguments import as_model, whole_number
 from trophic.errors import ComputationError, InputError
 from trophic.explorer.application import application
 from trophic.files import PathLike
-from trophic.model.arguments import as_model, whole_number
 from trophic.model.model import Model
 
 _LOOPBACK = "127.0.0.1"

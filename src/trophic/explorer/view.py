@@ -15,8 +15,8 @@ from trophic.explorer.sampling import refinement
 from trophic.model.model import Model, finite_number
 
 if TYPE_CHECKING:
-    from trophic.dynamics.analysis_result import Analysis
-    from trophic.dynamics.phase_plane import PhasePlane
+    from trophic.dynamics.portrait.phase_plane import PhasePlane
+    from trophic.dynamics.result import Analysis
     from trophic.dynamics.simulation import Simulation
 
 MAX_STARTS = 12

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 import os
 import traceback
 from collections.abc import Iterable
 from typing import Any
 
 import trophic
+from trophic.dynamics.result import Analysis
 from trophic.errors import InputError, TrophicError, printable
 from trophic.explorer.view import View
-from trophic.present.blocks import Block, Bullets, Heading, Paragraph, Table, describe
+from trophic.present.blocks import Block, Bullets, Heading, Paragraph, Table
+from trophic.present.text import analysis as analysis_text
 from trophic.results import Result
 
 THEORY_SECONDS = 4.0
@@ -26,24 +27,17 @@ def _panel(result: Result, blocks: Iterable[Block]) -> dict[str, Any]:
     }
 
 
-def _from_first_heading(result: Result) -> list[Block]:
-    """What follows the first heading. The sliders show the values that come before it."""
-    blocks = describe(result).blocks
-    return list(itertools.dropwhile(lambda block: not isinstance(block, Heading), blocks))[1:]
-
-
-def summary(analysis: Result) -> dict[str, Any]:
-    return _panel(analysis, _from_first_heading(analysis))
+def summary(analysis: Analysis) -> dict[str, Any]:
+    return _panel(analysis, analysis_text.findings(analysis))
 
 
 def verdict(view: View) -> dict[str, Any]:
+    from trophic.present.text import theory as theory_text
+    from trophic.symbolic.theory import verdict_notes
+
     theory = trophic.theory(view.model, seconds=THEORY_SECONDS)
-    blocks = itertools.takewhile(
-        lambda block: not isinstance(block, Heading), _from_first_heading(theory)
-    )
-    # The page shows no formulas, so it has no use for notes on them.
-    notes = [note for note in theory.notes if "formula" not in note]
-    return {**_panel(theory, blocks), "notes": notes, "verdict": theory.verdict}
+    panel = _panel(theory, theory_text.verdict(theory))
+    return {**panel, "notes": verdict_notes(theory), "verdict": theory.verdict}
 
 
 def refusal(error: Exception) -> dict[str, Any]:

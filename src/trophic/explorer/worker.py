@@ -1,4 +1,4 @@
-"""A lane's process: reads jobs from standard input, and answers on standard output."""
+"""A queue's process: reads jobs from standard input, and answers on standard output."""
 
 from __future__ import annotations
 

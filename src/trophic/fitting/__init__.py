@@ -1,1 +1,3 @@
-"""Tables, likelihoods, estimation and uncertainty. Internal."""
+"""In: tables of data.
+Out: estimates, with their uncertainty.
+"""

@@ -11,8 +11,9 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.errors import InputError, unknown_name
-from trophic.fitting.likelihoods import LOGARITHMIC, LOWER, OFFSET, SCALE, UPPER
 
+# Rows of the table of coordinates: a value is OFFSET + SCALE*u, or with exp(u).
+OFFSET, SCALE, LOGARITHMIC, LOWER, UPPER = range(5)
 # How far from its typical size a parameter is followed, in powers of e.
 REACH = 45.0
 # The search stays this far off a closed bound, where a formula may be 0/0.

@@ -231,3 +231,9 @@ def assess(surface: Surface, peak: Point, quantile: float = NORMAL_QUANTILE) -> 
             peak = found
         restarts += 1
     return found
+
+
+def log_interval(values: Array, gradient: Array, covariance: Array) -> tuple[Array, Array]:
+    spread = np.sqrt(np.maximum((gradient @ covariance * gradient).sum(axis=1), 0))
+    factor = np.exp(np.minimum(NORMAL_QUANTILE * spread / np.maximum(values, 1e-200), 30))
+    return values / factor, values * factor

@@ -1,1 +1,3 @@
-"""The gallery of published results. Internal."""
+"""In: scripts that repeat published results.
+Out: a `Gallery`, with each claim checked.
+"""

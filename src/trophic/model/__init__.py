@@ -1,1 +1,3 @@
-"""From text to a symbolic model. Internal: import from `trophic` itself."""
+"""In: model text.
+Out: a `Model`, whose `anatomy` the other layers compute with.
+"""

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from trophic.errors import InputError, closest
-from trophic.model.builtins import BUILT_IN, as_condition
-from trophic.model.expansion import FUNCTION_NAMES, Expander
-from trophic.model.expression import TIME, ZERO, Expr, names_in, symbol, uses, walk
-from trophic.model.ratios import clear_nested_ratios
-from trophic.model.syntax import Side, Statement, read_statements
+from trophic.model.algebra.expression import TIME, ZERO, Expr, names_in, symbol, uses, walk
+from trophic.model.algebra.ratios import clear_nested_ratios
+from trophic.model.language.builtins import BUILT_IN, as_condition
+from trophic.model.language.expansion import FUNCTION_NAMES, Expander
+from trophic.model.language.syntax import Side, Statement, read_statements
+from trophic.model.language.tokens import Source
 from trophic.model.system import Event, Reaction, System
-from trophic.model.tokens import Source
 
 MAX_VARIABLES = 2000
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from trophic.model.expression import KINKS, TIME, Expr, names_in, uses, walk
-from trophic.model.syntax import Side, Statement
-from trophic.model.tokens import Source
+from trophic.model.algebra.expression import KINKS, TIME, Expr, names_in, uses, walk
+from trophic.model.language.syntax import Side, Statement
+from trophic.model.language.tokens import Source
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,3 @@
-"""Text, figures and reports. Internal."""
+"""In: any result.
+Out: text, figures, reports and files.
+"""

@@ -1,1 +1,3 @@
-"""Formulas, global theorems and model reduction. Internal."""
+"""In: a `Model`.
+Out: a `Theory` or a `Derivation`, worked out with SymPy.
+"""

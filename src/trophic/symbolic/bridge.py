@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from trophic.model.expression import (
+from trophic.model.algebra.expression import (
     ONE,
     PI,
     SMOOTH_FUNCTIONS,
@@ -21,7 +21,7 @@ from trophic.model.expression import (
     number,
     symbol,
 )
-from trophic.model.printing import number_text
+from trophic.model.algebra.printing import number_text
 from trophic.symbolic.budget import UnfinishedError
 
 Symbolic = Any

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from trophic.model.expression import Expr, substitute, symbol
-from trophic.model.model import Model
+from trophic.model.algebra.expression import Expr, substitute, symbol
+from trophic.model.model import Model, anatomy
 
 
 def with_names(expressions: Iterable[Expr], definitions: Mapping[str, Expr]) -> list[Expr]:
@@ -19,7 +19,9 @@ def constant_values(model: Model) -> dict[str, float]:
 
 def exact_values(model: Model, keeping: str | None = None) -> dict[str, Expr]:
     """Every parameter and constant as an exact number, or in terms of the one that is kept."""
-    values = {name: value for name, value in model._exact_parameters.items() if name != keeping}
-    constants = model._system.constants
+    values = {
+        name: value for name, value in anatomy(model).exact_parameters.items() if name != keeping
+    }
+    constants = anatomy(model).system.constants
     written = substitute(constants.values(), {symbol(k): v for k, v in values.items()})
     return values | dict(zip(constants, written, strict=True))

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.engine.compiled import compile_function
-from trophic.model.expression import Expr
+from trophic.engine.compiling.compiled import compile_function
+from trophic.model.algebra.expression import Expr
 
 
 def along(expressions: Sequence[Expr], **densities: Array) -> Array:

@@ -6,34 +6,34 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
+from trophic.arguments import as_model, positive_number
 from trophic.arrays import Array
 from trophic.dynamics.analysis import analyze
-from trophic.dynamics.analysis_result import Analysis
 from trophic.dynamics.forcing import without_idle_forcing
-from trophic.dynamics.steady_states import SteadyState
+from trophic.dynamics.result import Analysis
+from trophic.dynamics.steady.states import SteadyState
 from trophic.errors import InputError, unknown_name
-from trophic.model.arguments import as_model, positive_number
-from trophic.model.expression import TIME, ZERO, Expr, names_in, substitute, symbol
-from trophic.model.model import Model
-from trophic.model.tokens import normal_name
+from trophic.model.algebra.expression import TIME, ZERO, Expr, names_in, substitute, symbol
+from trophic.model.language.tokens import normal_name
+from trophic.model.model import Model, anatomy
 from trophic.results import Result, Status
 from trophic.symbolic.budget import DEFAULT_SECONDS, Budget, UnfinishedError
 from trophic.symbolic.constants import exact_values, with_names
-from trophic.symbolic.enrichment import Enrichment
-from trophic.symbolic.enrichment import enrich as enriched
-from trophic.symbolic.formula import Formula
-from trophic.symbolic.hypotheses import Theorem
-from trophic.symbolic.landscape import Landscape, survey
-from trophic.symbolic.lyapunov import Basin
-from trophic.symbolic.nullclines import Nullcline
-from trophic.symbolic.pair_formulas import PairFormulas, coexistence_among
+from trophic.symbolic.formulas.formula import Formula
+from trophic.symbolic.formulas.pair import PairFormulas, coexistence_among
+from trophic.symbolic.formulas.states import StateFormulas
+from trophic.symbolic.formulas.thresholds import ThresholdFormulas
+from trophic.symbolic.formulas.workings import Workings
 from trophic.symbolic.signs.enclosure import load_kernel
-from trophic.symbolic.state_formulas import StateFormulas
-from trophic.symbolic.structure import Pair, recognise
-from trophic.symbolic.theorems import Judgement, Verdict, judge
-from trophic.symbolic.threshold_formulas import ThresholdFormulas
-from trophic.symbolic.thresholds import Threshold, focal_state, nearby_thresholds
-from trophic.symbolic.workings import Workings
+from trophic.symbolic.theorems.basin import Basin
+from trophic.symbolic.theorems.enrichment import Enrichment
+from trophic.symbolic.theorems.enrichment import enrich as enriched
+from trophic.symbolic.theorems.hypotheses import Theorem
+from trophic.symbolic.theorems.landscape import Landscape, survey
+from trophic.symbolic.theorems.nullclines import Nullcline
+from trophic.symbolic.theorems.structure import Pair, recognise
+from trophic.symbolic.theorems.verdict import Judgement, Verdict, judge
+from trophic.symbolic.threshold_search import Threshold, focal_state, nearby_thresholds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,6 +83,7 @@ class Theory(Result):
     enrichment: Enrichment | None
     _landscape: Landscape
     _analysis: Analysis
+    _formula_notes: tuple[str, ...]
 
     @property
     def curves(self) -> Mapping[str, Array]:
@@ -108,16 +109,21 @@ class Theory(Result):
         return self._draw(ax, kind=kind)
 
 
+def verdict_notes(result: Theory) -> list[str]:
+    """The notes, less those that concern the formulas alone."""
+    return [note for note in result.notes if note not in result._formula_notes]
+
+
 def _named_rates(model: Model) -> tuple[list[Expr], list[str]]:
     """The rates with constants by name and without the parameters that are zero; and those."""
-    rates = with_names(model._system.rates, model._system.constants)
+    rates = with_names(anatomy(model).system.rates, anatomy(model).system.constants)
     present = names_in(rates)
     zeros = [name for name, value in model.parameters.items() if not value and name in present]
     return substitute(rates, {symbol(name): ZERO for name in zeros}), zeros
 
 
 def _check(model: Model, rates: list[Expr], enrich: str | None) -> None:
-    system = model._system
+    system = anatomy(model).system
     unsupported = {
         "events": system.events,
         "noise": system.noise,
@@ -225,7 +231,8 @@ def theory(
     typical = {name: value or abs(model.initial[name]) or 1.0 for name, value in typical.items()}
     sheet = Workings(model, rates, typical, Budget(seconds))
     _formulas(sheet, pair, analysis, landscape, thresholds)
-    notes = [*landscape.notes, *_notes(sheet, zeros)]
+    formula_notes = tuple(_notes(sheet, zeros))
+    notes = [*landscape.notes, *formula_notes]
     status: Status = "proved"
     if judgement.verdict == "undecided":
         status = "incomplete" if proofs.overran or analysis.status == "incomplete" else "computed"
@@ -256,4 +263,5 @@ def theory(
         enrichment=enrichment,
         _landscape=landscape,
         _analysis=analysis,
+        _formula_notes=formula_notes,
     )

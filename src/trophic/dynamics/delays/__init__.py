@@ -1,1 +1,3 @@
-"""Equations with constant delays: their trajectories and their characteristic roots."""
+"""In: a model with constant delays.
+Out: its trajectories and characteristic roots.
+"""

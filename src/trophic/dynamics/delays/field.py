@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
-import numpy as np
-
 from trophic.dynamics.delays.history import HEADER, NODES, TERM_WIDTH
-from trophic.dynamics.delays.terms import past_symbols, without_delays
-from trophic.engine import extended as layout
-from trophic.engine.compiled import CompiledFunction
+from trophic.dynamics.delays.terms import past_symbols
+from trophic.engine.compiling.compiled import CompiledFunction
 from trophic.engine.field import Field
-from trophic.engine.flow import LARGEST, Flow
-from trophic.model.expression import ONE, TIME, ZERO, Expr, choose, node, substitute, symbol
-from trophic.model.factoring import ANY_SIGN, Signs, per_capita
-from trophic.model.model import Model
+from trophic.model.algebra.expression import ONE, TIME, ZERO, Expr, choose, node, substitute, symbol
+from trophic.model.algebra.factoring import ANY_SIGN, Signs, per_capita
+from trophic.model.model import Model, anatomy
 from trophic.model.system import System
 
 
@@ -74,20 +69,6 @@ class DelayField(Field):
 _delay_field = lru_cache(maxsize=128)(DelayField)
 
 
-class DelayFlow(Flow):
-    """A delay model ready to integrate, with its `terms` in the order of their shares."""
-
-    field: DelayField
-
-    def __init__(self, model: Model, terms: tuple[Expr, ...], rtol: float) -> None:
-        super().__init__(without_delays(model), rtol=rtol)
-        self.model = model
-        self.field = field = _delay_field(model._system, terms, tuple(model._signs.items()))
-        self.parameters = np.pad(
-            self.parameters[: field.first_share], (0, len(field.parameters) - field.first_share)
-        )
-        table = self.table
-        table[layout.KIND] = field.logarithmic * layout.LOGARITHM + field.signed * layout.SIGNED
-        table[layout.NOISE_FLOOR] = field.noise_floor
-        table[layout.LOWER] = np.where(field.logarithmic, -math.inf, -LARGEST)
-        table[layout.UPPER] = np.where(field.logarithmic, math.log(LARGEST), LARGEST)
+def delay_field(model: Model, terms: tuple[Expr, ...]) -> DelayField:
+    """The field of a delay model, with its `terms` in the order of their shares."""
+    return _delay_field(anatomy(model).system, terms, tuple(anatomy(model).signs.items()))

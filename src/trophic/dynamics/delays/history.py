@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.engine.extended import DEGREE, POLYNOMIAL, WEIGHT
-from trophic.engine.kernel import subroutine
+from trophic.engine.compiling.kernel import subroutine
+from trophic.engine.stepping.extended import DEGREE, POLYNOMIAL, WEIGHT
 
 # Rows of the array of the pieces' times.
 START, LENGTH = 0, 1

@@ -12,10 +12,10 @@ from trophic.arrays import Array
 from trophic.dynamics.conservation import ConservedTotal
 from trophic.dynamics.delays.spectrum import LinearSystem, Spectrum, rightmost_roots
 from trophic.dynamics.delays.terms import past_symbols
-from trophic.engine.compiled import CompiledFunction, compile_function
-from trophic.model.calculus import along, evaluate, jacobian
-from trophic.model.expression import Expr, substitute, symbol
-from trophic.model.model import Model
+from trophic.engine.compiling.compiled import CompiledFunction, compile_function
+from trophic.model.algebra.calculus import along, evaluate, jacobian
+from trophic.model.algebra.expression import Expr, substitute, symbol
+from trophic.model.model import Model, anatomy
 
 # A first Lyapunov coefficient below this share of its terms counts as zero.
 _CANCELLED = 1e-8
@@ -30,9 +30,9 @@ class Linearisation:
         self.model = model
         weights = [[t.weights.get(name, 0.0) for name in model.variables] for t in totals]
         self._conserved = np.reshape(weights, (-1, len(model.variables)))
-        self._terms = terms = model._system.delays
+        self._terms = terms = anatomy(model).system.delays
         past = past_symbols(terms)
-        self._rates = substitute(model._system.rates, past)
+        self._rates = substitute(anatomy(model).system.rates, past)
         self._inputs = (*model.variables, *(value.name for value in past.values()))
         self._lagged = [model.variables.index(term.args[0].name) for term in terms]
         entries = [entry for row in jacobian(self._rates, self._inputs) for entry in row]

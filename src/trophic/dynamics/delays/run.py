@@ -8,10 +8,10 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.delays import history, stepping
-from trophic.dynamics.delays.field import DelayFlow
+from trophic.dynamics.delays.field import delay_field
 from trophic.dynamics.delays.terms import lags
-from trophic.engine import extended as layout
-from trophic.engine.flow import Run
+from trophic.engine.flow import Flow, Run
+from trophic.engine.stepping import extended as layout
 from trophic.errors import InputError
 from trophic.model.model import Model
 
@@ -50,7 +50,8 @@ class DelayRun(Run):
         terms = dict(sorted(lags(model).items(), key=lambda item: -item[1]))
         if len(terms) > MAX_TERMS:
             raise InputError(f"The model has more than {MAX_TERMS} delayed terms. Lump some.")
-        flow = DelayFlow(model, tuple(terms), rtol)
+        field = delay_field(model, tuple(terms))
+        flow = Flow(model, rtol=rtol, field=field)
         super().__init__(flow, flow.initial_state(), times=times, extremes=True)
         # Events and diagnoses ask the flow for rates, which need the present polynomials.
         flow.parameters = self.parameters
@@ -63,7 +64,7 @@ class DelayRun(Run):
         offsets = echo_offsets(self._terms["lag"])
         self._echoes = np.zeros(len(offsets), stepping.ECHO)
         self._echoes["offset"] = offsets
-        self._counts = np.array([(1, 1, flow.field.first_share)], stepping.COUNTS)
+        self._counts = np.array([(1, 1, field.first_share)], stepping.COUNTS)
         self._jumps = np.zeros(64)
         self._piece_times = np.zeros((2, 256))
         self._piece_times[:, 0] = -1.0, 1.0

@@ -21,9 +21,9 @@ from trophic.dynamics.delays.history import (
     guess_piece,
     keep_piece,
 )
-from trophic.engine.driver import Stop, integrate
-from trophic.engine.extended import DENSITY, KIND, MAXIMUM, MINIMUM, NOISE_FLOOR, PEAK
-from trophic.engine.kernel import kernel, subroutine
+from trophic.engine.compiling.kernel import kernel, subroutine
+from trophic.engine.stepping.driver import RUNNING, Stop, cautious_step, integrate, reason_to_pause
+from trophic.engine.stepping.extended import DENSITY, KIND, MAXIMUM, MINIMUM, NOISE_FLOOR, PEAK
 
 COUNTS = np.dtype([(name, "i8") for name in ("pieces", "jumps", "first_parameter")])
 ECHO = np.dtype([("offset", "f8"), ("jump", "i8")])
@@ -121,15 +121,14 @@ def integrate_with_delays(
     shares, first_mode = p[counts.first_parameter :], len(p) - len(modes)
     status = _END
     while status in (_END, _STEP_LIMIT):
-        if run.t >= end:
-            return _END
-        if run.steps >= last_step:
-            return _STEP_LIMIT
+        pause = reason_to_pause(run, end, last_step)
+        if pause != RUNNING:
+            return pause
         if counts.pieces == len(pieces) or counts.jumps == len(jumps):
             return _FULL
         t, count, implicit = run.t, counts.pieces, run.stiff
         if run.h == 0:
-            run.h = max(1e-3 * min(end - t, 1.0), 1e-12 * t)
+            run.h = max(cautious_step(run, end), 1e-12 * t)
         run.end, run.h = end, min(run.h, run.max_step)
         run.end = _step_limit(run, terms, echoes, jumps, counts.jumps)
         span = min(run.end - t, max(1.0101 * run.h, 2e-9 * t * (run.h < 1e-14 * t)))

@@ -8,10 +8,10 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 from trophic.errors import InputError
-from trophic.model.calculus import evaluate
-from trophic.model.expression import Expr, substitute, symbol
-from trophic.model.model import Model
-from trophic.model.printing import to_text
+from trophic.model.algebra.calculus import evaluate
+from trophic.model.algebra.expression import Expr, substitute, symbol
+from trophic.model.algebra.printing import to_text
+from trophic.model.model import Model, anatomy, with_system
 from trophic.model.system import System
 
 # No step can be this short, so such a lag counts as none.
@@ -20,7 +20,7 @@ _NEGLIGIBLE_LAG = 1e-100
 
 def lags(model: Model) -> dict[Expr, float]:
     """Each delay(variable, lag) term with the value of its lag."""
-    terms = model._system.delays
+    terms = anatomy(model).system.delays
     values = evaluate([term.args[1] for term in terms], model.parameters)
     for term, lag in zip(terms, values, strict=True):
         if not 0 <= lag < math.inf:
@@ -44,8 +44,8 @@ def without_delays(model: Model, terms: Iterable[Expr] | None = None) -> Model:
 
     It is for computing with: its text is still that of `model`.
     """
-    chosen = model._system.delays if terms is None else tuple(terms)
-    return Model(_made_present(model._system, chosen), model._changed) if chosen else model
+    chosen = anatomy(model).system.delays if terms is None else tuple(terms)
+    return with_system(model, _made_present(anatomy(model).system, chosen)) if chosen else model
 
 
 def without_zero_lags(model: Model) -> Model:

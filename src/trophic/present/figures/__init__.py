@@ -1,1 +1,3 @@
-"""One module per kind of result, each with `plot(result)` and `report_figures(result)`."""
+"""In: a result; each kind has a module here.
+Out: a Matplotlib figure.
+"""

@@ -5,7 +5,8 @@ from __future__ import annotations
 from matplotlib.figure import Figure
 
 from trophic.arrays import Array
-from trophic.dynamics.analysis_result import Analysis
+from trophic.dynamics.result import Analysis
+from trophic.model.model import anatomy
 from trophic.present import style
 from trophic.present.figures.simulation import draw_series
 
@@ -26,7 +27,7 @@ def report_figures(result: Analysis) -> list[tuple[str, Figure]]:
     figures = [(caption, plane.plot())]
     if len(names) > 2:
         figures.append(("Another projection.", result.plot(variables=names[-2:])))
-    elif len(names) == 2 and result.cycles and not any(result.model._signed):
+    elif len(names) == 2 and result.cycles and not any(anatomy(result.model).signed):
         log = not any(plane.log.values())
         figures.append((f"The same on {'log' if log else 'linear'} axes.", result.plot(log=log)))
     for cycle in result.cycles[:_MOST_SERIES]:

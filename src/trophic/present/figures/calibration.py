@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trophic.errors import unknown_name
-from trophic.fitting.calibration import Calibration
-from trophic.fitting.fitted_series import FittedSeries
+from trophic.fitting.series.calibration import Calibration
+from trophic.fitting.series.fitted import FittedSeries
 from trophic.present import style
 from trophic.present.figures.panels import panels, shared_legend
 

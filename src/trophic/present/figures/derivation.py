@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from trophic.errors import unknown_name
 from trophic.present import style
 from trophic.present.figures.panels import panels, shared_legend
-from trophic.symbolic.derivation import Derivation, Reduction
+from trophic.symbolic.reduction.derivation import Derivation, Reduction
 
 _MOST_PANELS = 6
 _LINES = ("-", "--", "-.", ":")

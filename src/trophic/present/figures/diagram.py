@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trophic.arrays import Array
-from trophic.bifurcation.result import Branch, Diagram, Point
+from trophic.bifurcation.result import Branch, Diagram, Point, runs_off
 from trophic.errors import InputError, unknown_name
+from trophic.model.model import anatomy
 from trophic.present import style
 from trophic.present.blocks import assignments, model_title
 from trophic.present.figures import bifurcation_marks as marks
@@ -83,7 +84,7 @@ def _cut_off_escapes(ax: Axes, result: Diagram, name: str, signed: bool) -> None
     tops = [1.2 * abs(point.state[name]) for point in result.points]
     for branch in result.branches:
         (x,), sizes = branch.parameters.values(), np.abs(branch.max[name])
-        escapes = any("grows without bound" in end and "period" not in end for end in branch.ends)
+        escapes = runs_off(branch)
         tops.append(
             min(
                 sizes.max(),
@@ -97,7 +98,7 @@ def _cut_off_escapes(ax: Axes, result: Diagram, name: str, signed: bool) -> None
 def _draw_variable(ax: Axes, result: Diagram, name: str, log: bool | None) -> None:
     tops = [branch.max[name] for branch in result.branches]
     typical = np.array([np.median(values) for values in tops])
-    signed = result.model._signed[result.model.variables.index(name)]
+    signed = anatomy(result.model).signed[result.model.variables.index(name)]
     stable_tops = np.concatenate([np.zeros(1), *(b.max[name][b.stable] for b in result.branches)])
     if not signed and (
         style.spans_decades(np.r_[typical, np.quantile(stable_tops, [0.1, 0.9])])
@@ -207,7 +208,7 @@ def report_figures(result: Diagram) -> list[tuple[str, Figure]]:
         return [(caption, plot(result, None))]
     figures = [("The diagram. Solid is stable, and dashed unstable.", plot(result, None))]
     if any(branch.kind == "cycle" for branch in result.branches):
-        if not any(result.model._signed):
+        if not any(anatomy(result.model).signed):
             figures.append(("On log axes, which show the troughs.", plot(result, None, log=True)))
         figures.append(("The periods of the cycles.", plot(result, None, "period")))
     if any(point.border for point in result.points):

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from trophic.ensembles.replicates import Ensemble
+from trophic.ensembles.noise.replicates import Ensemble
 from trophic.errors import InputError, unknown_name
 from trophic.present import style
 from trophic.present.blocks import digits, model_title

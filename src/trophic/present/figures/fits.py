@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from trophic.arrays import Array
 from trophic.errors import unknown_name
-from trophic.fitting.estimates import Fit
-from trophic.fitting.selection import ABOUT_AS_WELL
-from trophic.fitting.trials import Fits
+from trophic.fitting.trials.estimates import Fit
+from trophic.fitting.trials.fit import Fits
+from trophic.fitting.trials.selection import ABOUT_AS_WELL
 from trophic.present import style
 from trophic.present.figures.panels import panels, shared_legend
 

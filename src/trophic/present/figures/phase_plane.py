@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.quiver import Quiver
 
 from trophic.arrays import Array
-from trophic.dynamics.phase_plane import Basins, PhasePlane
+from trophic.dynamics.portrait.phase_plane import Basins, PhasePlane
 from trophic.present import style
 from trophic.present.blocks import assignments, model_title
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, PercentFormatter
 
-from trophic.fitting.prediction import Forecast, Prediction
+from trophic.fitting.forecast.prediction import Forecast, Prediction
 from trophic.present import style
 from trophic.present.figures import fits
 from trophic.present.figures.panels import legend_entries, panels

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trophic.arrays import Array
-from trophic.ensembles.sweeps import Sweep
+from trophic.ensembles.sweep.sweep import Sweep
 from trophic.present import style
 from trophic.present.blocks import assignments, model_title
 from trophic.present.figures.sweep_maps import MARKS, draw_heat_map, draw_regimes

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from trophic.arrays import Array
-from trophic.ensembles.sweeps import Sweep
+from trophic.ensembles.sweep.sweep import Sweep
 from trophic.present import style
 
 

@@ -1,1 +1,3 @@
-"""One module per kind of result, each with `describe(result)`."""
+"""In: a result; each kind has a module here.
+Out: blocks for the terminal and the report.
+"""

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from trophic.dynamics.analysis_result import Analysis
-from trophic.dynamics.attractors import Attractor
-from trophic.dynamics.cycles import Cycle
+from trophic.dynamics.attractors.survey import Attractor
+from trophic.dynamics.cycles.cycle import Cycle
+from trophic.dynamics.result import Analysis
 from trophic.errors import listed
+from trophic.model.model import anatomy
 from trophic.present.blocks import (
     Block,
     Bullets,
@@ -50,9 +51,9 @@ def _who(highest: Mapping[str, float], signed: tuple[bool, ...]) -> str:
 
 
 def outcome(result: Analysis, attractor: Attractor) -> str:
-    if not any(attractor.max.values()) and not any(result.model._signed):
+    if not any(attractor.max.values()) and not any(anatomy(result.model).signed):
         return "Everything dies out."
-    who = _who(attractor.max, result.model._signed)
+    who = _who(attractor.max, anatomy(result.model).signed)
     if attractor.kind == "steady state":
         spiral = "spiral" in result.steady_states[attractor.index or 0].kind
         state = assignments(
@@ -146,7 +147,9 @@ def _steady_states(result: Analysis) -> list[Block]:
 
 def _cycles(result: Analysis) -> list[Block]:
     if not result.cycles:
-        planar = len(result._reduction.model.variables) == 2 and not result.model._system.delays
+        planar = (
+            len(result._reduction.model.variables) == 2 and not anatomy(result.model).system.delays
+        )
         return [Heading("No limit cycle was found")] if planar else []
     names = result.model.variables[:3]
     rows = [
@@ -166,15 +169,18 @@ def _cycles(result: Analysis) -> list[Block]:
     ]
 
 
-def describe(result: Analysis) -> Description:
-    model = result.model
-    blocks: list[Block] = [
-        Paragraph(assignments({**model.parameters, **model.definitions}, most=24))
-    ]
-    blocks += [Heading("In the long run"), *_verdict(result)]
+def findings(result: Analysis) -> list[Block]:
+    """All that was found, with the outcome first."""
+    blocks = _verdict(result)
     if strobe := result.stroboscopic_map:
         blocks.append(Paragraph(f"The forcing has the period {digits(strobe.period)}."))
     for total in result.conserved:
         held = f"{total.formula} is conserved. Results are for a total of {digits(total.value)}."
         blocks.append(Paragraph(held))
-    return Description(model_title(model), [*blocks, *_steady_states(result), *_cycles(result)])
+    return [*blocks, *_steady_states(result), *_cycles(result)]
+
+
+def describe(result: Analysis) -> Description:
+    model = result.model
+    values = Paragraph(assignments({**model.parameters, **model.definitions}, most=24))
+    return Description(model_title(model), [values, Heading("In the long run"), *findings(result)])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from trophic.fitting.calibration import Calibration
+from trophic.fitting.series.calibration import Calibration
 from trophic.present.blocks import (
     Block,
     Description,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from trophic.model.model import anatomy
 from trophic.present.blocks import (
     Block,
     Bullets,
@@ -16,8 +17,8 @@ from trophic.present.blocks import (
     model_title,
 )
 from trophic.present.text.formulas import formula_block
-from trophic.symbolic.derivation import Derivation, Reduction
-from trophic.symbolic.reduced_models import TITLES
+from trophic.symbolic.reduction.derivation import Derivation, Reduction
+from trophic.symbolic.reduction.reduced_models import TITLES
 
 _LARGE_ERROR = 0.1
 
@@ -69,7 +70,7 @@ def _comparison(result: Derivation) -> list[Block]:
         Paragraph(f"Trajectories are compared from the start to t = {digits(result.horizon, 4)}."),
     ]
     if result.held_in_complexes:
-        system = result.model._system
+        system = anatomy(result.model).system
         shares = [f"{_percent(v)} of {name}" for name, v in result.held_in_complexes.items()]
         complexes = ", ".join(system.rare or system.fast)
         blocks.append(Paragraph(f"At most, {' and '.join(shares)} is held in {complexes}."))

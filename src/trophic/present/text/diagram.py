@@ -6,6 +6,7 @@ import numpy as np
 
 from trophic.bifurcation.result import Branch, Diagram, Point
 from trophic.errors import listed
+from trophic.model.model import anatomy
 from trophic.present.blocks import (
     Block,
     Bullets,
@@ -84,7 +85,7 @@ def _branch_row(result: Diagram, branch: Branch) -> list[str]:
     present = [name for name, values in branch.max.items() if values.any()]
     who = (
         ""
-        if any(result.model._signed)
+        if any(anatomy(result.model).signed)
         else f" of {listed(present, 4)}"
         if present
         else " of nothing"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from trophic.ensembles.extinction import Estimate
-from trophic.ensembles.replicates import Ensemble
+from trophic.ensembles.noise.extinction import Estimate
+from trophic.ensembles.noise.replicates import Ensemble
 from trophic.present.blocks import (
     Block,
     Description,

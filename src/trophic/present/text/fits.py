@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from trophic.fitting.estimates import Fit
-from trophic.fitting.hypotheses import TypeTest
-from trophic.fitting.trials import Fits
+from trophic.fitting.trials.estimates import Fit
+from trophic.fitting.trials.fit import Fits
+from trophic.fitting.trials.hypotheses import TypeTest
 from trophic.present.blocks import (
     Block,
     Description,

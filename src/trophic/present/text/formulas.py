@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from trophic.present.blocks import Formula, digits
-from trophic.symbolic import formula as symbolic
+from trophic.symbolic.formulas import formula as symbolic
 
 
 def formula_block(label: str, formula: symbolic.Formula) -> Formula:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from trophic.dynamics.phase_plane import PhasePlane
+from trophic.dynamics.portrait.phase_plane import PhasePlane
 from trophic.present.blocks import Description, Paragraph, Table, digits, model_title
 
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from trophic.fitting.outcomes import OUTCOMES, Outcome
-from trophic.fitting.prediction import Forecast, Prediction
-from trophic.model.expression import names_in
+from trophic.fitting.forecast.outcomes import OUTCOMES, Outcome
+from trophic.fitting.forecast.prediction import Forecast, Prediction
+from trophic.model.algebra.expression import names_in
+from trophic.model.model import anatomy
 from trophic.present.blocks import (
     Block,
     Description,
@@ -56,7 +57,7 @@ def _table(forecasts: Sequence[Forecast], enrich: str | None) -> Table:
 
 
 def describe(result: Prediction) -> Description:
-    used = names_in(result.forecasts[0].model._system.rates)
+    used = names_in(anatomy(result.forecasts[0].model).system.rates)
     values = {name: value for name, value in result.model.parameters.items() if name in used}
     blocks: list[Block] = [
         Paragraph(fits.design_text(result.fits)),

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from trophic.ensembles.sweeps import Sweep
+from trophic.ensembles.sweep.sweep import Sweep
 from trophic.present.blocks import (
     Block,
     Description,

@@ -18,9 +18,9 @@ from trophic.present.blocks import (
     model_title,
 )
 from trophic.present.text.formulas import formula_block
-from trophic.symbolic import formula as symbolic
-from trophic.symbolic.enrichment import FURTHEST, Enrichment
-from trophic.symbolic.hypotheses import Hypothesis, Theorem
+from trophic.symbolic.formulas import formula as symbolic
+from trophic.symbolic.theorems.enrichment import FURTHEST, Enrichment
+from trophic.symbolic.theorems.hypotheses import Hypothesis, Theorem
 from trophic.symbolic.theory import Theory
 
 _STRUCTURES = {
@@ -70,9 +70,9 @@ def _theorems(result: Theory) -> list[Block]:
     return blocks
 
 
-def _verdict(result: Theory) -> list[Block]:
+def verdict(result: Theory) -> list[Block]:
     structure = _STRUCTURES[result.structure].format(x=result.resource, y=result.consumer)
-    blocks: list[Block] = [Heading(f"Verdict: {result.verdict}"), Paragraph(structure)]
+    blocks: list[Block] = [Paragraph(structure)]
     if result.neutral:
         text = (
             "The model is neutral: a conserved quantity makes a family of closed orbits round a "
@@ -219,7 +219,11 @@ def _enrichment(result: Theory, found: Enrichment) -> list[Block]:
 
 def describe(result: Theory) -> Description:
     values = {**result.model.parameters, **result.model.definitions}
-    blocks = [Paragraph(assignments(values)), *_verdict(result)]
+    blocks = [
+        Paragraph(assignments(values)),
+        Heading(f"Verdict: {result.verdict}"),
+        *verdict(result),
+    ]
     if result.enrichment:
         blocks += _enrichment(result, result.enrichment)
     return Description(model_title(result.model), blocks + _formulas(result))

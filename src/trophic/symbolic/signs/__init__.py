@@ -1,1 +1,3 @@
-"""Signs of expressions over intervals, established exactly or by interval arithmetic."""
+"""In: an expression of one symbol and an interval.
+Out: a proved chart of its signs.
+"""

@@ -17,8 +17,8 @@ from typing import Any
 from sympy import QQ, Symbol
 from sympy.polys.fields import FracField
 
-from trophic.model.calculus import derivative, with_branches
-from trophic.model.expression import (
+from trophic.model.algebra.calculus import derivative, with_branches
+from trophic.model.algebra.expression import (
     COMPARISONS,
     CONDITIONS,
     ONE,

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 
-from trophic.model.expression import (
+from trophic.model.algebra.expression import (
     ONE,
     ZERO,
     Expr,

@@ -9,8 +9,8 @@ from fractions import Fraction
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.engine.tape import Tape
-from trophic.model.expression import ONE, Expr, substitute, symbol, walk
+from trophic.engine.intervals.tape import Tape
+from trophic.model.algebra.expression import ONE, Expr, substitute, symbol, walk
 
 
 def outward(low: Fraction, high: Fraction) -> tuple[float, float]:

@@ -12,8 +12,8 @@ from sympy import ZZ
 from sympy.polys.rootisolation import dup_isolate_real_roots_sqf
 
 from trophic.arrays import Array
-from trophic.model.calculus import derivative
-from trophic.model.expression import Expr, number, substitute, symbol
+from trophic.model.algebra.calculus import derivative
+from trophic.model.algebra.expression import Expr, number, substitute, symbol
 from trophic.symbolic.budget import UnfinishedError
 from trophic.symbolic.signs.algebra import as_fraction, is_zero
 from trophic.symbolic.signs.enclosure import Enclosure, outward

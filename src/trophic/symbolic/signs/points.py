@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 
-from trophic.model.expression import Expr, node, number
+from trophic.model.algebra.expression import Expr, node, number
 
 
 @dataclass(frozen=True)

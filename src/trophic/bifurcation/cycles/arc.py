@@ -1,0 +1,121 @@
+"""One branch of cycles, as it was walked."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.bifurcation.cycles.points import FOLD, tests
+from trophic.bifurcation.cycles.stepping import CyclePoint
+from trophic.bifurcation.findings import Finding
+from trophic.bifurcation.parameter_range import ParameterRange
+from trophic.dynamics.cycles.cycle import same_orbit
+from trophic.dynamics.cycles.shooting import Mesh, ShootingError, Shot, converge
+
+# A multiplier this close to 1 may be on either side of it.
+NEUTRAL = 1e-6
+
+# Orbits in order, each with the bifurcation that it is at, if any.
+Orbits = list[tuple[CyclePoint, Finding | None]]
+
+
+@dataclass
+class End:
+    reason: str
+    finding: Finding | None = None
+    failed: bool = False
+
+
+def nearest_on_chords(chords: Array, offsets: Array) -> tuple[Array, Array, Array]:
+    """Given a point's offset from the start of each chord: the chord's length, the share of it
+    at which the point is nearest, and the gap left there."""
+    lengths = np.linalg.norm(chords, axis=1)
+    shares = ((chords * offsets).sum(axis=1) / (lengths**2 + 1e-300)).clip(0, 1)
+    return lengths, shares, np.linalg.norm(offsets - shares[:, None] * chords, axis=1)
+
+
+def _signature(shot: Shot, value: float) -> Array:
+    """What tells orbits apart wherever their nodes lie: parameter, period and extremes."""
+    extremes = shot.flow.field.to_natural(shot.extremes).ravel()
+    return np.concatenate([[value, math.log(shot.period)], extremes])
+
+
+@dataclass(eq=False)
+class CycleArc:
+    orbits: Orbits
+    ends: tuple[End, End]
+
+    @property
+    def _outline(self) -> tuple[Array, list[Mesh | None]]:
+        """Each orbit's signature and mesh, with the bifurcations at the ends added."""
+        rows = [_signature(point.shot, point.values[0]) for point, _ in self.orbits]
+        meshes: list[Mesh | None] = [point.shot.mesh for point, _ in self.orbits]
+        for side, end in enumerate(self.ends):
+            if end.finding:
+                last = rows[-side].copy()
+                last[0] = end.finding.point[-1]
+                if end.finding.system:
+                    last[2:] = np.tile(end.finding.point[:-1], 2)
+                rows.insert(len(rows) * side, last)
+                meshes.insert(len(meshes) * side, None)
+        return np.array(rows), meshes
+
+    def holds(self, span: ParameterRange, shot: Shot, value: float) -> bool:
+        """Whether an orbit at this value of the parameter lies on the branch."""
+        if not np.array_equal(self.orbits[0][0].shot.mesh.present, shot.mesh.present):
+            return False
+        (rows, meshes), signature = self._outline, _signature(shot, value)
+        sizes = np.tile(np.abs(signature[2:]).reshape(2, -1).max(axis=0), 2) + 1e-300
+        units = np.concatenate([[0.2 * span.unit(value), 1.0], sizes])
+        chords, offsets = np.diff(rows, axis=0) / units, (signature - rows[:-1]) / units
+        lengths, shares, gaps = nearest_on_chords(chords, offsets)
+        spanned = offsets[:, 0] * (offsets[:, 0] - chords[:, 0]) <= 1e-14
+        for k in np.flatnonzero(spanned & (gaps < lengths + 0.02)).tolist():
+            first, second = meshes[k : k + 2]
+            if first is None or second is None or gaps[k] < 0.05 * lengths[k]:
+                return True
+            try:
+                if same_orbit(converge(shot.flow, _blend(first, second, shares[k])), shot):
+                    return True
+            except ShootingError:
+                if gaps[k] < 0.25 * lengths[k]:
+                    return True
+        return False
+
+    def drop_false_folds(self) -> list[Finding]:
+        """Forget the folds that rounding made among neutral orbits, and return them."""
+        values = [tests(point.shot)[FOLD] for point, _ in self.orbits]
+        signs = [math.copysign(1, value) * (abs(value) > NEUTRAL) for value in values]
+        for side, end in enumerate(self.ends):
+            if end.finding and end.finding.facts.get("criticality") in (
+                "supercritical",
+                "subcritical",
+            ):
+                signs[-side] = math.copysign(1, values[-side])
+        dropped, since = [], -1  # the last orbit that surely was not neutral
+        for k, (point, finding) in enumerate(self.orbits):
+            if finding and finding.kind in ("cyclic-fold", "pitchfork"):
+                following = next((sign for sign in signs[k + 1 :] if sign), 0)
+                if 0 < k < len(signs) - 1 and (since < 0 or following != -signs[since]):
+                    dropped.append(finding)
+                    self.orbits[k] = (point, None)
+                else:
+                    signs[k], since = following, k
+            elif signs[k]:
+                since = k
+        return [f for f in dict.fromkeys(dropped) if all(f is not kept for _, kept in self.orbits)]
+
+
+def _blend(first: Mesh, second: Mesh, share: float) -> Mesh:
+    if first.nodes.shape != second.nodes.shape or (first.scales != second.scales).any():
+        return first if share < 0.5 else second
+    nodes = first.nodes + share * (second.nodes - first.nodes)
+    return Mesh(
+        nodes,
+        first.durations ** (1 - share) * second.durations**share,
+        first.scales,
+        first.headings,
+    )

@@ -1,0 +1,245 @@
+"""Every branch of cycles over a parameter's range.
+
+Branches start from Hopf points, from doublings and invasions on other branches, and from cycles
+found by search, which is how those tied to no Hopf point appear.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.bifurcation.cycles import ends, starts
+from trophic.bifurcation.cycles.arc import CycleArc, End, Orbits
+from trophic.bifurcation.cycles.points import FOLD, points_in, tests
+from trophic.bifurcation.cycles.stepping import CyclePoint, Stepper
+from trophic.bifurcation.cycles.walk import CLOSES, RANGE_END, Stride, Walk
+from trophic.bifurcation.findings import ENDLESS_PERIOD, UNBOUNDED, Finding, add_finding
+from trophic.bifurcation.system import Setting
+from trophic.dynamics.cycles.shooting import Mesh, ShootingError, Shot, converge
+from trophic.engine.field import ABSENT
+
+_MOST_BRANCHES = 40
+_RETRACED = "it is part of a known branch"
+_NEUTRAL = "it is a family of neutral orbits at one value of the parameter"
+_REACHED = {
+    "hopf": "it shrinks onto a Hopf point",
+    "discontinuous-hopf": "it shrinks onto a discontinuous Hopf point",
+    "border-collision": "it shrinks onto a steady state at a kink",
+    "period-doubling": "it joins a branch of half its period",
+    "cycle-transcritical": "a species dies out on it",
+    "homoclinic": "it becomes a homoclinic orbit",
+    "heteroclinic": "it becomes a heteroclinic loop",
+}
+
+
+class CycleBranches:
+    def __init__(self, setting: Setting, findings: list[Finding], most_doublings: int) -> None:
+        self.most_doublings = most_doublings
+        self.setting, self.findings = setting, findings
+        hopfs = sorted(float(f.point[-1]) for f in findings if f.kind == "hopf")
+        self.stepper = Stepper(
+            setting, narrows=[(a, b) for a, b in itertools.pairwise(hopfs) if b > a + 1e-9 * abs(a)]
+        )
+        self.arcs: list[CycleArc] = []
+        self.shortfalls: set[str] = set()
+        self._origins: list[tuple[Finding, int]] = []
+        self._boundary_seeds: list[tuple[Mesh, Array]] = []
+
+    def from_hopf_points(self) -> None:
+        signed = self.stepper.flow.field.signed
+        hopfs = [finding for finding in self.findings if finding.kind == "hopf"]
+        self._origins = [(hopf, 0) for hopf in hopfs if (signed | (hopf.point[:-1] >= 0)).all()]
+        if len(self._origins) < len(hopfs):
+            self.shortfalls.add("Cycles at negative densities are left out.")
+        self._drain()
+
+    def from_orbit(self, shot: Shot, value: float) -> None:
+        """Follow the branch through a cycle found by search, unless it is known."""
+        self._through(shot, np.array([value]))
+        self._drain()
+
+    def _through(self, shot: Shot, values: Array) -> None:
+        if self._covered(shot, values[0]) or self._full():
+            return
+        try:
+            start = self.stepper.start(shot.mesh, values)
+        except ShootingError:
+            self.shortfalls.add(f"A cycle found at {self._where(values[0])} could not be followed.")
+            return
+        ahead, last = self._walk(start, 1)
+        behind, first = ([], last) if last.reason == CLOSES else self._walk(start.reversed(), 1)
+        self._keep(CycleArc([*behind[:0:-1], *ahead], (first, last)))
+
+    def _full(self) -> bool:
+        if len(self.arcs) >= _MOST_BRANCHES:
+            self.shortfalls.add(f"Only {_MOST_BRANCHES} branches of cycles were followed.")
+        return len(self.arcs) >= _MOST_BRANCHES
+
+    def _where(self, value: float) -> str:
+        return f"{self.setting.names[0]} = {value:.6g}"
+
+    def _drain(self) -> None:
+        while (self._origins or self._boundary_seeds) and not self._full():
+            if self._boundary_seeds:
+                mesh, values = self._boundary_seeds.pop()
+                try:
+                    self._through(converge(self.stepper.flow.with_parameters(values), mesh), values)
+                except ShootingError:
+                    self.shortfalls.add(
+                        f"A branch of cycles is missing near {self._where(values[0])}."
+                    )
+                continue
+            self._tie_loose_ends()
+            origin, doublings = self._origins.pop(0)
+            if not any(end.finding is origin for arc in self.arcs for end in arc.ends):
+                self._leave(origin, doublings)
+
+    def _tie_loose_ends(self) -> None:
+        """A branch may end on a bifurcation of another that was followed only later."""
+        for arc in self.arcs:
+            for side, end in enumerate(arc.ends):
+                for kind, turns in (("period-doubling", 2), ("cycle-transcritical", 1)):
+                    if end.finding is None and end.reason == _REACHED[kind]:
+                        last = arc.orbits[-side][0]
+                        end.finding = self._known(kind, last, last.shot.period / turns)
+
+    def _leave(self, origin: Finding, doublings: int) -> None:
+        try:
+            if origin.cycle is None:
+                start = starts.from_hopf(self.stepper, origin)
+            elif origin.kind == "period-doubling":
+                start = starts.from_doubling(self.stepper, origin.cycle)
+            else:
+                start = starts.from_invasion(self.stepper, origin.cycle, origin.index)
+        except ShootingError:
+            if origin.facts.get("criticality") != "degenerate":
+                where = self._where(origin.point[-1])
+                self.shortfalls.add(
+                    f"No cycle could be started at the {origin.kind} point at {where}."
+                )
+            return
+        if origin.kind == "period-doubling":
+            born_stable = (
+                tests(start.shot)[FOLD] * tests(origin.cycle.shot)[FOLD] > 0
+                if origin.cycle
+                else False
+            )
+            origin.facts["criticality"] = "supercritical" if born_stable else "subcritical"
+        if self._covered(start.shot, start.values[0]):
+            return
+        orbits, end = self._walk(start, doublings)
+        if end.reason != _NEUTRAL:
+            self._keep(CycleArc(orbits, (End(_REACHED[origin.kind], origin), end)))
+
+    def _keep(self, arc: CycleArc) -> None:
+        if _RETRACED in (end.reason for end in arc.ends):
+            return
+        for side, end in enumerate(arc.ends):
+            if end.failed:
+                where = self._where(arc.orbits[-side][0].values[0])
+                self.shortfalls.add(f"A branch of cycles stops at {where}: {end.reason}.")
+        for finding in arc.drop_false_folds():
+            self.findings.remove(finding)
+        self.arcs.append(arc)
+
+    def _covered(self, shot: Shot, value: float) -> bool:
+        return any(arc.holds(self.setting.ranges[0], shot, value) for arc in self.arcs)
+
+    def _walk(self, start: CyclePoint, doublings: int) -> tuple[Orbits, End]:
+        orbits: Orbits = [(start, None)]
+        points = [start]
+        walk = Walk(self.stepper, start, tests)
+        for stride in walk:
+            if ends.meets_parent([*points, stride.end]):
+                return orbits, self._halved(stride)
+            within = sorted(points_in(self.stepper, stride), key=lambda item: item[0])
+            for k, (share, finding) in enumerate(within):
+                assert finding.cycle is not None
+                if k:
+                    # An ordinary orbit between two bifurcations tells the stability there.
+                    with contextlib.suppress(ShootingError):
+                        length = stride.length * (share + within[k - 1][0]) / 2
+                        orbits.append((self.stepper.step(stride.start, length)[0], None))
+                kept = add_finding(self.setting, self.findings, finding, 1e-5)
+                if any(kept is earlier for _, earlier in orbits):
+                    return self._closed(orbits, kept)
+                if any(kept is other for arc in self.arcs for _, other in arc.orbits):
+                    return orbits, End(_RETRACED)
+                orbits.append((finding.cycle, kept))
+                if (
+                    kept is finding
+                    and finding.kind == "period-doubling"
+                    and doublings < self.most_doublings
+                ):
+                    self._origins.append((finding, doublings + 1))
+                elif kept is finding and finding.index >= 0:
+                    self._origins.append((finding, doublings))
+            orbits.append((stride.end, None))
+            points.append(stride.end)
+            if end := self._natural_end(points):
+                return orbits, end
+        if walk.ending == RANGE_END:
+            return orbits, End(RANGE_END)
+        return orbits, self._connection(points) or End(walk.ending, failed=True)
+
+    @staticmethod
+    def _closed(orbits: Orbits, again: Finding) -> tuple[Orbits, End]:
+        """One turn of a loop, from the bifurcation that has come round again."""
+        first = next(i for i, (_, finding) in enumerate(orbits) if finding is again)
+        return [*orbits[first:], orbits[first]], End(CLOSES)
+
+    def _halved(self, stride: Stride) -> End:
+        point = stride.start
+        reach = 2 * stride.length * abs(point.parameter_rates[0])
+        known = self._known("period-doubling", point, point.shot.period / 2, reach)
+        if known is None:
+            mesh = point.shot.mesh
+            half = Mesh(mesh.nodes[:1], np.array([point.shot.period / 2]), mesh.scales)
+            self._boundary_seeds.append((half, point.values))
+        return End(_REACHED["period-doubling"], known)
+
+    def _known(
+        self, kind: str, point: CyclePoint, period: float, reach: float = 0.0
+    ) -> Finding | None:
+        reach += 1e-3 * self.setting.ranges[0].unit(point.values[0])
+        near = {
+            finding: abs(finding.facts["period"] / period - 1)
+            for finding in self.findings
+            if finding.kind == kind and abs(finding.point[-1] - point.values[0]) < reach
+        }
+        return min((f for f in near if near[f] < 0.05), key=near.__getitem__, default=None)
+
+    def _connection(self, points: list[CyclePoint]) -> End | None:
+        finding = ends.connection(self.setting, points, self.findings)
+        if finding is None:
+            return None
+        return End(_REACHED[finding.kind], add_finding(self.setting, self.findings, finding, 1e-5))
+
+    def _natural_end(self, points: list[CyclePoint]) -> End | None:
+        setting, last = self.setting, points[-1]
+        if hopf := ends.shrinks_onto(setting, points, self.findings):
+            return End(_REACHED[hopf.kind], hopf)
+        if (species := ends.fading_species(setting, points)) is not None:
+            known = self._known("cycle-transcritical", last, last.shot.period)
+            if known is None and last.shot.flow.field.logarithmic[species]:
+                mesh = last.shot.mesh
+                nodes = np.where(np.arange(len(mesh.scales)) == species, ABSENT, mesh.nodes)
+                self._boundary_seeds.append((Mesh(nodes, mesh.durations, mesh.scales), last.values))
+            return End(_REACHED["cycle-transcritical"], known)
+        if ends.period_diverges(setting, points):
+            if end := self._connection(points):
+                return end
+            if last.shot.period > 1e3 * min(point.shot.period for point in points):
+                return End(ENDLESS_PERIOD)
+        highest = last.shot.flow.field.to_natural(last.shot.extremes)
+        if (np.abs(highest) > 1e5 * setting.largest).any():
+            return End(f"its amplitude {UNBOUNDED}")
+        moved = abs(last.values[0] - points[0].values[0]) / setting.ranges[0].unit(last.values[0])
+        neutral = all(abs(tests(p.shot)[FOLD]) < 1e-7 for p in itertools.islice(points, 12))
+        if neutral and moved < 1e-8 and (len(points) >= 12 or last.shot.amplitude > 0.5):
+            return End(_NEUTRAL)
+        return None

@@ -1,0 +1,104 @@
+"""The first orbit of a branch of cycles: off a Hopf point, a doubling or an invasion."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.bifurcation.cycles.stepping import CyclePoint, Stepper
+from trophic.bifurcation.findings import Finding
+from trophic.bifurcation.steady.normal_form import critical_pair
+from trophic.dynamics.cycles.shooting import Mesh, ShootingError, moved, scales_for
+from trophic.engine.field import ABSENT
+from trophic.engine.flow import Run
+
+Guess = tuple[Mesh, Array]  # and the change in the nodes that leads away from the point
+
+
+def _first_good(
+    stepper: Stepper, values: Array, guess: Callable[[float], Guess], sizes: Iterable[float]
+) -> CyclePoint:
+    span = stepper.setting.ranges[0]
+    for size in sizes:
+        mesh, away = guess(size)
+        try:
+            point, _ = stepper.correct(mesh, values, np.r_[away.ravel(), 0.0, 0.0])
+        except ShootingError:
+            continue
+        near = abs(point.values[0] - values[0]) < 2e-3 * span.unit(values[0])
+        if near and span.low <= point.values[0] <= span.high:
+            return point
+    raise ShootingError("no orbit was found next to it")
+
+
+def from_hopf(stepper: Stepper, hopf: Finding) -> CyclePoint:
+    system, field = hopf.system, stepper.flow.field
+    assert system is not None
+    state, values = hopf.point[:-1], hopf.point[-1:]
+    centre = field.to_working(state)
+    eigenvector = np.zeros(len(state), complex)
+    eigenvector[system.present] = critical_pair(system.jacobians(hopf.point[None, system.columns]))[
+        1
+    ][0]
+    scales = scales_for(
+        stepper.flow, np.array([centre, np.where(field.signed, stepper.setting.largest, centre)])
+    )
+    eigenvector /= np.where(field.logarithmic & (state != 0), state, scales)
+    # Turn to the ellipse's long axis, where the flow is across it.
+    eigenvector *= np.exp(-0.5j * np.angle(eigenvector @ eigenvector))
+    direction = eigenvector.real[centre != ABSENT] / np.abs(eigenvector.real).max()
+    heading = -eigenvector.imag * scales
+    point = Mesh(centre[None], np.array([hopf.facts["period"]]), scales, heading[None])
+
+    def guess(size: float) -> Guess:
+        return moved(stepper.flow, point, size * direction), direction
+
+    return _first_good(stepper, values, guess, (1e-2, 2e-3, 3e-4, 4e-5))
+
+
+def from_doubling(stepper: Stepper, doubling: CyclePoint) -> CyclePoint:
+    shot = doubling.shot
+    matrix, basis = shot.return_matrix
+    values, vectors = np.linalg.eig(matrix)
+    direction = vectors[:, np.argmin(np.abs(values + 1))].real @ basis
+    directions = []
+    for transfer, velocity in zip(shot.transfers, shot.end_velocities, strict=True):
+        directions.append(direction)
+        direction = transfer[:, : len(direction)] @ direction
+        direction = direction - velocity * (direction @ velocity) / (velocity @ velocity)
+    away = np.array([*directions, *(-d for d in directions)])
+    away /= np.abs(away).max()
+    mesh = shot.mesh
+    headings = None if mesh.headings is None else np.tile(mesh.headings, (2, 1))
+    twice = Mesh(np.tile(mesh.nodes, (2, 1)), np.tile(mesh.durations, 2), mesh.scales, headings)
+
+    def guess(size: float) -> Guess:
+        return moved(stepper.flow, twice, size * min(shot.amplitude, 1.0) * away), away
+
+    return _first_good(stepper, doubling.values, guess, (5e-3, 1e-3, 1e-4))
+
+
+def from_invasion(stepper: Stepper, boundary: CyclePoint, invader: int) -> CyclePoint:
+    old = boundary.shot.mesh
+    # How the invader's logarithm rises and falls round the orbit while it is too rare to matter
+    levels, peak = [-1e4], -math.inf
+    for node, duration in zip(old.nodes, old.durations, strict=True):
+        start = node.copy()
+        start[invader] = levels[-1]
+        run = Run(boundary.shot.flow, start, extremes=True)
+        run.advance(duration)
+        levels.append(float(run.state[invader]))
+        peak = max(peak, run.extremes[1, invader])
+
+    def guess(size: float) -> Guess:
+        nodes = old.nodes.copy()
+        nodes[:, invader] = (
+            np.array(levels[:-1]) - peak + math.log(size * stepper.setting.smallest[invader])
+        )
+        mesh = Mesh(nodes, old.durations, old.scales)
+        return mesh, np.tile(mesh.present == invader, (len(nodes), 1)).astype(float)
+
+    return _first_good(stepper, boundary.values, guess, (1e-3, 1e-4, 1e-5))

@@ -1,0 +1,225 @@
+"""One step along a curve of periodic orbits, by pseudo-arclength on the shooting equations.
+
+The unknowns are the nodes, in the mesh's units, and then the parameters. Length is measured
+against the orbit's own size and counts the logarithm of the period, so steps stay useful from a
+Hopf point to a homoclinic orbit. With two parameters, a `Condition` picks out the curve.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.bifurcation.system import Setting
+from trophic.dynamics.cycles.shooting import (
+    GROWTH_PER_SEGMENT,
+    Mesh,
+    ShootingError,
+    Shot,
+    mesh_along,
+    moved,
+    scales_for,
+    sections_of,
+    shoot,
+    trace,
+)
+from trophic.dynamics.kept_signs import with_signs_kept
+from trophic.engine.flow import Flow, Run, Section
+
+BRANCH_RTOL = 1e-10
+_PARAMETER_SHARE = 0.2
+_TOLERANCE = 5e-8
+_DIFFERENCE = 1e-5
+
+Condition = Callable[[Shot], float]
+
+
+@dataclass(frozen=True, eq=False)
+class CyclePoint:
+    """An orbit on the curve. `tangent` holds the unknowns' rates and then that of log(period)."""
+
+    shot: Shot
+    values: Array
+    tangent: Array
+    weights: Array
+
+    def reversed(self) -> CyclePoint:
+        return CyclePoint(self.shot, self.values, -self.tangent, self.weights)
+
+    @property
+    def parameter_rates(self) -> Array:
+        return self.tangent[-1 - len(self.values) : -1]
+
+    def alignment(self, other: CyclePoint) -> float:
+        """The cosine of the angle between two tangents."""
+        a, b = self.tangent * self.weights, other.tangent * self.weights
+        return float(a @ b / math.sqrt((a @ a) * (b @ b)))
+
+
+class Stepper:
+    """`narrows` are stretches of one parameter that a whole branch may fit into."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        condition: Condition | None = None,
+        narrows: Sequence[tuple[float, float]] = (),
+    ) -> None:
+        self._narrows = narrows
+        self.setting, self.condition = setting, condition
+        self.flow = Flow(with_signs_kept(setting.model), setting.names, BRANCH_RTOL)
+
+    def _weights(self, shot: Shot, values: Array) -> Array:
+        mesh, field = shot.mesh, self.flow.field
+        spans = np.maximum(
+            np.ptp(shot.extremes, axis=0) / mesh.scales, 0.5 * min(shot.amplitude, 1.0)
+        )
+        # A species that is only just invading can grow manyfold without changing anything else.
+        rare = field.logarithmic & (shot.extremes[1] < np.log(1e-2 * self.setting.smallest))
+        spans = np.where(rare, np.maximum(spans, 5.0), spans)[mesh.present]
+        units = self.setting.parameter_units(values)
+        for low, high in self._narrows:
+            units = np.minimum(units, 3 * (abs(values[0] - low) + abs(values[0] - high)))
+        nodes = np.tile(1 / spans, len(mesh.nodes)) / math.sqrt(len(mesh.nodes))
+        return np.concatenate([nodes, 1 / (_PARAMETER_SHARE * units), [1.0]])
+
+    def _condition_row(
+        self, shot: Shot, values: Array, matrix: Array, sections: list[Section]
+    ) -> Array:
+        """The condition's gradient, from differences along the surface of orbits."""
+        assert self.condition is not None
+        weights = self._weights(shot, values)[:-1]
+        directions = np.linalg.svd(matrix / weights)[2][len(matrix) :]
+        slopes = []
+        for direction in directions:
+            change = _DIFFERENCE * direction / weights
+            flow = self.flow.with_parameters(values + change[len(matrix) :])
+            nearby = shoot(flow, moved(flow, shot.mesh, change[: len(matrix)]), sections)
+            slopes.append((self.condition(nearby) - self.condition(shot)) / _DIFFERENCE)
+        return np.asarray(np.array(slopes) @ directions * weights)
+
+    def correct(
+        self, mesh: Mesh, values: Array, normal: Array, tolerance: float = _TOLERANCE
+    ) -> tuple[CyclePoint, int]:
+        """Newton's method in the plane through a guess, across `normal`. Counts its shots."""
+        flow = self.flow.with_parameters(values)
+        sections, normals = sections_of(flow, mesh)
+        size = len(mesh.nodes) * len(mesh.present)
+        period, offset, previous = (
+            float(mesh.durations.sum()),
+            np.zeros(size + len(values)),
+            math.inf,
+        )
+        row = np.empty((0, len(offset)))
+        for count in range(1, 10):
+            shot = shoot(flow, mesh, sections)
+            if shot.amplitude < 1e-8:
+                break
+            matrix, lengthening = shot.linearised(normals)
+            lengthening /= shot.period
+            extra = []
+            if self.condition:
+                if count in (1, 4):
+                    row = self._condition_row(shot, values, matrix, sections)[None]
+                extra = [self.condition(shot)]
+            drift = normal[:-1] @ offset + normal[-1] * math.log(shot.period / period)
+            right = np.zeros((len(offset), 2))
+            right[:, 0], right[-1, 1] = -np.concatenate([shot.mismatch, extra, [drift]]), 1.0
+            try:
+                system = np.vstack([matrix, row, normal[:-1] + normal[-1] * lengthening])
+                change, tangent = np.linalg.solve(system, right).T
+            except np.linalg.LinAlgError:
+                break
+            weights = self._weights(shot, values)
+            length = float(np.abs(np.append(change, lengthening @ change) * weights).max())
+            at_noise = length > 0.3 * previous and np.abs(shot.mismatch).max() < 300 * flow.rtol
+            # A multiplier close to 1 is only on the right side of it if the orbit is exact.
+            if length < tolerance and length > 1e-9 and count < 8 and not self.condition:
+                tolerance = 1e-9 if np.abs(shot.multipliers - 1).min() < 1e-4 else tolerance
+            closed = np.abs(shot.mismatch).max() < 5 * tolerance * min(shot.amplitude, 1.0) + 1e-9
+            if (length < tolerance and closed) or (at_noise and length < 1e-3):
+                tangent = np.append(tangent, lengthening @ tangent)
+                tangent /= np.linalg.norm(tangent * weights)
+                return CyclePoint(shot, values, tangent, weights), count
+            if not length < min(1.5, 2 * previous):
+                break
+            offset, values, previous = offset + change, values + change[size:], length
+            flow = self.flow.with_parameters(values)
+            mesh = moved(flow, shot.mesh, change[:size], math.exp(lengthening @ change))
+        raise ShootingError("Newton's method did not converge")
+
+    def step(
+        self,
+        here: CyclePoint,
+        length: float,
+        fixed: int | None = None,
+        tolerance: float = _TOLERANCE,
+    ) -> tuple[CyclePoint, int]:
+        """Go `length` along the tangent, and correct; with `fixed`, at that parameter's value."""
+        change = length * here.tangent
+        size = len(here.shot.mismatch)
+        mesh = moved(self.flow, here.shot.mesh, change[:size], math.exp(change[-1]))
+        normal = here.tangent * here.weights**2
+        if fixed is not None:
+            normal = np.eye(len(normal))[size + fixed] * normal[size + fixed]
+        new, shots = self.correct(mesh, here.values + change[size:-1], normal, tolerance)
+        nodes = ((new.shot.mesh.nodes - here.shot.mesh.nodes) / mesh.scales)[:, mesh.present]
+        taken = [
+            *nodes.ravel(),
+            *(new.values - here.values),
+            math.log(new.shot.period / here.shot.period),
+        ]
+        if np.linalg.norm((taken - change) * here.weights) > 0.45 * length + 2e-3:
+            raise ShootingError("the step lands on another branch")
+        return new, shots
+
+    def start(self, mesh: Mesh, values: Array) -> CyclePoint:
+        """The point of the curve nearest to an orbit, with either of its tangents."""
+        flow = self.flow.with_parameters(values)
+        sections, normals = sections_of(flow, mesh)
+        shot = shoot(flow, mesh, sections)
+        matrix, lengthening = shot.linearised(normals)
+        if self.condition:
+            matrix = np.vstack([matrix, self._condition_row(shot, values, matrix, sections)])
+        weights = self._weights(shot, values)
+        tangent = np.linalg.svd(matrix / weights[:-1])[2][-1] / weights[:-1]
+        tangent = np.append(tangent, lengthening @ tangent / shot.period)
+        return self.correct(shot.mesh, values, tangent * weights**2)[0]
+
+    def needs_new_mesh(self, here: CyclePoint) -> bool:
+        shot = here.shot
+        mesh = shot.mesh
+        outgrown = np.abs(np.log(scales_for(self.flow, shot.extremes) / mesh.scales)).max() > 0.7
+        speeds = np.abs(shot.end_velocities).max(axis=1)
+        sluggish = speeds.max() * shot.period < 0.5 * shot.amplitude
+        return bool(
+            outgrown or sluggish or shot.growth > 10 * GROWTH_PER_SEGMENT * max(1.0, shot.amplitude)
+        )
+
+    def remeshed(self, here: CyclePoint) -> CyclePoint:
+        """The same orbit and direction, on nodes chosen afresh."""
+        old, flow = here.shot.mesh, here.shot.flow
+        path = trace(flow, old)
+        mesh = mesh_along(flow, path)
+        new = self.start(mesh, here.values)
+        rates = [point.parameter_rates * point.weights[-2] for point in (here, new)]
+        if len(here.values) == 1 and np.abs(rates).min() > 1e-3:
+            return new if rates[0] @ rates[1] > 0 else new.reversed()
+        # Carry the old tangent to the new first node, to tell which way is forward.
+        time = path[np.argmax((path[:, 1:] == mesh.nodes[0]).all(axis=1)), 0]
+        starts = np.cumsum(old.durations) - old.durations
+        k, n = int(np.searchsorted(starts, time, "right")) - 1, len(old.present)
+        columns = np.zeros((flow.size, 1 + len(here.values)))
+        columns[old.present, 0] = here.tangent[k * n : (k + 1) * n] * old.scales[old.present]
+        run = Run(flow, old.nodes[k], tangents=columns)
+        run.advance(time - starts[k])
+        carried = np.zeros(len(new.tangent))
+        carried[:n] = (run.tangents @ np.r_[1.0, here.parameter_rates] / mesh.scales)[mesh.present]
+        normal = new.shot.end_velocities[-1] / np.linalg.norm(new.shot.end_velocities[-1])
+        carried[:n] -= (carried[:n] @ normal) * normal
+        carried[-1 - len(here.values) :] = here.tangent[-1 - len(here.values) :]
+        return new if (carried * new.weights**2) @ new.tangent > 0 else new.reversed()

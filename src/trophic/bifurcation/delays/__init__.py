@@ -1,0 +1,3 @@
+"""In: a model with delays and one range.
+Out: a `Diagram` of steady states and Hopf points.
+"""

@@ -1,0 +1,3 @@
+"""In: a model and two ranges.
+Out: a `Diagram` of curves and regions.
+"""

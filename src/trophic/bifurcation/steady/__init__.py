@@ -1,0 +1,3 @@
+"""In: steady states found across a parameter's range.
+Out: their branches and bifurcations.
+"""

@@ -1,0 +1,103 @@
+"""What happens where a steady state meets a kink, and which kinks cannot be handled."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.bifurcation.scalar_roots import bracketed_root
+from trophic.bifurcation.steady.points import hopf_test
+from trophic.dynamics.attractors.long_run import scattered_starts
+from trophic.engine.flow import Flow
+from trophic.errors import InputError
+from trophic.model.algebra.expression import uses
+from trophic.model.model import Model, anatomy
+
+_PATH_POINTS = 201
+
+
+@dataclass(frozen=True)
+class Border:
+    """Clarke's generalised Jacobian (1 - q) `before` + q `after`, at a steady state on a kink.
+
+    Attributes:
+        before, after: The one-sided Jacobians of the present variables. `before` applies at
+            the lower value of the parameter.
+        q, eigenvalues: The eigenvalues' paths, a row for each q from 0 to 1.
+        hopf_at: The q at which a pair is purely imaginary, if there is one.
+        turns_back: Whether an eigenvalue passes through zero, so that two states meet and vanish.
+    """
+
+    before: Array
+    after: Array
+    q: Array
+    eigenvalues: Array
+    hopf_at: float | None
+    turns_back: bool
+
+    @property
+    def kind(self) -> str:
+        return (
+            "border-collision" if self.hopf_at is None or self.turns_back else "discontinuous-hopf"
+        )
+
+
+def generalised_jacobian(before: Array, after: Array, points: int = _PATH_POINTS) -> Border:
+    def eigenvalues(q: Array) -> Array:
+        return np.sort(
+            np.linalg.eigvals(before + q[:, None, None] * (after - before)).astype(complex)
+        )
+
+    q = np.linspace(0, 1, points)
+    paths, hopf_at = eigenvalues(q), None
+    if len(before) > 1:
+        values = hopf_test(paths)[0]
+        for k in np.flatnonzero((values[1:] * values[:-1] < 0) | (values[:-1] == 0)).tolist():
+
+            def test(share: float, k: int = k) -> float:
+                return float(hopf_test(eigenvalues(q[k : k + 1] + share * q[1]))[0][0])
+
+            share = bracketed_root(test, values[k], values[k + 1], 1e-12)[0] if values[k] else 0.0
+            if hopf_test(eigenvalues(q[k : k + 1] + share * q[1]))[1][0] > 0:
+                hopf_at = float(q[k] + share * q[1])
+    turns_back = bool(np.linalg.det(before) * np.linalg.det(after) < 0)
+    return Border(before, after, q, paths, hopf_at, turns_back)
+
+
+def refuse_sliding(model: Model, scales: Array) -> None:
+    """Look along each threshold for a place where the rates on its two sides oppose each other."""
+    if not uses(anatomy(model).system.rates, "if"):
+        return
+    flow = Flow(model)
+    n, count = flow.size, len(flow.field.modes)
+    starts = flow.field.to_working(np.array(scattered_starts(model, 3 * scales, 400)))
+    for k in range(count):
+
+        def side(states: Array, k: int = k) -> Array:
+            return np.asarray(flow.parameters_at(states)[:, k - count] > 0)
+
+        sides = side(starts)
+        pairs = min(sides.sum(), (~sides).sum())
+        above, below = starts[sides][:pairs], starts[~sides][:pairs]
+        if not pairs:
+            continue
+        for _ in range(40):
+            middle = (above + below) / 2
+            higher = side(middle)[:, None]
+            above, below = np.where(higher, middle, above), np.where(higher, below, middle)
+        outputs = flow.field.linearised(above, flow.parameters_at(above))
+        gradient = outputs[:, n:].reshape(pairs, -1, n + 1)[:, n + k, :n]
+        flux = [(gradient * flow.velocity(states)).sum(axis=1) for states in (above, below)]
+        slides = flux[0] * flux[1] < -1e-6 * (flux[0] ** 2 + flux[1] ** 2)
+        if slides.any():
+            state = flow.field.to_natural(above[np.argmax(slides)])
+            where = ", ".join(
+                f"{name} = {x:.4g}" for name, x in zip(model.variables, state, strict=True)
+            )
+            raise InputError(
+                f"The equations jump at a threshold, and near {where} the two sides oppose each "
+                "other, so trajectories slide along it. bifurcate cannot follow sliding. Make the "
+                "switch continuous, with min, max, tanh or a Hill function."
+            )

@@ -1,0 +1,198 @@
+"""The steady states of one set of present species, on one smooth piece of the equations."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.bifurcation.parameter_range import LOCAL_UNITS, ParameterRange
+from trophic.dynamics.conservation import Reduction
+from trophic.dynamics.steady.balance import Balance, balances, term_sizes
+from trophic.dynamics.steady.pieces import Piece, smooth_pieces
+from trophic.engine.compiling.compiled import compile_function
+from trophic.errors import InputError
+from trophic.model.algebra.calculus import evaluate
+from trophic.model.algebra.expression import (
+    ZERO,
+    Expr,
+    as_expr,
+    names_in,
+    substitute,
+    symbol,
+    total,
+)
+from trophic.model.model import Model, anatomy
+
+_MOST_PIECES = 256
+# A branch has gone to infinity once it is this much larger than any state found by search.
+_ESCAPE = 1e5
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What is varied, and the smallest and largest sizes that each variable was seen to take."""
+
+    reduction: Reduction
+    ranges: tuple[ParameterRange, ...]
+    smallest: Array
+    largest: Array
+
+    @property
+    def model(self) -> Model:
+        return self.reduction.model
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(span.name for span in self.ranges)
+
+    def at(self, values: Sequence[float] | Array) -> Reduction:
+        """The model at given values of the varied parameters."""
+        return at_values(self.reduction, dict(zip(self.names, values, strict=True)))
+
+    def parameter_units(self, values: Array) -> Array:
+        widths, floors = self._unit_rule
+        return np.asarray(np.minimum(widths, np.abs(values) * LOCAL_UNITS + floors))
+
+    @cached_property
+    def _unit_rule(self) -> Array:
+        return np.array([(span.width, span.least_unit) for span in self.ranges]).T
+
+    @cached_property
+    def balance(self) -> Balance:
+        return Balance(self.model, self.names)
+
+    def pieces(self, present: Array) -> list[Piece]:
+        """The balances of the present species, in each of their smooth forms."""
+        zeros = {symbol(name): ZERO for name in itertools.compress(self.model.variables, ~present)}
+        kept = substitute(itertools.compress(balances(self.model), present), zeros)
+        pieces = list(itertools.islice(smooth_pieces(kept), _MOST_PIECES + 1))
+        if len(pieces) > _MOST_PIECES:
+            raise InputError(
+                f"The kinks cut this model into over {_MOST_PIECES} pieces. Smooth some."
+            )
+        return pieces
+
+
+def at_values(reduction: Reduction, values: dict[str, float]) -> Reduction:
+    full = reduction.full.with_values(values)
+    model = reduction.model.with_values(values) if reduction.totals else full
+    return Reduction(full, model, reduction.totals, reduction.offset, reduction.matrix)
+
+
+class SteadySystem:
+    """A continuation problem. A point is the present variables, then the varied parameters.
+
+    The margins are the borders of the piece, then the ranges that move with a parameter and the
+    densities that conserved totals replaced.
+    """
+
+    def __init__(self, setting: Setting, present: Array, piece: Piece) -> None:
+        self.setting, self.present, self.piece = setting, present, piece
+        model = setting.model
+        self.size = int(present.sum())
+        self.columns = np.flatnonzero(np.r_[present, [True] * len(setting.ranges)])
+        self._width = len(present) + len(setting.ranges)
+        signed = np.array(anatomy(model).signed)
+        self._floors = np.where(signed, 0.3 * setting.largest, 0.3 * setting.smallest)[present]
+        self._balance = setting.balance
+        if anatomy(model).system.has_kinks:
+            own = iter(piece.equations)
+            equations = [
+                next(own) if p else h for p, h in zip(present, balances(model), strict=True)
+            ]
+            self._balance = Balance(model, setting.names, equations)
+        box = [(-size * s, size) for size, s in zip(_ESCAPE * setting.largest, signed, strict=True)]
+        limits = list(piece.non_negative)
+        for i, name in enumerate(model.variables):
+            if name in model.ranges and names_in(ends := anatomy(model).system.ranges[name]) & {
+                *setting.names
+            }:
+                box[i] = (-np.inf if signed[i] else 0.0, np.inf)
+                limits += [symbol(name) - ends[0], ends[1] - symbol(name)]
+            elif name in model.ranges:
+                box[i] = model.ranges[name]
+        self.bounds = np.array([*box, *((span.low, span.high) for span in setting.ranges)])[
+            self.columns
+        ].T
+        limits += self._replaced_densities()
+        self.margin_count = len(limits)
+        inputs = (*model.variables, *setting.names)
+        self._margin_scales = np.empty(0)
+        if limits:
+            self._margins = compile_function(limits, inputs, model.parameters)
+            typical = [*setting.smallest, *(max(-span.low, span.high) for span in setting.ranges)]
+            values = {**model.parameters, **dict(zip(inputs, typical, strict=True))}
+            sizes = np.array(evaluate(term_sizes(limits), values))
+            self._margin_scales = np.where((sizes > 0) & np.isfinite(sizes), sizes, 1.0)
+
+    def _replaced_densities(self) -> list[Expr]:
+        reduction, names = self.setting.reduction, self.setting.model.variables
+        return [
+            total([as_expr(offset), *(w * symbol(n) for w, n in zip(row, names, strict=True))])
+            for name, signed, offset, row in zip(
+                reduction.full.variables,
+                anatomy(reduction.full).signed,
+                reduction.offset.tolist(),
+                reduction.matrix.tolist(),
+                strict=False,
+            )
+            if name not in names and not signed
+        ]
+
+    def embed(self, points: Array) -> Array:
+        """Points with a zero for each absent variable."""
+        whole = np.zeros((*points.shape[:-1], self._width))
+        whole[..., self.columns] = points
+        return whole
+
+    def equations(self, points: Array) -> tuple[Array, Array]:
+        values, _, slopes = self._balance(self.embed(points))
+        rows = self.columns[: self.size]
+        return values[:, rows], slopes[:, rows[:, None], self.columns]
+
+    def units(self, points: Array) -> Array:
+        units = np.abs(points)
+        units[..., : self.size] += self._floors
+        units[..., self.size :] = self.setting.parameter_units(points[..., self.size :])
+        return np.asarray(units)
+
+    def margins(self, points: Array) -> Array:
+        if not self.margin_count:
+            return np.empty((len(points), 0))
+        values = self._margins(self.embed(points), self._balance.parameters)
+        return np.asarray(np.nan_to_num(values / self._margin_scales))
+
+    def jacobians(self, points: Array) -> Array:
+        """The Jacobian of the present variables' rates."""
+        factored = self._balance.factored[self.present]
+        weights = np.where(factored, points[:, : self.size], 1.0)
+        with np.errstate(all="ignore"):
+            slopes = self.equations(points)[1][:, :, : self.size]
+            return np.asarray(np.nan_to_num(weights[:, :, None] * slopes))
+
+    def invasion_rates(self, points: Array) -> tuple[Array, Array]:
+        """Each absent species' growth rate when rare, and the size of its terms."""
+        values, sizes, _ = self.setting.balance(self.embed(points))
+        return values[:, ~self.present], sizes[:, ~self.present]
+
+    def eigenvalues(self, points: Array) -> Array:
+        """Those among the present variables, then the invasion rates."""
+        inner = (
+            np.linalg.eigvals(self.jacobians(points)) if self.size else np.empty((len(points), 0))
+        )
+        return np.hstack([inner, self.invasion_rates(points)[0]]).astype(complex)
+
+    @cached_property
+    def rates(self) -> tuple[Expr, ...]:
+        """The present variables' rates on this piece."""
+        names = itertools.compress(self.setting.model.variables, self.present)
+        factored = self._balance.factored[self.present]
+        return tuple(
+            symbol(name) * h if f else h
+            for name, f, h in zip(names, factored, self.piece.equations, strict=True)
+        )

@@ -1,0 +1,60 @@
+"""`trophic predict`."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import typer
+
+import trophic
+from trophic.cli import model_files, options
+from trophic.cli import trial_options as trial
+from trophic.cli.output import deliver
+
+
+@trial.with_trial_options
+def command(
+    trials: dict[str, Any],
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="Give r (prey growth), K (capacity), e (efficiency) and m (predator mortality).",
+        ),
+    ] = None,
+    model: Annotated[
+        str | None,
+        typer.Option("--model", metavar="MODEL", help="Another model; its f(N) is replaced."),
+    ] = None,
+    enrich: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose threshold to find; K by default.")
+    ] = None,
+    within: Annotated[
+        float, typer.Option(metavar="AICC", help="Use responses this near to the best.")
+    ] = 4.0,
+    bootstrap: Annotated[int, typer.Option(metavar="N", help="How many refits.")] = 200,
+    seed: trial.Seed = 0,
+    save: model_files.Save = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Carry feeding trials into dynamics: extinction, stable coexistence or cycles."""
+    from trophic.fitting.forecast.embedding import host_model
+
+    host = host_model(model, options.read_values(settings))
+    model_files.check_destination(save)
+    result = deliver(
+        lambda: trophic.predict(
+            trophic.fit(**trials, seed=seed),
+            model=host,
+            enrich=enrich,
+            within=within,
+            bootstrap=bootstrap,
+            seed=seed,
+        ),
+        out,
+        as_json,
+    )
+    named = [(f"{one.group or ''} {one.response}", one.model) for one in result.forecasts]
+    model_files.save_models(save, named)

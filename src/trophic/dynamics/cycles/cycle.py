@@ -1,0 +1,116 @@
+"""A limit cycle, as results report it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.conservation import Reduction
+from trophic.dynamics.cycles.shooting import Shot, trace
+from trophic.engine.field import ABSENT, Field
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A periodic orbit.
+
+    Attributes:
+        min, max: Each variable's true extremes.
+        log10_min: The minima as logarithms, which stay exact below 1e-308.
+        multipliers: The Floquet multipliers, largest first. Unless the model is forced, one is 1.
+        state: A point on the cycle, from which `simulate` follows it.
+        residual: The gap left after once round, as a share of the variables' sizes.
+    """
+
+    period: float
+    stable: bool
+    min: Mapping[str, float]
+    max: Mapping[str, float]
+    log10_min: Mapping[str, float]
+    multipliers: tuple[complex, ...]
+    state: Mapping[str, float]
+    residual: float
+    _path: Array = field(repr=False, compare=False)  # rows of the time and the full state
+
+
+def same_orbit(first: Shot, second: Shot) -> bool:
+    gap = np.abs(first.extremes - second.extremes) / first.mesh.scales
+    tolerance = 1e-4 * first.amplitude
+    return bool(abs(first.period / second.period - 1) < 1e-5 and gap.max() < tolerance + 1e-8)
+
+
+def distinct(shots: Iterable[Shot]) -> list[Shot]:
+    kept: list[Shot] = []
+    for shot in shots:
+        if not any(same_orbit(shot, other) for other in kept):
+            kept.append(shot)
+    return kept
+
+
+def all_multipliers(shot: Shot) -> Array:
+    """With the trivial one, and those for invasion by each absent species."""
+    return np.array([1.0, *shot.multipliers, *np.exp(np.minimum(shot.invasion, 700.0))])
+
+
+def full_extremes(
+    reduction: Reduction, coordinates: Field, extremes: Array, states: Array
+) -> Array:
+    """Minima, maxima and log10 of the minima of every variable, as three rows.
+
+    `states` are samples of the full state, for the variables that a conserved total replaced.
+    """
+    natural = coordinates.to_natural(extremes)
+    with np.errstate(all="ignore"):
+        exact = coordinates.logarithmic & (extremes[0] != ABSENT)
+        rows = np.array([*natural, np.where(exact, extremes[0] / np.log(10), np.log10(natural[0]))])
+        if not reduction.totals:
+            return rows
+        full = np.array([states.min(axis=0), states.max(axis=0), np.log10(states.min(axis=0))])
+    full[:, [reduction.full.variables.index(name) for name in coordinates.variables]] = rows
+    return full
+
+
+def as_cycle(
+    reduction: Reduction,
+    coordinates: Field,
+    path: Array,
+    extremes: Array,
+    multipliers: Array,
+    stable: bool,
+    residual: float,
+) -> Cycle:
+    """A cycle from its path and extremes in working coordinates."""
+    states = reduction.lift(coordinates.to_natural(path[:, 1:]))
+    rows = [*full_extremes(reduction, coordinates, extremes, states), states[0]]
+    lowest, highest, logarithms, start = (
+        dict(zip(reduction.full.variables, row.tolist(), strict=True)) for row in rows
+    )
+    ordered = multipliers[np.lexsort((-multipliers.imag, -np.abs(multipliers)))].astype(complex)
+    return Cycle(
+        period=float(path[-1, 0] - path[0, 0]),
+        stable=stable,
+        min=lowest,
+        max=highest,
+        log10_min=logarithms,
+        multipliers=tuple(ordered.tolist()),
+        state=start,
+        residual=residual,
+        _path=np.column_stack([path[:, 0], states]),
+    )
+
+
+def cycle_of(reduction: Reduction, shot: Shot) -> Cycle:
+    path = trace(shot.flow, shot.mesh, refine=200 if reduction.totals else 4)
+    residual = float(np.abs(shot.mismatch).max())
+    return as_cycle(
+        reduction,
+        shot.flow.field,
+        path,
+        shot.extremes,
+        all_multipliers(shot),
+        shot.stable,
+        residual,
+    )

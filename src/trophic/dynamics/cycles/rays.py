@@ -1,0 +1,123 @@
+"""The return map of a planar model on a ray from a steady state."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.engine.flow import Flow, Run, Section
+from trophic.engine.stepping.driver import Stop
+
+_MAX_STEPS = 4000
+_REACH = 1e3
+_NO_TANGENTS = np.zeros((2, 0))
+
+
+@dataclass(frozen=True)
+class Return:
+    """Where the orbit from a distance `start` along the ray next meets it.
+
+    An orbit that falls into the steady state comes back at 0. For one that never comes back,
+    `end` is NaN and `fate` tells its destination from others.
+    """
+
+    start: float
+    end: float
+    slope: float = math.nan
+    time: float = math.nan
+    noise: float = 0.0
+    fate: tuple[int, ...] = ()
+
+    @property
+    def gain(self) -> float:
+        return self.end - self.start
+
+    @property
+    def sign(self) -> int:
+        """1 if the orbit surely moves out, -1 if surely in, and otherwise 0."""
+        return (self.gain > self.noise) - (self.gain < -self.noise)
+
+
+class Ray:
+    """The half-line on which one variable, the `axis`, exceeds its steady value.
+
+    Distances along it are logarithms of a ratio for a density, and shares of `scales` otherwise.
+    """
+
+    def __init__(self, flow: Flow, centre: Array, scales: Array, axis: int) -> None:
+        self.flow, self.axis = flow, axis
+        self.centre = flow.field.to_working(centre)
+        self.units = np.where(flow.field.logarithmic, 1.0, scales)
+        self._ratio = not flow.field.signed[axis]
+        self._origin, self._scale = float(centre[axis]), float(scales[axis])
+        name = flow.model.variables[axis]
+        top = flow.model.ranges.get(name, (0.0, _REACH * scales[axis]))[1]
+        self.length = max(self.distance_at(top), 1e-2)
+        across = flow.velocity(self.states(np.geomspace(1e-3, self.length, 24)))[:, 1 - axis]
+        self._turn = 1.0 if across[0] > 0 else -1.0
+        # The share of the ray that orbits cross in one direction
+        self.transversality = float(np.mean(across * self._turn > 0))
+        self.slides = False
+
+    def values(self, distances: Array) -> Array:
+        """The axis variable at distances along the ray."""
+        if self._ratio:
+            return self._origin * np.exp(distances)
+        return self._origin + self._scale * distances
+
+    def distance_at(self, value: float) -> float:
+        if self._ratio:
+            return math.log(value / self._origin)
+        return (value - self._origin) / self._scale
+
+    def states(self, distances: Array) -> Array:
+        states = np.empty((len(distances), 2))
+        states[:] = self.centre
+        if self.flow.field.logarithmic[self.axis]:
+            states[:, self.axis] += distances
+        else:
+            states[:, self.axis] = self.values(distances)
+        return states
+
+    def _distance(self, state: Array) -> float:
+        if self.flow.field.logarithmic[self.axis]:
+            return float(state[self.axis] - self.centre[self.axis])
+        return self.distance_at(float(state[self.axis]))
+
+    def follow(self, distance: float, backward: bool = False) -> Return:
+        flow, axis = self.flow, self.axis
+        start = self.states(np.array([distance]))[0]
+        along, across = np.eye(2)[[axis, 1 - axis]]
+        section = Section(self.centre, across * (-self._turn if backward else self._turn), along)
+        run = Run(flow, start, tangents=_NO_TANGENTS, section=section, backward=backward)
+        stop = run.advance(1e18, _MAX_STEPS)
+        if stop != Stop.SECTION:
+            return self._lost(distance, run)
+        end = self._distance(run.state)
+        before, after = flow.velocity(np.array([start, run.state]))[:, 1 - axis].tolist()
+        if before * self._turn <= 0 or after == 0:
+            return Return(distance, math.nan, fate=(-1,))
+        slope = math.exp(min(run.divergence, 300.0)) * before / after
+        if self._ratio and not flow.field.logarithmic[axis]:
+            slope *= math.exp(distance - end)
+        noise = flow.rtol * (5 + run.steps * min(distance, 1.0)) * (1 + min(abs(slope), 1e3))
+        return Return(distance, end, slope, run.t, noise)
+
+    def _lost(self, distance: float, run: Run) -> Return:
+        self.slides |= run.stop == Stop.SLIDING
+        if run.stop != Stop.END:
+            return Return(distance, math.nan, fate=(int(run.stop),))
+        offset = np.clip((run.state - self.centre) / self.units, -100, 100)
+        if np.abs(offset).max() < 1e-7:
+            return Return(distance, 0.0, 0.0, math.inf)
+        return Return(distance, math.nan, fate=tuple(np.round(offset * 20).astype(int).tolist()))
+
+
+def best_ray(flow: Flow, centre: Array, scales: Array) -> Ray:
+    first = Ray(flow, centre, scales, 0)
+    if first.transversality == 1:
+        return first
+    return max(first, Ray(flow, centre, scales, 1), key=lambda ray: ray.transversality)

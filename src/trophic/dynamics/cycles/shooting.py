@@ -1,0 +1,336 @@
+"""Periodic orbits by multiple shooting from section to section.
+
+Each segment runs from its node until it meets the plane through the next node, however long
+that takes. With no time grid, a cycle that crawls through a trough is as easy as any other.
+Segments are cut where errors would grow much, so unstable cycles converge too.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.engine.field import ABSENT
+from trophic.engine.flow import Flow, Run, Section
+from trophic.engine.stepping.driver import Stop
+
+CYCLE_RTOL = 1e-11
+GROWTH_PER_SEGMENT = 200.0
+MAX_SEGMENTS = 120
+
+# An absent species rides along at this logarithm, where its change is its invasion rate.
+TRACE = -1e5
+_MAX_STEPS = 40_000
+
+
+class ShootingError(Exception):
+    """A guess led to no periodic orbit."""
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """A guess at an orbit: `nodes` in working coordinates, and the time from each to the next.
+
+    `scales` are the units in which distances are measured. `headings` are the directions of the
+    flow at the nodes, if known: in a stiff model the rates at a guessed node point elsewhere.
+    """
+
+    nodes: Array
+    durations: Array
+    scales: Array
+    headings: Array | None = None
+
+    @cached_property
+    def present(self) -> Array:
+        return np.flatnonzero(self.nodes[0] != ABSENT)
+
+
+@dataclass(frozen=True)
+class Shot:
+    """Every segment of a mesh, integrated. Only present species appear, in scaled units.
+
+    `transfers` are the derivatives of a segment's end by its start and then by the parameters,
+    at a fixed time.
+    """
+
+    flow: Flow
+    mesh: Mesh
+    ends: Array
+    end_velocities: Array
+    transfers: Array
+    divergence: float
+    invasion: Array  # the logarithm of the factor by which each absent species would grow
+    extremes: Array
+    growth: float  # the most by which an error grows within a segment
+
+    @cached_property
+    def period(self) -> float:
+        return float(self.mesh.durations.sum())
+
+    @cached_property
+    def mismatch(self) -> Array:
+        mesh = self.mesh
+        following = np.concatenate([mesh.nodes[1:], mesh.nodes[:1]])
+        return np.asarray(((self.ends - following) / mesh.scales)[:, mesh.present].ravel())
+
+    def linearised(self, normals: Array) -> tuple[Array, Array]:
+        """The derivatives of the mismatch and of the period, by all nodes and the parameters.
+
+        `normals` are those of the planes that the segments end on.
+        """
+        count, n, width = self.transfers.shape
+        flux = (normals * self.end_velocities).sum(axis=1)
+        delays = -(normals[:, None, :] @ self.transfers)[:, 0] / flux[:, None]
+        maps = self.transfers + self.end_velocities[:, :, None] * delays[:, None, :]
+        matrix = np.zeros((count * n, count * n + width - n))
+        for k in range(count):
+            rows, following = slice(k * n, (k + 1) * n), (k + 1) % count * n
+            matrix[rows, rows], matrix[rows, count * n :] = maps[k, :, :n], maps[k, :, n:]
+            matrix[rows, following : following + n] -= np.eye(n)
+        return matrix, np.concatenate([delays[:, :n].ravel(), delays[:, n:].sum(axis=0)])
+
+    @cached_property
+    def return_matrix(self) -> tuple[Array, Array]:
+        """The return map's derivative at the first node, and the basis of the plane it acts on."""
+        n = self.transfers.shape[1]
+        bases = np.linalg.svd(self.end_velocities[:, None, :])[2][:, 1:]
+        product = np.eye(n - 1)
+        with np.errstate(all="ignore"):
+            for k, transfer in enumerate(self.transfers):
+                product = bases[k] @ transfer[:, :n] @ bases[k - 1].T @ product
+        return np.nan_to_num(product), bases[-1]
+
+    @cached_property
+    def multipliers(self) -> Array:
+        """The Floquet multipliers among the present species, without the trivial one."""
+        volume = math.exp(min(self.divergence, 700.0))
+        if len(self.mesh.present) == 2:
+            return np.array([volume], complex)
+        values = np.linalg.eigvals(self.return_matrix[0]).astype(complex)
+        values = values[np.argsort(-np.abs(values))]
+        if len(values) == 2 and not values.imag.any() and abs(values[0]) > 1e-6:
+            # Rounding swamps a small multiplier, but their product is known exactly.
+            values[1] = volume / values[0]
+        return np.asarray(values)
+
+    @cached_property
+    def trivial_error(self) -> float:
+        """How far the multiplier along the orbit is from 1, segment by segment."""
+        n = self.transfers.shape[1]
+        mesh, ends = self.mesh, self.end_velocities
+        # A stiff model's rates at a node are noisy, and those at the last end are a mismatch away.
+        starts = (np.array([self.flow.velocity(mesh.nodes), mesh.headings]) / mesh.scales)[
+            ..., mesh.present
+        ]
+        carried = (self.transfers[:, :, :n] @ starts[..., None])[..., 0]
+        errors = np.abs(carried - ends).max(axis=2).min(axis=0)
+        return float((errors / np.abs(ends).max(axis=1)).max())
+
+    @cached_property
+    def half_way_gap(self) -> float:
+        """How far the orbit is from being a shorter one gone round twice, against its size."""
+        mesh = self.mesh
+        if len(mesh.present) < 3:
+            return 1.0
+        starts = np.cumsum(mesh.durations) - mesh.durations
+        k = int(np.searchsorted(starts, self.period / 2, "right")) - 1
+        run = Run(self.flow, mesh.nodes[k])
+        run.advance(self.period / 2 - starts[k], _MAX_STEPS)
+        return float(np.abs((run.state - mesh.nodes[0]) / mesh.scales).max() / self.amplitude)
+
+    @property
+    def stable(self) -> bool:
+        return bool((np.abs(self.multipliers) < 1).all() and (self.invasion < 0).all())
+
+    @cached_property
+    def amplitude(self) -> float:
+        present = self.mesh.present
+        return float((np.ptp(self.extremes[:, present], axis=0) / self.mesh.scales[present]).max())
+
+
+def scales_for(flow: Flow, extremes: Array) -> Array:
+    """Units for an orbit with these extremes: 1 for a logarithm, else the variable's size."""
+    sizes = np.abs(extremes).max(axis=0)
+    sizes = np.where(flow.field.signed, np.maximum(sizes, flow.typical_sizes), sizes)
+    return np.where(flow.field.logarithmic | (sizes < 1e-200), 1.0, sizes)
+
+
+def _unit_tangents(flow: Flow, state: Array, scales: Array) -> tuple[Array, Array]:
+    """A tangent for each present variable and sensitivity, and the lengths of the former.
+
+    A density's tangent is as long as the density, so that leaving a trough counts as no growth.
+    """
+    present = np.flatnonzero(state != ABSENT)
+    relative = ~(flow.field.logarithmic | flow.field.signed) & (state > 0)
+    lengths = np.where(relative, state, scales)[present]
+    tangents = np.zeros((flow.size, len(present) + len(flow.field.sensitivities)))
+    tangents[present, np.arange(len(present))] = lengths
+    return tangents, lengths
+
+
+def sections_of(flow: Flow, mesh: Mesh) -> tuple[list[Section], Array]:
+    """The plane that each segment ends on, across the flow, and its normal in scaled units."""
+    targets = np.concatenate([mesh.nodes[1:], mesh.nodes[:1]])
+    headings = flow.velocity(mesh.nodes) if mesh.headings is None else mesh.headings
+    normals = np.concatenate([headings[1:], headings[:1]]) / mesh.scales
+    lengths = np.abs(normals).max(axis=1, keepdims=True)
+    if not (np.isfinite(lengths).all() and lengths.all()):
+        raise ShootingError("a node is a steady state")
+    normals /= lengths
+    origins = np.where(targets == ABSENT, TRACE, targets)
+    planes = [Section(*pair) for pair in zip(origins, normals / mesh.scales, strict=True)]
+    return planes, normals[:, mesh.present]
+
+
+def _cross(run: Run, section: Section, expected: float, mesh: Mesh) -> tuple[float, Array, Array]:
+    """The crossing that best fits the expected time and place: its time, state and extremes."""
+    best, least = None, math.inf
+    present = mesh.present
+    reach = 1e-9 + np.abs((run.state - section.origin)[present] / mesh.scales[present]).max()
+    while run.advance(expected * (1 + min(least, 3.0)), _MAX_STEPS - run.steps) == Stop.SECTION:
+        if run.t < 1e-3 * expected:
+            continue
+        extremes = run.extremes
+        size = max(reach, ((extremes[1] - extremes[0]) / mesh.scales)[present].max())
+        distance = np.abs((run.state - section.origin) / mesh.scales)[present].max()
+        misfit = abs(math.log(run.t / expected)) + 2 * distance / size
+        if misfit < least:
+            best, least = (run.t, run.extended.copy(), extremes), misfit
+        if least < 0.03 or (run.t > expected and least < 0.3):
+            break
+    if best is None:
+        raise ShootingError(
+            "it slides along a threshold" if run.stop == Stop.SLIDING else "no return"
+        )
+    return best
+
+
+def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
+    n, present, scales = flow.size, mesh.present, mesh.scales
+    absent = mesh.nodes[0] == ABSENT
+    times, finals, extremes, growth = [], [], [], 0.0
+    for node, expected, section in zip(mesh.nodes, mesh.durations, sections, strict=True):
+        start = np.where(absent, TRACE, node)
+        tangents, lengths = _unit_tangents(flow, node, scales)
+        run = Run(flow, start, tangents=tangents, section=section, extremes=True)
+        t, final, bounds = _cross(run, section, expected, mesh)
+        final[n : n + n * len(present)] *= np.repeat(scales[present] / lengths, n)
+        growth = max(growth, run.growth)
+        times.append(t)
+        finals.append(final)
+        extremes.append(bounds)
+    rows, spans = np.array(finals), np.concatenate(extremes)
+    ends = np.where(absent, ABSENT, rows[:, :n])
+    transfers = rows[:, n:-1].reshape(len(rows), -1, n).transpose(0, 2, 1) / scales[:, None]
+    if not np.isfinite(rows).all():
+        raise ShootingError("errors grow without bound")
+    velocities = flow.velocity(ends)
+    return Shot(
+        flow=flow,
+        mesh=Mesh(
+            mesh.nodes, np.array(times), scales, np.concatenate([velocities[-1:], velocities[:-1]])
+        ),
+        ends=ends,
+        end_velocities=(velocities / scales)[:, present],
+        transfers=transfers[:, present],
+        divergence=float(rows[:, -1].sum()),
+        invasion=(rows[:, :n][:, absent] - TRACE).sum(axis=0),
+        growth=growth,
+        extremes=np.where(absent, ABSENT, [spans.min(axis=0), spans.max(axis=0)]),
+    )
+
+
+def moved(flow: Flow, mesh: Mesh, change: Array, stretch: float = 1.0) -> Mesh:
+    """A mesh with a scaled change added to its nodes."""
+    nodes = mesh.nodes.copy()
+    nodes[:, mesh.present] += change.reshape(len(nodes), -1) * mesh.scales[mesh.present]
+    densities = ~(flow.field.logarithmic | flow.field.signed)
+    if densities.any():
+        nodes[:, densities] = np.maximum(nodes[:, densities], 0.01 * mesh.nodes[:, densities])
+    return Mesh(nodes, mesh.durations * stretch, mesh.scales, mesh.headings)
+
+
+def converge(flow: Flow, mesh: Mesh) -> Shot:
+    """Newton's method from a guess. Raises `ShootingError` if it finds no orbit."""
+    sections, normals = sections_of(flow, mesh)
+    previous = math.inf
+    for iteration in range(16):
+        shot = shoot(flow, mesh, sections)
+        size = len(shot.mismatch)
+        try:
+            change = np.linalg.solve(shot.linearised(normals)[0][:, :size], -shot.mismatch)
+        except np.linalg.LinAlgError:
+            break
+        length = float(np.abs(change).max())
+        if shot.amplitude < 1e-7 or (iteration > 4 and length > 2 * previous):
+            break
+        # Near a multiplier of 1 the steps stall at rounding level, divided by the gap.
+        stalled = length > 0.3 * previous and np.abs(shot.mismatch).max() < 1e3 * flow.rtol
+        closed = np.abs(shot.mismatch).max() < 1e-8 * shot.amplitude + 1e3 * flow.rtol
+        if (length < 1e-9 * shot.amplitude and closed) or (
+            stalled and length < 1e-3 * shot.amplitude
+        ):
+            return shot
+        mesh = moved(flow, shot.mesh, change * min(1.0, 0.5 * shot.amplitude / length))
+        previous = length
+    raise ShootingError("Newton's method did not converge")
+
+
+def trace(flow: Flow, mesh: Mesh, refine: int = 4) -> Array:
+    """Rows of the time and the working state, once round an orbit."""
+    rows: list[Array] = []
+    start = 0.0
+    for node, duration in zip(mesh.nodes, mesh.durations, strict=True):
+        run = Run(flow, node, start, refine=refine)
+        start += duration
+        run.advance(start, _MAX_STEPS)
+        rows.append(run.samples()[bool(rows) :])
+    return np.concatenate(rows)
+
+
+def mesh_along(flow: Flow, path: Array) -> Mesh:
+    """A mesh for a nearly closed path of rows (time, state).
+
+    It starts where the orbit is fast and no density is small, and has a node wherever errors
+    from the last one have grown by `GROWTH_PER_SEGMENT`.
+    """
+    times, states = path[:, 0] - path[0, 0], path[:, 1:]
+    present = states[0] != ABSENT
+    scales = scales_for(flow, np.array([states.min(axis=0), states.max(axis=0)]))
+    speeds = np.abs(flow.velocity(states) / scales).max(axis=1)
+    natural = flow.field.to_natural(states)[:, present & ~flow.field.signed]
+    fullness = (natural / (natural.max(axis=0) + 1e-300)).min(axis=1, initial=1.0)
+    first = int(np.argmax((speeds * np.sqrt(fullness + 1e-300))[:-1]))
+    period = times[-1]
+    times = np.concatenate([times[first:-1], times[:first] + period]) - times[first]
+    states = np.concatenate([states[first:-1], states[:first]])
+    # Climbing out of a trough stretches errors by its depth, in any orbit however stable.
+    limit = GROWTH_PER_SEGMENT * max(1.0, float((np.ptp(states, axis=0) / scales).max()))
+    chosen = [0]
+    while len(chosen) <= MAX_SEGMENTS:
+        tangents, _ = _unit_tangents(flow, states[chosen[-1]], scales)
+        run = Run(flow, states[chosen[-1]], times[chosen[-1]], tangents=tangents)
+        if run.advance(period, _MAX_STEPS, limit) != Stop.TANGENTS_GREW:
+            break
+        following = max(int(np.searchsorted(times, run.t)) - 1, chosen[-1] + 1)
+        if following >= len(times) - 1:
+            break
+        chosen.append(following)
+    else:
+        raise ShootingError("it is too unstable to follow")
+    return Mesh(states[chosen], np.diff([*times[chosen], period]), scales)
+
+
+def cycle_through(flow: Flow, state: Array, period: float, backward: bool = False) -> Shot:
+    """The orbit near a state that almost returns after `period`, forwards or backwards."""
+    run = Run(flow, state, refine=3, backward=backward)
+    if run.advance(period, _MAX_STEPS) != Stop.END:
+        raise ShootingError("no return")
+    path = run.samples()
+    if backward:
+        path = path[::-1] * [-1, *[1] * flow.size]
+    return converge(flow, mesh_along(flow, path))

@@ -1,0 +1,41 @@
+"""What an analysis holds. Phase planes are drawn from this, and `Analysis` describes it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from trophic.arrays import Array
+from trophic.dynamics.attractors.stroboscope import StroboscopicMap
+from trophic.dynamics.attractors.survey import Attractor
+from trophic.dynamics.conservation import ConservedTotal, Reduction
+from trophic.dynamics.cycles.cycle import Cycle
+from trophic.dynamics.steady.states import SteadyState
+from trophic.model.model import Model
+from trophic.results import Result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Findings(Result):
+    model: Model
+    steady_states: tuple[SteadyState, ...]
+    steady_states_complete: bool
+    region: Mapping[str, tuple[float, float]]
+    smallest_density: float = 0.0
+    steady_state_families: tuple[tuple[Mapping[str, float], ...], ...] = ()
+    cycles: tuple[Cycle, ...] = ()
+    closed_orbits: bool = False
+    attractors: tuple[Attractor, ...] = ()
+    conserved: tuple[ConservedTotal, ...] = ()
+    stroboscopic_map: StroboscopicMap | None = None
+    _reduction: Reduction
+
+
+def reduction_of(findings: Findings) -> Reduction:
+    """The equations that were analysed, with any conserved totals held fixed."""
+    return findings._reduction
+
+
+def irregular_paths(findings: Findings) -> list[Array]:
+    """A stretch of each irregular attractor, as rows of the time and the state."""
+    return [a._path for a in findings.attractors if a._path is not None]

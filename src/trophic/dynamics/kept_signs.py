@@ -1,0 +1,28 @@
+"""Signed variables that their own equation keeps from changing sign."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from trophic.dynamics.delays.terms import past_symbols
+from trophic.model.algebra.expression import substitute
+from trophic.model.algebra.factoring import per_capita
+from trophic.model.model import Model, anatomy, with_system
+
+
+def with_signs_kept(model: Model) -> Model:
+    """Under x' = x g a signed variable never passes zero, so its troughs can be a density's."""
+    system = anatomy(model).system
+    if not system.signed:
+        return model
+    rates = substitute(system.rates, past_symbols(system.delays))
+    free = set(system.signed) - {name for event in system.events for name, _ in event.assignments}
+    kept = {
+        name
+        for name, rate in zip(model.variables, rates, strict=True)
+        if name in free
+        and model.initial[name] >= 0
+        and per_capita(rate, name, anatomy(model).signs)
+    }
+    signed = tuple(name for name in system.signed if name not in kept)
+    return with_system(model, replace(system, signed=signed)) if kept else model

@@ -1,0 +1,3 @@
+"""In: the findings of an analysis.
+Out: a `PhasePlane`.
+"""

@@ -1,0 +1,145 @@
+"""The equations that a steady state solves, in floating point.
+
+Where a density factors out, its balance is the per-capita rate. That has no root at zero, so
+Newton's method is not drawn to the boundary; absent species are handled by masks.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.engine.compiling.compiled import CompiledFunction, compile_function
+from trophic.model.algebra.calculus import jacobian
+from trophic.model.algebra.expression import CONDITIONS, Expr, choose, fold, node
+from trophic.model.model import Model, anatomy
+
+_NEWTON_STEPS = 120
+_ROUNDING = 1e-12
+
+
+def balances(model: Model) -> tuple[Expr, ...]:
+    return tuple(
+        g or f for g, f in zip(anatomy(model).per_capita, anatomy(model).system.rates, strict=True)
+    )
+
+
+def term_sizes(expressions: Sequence[Expr]) -> list[Expr]:
+    """How large each expression would be if nothing in it cancelled."""
+
+    def visit(part: Expr, sizes: list[Expr]) -> Expr:
+        if part.op in ("add", "sub"):
+            return sizes[0] + sizes[1]
+        if part.op in ("mul", "div"):
+            return sizes[0] * sizes[1] if part.op == "mul" else sizes[0] / node("abs", part.args[1])
+        if part.op in ("neg", "abs", "sin", "tan", "tanh", "atan"):
+            return sizes[0] if part.op != "tanh" else node("tanh", sizes[0])
+        if part.op == "pow" and part.args[1].value > 0:
+            return sizes[0] ** part.args[1]
+        if part.op == "if":
+            return choose(part.args[0], sizes[1], sizes[2])
+        if part.op in ("log", "cos"):
+            return node("abs", part) + 1
+        return part if part.op in CONDITIONS else node("abs", part)
+
+    return fold(expressions, visit)
+
+
+@lru_cache(maxsize=256)
+def _compiled(
+    equations: tuple[Expr, ...], inputs: tuple[str, ...], parameters: tuple[str, ...]
+) -> CompiledFunction:
+    rows = jacobian(equations, inputs)
+    outputs = [*equations, *term_sizes(equations), *(entry for row in rows for entry in row)]
+    return compile_function(outputs, inputs, parameters, optimised=False)
+
+
+class Balance:
+    """The balances and their derivatives, at one point or at rows of points.
+
+    A point is a state followed by the values of the `varied` parameters.
+    """
+
+    def __init__(
+        self, model: Model, varied: Sequence[str] = (), equations: Sequence[Expr] | None = None
+    ) -> None:
+        self.size = len(model.variables)
+        self.factored = np.array([rate is not None for rate in anatomy(model).per_capita])
+        self.signed = np.array(anatomy(model).signed)
+        self.parameters = np.array(list(model.parameters.values()), float)
+        inputs = (*model.variables, *varied)
+        self._function = _compiled(
+            tuple(equations or balances(model)), inputs, (*model.parameters,)
+        )
+
+    def __call__(
+        self, points: Array, parameters: Array | None = None
+    ) -> tuple[Array, Array, Array]:
+        """The balances, the sizes of their terms, and their derivatives by each coordinate."""
+        n = self.size
+        out = self._function(points, self.parameters if parameters is None else parameters)
+        return (
+            out[..., :n],
+            out[..., n : 2 * n],
+            out[..., 2 * n :].reshape((*out.shape[:-1], n, -1)),
+        )
+
+    def absent(self, points: Array) -> Array:
+        return np.asarray(self.factored & (points[..., : self.size] == 0))
+
+    def jacobian(self, points: Array, parameters: Array | None = None) -> Array:
+        """The Jacobian of the rates at steady states, where present species' balances vanish."""
+        n = self.size
+        values, _, slopes = self(points, parameters)
+        absent = self.absent(points)[..., None]
+        weights = np.where(self.factored, points[..., :n], 1.0)[..., None]
+        invasion = np.where(np.eye(n, dtype=bool), values[..., None], 0.0)
+        return np.where(absent, invasion, weights * np.where(absent, 0.0, slopes[..., :n]))
+
+    def residual(self, points: Array) -> Array:
+        """The largest balance as a share of its terms. Infinite where one is undefined."""
+        values, sizes, _ = self(points)
+        with np.errstate(all="ignore"):
+            shares = np.where(self.absent(points) | (values == 0), 0.0, np.abs(values) / sizes)
+        return np.asarray(np.nan_to_num(shares, nan=np.inf).max(axis=-1))
+
+    def holds(self, points: Array) -> Array:
+        return self.residual(points) < _ROUNDING
+
+    def scaled_system(self, states: Array, floors: Array) -> tuple[Array, Array, Array]:
+        """Balances and Jacobians in relative units, absent species masked, and those units."""
+        values, _, slopes = self(states)
+        absent = self.absent(states)
+        units = np.abs(states) + np.where(self.signed, 1e6, 1.0) * floors
+        with np.errstate(all="ignore"):
+            slopes = np.where(
+                absent[..., None] | absent[..., None, :], 0.0, slopes * units[..., None, :]
+            )
+            rows = np.abs(slopes).sum(axis=-1)
+            rows = np.where(rows > 0, rows, np.inf)
+            values, slopes = np.where(absent, 0.0, values) / rows, slopes / rows[..., None]
+        broken = ~np.isfinite(values + slopes.sum(axis=-1)).all(axis=-1)
+        values[broken], slopes[broken] = 0.0, 0.0
+        return values, slopes, units
+
+    def polish(self, starts: Array, floors: Array) -> Array:
+        """The steady states that damped Gauss-Newton steps reach from rows of starts."""
+        states = np.array(starts, float)
+        moving = np.ones(len(states), bool)
+        for _ in range(_NEWTON_STEPS):
+            values, slopes, units = self.scaled_system(states[moving], floors)
+            steps = -(np.linalg.pinv(slopes, rcond=1e-14) @ values[..., None])[..., 0]
+            steps = np.where(self.signed, np.clip(steps, -2, 2), np.clip(steps, -0.9, 5))
+            moved = states[moving] + np.where(self.absent(states[moving]), 0.0, steps * units)
+            states[moving] = np.where(self.signed | (moved > floors), moved, 0.0)
+            moving[moving] = (np.abs(steps).max(axis=-1) > 1e-14) & (
+                np.abs(moved).max(axis=-1) < 1e100
+            )
+            if not moving.any():
+                break
+        snapped = np.where(np.abs(states) < 1e-3 * floors, 0.0, states)
+        states = np.where(self.holds(snapped)[:, None], snapped, states)
+        return np.asarray(states[self.holds(states)])

@@ -1,0 +1,65 @@
+"""The region that is searched for steady states."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.model.algebra.calculus import derivative, evaluate
+from trophic.model.algebra.expression import names_in, walk
+from trophic.model.model import Model, anatomy
+
+
+@dataclass(frozen=True)
+class Region:
+    """`box` holds each variable's bounds. Sizes below `floors` count as zero.
+
+    `typical` bounds the sizes that the model's own numbers suggest, for starts and pictures.
+    """
+
+    box: Array
+    floors: Array
+    typical: tuple[float, float]
+
+
+def region_of(model: Model) -> Region:
+    """The stated ranges. Without one, from 0 to far beyond any number in the model."""
+    constants = [
+        float(part.value) for part in walk(anatomy(model).system.rates) if part.op == "number"
+    ]
+    sizes = np.abs([1.0, *constants, *model.parameters.values(), *model.initial.values()])
+    sizes = np.clip(sizes[sizes > 0], 1e-40, 1e40)
+    least, most = float(sizes.min()), float(sizes.max())
+    ceiling = 10.0 ** max(15, np.ceil(np.log10(1e3 * most / least)))
+    floor = 10.0 ** min(-30, np.floor(np.log10(1e-6 * least / most)))
+    box = np.array([model.ranges.get(name, (0.0, ceiling)) for name in model.variables])
+    floors = np.where(anatomy(model).signed, 1e-9 * (box[:, 1] - box[:, 0]), floor)
+    free = np.isin(model.variables, anatomy(model).system.signed)
+    reach = 10.0 ** np.ceil(np.log10(1e3 * most / least))
+    box[free], floors[free] = (-reach, reach), 1e-9 * least
+    # An angle has endlessly many steady values, so a little over a turn each way is searched.
+    angles = [
+        part.args[0]
+        for part in walk(anatomy(model).system.rates)
+        if part.op in ("sin", "cos", "tan")
+    ]
+    for i in np.flatnonzero(free):
+        name = model.variables[i]
+        slopes = [derivative(angle, name) for angle in angles]
+        slopes = [slope for slope in slopes if names_in([slope]) <= model.parameters.keys()]
+        if rates := [abs(rate) for rate in evaluate(slopes, model.parameters) if abs(rate) > 0]:
+            box[i] = np.array([-1, 1]) * (abs(model.initial[name]) + 7 / min(rates))
+    return Region(box, floors, (least, most))
+
+
+def scattered_states(model: Model, region: Region, count: int, seed: int = 0) -> Array:
+    """Seeded states: uniform in a stated range, and over the typical decades otherwise."""
+    shares = np.random.default_rng(seed).random((count, len(model.variables)))
+    least, most = region.typical
+    stated = np.array([name in model.ranges for name in model.variables])
+    low, high = region.box.T
+    signs = np.where(low < 0, np.random.default_rng(seed + 1).choice([-1, 1], shares.shape), 1)
+    sizes = least / 30 * (300 * most / least) ** shares
+    return np.where(stated, low + shares * (high - low), signs * sizes)

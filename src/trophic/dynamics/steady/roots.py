@@ -1,0 +1,170 @@
+"""Where the steady states are: proved by intervals where that works, else found by search."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.steady.balance import Balance
+from trophic.dynamics.steady.enclosures import MAX_VARIABLES, Enclosures, enclose_steady_states
+from trophic.dynamics.steady.region import Region, region_of, scattered_states
+from trophic.engine.flow import Flow, Run
+from trophic.model.algebra.expression import uses
+from trophic.model.model import Model, anatomy
+
+_STARTS_PER_FACE = 40
+_MOST_STARTS = 1500
+_SAME_STATE = 1e-4
+
+
+@dataclass(frozen=True)
+class Root:
+    """A steady state, with how far off each coordinate may be."""
+
+    state: Array
+    error: Array
+    proved: bool
+
+
+@dataclass(frozen=True)
+class RootSet:
+    """Isolated steady states, and rows of samples of each continuum of them.
+
+    `doubt` says why more may exist in the region, and is empty if none do.
+    """
+
+    roots: list[Root]
+    families: list[Array]
+    doubt: str
+    region: Region
+
+
+def _simplest_point(box: Array) -> Array:
+    """The centre of a box, or zero or a short decimal if the box allows it."""
+    centre = box.mean(axis=1)
+    short = np.array([float(f"{value:.12g}") for value in centre])
+    centre = np.where((box[:, 0] <= short) & (short <= box[:, 1]), short, centre)
+    return np.where((box[:, 0] <= 0) & (box[:, 1] >= 0), 0.0, centre)
+
+
+def _proved_roots(model: Model, found: Enclosures, balance: Balance, region: Region) -> list[Root]:
+    roots: list[Root] = []
+    may_jump = uses(anatomy(model).system.rates, "if")
+    for box in found.proved:
+        root = Root(_simplest_point(box), box[:, 1] - box[:, 0], proved=True)
+        if (root.error > 1e-9 * np.abs(root.state) + region.floors).any():
+            # An ill-conditioned root keeps a wide enclosure, whose centre may be well off it.
+            for state in balance.polish(root.state[None], region.floors):
+                if ((box[:, 0] <= state) & (state <= box[:, 1])).all():
+                    root = Root(state, 1e-9 * np.abs(state), proved=True)
+        if any((np.abs(root.state - r.state) <= root.error + r.error).all() for r in roots):
+            continue
+        # A root on the border of a piece may belong to the branch that does not apply there.
+        if not may_jump or balance.residual(root.state) < 1e-8:
+            roots.append(root)
+    return roots
+
+
+def _starts_for_large_system(model: Model, region: Region, balance: Balance) -> Array:
+    """The empty state, single species, and the survivors of some trajectories."""
+    n = len(model.variables)
+    initial = np.array(list(model.initial.values()))
+    starts = [np.zeros(n), initial, *(np.diag(initial) if n <= 60 else [])]
+    starts.append(initial * (balance(np.zeros(n))[0] > 0))  # those that can grow alone
+    flow = Flow(model, rtol=1e-6)
+    for start in [initial, *scattered_states(model, region, 8 if n <= 60 else 1)]:
+        run = Run(flow, flow.field.to_working(start))
+        run.advance(1e12, max_steps=3000 if n <= 60 else 600)
+        end = flow.field.to_natural(run.state)
+        starts.append(np.where(balance.factored & (end < 1e-9 * end.max()), 0.0, end))
+    return np.array(starts)
+
+
+def _lies_in_family(balance: Balance, states: Array, floors: Array) -> Array:
+    """Whether a step along a singular direction of the Jacobian leads to more steady states."""
+    _, slopes, units = balance.scaled_system(states, floors)
+    slopes += np.eye(states.shape[1]) * balance.absent(states)[:, None]
+    _, strengths, directions = np.linalg.svd(slopes)
+    in_family = np.zeros(len(states), bool)
+    for i in np.flatnonzero(strengths[:, -1] < 1e-9):
+        steps = 0.02 * np.outer([1, -1], directions[i, -1]) * units[i] * (states[i] != 0)
+        reached = balance.polish(states[i] + steps, floors)
+        distances = (np.abs(reached - states[i]) / units[i]).max(axis=1, initial=0)
+        in_family[i] = ((distances > 2e-3) & (distances < 0.1)).any()
+    return in_family
+
+
+def _inside(states: Array, region: Region) -> Array:
+    slack = 1e-12 * np.abs(region.box)
+    low, high = region.box[:, 0] - slack[:, 0], region.box[:, 1] + slack[:, 1]
+    return np.asarray(((low <= states) & (states <= high)).all(axis=-1))
+
+
+def _add_searched(
+    roots: list[Root], starts: Array, balance: Balance, region: Region
+) -> list[Array]:
+    """Add the isolated steady states reached from `starts`. Returns the families reached."""
+    reached = balance.polish(starts, region.floors)
+    distinct: list[Array] = []
+    near = np.where(balance.signed, 1e6, 1.0) * region.floors
+    for state in reached[_inside(reached, region)]:
+        known = np.array([*distinct, *(root.state for root in roots)]).reshape(-1, len(state))
+        if not (np.abs(known - state) <= _SAME_STATE * (np.abs(state) + near)).all(axis=1).any():
+            distinct.append(state)
+    if not distinct:
+        return []
+    states = np.array(distinct)
+    in_family = _lies_in_family(balance, states, region.floors)
+    for state in states[~in_family]:
+        _, slopes, units = balance.scaled_system(state[None], region.floors)
+        # A multiple root is known to half the digits, and its Jacobian no better.
+        regular = np.linalg.cond(slopes[0] + np.diag(balance.absent(state)), -2) > 1e-6
+        error = (
+            units[0] * (state != 0) * (1e-13 if regular and len(state) > MAX_VARIABLES else 1e-7)
+        )
+        roots.append(Root(state, error, proved=False))
+    members = states[
+        in_family & ((states == 0) | (np.abs(states) > 1e6 * region.floors)).all(axis=1)
+    ]
+    return [
+        members[((members != 0) == kind).all(axis=1)] for kind in np.unique(members != 0, axis=0)
+    ]
+
+
+def find_roots(model: Model, thorough: bool = True) -> RootSet:
+    """All steady states of a model that does not depend on time.
+
+    Unless `thorough`, the interval search gives up early.
+    """
+    region, balance = region_of(model), Balance(model)
+    roots: list[Root] = []
+    if len(model.variables) > MAX_VARIABLES:
+        doubt = f"with more than {MAX_VARIABLES} variables, steady states are found by search"
+        starts = _starts_for_large_system(model, region, balance)
+    else:
+        found = enclose_steady_states(model, region, thorough)
+        roots = [
+            r for r in _proved_roots(model, found, balance, region) if _inside(r.state, region)
+        ]
+        doubt = "a steady state is degenerate or singular, so its uniqueness is not proved"
+        if found.unfinished:
+            doubt = "the interval search did not finish, so some steady states come from a search"
+        elif not found.unresolved:
+            return RootSet(sorted(roots, key=_order), [], "", region)
+        centres = [_simplest_point(box) for box in found.unresolved]
+        rows = [np.array(centres[:: 1 + len(centres) // 40]).reshape(-1, len(model.variables))]
+        for present in found.unfinished:
+            rows.append(scattered_states(model, region, _STARTS_PER_FACE, len(rows)) * present)
+        starts = np.concatenate(rows)[:_MOST_STARTS]
+        if found.unfinished:
+            starts = np.concatenate([starts, _starts_for_large_system(model, region, balance)])
+    families = _add_searched(roots, starts, balance, region)
+    if families:
+        doubt = "the steady states are not isolated"
+    return RootSet(sorted(roots, key=_order), families, doubt, region)
+
+
+def _order(root: Root) -> tuple[float, ...]:
+    return (int(np.count_nonzero(root.state)), *(root.state == 0), *root.state)

@@ -1,0 +1,3 @@
+"""In: expressions, and kernels written in Python.
+Out: machine code, kept on disk.
+"""

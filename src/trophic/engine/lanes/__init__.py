@@ -1,0 +1,3 @@
+"""In: smooth equations and many starts or parameter values.
+Out: a summary of each run.
+"""

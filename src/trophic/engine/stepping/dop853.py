@@ -1,0 +1,93 @@
+"""One step of the explicit Runge-Kutta method of Dormand and Prince, of order 8."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.engine.compiling.kernel import subroutine
+from trophic.engine.stepping.dop853_tableau import COUPLING, DENSE_WEIGHTS, ERROR_WEIGHTS, NODES
+from trophic.engine.stepping.extended import (
+    END_SLOPE,
+    NEXT,
+    POLYNOMIAL,
+    TRIAL,
+    WEIGHT,
+    set_weights,
+    slope,
+)
+
+ERROR_EXPONENT = 1 / 8
+
+
+@subroutine
+def _stages(
+    run: Any, p: Array, linear: Array, y: Array, work: Array, first: Any, stop: Any
+) -> None:
+    h = run.h
+    for stage in range(first, stop):
+        target = NEXT if stage == END_SLOPE else TRIAL
+        for i in range(run.size):
+            change = 0.0
+            for earlier in range(stage):
+                change += COUPLING[stage, earlier] * work[earlier, i]
+            work[target, i] = y[i] + h * change
+        slope(run, p, linear, run.t + NODES[stage] * h, work[target], work[stage])
+
+
+@subroutine
+def explicit_step(run: Any, p: Array, linear: Array, table: Array, y: Array, work: Array) -> float:
+    """Try a step of `run.h` into the row NEXT. Returns its error as a share of that allowed."""
+    _stages(run, p, linear, y, work, np.int64(1), np.int64(END_SLOPE + 1))
+    set_weights(run, table, y, work)
+    fifth = third = 0.0
+    for i in range(run.size):
+        fifth_here = third_here = 0.0
+        for stage in range(END_SLOPE + 1):
+            fifth_here += ERROR_WEIGHTS[0, stage] * work[stage, i]
+            third_here += ERROR_WEIGHTS[1, stage] * work[stage, i]
+        fifth += (run.h * fifth_here * work[WEIGHT, i]) ** 2
+        third += (run.h * third_here * work[WEIGHT, i]) ** 2
+    if not third < math.inf:
+        return math.inf
+    return 0.0 if fifth == 0 else fifth / math.sqrt((fifth + 0.01 * third) * run.n)
+
+
+@subroutine
+def explicit_stiffness(run: Any, work: Array) -> float:
+    """The step times the fastest rate, from the two stages that share the step's end."""
+    rise = span = 0.0
+    for i in range(run.n):
+        rise += ((work[END_SLOPE, i] - work[END_SLOPE - 1, i]) * work[WEIGHT, i]) ** 2
+        span += ((work[NEXT, i] - work[TRIAL, i]) * work[WEIGHT, i]) ** 2
+    return float(run.h * math.sqrt(rise / span)) if span > 0 else 0.0
+
+
+@subroutine
+def explicit_polynomial(run: Any, p: Array, linear: Array, y: Array, work: Array) -> None:
+    """Fill in the dense output of the step just accepted."""
+    _stages(run, p, linear, y, work, np.int64(END_SLOPE + 1), np.int64(16))
+    h = run.h
+    for i in range(run.size):
+        d = e = f = g = 0.0
+        for stage in range(16):
+            rise = h * work[stage, i]
+            d += DENSE_WEIGHTS[0, stage] * rise
+            e += DENSE_WEIGHTS[1, stage] * rise
+            f += DENSE_WEIGHTS[2, stage] * rise
+            g += DENSE_WEIGHTS[3, stage] * rise
+        a = work[NEXT, i] - y[i]
+        b = h * work[0, i] - a
+        c = 2 * a - h * (work[0, i] + work[END_SLOPE, i])
+        # y + x(a + (1-x)(b + x(c + (1-x)(d + x(e + (1-x)(f + xg)))))), multiplied out
+        work[POLYNOMIAL, i] = y[i]
+        work[POLYNOMIAL + 1, i] = a + b
+        work[POLYNOMIAL + 2, i] = c - b + d
+        work[POLYNOMIAL + 3, i] = e + f - c - 2 * d
+        work[POLYNOMIAL + 4, i] = d + g - 2 * e - 3 * f
+        work[POLYNOMIAL + 5, i] = e + 3 * (f - g)
+        work[POLYNOMIAL + 6, i] = 3 * g - f
+        work[POLYNOMIAL + 7, i] = -g

@@ -1,0 +1,3 @@
+"""In: a model, a grid of values and a measure.
+Out: a `Sweep`.
+"""

@@ -1,0 +1,24 @@
+"""What the error models of feeding trials and of time series share."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.errors import unknown_name
+
+HALF_LOG_2PI = 0.5 * math.log(2 * math.pi)
+
+
+def errors_named(name: str, known: tuple[str, ...]) -> str:
+    by_letters = {candidate.replace("-", ""): candidate for candidate in known}
+    if found := by_letters.get("".join(filter(str.isalpha, str(name).lower()))):
+        return found
+    raise unknown_name("error model", str(name), known)
+
+
+def log_factorial(counts: Array) -> Array:
+    distinct, where = np.unique(counts, return_inverse=True)
+    return np.array([math.lgamma(count + 1) for count in distinct.tolist()])[where]

@@ -1,0 +1,3 @@
+"""In: fitted responses and a model to hold them.
+Out: a `Prediction`.
+"""

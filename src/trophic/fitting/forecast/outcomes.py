@@ -1,0 +1,121 @@
+"""What a model does in the long run, and when enrichment upsets it: quick enough for every draw."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.attractors.long_run import LongRun, long_run
+from trophic.dynamics.attractors.troubles import Trouble
+from trophic.dynamics.conservation import reduce_by_totals
+from trophic.dynamics.steady.states import SteadyState, find_steady_states
+from trophic.engine.field import ABSENT
+from trophic.engine.flow import Flow
+from trophic.model.model import Model, anatomy
+
+Outcome = Literal["extinction", "stable", "cycles", "depends-on-start", "unknown"]
+OUTCOMES: tuple[Outcome, ...] = ("extinction", "stable", "cycles", "depends-on-start", "unknown")
+
+# The threshold is sought within this factor of the model's value.
+SEARCH_FACTOR = 1e6
+
+
+def _densities(state: SteadyState) -> Array:
+    return np.array(list(state.state.values()))
+
+
+def _coexists(model: Model, state: SteadyState) -> bool:
+    return bool(((_densities(state) > 0) | anatomy(model).signed).all())
+
+
+def _outcome(model: Model, found: LongRun) -> Outcome:
+    ends: set[Outcome] = set()
+    for index in found.attracting:
+        ends.add("stable" if _coexists(model, found.steady_states[index]) else "extinction")
+    orbits = [shot.mesh.nodes for shot in found.cycles if shot.stable]
+    for states in (*orbits, *(irregular.path for irregular in found.irregular)):
+        ends.add("cycles" if (states > ABSENT).all() else "extinction")
+    if ends:
+        return "depends-on-start" if len(ends) > 1 else ends.pop()
+    if Trouble.NEUTRAL in found.troubles:
+        return "cycles"
+    # With nothing inside to attract them, bounded trajectories end on the boundary.
+    return "unknown" if found.troubles.keys() - {Trouble.LOOP} else "extinction"
+
+
+def _settle(flow: Flow, position: float, guess: Array) -> tuple[Array, float] | None:
+    """The steady state near a guess at exp(position), and its fastest rate of growth."""
+    flow, state, n = flow.with_parameters([math.exp(position)]), guess, flow.size
+    sizes = np.where(flow.field.logarithmic, 1.0, np.abs(guess) + 1e-300)
+    for _ in range(8):
+        jacobian = flow.linearisation(state)[:, :n]
+        try:
+            step = np.linalg.solve(jacobian, flow.velocity(state))
+        except np.linalg.LinAlgError:
+            return None
+        length, state = np.abs(step / sizes).max(), state - step
+        if not length < 3:
+            return None
+        if length < 1e-9:
+            growth = float(np.linalg.eigvals(jacobian).real.max())
+            return (
+                None
+                if (state < 0)[~flow.field.logarithmic & ~flow.field.signed].any()
+                else (state, growth)
+            )
+    return None
+
+
+def _threshold(model: Model, enrich: str, start: SteadyState) -> float:
+    """Follow coexistence up while it is stable, or down while it is not."""
+    flow, position = Flow(model, [enrich]), math.log(model.parameters[enrich])
+    state = flow.field.to_working(_densities(start))
+    direction = 1 if start.stable else -1
+    step, travelled, slope, narrowing = 0.4, 0.0, np.zeros(len(state)), False
+    while travelled < math.log(SEARCH_FACTOR):
+        found = _settle(flow, position + direction * step, state + slope * step)
+        if found is not None and (found[1] < 0) == start.stable:
+            state, slope = found[0], (found[0] - state) / step
+            position, travelled = position + direction * step, travelled + step
+            step = step / 2 if narrowing else min(1.5 * step, 0.4 + travelled / 4)
+        else:
+            narrowing, step = narrowing or found is not None, step / 2
+        if step < 1e-6:
+            return math.exp(position + direction * step)
+    return math.inf if start.stable else 0.0
+
+
+def _main_state(model: Model, states: Sequence[SteadyState]) -> SteadyState | None:
+    """The coexistence that is stable, or that a Hopf point could make so."""
+    candidates = [
+        state
+        for state in states
+        if _coexists(model, state)
+        and state.eigenvalues
+        and np.prod(-np.array(state.eigenvalues)).real > 0
+    ]
+    return max(candidates, key=lambda state: state.stable, default=None)
+
+
+def outcome_and_threshold(model: Model, enrich: str | None) -> tuple[Outcome, float]:
+    """The threshold is the value of `enrich` at which coexistence loses stability.
+
+    It is infinite if that never happens, 0 if coexistence is never stable, NaN if there is none.
+    """
+    reduction = reduce_by_totals(model)
+    model, found = reduction.model, long_run(reduction, quick=True)
+    outcome, states = _outcome(model, found), found.steady_states
+    if enrich is None:
+        return outcome, math.nan
+    for factor in (1.0, 30.0, 1e4):
+        richer = model.with_values({enrich: model.parameters[enrich] * factor})
+        if factor > 1:
+            states = find_steady_states(richer, thorough=False)[0]
+        if start := _main_state(richer, states):
+            with np.errstate(all="ignore"):
+                return outcome, _threshold(richer, enrich, start)
+    return outcome, math.nan

@@ -1,0 +1,224 @@
+"""`predict`: from fitted responses to the dynamics that they imply."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trophic.arguments import positive_number, whole_number
+from trophic.errors import InputError, listed, unknown_name
+from trophic.fitting.forecast.embedding import host_model, takes_predators, with_response
+from trophic.fitting.forecast.outcomes import OUTCOMES, Outcome, outcome_and_threshold
+from trophic.fitting.trials.bootstrap import MAX_DRAWS, percentile_interval, refits
+from trophic.fitting.trials.estimates import Fit
+from trophic.fitting.trials.fit import Fits
+from trophic.fitting.trials.selection import ABOUT_AS_WELL, in_group
+from trophic.model.algebra.calculus import evaluate
+from trophic.model.model import Model, anatomy, finite_number
+from trophic.progress import advance
+from trophic.results import Result
+
+# Thresholds that differ by more than this factor disagree.
+_DISAGREEING = 1.5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Forecast:
+    """What one fitted response implies.
+
+    Attributes:
+        model: With the response at its estimates.
+        outcome: At the estimates: `extinction`, `stable` coexistence, `cycles`,
+            `depends-on-start` where there are several, or `unknown`.
+        shares: The share of bootstrap draws with each outcome.
+        threshold: Where enrichment destabilises coexistence. Infinite if it never does, 0 if
+            coexistence is never stable, and NaN if there is none; `threshold_kind` says which.
+        threshold_interval: The central 95% of the draws that have coexistence.
+    """
+
+    response: str
+    group: str | None
+    delta_aicc: float
+    weight: float
+    model: Model
+    outcome: Outcome
+    shares: Mapping[Outcome, float]
+    threshold: float
+    threshold_kind: str
+    threshold_interval: tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Prediction(Result):
+    """The dynamics that feeding trials imply, with their uncertainty.
+
+    Attributes:
+        model: The model into which the responses were put.
+        forecasts: One for each group and each response that fits about as well as its best.
+        responses_agree: Whether, in every group, they give one outcome and like thresholds.
+        fits: What they were made from.
+    """
+
+    _topic = "prediction"
+
+    model: Model
+    forecasts: tuple[Forecast, ...]
+    responses_agree: bool
+    fits: Fits
+
+    def _by_group(self) -> dict[str | None, list[Forecast]]:
+        groups = dict.fromkeys(forecast.group for forecast in self.forecasts)
+        return {group: [f for f in self.forecasts if f.group == group] for group in groups}
+
+    def _columns(self) -> Any:
+        names = ("group", "response", "delta_aicc", "weight", "outcome", "threshold")
+        return [
+            {
+                **{name: getattr(one, name) for name in names},
+                **dict(
+                    zip(("threshold_low", "threshold_high"), one.threshold_interval, strict=True)
+                ),
+                **{f"share_{outcome}": share for outcome, share in one.shares.items()},
+            }
+            for one in self.forecasts
+        ]
+
+
+def _threshold_kind(threshold: float) -> str:
+    if math.isnan(threshold):
+        return "none"
+    return {math.inf: "always-stable", 0.0: "never-stable"}.get(threshold, "finite")
+
+
+def _forecast(fit: Fit, host: Model, enrich: str | None, draws: int, seed: int) -> Forecast:
+    surface = fit._surface
+    size = len(surface.curve.parameters)
+    best = list(fit.estimates.values())[:size]
+    if math.isnan(evaluate([surface.curve.expression], {**fit.estimates, "N": 1, "P": 1})[0]):
+        # Such as Ivlev's at h = 0, where only the limit exists
+        best = surface.coordinates.values(fit._estimation.peak.u)[:size].tolist()
+    model, names = with_response(host, surface.curve, best)
+    outcome, threshold = outcome_and_threshold(model, enrich)
+    drawn = surface.coordinates.values(refits(surface, fit._estimation, draws, seed))[:, :size]
+    results = []
+    for count, values in enumerate(drawn):
+        advance(f"Predicting with {fit.response}", count / draws)
+        results.append(
+            outcome_and_threshold(model.with_values(dict(zip(names, values, strict=True))), enrich)
+        )
+    return Forecast(
+        response=fit.response,
+        group=fit.group,
+        delta_aicc=fit.delta_aicc,
+        weight=fit.weight,
+        model=model,
+        outcome=outcome,
+        shares={name: sum(found == name for found, _ in results) / draws for name in OUTCOMES},
+        threshold=threshold,
+        threshold_kind=_threshold_kind(threshold),
+        threshold_interval=percentile_interval(np.array([value for _, value in results])),
+    )
+
+
+def _disagreements(forecasts: Sequence[Forecast], enrich: str | None) -> list[str]:
+    notes, start = [], f"Responses that fit about as well{in_group(forecasts[0].group)} disagree"
+    by_outcome: dict[str, list[str]] = {}
+    for one in forecasts:
+        by_outcome.setdefault(one.outcome, []).append(one.response)
+    if len(by_outcome) > 1:
+        sides = "; ".join(
+            f"{outcome} with {listed(names)}" for outcome, names in by_outcome.items()
+        )
+        notes.append(f"{start} on the outcome: {sides}. These trials cannot decide.")
+    known = sorted((f for f in forecasts if f.threshold >= 0), key=lambda f: f.threshold)
+    if known and known[-1].threshold > _DISAGREEING * known[0].threshold:
+        low, high = (
+            f"{f.threshold:.3g} with {f.response}".replace("inf with", "never with", 1)
+            for f in (known[0], known[-1])
+        )
+        notes.append(f"{start} on the {enrich} that destabilises: from {low} to {high}.")
+    return notes
+
+
+def _caveats(fits: Sequence[Fit], host: Model) -> list[str]:
+    notes = []
+    if loose := [f.response for f in fits if f.flags.keys() & {*f._surface.curve.parameters}]:
+        notes.append(
+            f"Some estimates of {listed(dict.fromkeys(loose))} are at a boundary or not "
+            "determined, so what follows from them is less sure than it looks."
+        )
+    if anatomy(host).system.noise:
+        notes.append("The model's noise is left out.")
+    return notes
+
+
+def predict(
+    fits: Fits,
+    values: Mapping[str, float] | None = None,
+    *,
+    model: Model | str | None = None,
+    enrich: str | None = None,
+    within: float = ABOUT_AS_WELL,
+    bootstrap: int = 200,
+    seed: int = 0,
+) -> Prediction:
+    """Put fitted responses into a model, and carry their uncertainty into its dynamics.
+
+    Args:
+        fits: From `trophic.fit`.
+        values: Parameters of the model, in the units of the trials. The standard model,
+            dN/dt = r*N*(1 - N/K) - f*P and dP/dt = (e*f - m)*P, needs r, K, e and m.
+        model: Another model, whose function f(N) or f(N, P) is replaced by each response.
+        enrich: The parameter whose threshold is sought; by default K, if there is one.
+        within: Use the responses whose AICc is at most this much above the best.
+        bootstrap: How many times to resample the trials and refit.
+        seed: Of the bootstrap.
+
+    For each draw, the attractors are found as in `analyze`, and the steady state of coexistence
+    is followed along `enrich` until its stability changes.
+    """
+    if not isinstance(fits, Fits):
+        raise InputError("predict takes the result of trophic.fit as its first argument.")
+    host, within = host_model(model, values), finite_number(within, "within")
+    draws = whole_number(bootstrap, "bootstrap", 1, MAX_DRAWS)
+    seed = whole_number(seed, "seed", 0, 2**53)
+    if within < 0:
+        raise InputError(f"within must be 0 or more, not {within:g}.")
+    enrich = enrich or ("K" if "K" in host.parameters else None)
+    if enrich is not None:
+        if enrich not in host.parameters:
+            raise unknown_name("parameter", enrich, host.parameters)
+        positive_number(host.parameters[enrich], enrich)
+    chosen = [fit for fit in fits.fits if fit.delta_aicc <= within]
+    interfering = [fit.response for fit in chosen if fit._surface.curve.has_interference]
+    if interfering and not takes_predators(host):
+        raise InputError(
+            f"The response {interfering[0]} depends on the predators, but the model's f takes "
+            "one argument. Write it as f(N, P), or choose others with --response."
+        )
+    forecasts = [_forecast(fit, host, enrich, draws, seed) for fit in chosen]
+    disagreements = [
+        note
+        for group in dict.fromkeys(fit.group for fit in chosen)
+        for note in _disagreements([one for one in forecasts if one.group == group], enrich)
+    ]
+    notes = [*disagreements, *_caveats(chosen, host), *fits.notes]
+    if enrich is None:
+        notes.append("The model has no K. For a threshold, name a parameter with --enrich.")
+    undecided = [f.response for f in forecasts if f.shares["unknown"] or f.outcome == "unknown"]
+    if undecided:
+        names = listed(dict.fromkeys(undecided))
+        notes.insert(0, f"With {names}, some draws blow up or do not settle; they are 'unknown'.")
+    return Prediction(
+        status="incomplete" if undecided else fits.status,
+        notes=tuple(notes),
+        settings={"enrich": enrich, "within": within, "bootstrap": draws, "seed": seed},
+        model=host,
+        forecasts=tuple(forecasts),
+        responses_agree=not disagreements,
+        fits=fits,
+    )

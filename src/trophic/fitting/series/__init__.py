@@ -1,0 +1,3 @@
+"""In: a model and tables of time series.
+Out: a `Calibration`.
+"""

@@ -1,0 +1,66 @@
+"""Warnings about a calibration: what the data do not settle, and what the model misses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from trophic.errors import listed
+from trophic.fitting.series.fitted import FittedSeries
+from trophic.fitting.uncertainty import (
+    BOUNDARY_FLAGS,
+    Estimation,
+)
+
+_CORRELATED = 0.99
+
+
+def identifiability(found: Estimation) -> list[str]:
+    names, notes = list(found.estimates), []
+    if ridge := [name for name, flag in found.flags.items() if flag == "ridge"]:
+        notes.append(
+            f"Not identifiable: {listed(ridge)}. Other values fit as well. "
+            "Fix one of them (--fix), or observe more."
+        )
+    if edge := [name for name, flag in found.flags.items() if flag in BOUNDARY_FLAGS]:
+        notes.append(f"At a boundary, with no standard error: {listed(edge)}.")
+    firm = [i for i, name in enumerate(names) if name not in found.flags]
+    if loose := [names[i] for i in firm if math.inf in map(abs, found.intervals[names[i]])]:
+        notes.append(f"The data limit these on one side only: {listed(loose)}.")
+    spread = np.sqrt(np.diag(found.covariance)) + 1e-150
+    correlation = found.covariance / np.outer(spread, spread)
+    pairs = [
+        f"{names[i]} with {names[j]} ({correlation[i, j]:+.3f})"
+        for i in firm
+        for j in firm
+        if i < j and abs(correlation[i, j]) > _CORRELATED
+    ]
+    if pairs:
+        notes.append(f"Hard to tell apart, since strongly correlated: {listed(pairs, 6)}.")
+    if found.unprofiled:
+        notes.append(
+            f"Profiles would take too long, so the intervals of {listed(found.unprofiled)} "
+            "come from their standard errors."
+        )
+    return notes
+
+
+def misfits(series: Sequence[FittedSeries], errors: str) -> list[str]:
+    notes = []
+    for name in series[0].residuals:
+        parts = [r[~np.isnan(r)] for one in series for r in [one.residuals[name]]]
+        count, squares = sum(map(len, parts)), sum(float(r @ r) for r in parts)
+        lagged = sum(float(r[1:] @ r[:-1]) for r in parts) / max(squares, 0.01 * count)
+        if lagged > max(0.3, 2.33 / math.sqrt(count)):
+            notes.append(
+                f"Successive residuals of {name} are correlated ({lagged:.2f}): the model misses "
+                "something, and the intervals are too narrow."
+            )
+        if errors == "poisson" and squares > count + 4 * math.sqrt(2 * count):
+            notes.append(
+                f"{name} scatters {squares / count:.2g} times as much as poisson errors allow. "
+                "Try --errors lognormal or normal."
+            )
+    return notes

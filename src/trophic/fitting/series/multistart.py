@@ -1,0 +1,140 @@
+"""The search of a calibration: from poor values to the highest peak.
+
+A long trajectory that is out of step with oscillating data gives no hint of the way. So each
+start is first fitted in short pieces, which are then joined (multiple shooting).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.fitting.series.experiment import Experiment
+from trophic.fitting.series.segments import Shooting
+from trophic.fitting.uncertainty import OutOfWork, Point
+from trophic.progress import advance
+
+MAX_STARTS = 60
+_LEAST_STARTS = 8
+_CONFIRMATIONS = 3
+_SAME_PEAK = 0.05
+_ROUGH = 1e-3
+# In the units of `Experiment.work_left`
+_SEARCH_WORK, _POLISH_WORK = 25e6, 4e6
+_MAX_NODE_VALUES = 240
+
+
+def _measured_states(experiment: Experiment, index: int, times: Array, values: Array) -> Array:
+    """Observed variables by interpolation, and the others at their starting values."""
+    one, field = experiment.series[index], experiment.flow.field
+    states = np.tile(experiment.origin(index, values)[0].clip(-30), (len(times), 1))
+    for j, name in enumerate(experiment.observed):
+        known = ~np.isnan(one.values[:, j])
+        if name in field.variables and known.any():
+            i, y = field.variables.index(name), one.values[known, j]
+            if not field.signed[i]:
+                y = np.where(y > 0, y, 0.3 * y[y > 0].min(initial=experiment.sizes[j]))
+            distinct, where = np.unique(one.t[known], return_inverse=True)
+            sums = np.bincount(where, np.log(y) if field.logarithmic[i] else y)
+            states[:, i] = np.interp(times, distinct, sums / np.bincount(where))
+    return states
+
+
+def _units(experiment: Experiment, values: Array) -> Array:
+    series = enumerate(experiment.series)
+    states = np.vstack([_measured_states(experiment, i, one.t, values) for i, one in series])
+    sizes = np.abs(states).max(axis=0)
+    return np.where(experiment.flow.field.logarithmic | (sizes == 0), 1.0, sizes / 2)
+
+
+def _matching_slopes(experiment: Experiment, u: Array) -> Array:
+    """Values whose rates match the data's own slopes. Nothing is integrated, so it is quick."""
+    from scipy.optimize import least_squares
+
+    box, n = experiment.unknowns.coordinates, experiment.flow.size
+    seen = [i for i, name in enumerate(experiment.model.variables) if name in experiment.observed]
+    values, parts = box.values(u), []
+    weights = 1 / _units(experiment, values)[seen]
+    for index, one in enumerate(experiment.series):
+        times = np.unique(one.t)
+        states = _measured_states(experiment, index, times, values)
+        parts.append((times, (states[1:] + states[:-1]) / 2, np.diff(states, axis=0)[:, seen]))
+
+    def misses(v: Array) -> tuple[Array, Array]:
+        found, slopes = [], []
+        for index, (times, middles, changes) in enumerate(parts):
+            flow, slots = experiment.flow_of(index, box.values(v), 1e-6)
+            steps, middle = np.diff(times)[:, None], float(times.mean())
+            found.append((flow.velocity(middles, middle)[:, seen] * steps - changes) * weights)
+            slope = np.zeros((*changes.shape, len(v)))
+            slope[..., slots] = flow.linearisation(middles, middle)[:, seen, n + 1 :]
+            slopes.append(slope * (steps * weights)[..., None] * box.stretch(v))
+        # A weak pull to the start keeps values that the slopes do not settle from wandering.
+        return (
+            np.append(np.concatenate(found), 0.01 * (v - u)),
+            np.vstack([np.concatenate(slopes).reshape(-1, len(v)), 0.01 * np.eye(len(v))]),
+        )
+
+    with np.errstate(all="ignore"), suppress(ValueError, np.linalg.LinAlgError):
+        limits = (box.lower, box.upper)
+        u = least_squares(lambda v: misses(v)[0], u, lambda v: misses(v)[1], limits, max_nfev=80).x
+    return u
+
+
+def _by_pieces(experiment: Experiment, u: Array, span: int) -> Array:
+    values = experiment.unknowns.coordinates.values(u)
+    shooting = Shooting(experiment, span, _units(experiment, values))
+    nodes = [
+        _measured_states(experiment, p.series, shooting.times[p.series][0][[p.first]], values)[0]
+        for p in shooting.pieces
+        if p.node is not None
+    ]
+    if not nodes:
+        return u
+    joined = shooting.coordinates.clip(np.append(u, np.array(nodes) / shooting.units))
+    for stiffness in (30.0, 1e3, 1e5):
+        shooting.stiffness = stiffness
+        joined = shooting.climb(joined, tolerance=30 * _ROUGH, iterations=30).u
+    return joined[: len(u)]
+
+
+def _starts(experiment: Experiment, whole: Shooting, seed: int) -> Iterator[Array]:
+    """The model's values by each route, then scattered ones by each in turn."""
+    unknowns, random = experiment.unknowns, np.random.default_rng(seed)
+    intervals = sum(len(times) - 1 for times, _ in whole.times)
+    shortest = max(2, math.ceil(intervals * experiment.flow.size / _MAX_NODE_VALUES))
+    can_match = unknowns.parameters and {*experiment.observed} & {*experiment.model.variables}
+    yield unknowns.start
+    for count in range(MAX_STARTS - 1):
+        u = unknowns.start
+        if count > 1:
+            width = (0.7, 1.5, 3.0)[count % 3]
+            drawn = [unknowns.scattered(random, width) for _ in range(6)]
+            u = max(drawn, key=lambda v: whole.at(v, _ROUGH).loglik)
+        if can_match and count % 2 == 0:
+            u = _matching_slopes(experiment, u)
+        yield u if count % 5 == 4 else _by_pieces(experiment, u, shortest * (1 + count % 4 // 2))
+
+
+def search(experiment: Experiment, whole: Shooting, seed: int) -> tuple[Point, int, int]:
+    """The highest peak found, how many starts reached it, and how many were tried."""
+    peaks: list[Point] = []
+    agreeing, experiment.work_left = 0, _SEARCH_WORK
+    with suppress(OutOfWork):
+        for u in _starts(experiment, whole, seed):
+            advance("Calibrating", len(peaks) / MAX_STARTS)
+            peak = whole.climb(u, tolerance=_ROUGH, iterations=60)
+            if peak.loglik > max((p.loglik for p in peaks), default=-math.inf) - 3:
+                with suppress(OutOfWork):
+                    peak = whole.climb(peak.u, tolerance=1e-6, iterations=150)
+            peaks.append(peak)
+            best = max(p.loglik for p in peaks)
+            agreeing = sum(p.loglik > best - _SAME_PEAK for p in peaks)
+            if len(peaks) >= _LEAST_STARTS and agreeing >= max(_CONFIRMATIONS, 7 - len(peaks) / 5):
+                break
+    experiment.work_left = _POLISH_WORK
+    return whole.climb(max(peaks, key=lambda p: p.loglik).u), agreeing, len(peaks)

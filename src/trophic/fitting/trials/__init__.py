@@ -1,0 +1,3 @@
+"""In: a table of feeding trials.
+Out: `Fits` of functional responses.
+"""

@@ -1,0 +1,103 @@
+"""The error models of feeding trials: their names, needs, constants and residuals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.errors import InputError
+from trophic.fitting.distributions import HALF_LOG_2PI, log_factorial
+from trophic.fitting.trials import likelihoods as kinds
+from trophic.fitting.trials.design import Design, Trials
+
+# In the order of their codes in `likelihoods`.
+ERRORS = ("binomial", "beta-binomial", "poisson", "negative-binomial", "lognormal", "normal")
+OVERDISPERSED = {"binomial": "beta-binomial", "poisson": "negative-binomial"}
+_EXTRA = {"beta-binomial": "rho", "negative-binomial": "dispersion"}
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """An error model as it applies to a design.
+
+    Attributes:
+        extra: The name of its own parameter, if it has one.
+        on_survivors: Whether it describes the number left, not the number eaten.
+    """
+
+    name: str
+    code: int
+    extra: str
+    on_survivors: bool
+
+    def observed(self, trials: Trials) -> Array:
+        return trials.left if self.on_survivors else trials.eaten
+
+    def rows(self, trials: Trials) -> Array:
+        """The observations in the form that the kernel takes."""
+        y = self.observed(trials)
+        spread = np.ones(len(y))
+        if self.code <= kinds.BETA_BINOMIAL:
+            constant = log_factorial(trials.prey) - log_factorial(y) - log_factorial(trials.left)
+        elif self.code <= kinds.NEGATIVE_BINOMIAL:
+            constant = -log_factorial(y)
+        elif self.code == kinds.LOGNORMAL:
+            y = np.log(y)
+            constant = -HALF_LOG_2PI - y
+        else:
+            constant = np.full(len(y), -HALF_LOG_2PI)
+            spread = spread if self.extra else trials.standard_error
+        return np.array([y, np.ones(len(y)), spread, constant])
+
+    def residuals(self, trials: Trials, mean: Array, extra: float) -> Array:
+        """Pearson's residuals: each has variance 1 if the model is right."""
+        y = self.observed(trials)
+        if self.code == kinds.LOGNORMAL:
+            y, mean = np.log(y), np.log(np.maximum(mean, 1e-300))
+        if self.code <= kinds.BETA_BINOMIAL:
+            variance = mean * (1 - mean / trials.prey) * (1 + (trials.prey - 1) * extra)
+        elif self.code <= kinds.NEGATIVE_BINOMIAL:
+            variance = mean * (1 + extra * mean)
+        else:
+            variance = np.full(len(y), extra**2) if self.extra else trials.standard_error**2
+        residuals: Array = (y - mean) / np.sqrt(np.maximum(variance, 1e-30))
+        return residuals
+
+
+def error_model(name: str, design: Design, trials: Trials) -> ErrorModel:
+    """Raises `InputError` if these trials cannot have such errors."""
+    code = ERRORS.index(name)
+    continuous = code >= kinds.LOGNORMAL
+    weighted = name == "normal" and not np.isnan(trials.standard_error).any()
+    extra = _EXTRA.get(name, "sigma" if continuous and not weighted else "")
+    model = ErrorModel(name, code, extra, design.grows or (design.survivors and continuous))
+    y = model.observed(trials)
+
+    def refuse(faulty: Array, values: Array, cause: str) -> None:
+        if faulty.any():
+            i = np.argmax(faulty)
+            raise InputError(f"Row {trials.row[i]}: {cause.format(f'{values[i]:.10g}')}")
+
+    needs_counts = f"{{}} is not a whole number, which {name} errors need. Pass --errors normal."
+    if not continuous:
+        refuse(y % 1 != 0, y, needs_counts)
+    if code <= kinds.BETA_BINOMIAL:
+        if design.grows:
+            raise InputError(f"Prey that breed cannot have {name} errors. Pass --errors poisson.")
+        refuse(trials.prey % 1 != 0, trials.prey, needs_counts)
+        refuse(trials.left < 0, y, "{} eaten is more than were offered. Pass --errors poisson.")
+    if code == kinds.LOGNORMAL:
+        refuse(y <= 0, y, "{} has no logarithm, which lognormal errors need. Pass --errors normal.")
+    return model
+
+
+def plain_errors(design: Design, trials: Trials, means: bool) -> str:
+    """The simplest error model that suits the measurements."""
+    if means:
+        return "normal"
+    measured = trials.left if design.survivors or design.grows else trials.eaten
+    if design.counted and not (design.grows and (measured > 0).all()):
+        return "poisson" if design.replaced or design.grows else "binomial"
+    return "lognormal" if (measured > 0).all() else "normal"

@@ -1,0 +1,92 @@
+"""Finding a model: in the catalogue, or in a file."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from trophic._version import FORMAT
+from trophic.errors import InputError, closest, printable
+from trophic.files import PathLike, read_text
+from trophic.model.language.tokens import Source
+from trophic.model.model import MAX_MODEL_BYTES, Model, parse_source
+
+_CATALOGUE = Path(__file__).parents[1] / "model" / "catalogue"
+_MAX_RESULT_BYTES = 500_000_000
+_CHOICE = re.compile(r"(.+\.(?:r|ode)):([^:/\\]+)", re.IGNORECASE)
+
+
+def catalogue_names() -> list[str]:
+    return sorted(file.stem for file in _CATALOGUE.glob("*.model"))
+
+
+def models() -> dict[str, str]:
+    """The catalogue: each model's name, with its title."""
+    return {name: load(name).title for name in catalogue_names()}
+
+
+def load(model: PathLike, values: Mapping[str, float] | None = None) -> Model:
+    """Read a model by its catalogue name, or from a file.
+
+    Args:
+        model: A name from `trophic.models()`, or a path. A catalogue name comes first, so write
+            `./name` for a file that has one. XPPAUT's `.ode` files and `.R` scripts for Grind,
+            deSolve or phaseR are read too, and never run. `file.R:name` picks one of several
+            models, and `file.ode:name` applies a `set`.
+            A `.json` result gives the model that it came from.
+        values: Parameters and starting values to set, as in `Model.with_values`. They also
+            supply those that an R script lacks.
+    """
+    if not isinstance(model, str | os.PathLike):
+        raise InputError("load takes a catalogue name or the path of a model file.")
+    name = os.fspath(model)
+    choice = ""
+    if not os.path.isfile(name) and (chosen := _CHOICE.fullmatch(name)):
+        name, choice = chosen.groups()
+    if isinstance(model, str) and name in catalogue_names():
+        path = _CATALOGUE / f"{name}.model"
+    elif os.path.exists(name):
+        path = Path(name)
+    else:
+        raise _not_found(name)
+    if path.suffix.lower() == ".json":
+        text = _model_in_result(read_text(path, _MAX_RESULT_BYTES), name)
+    else:
+        text = read_text(path, MAX_MODEL_BYTES)
+    if path.suffix.lower() == ".ode":
+        from trophic.formats.xpp.reader import read_ode
+
+        return read_ode(Source(text, name), choice, values or {})
+    if path.suffix.lower() == ".r":
+        from trophic.formats.r.reader import read_r
+
+        return read_r(Source(text, name), choice, values or {})
+    loaded = parse_source(text, name)
+    return loaded.with_values(values) if values else loaded
+
+
+def _model_in_result(content: str, name: str) -> str:
+    try:
+        result = json.loads(content)
+    except (ValueError, RecursionError):
+        result = None
+    if not (isinstance(result, dict) and isinstance(text := result.get("model"), str)):
+        raise InputError(f"{name} is not a result that holds a model. Name a .model file.")
+    if result.get("format") != FORMAT:
+        raise InputError(f"{name} is in a format that this version does not know. Upgrade trophic.")
+    return text
+
+
+def _not_found(name: str) -> InputError:
+    if "=" in name:
+        mend = "Save equations in a file, or pass them to trophic.parse."
+    elif os.path.exists(f"{name}.model"):
+        mend = f"Did you mean {name}.model?"
+    elif guess := closest(name, catalogue_names()):
+        mend = f"Did you mean {guess}?"
+    else:
+        mend = "Check the path, or list the catalogue with 'trophic models'."
+    return InputError(printable(f"'{name[:200]}' is neither a file nor a catalogue model. {mend}"))

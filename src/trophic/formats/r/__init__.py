@@ -1,0 +1,3 @@
+"""In: an R script for Grind, deSolve or phaseR.
+Out: a `Model`.
+"""

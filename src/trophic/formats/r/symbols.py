@@ -1,0 +1,144 @@
+"""The link between R's values and a draft: which names are parameters, and what they are worth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+from trophic.errors import Place
+from trophic.formats.draft import Draft, Entry, Kind
+from trophic.formats.r.values import UNKNOWN, List, Value, Vector, names_of
+from trophic.model.algebra.calculus import evaluate
+from trophic.model.algebra.expression import CONDITIONS, Expr, fold, node, number, symbol, walk
+from trophic.model.language.builtins import BUILT_IN, combine
+
+_MAX_WORK = 500_000
+# A value of more parts than this is written as a number.
+_LONGEST_VALUE = 15
+
+
+class Budget:
+    """The work that one file may take, over all its evaluations."""
+
+    def __init__(self) -> None:
+        self.left = _MAX_WORK
+
+    def spend(self, work: int, place: Place) -> None:
+        self.left -= work
+        if self.left < 0:
+            raise place.error("the script takes too long to follow.", "Use smaller loops.")
+
+
+class Symbols:
+    """Makes the entries of a draft as a model's code is followed."""
+
+    def __init__(self, draft: Draft, supplied: Mapping[str, float], budget: Budget) -> None:
+        self.budget = budget
+        self._definitions: dict[Expr, Expr] = {}
+        self.draft = draft
+        self.supplied = supplied
+        self.states: list[str] = []
+        # Names written out in c(), unlike those that arithmetic hands on.
+        self.tags: set[str] = set()
+        # Parameters that set a length or an index, and so cannot be varied.
+        self.frozen: set[str] = set()
+        # Entries known by position only, which take the first name that they are given.
+        self.nameless: set[str] = set()
+
+    def add(self, kind: Kind, key: str, spelling: str, place: Place, value: Expr | None) -> Expr:
+        self.draft.entries.setdefault(key, Entry(kind, spelling, place, value))
+        return symbol(key)
+
+    def missing(self, name: str, place: Place) -> Expr:
+        return self.add("parameter", f"missing:{name}", name, place, None)
+
+    def unnamed_parameter(self, position: int, place: Place) -> Expr:
+        key = f"missing at:{position}"
+        if key not in self.draft.entries:
+            self.nameless.add(key)
+        return self.add("parameter", key, f"p{position}", place, None)
+
+    def as_parameters(self, value: Value, origin: str, name: str, place: Place) -> Value:
+        """The same value with a parameter in place of each number."""
+        if isinstance(value, List):
+            items = [
+                self.as_parameters(item, f"{origin}:{k}", own or f"{name}{k}", place)
+                for k, (item, own) in enumerate(zip(value.items, names_of(value), strict=True), 1)
+            ]
+            return List(tuple(items), value.names, value.open)
+        if not isinstance(value, Vector):
+            return value
+        symbols, several = [], len(value.items) > 1
+        for k, (item, own) in enumerate(zip(value.items, names_of(value), strict=True)):
+            index = f"{k % value.rows + 1}_{k // value.rows + 1}" if value.rows else str(k + 1)
+            spelling = own if own and (several or origin == "parms") else name + index * several
+            symbols.append(symbol(key := f"{origin}:{k}"))
+            if key not in self.draft.entries:
+                self.add("parameter", key, spelling, place, self.constant(item, place))
+                if not own and (several or origin == "parms"):
+                    self.nameless.add(key)
+        return Vector(tuple(symbols), value.names, value.rows)
+
+    def name(self, item: Expr, name: str, place: Place, define: bool) -> Expr:
+        """What an assignment of one number leaves in `name`."""
+        entry = self.draft.entries.get(item.name) if item.op == "symbol" else None
+        if entry and item.name in self.nameless:
+            self.nameless.remove(item.name)
+            entry.spelling = name
+        elif entry and entry.kind == "variable" and entry.spelling != name and define:
+            if name in (self.draft.entries[key].spelling for key in self.states):
+                self.draft.warn(place, f"{name} is given the state that is named {entry.spelling}.")
+        if item.op == "symbol" or not define:
+            return item
+        defined = self.add("definition", f"local:{len(self.draft.entries)}", name, place, item)
+        self._definitions[defined] = self.written_out(item, place)
+        return defined
+
+    def written_out(self, item: Expr, place: Place) -> Expr:
+        """An expression with the definitions put in and our built-in functions applied."""
+
+        def visit(part: Expr, args: list[Expr]) -> Expr:
+            self.budget.spend(2, place)
+            if part.op != "call":
+                return self._definitions.get(part) or combine(part, args)
+            known = part.name[1:] in BUILT_IN
+            return combine(node("call", name=part.name[1:]), args) if known else UNKNOWN
+
+        return fold([item], visit)[0]
+
+    def value(self, item: Expr, place: Place, freeze: bool = False) -> float:
+        """The value of a constant, or else NaN. Only to `freeze` them are parameters constants."""
+        if item.op == "number":
+            return float(item.value)
+        item, values = self.written_out(item, place), {}
+        self.budget.spend(len(parts := walk([item])), place)
+        for part in parts:
+            entry = self.draft.entries.get(part.name)
+            if freeze and entry and entry.kind == "parameter":
+                if entry.spelling in self.supplied:
+                    entry.value = number(self.supplied[entry.spelling])
+                values[part.name] = self.value(entry.value, place) if entry.value else math.nan
+            elif part.op in ("symbol", "delay"):
+                return math.nan
+        self.frozen |= values.keys()
+        return evaluate([item], values)[0]
+
+    def constant(self, item: Expr, place: Place) -> Expr | None:
+        """A value from the script as it is to be written, or None if it is not known."""
+        parts, value = walk([item]), self.value(item, place)
+        if UNKNOWN in parts:
+            return None
+        if item.op in CONDITIONS or len(parts) > _LONGEST_VALUE:
+            return number(value) if math.isfinite(value) else item
+        return item
+
+    def is_logical(self, item: Expr) -> bool:
+        while item.name in self.draft.entries and (value := self.draft.entries[item.name].value):
+            item = value
+        return item.op in CONDITIONS
+
+    def whole(self, item: Expr, place: Place) -> int:
+        value = self.value(item, place, freeze=True)
+        if not value.is_integer():
+            raise place.error("a whole number that never changes is needed here.", "Write it out.")
+        return int(value)

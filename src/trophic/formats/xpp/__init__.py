@@ -1,0 +1,3 @@
+"""In: an XPPAUT file.
+Out: a `Model`.
+"""

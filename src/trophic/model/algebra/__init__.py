@@ -1,0 +1,3 @@
+"""In: expressions.
+Out: their values, derivatives, factors, terms and text.
+"""

@@ -1,0 +1,152 @@
+"""What the inner layers may know of a model. None of this is public."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+from types import MappingProxyType
+
+from trophic.errors import InputError
+from trophic.model.algebra.calculus import evaluate
+from trophic.model.algebra.expression import Expr, number
+from trophic.model.algebra.factoring import ANY_SIGN, NON_NEGATIVE, Signs, per_capita
+from trophic.model.system import System
+
+
+class Anatomy:
+    """A system with its values, and what follows from the two. `anatomy(model)` gives it.
+
+    `changed` holds the values that differ from the text, with a start named as `N(0)`.
+    """
+
+    def __init__(self, system: System, changed: Mapping[str, float] | None = None) -> None:
+        self.system, self.changed = system, dict(changed or {})
+        self.variables = system.variables
+        self._check_values()
+
+    @property
+    def title(self) -> str:
+        return self.header[0] if self.header else ""
+
+    @cached_property
+    def parameters(self) -> Mapping[str, float]:
+        written = self.system.parameters
+        values = dict(zip(written, evaluate(written.values(), {}), strict=True))
+        return MappingProxyType({k: self.changed.get(k, value) for k, value in values.items()})
+
+    @cached_property
+    def definitions(self) -> Mapping[str, float]:
+        return self._evaluate(self.system.constants)
+
+    @cached_property
+    def ranges(self) -> Mapping[str, tuple[float, float]]:
+        return MappingProxyType(self._evaluate_pairs(self.system.ranges))
+
+    @cached_property
+    def initial(self) -> Mapping[str, float]:
+        written = self._evaluate(self.system.initial)
+        values = {}
+        for name in self.variables:
+            low, high = self.ranges.get(name, (0.0, math.inf))
+            default = 1.0 if low <= 1 <= high else (low + high) / 2
+            values[name] = self.changed.get(f"{name}(0)", written.get(name, default))
+        return MappingProxyType(values)
+
+    @cached_property
+    def windows(self) -> dict[str, tuple[float, float]]:
+        """The extents to draw, where the text states them. They bound no search."""
+        return self._evaluate_pairs(self.system.windows)
+
+    @cached_property
+    def until(self) -> float | None:
+        """How long the text says a simulation should run, if it does."""
+        written = self.system.until
+        return None if written is None else evaluate([written], self.parameters)[0]
+
+    @cached_property
+    def signed(self) -> tuple[bool, ...]:
+        """For each variable, whether it may be negative."""
+        free = set(self.system.signed)
+        return tuple(k in free or self.ranges.get(k, (0.0,))[0] < 0 for k in self.variables)
+
+    @cached_property
+    def signs(self) -> dict[str, Signs]:
+        """The signs that each variable and parameter can have."""
+        signs = {k: frozenset({(v > 0) - (v < 0)}) for k, v in self.parameters.items()}
+        for name, signed in zip(self.variables, self.signed, strict=True):
+            signs[name] = ANY_SIGN if signed else NON_NEGATIVE
+        return signs
+
+    @cached_property
+    def per_capita(self) -> tuple[Expr | None, ...]:
+        """For each density that factors out of its own equation, the rate per head."""
+        return _per_capita_rates(self.variables, self.system.rates, tuple(self.signs.items()))
+
+    @cached_property
+    def exact_parameters(self) -> dict[str, Expr]:
+        """Parameter values as exact expressions, so that 1/7 stays 1/7."""
+        return {
+            name: number(self.changed[name]) if name in self.changed else written
+            for name, written in self.system.parameters.items()
+        }
+
+    @cached_property
+    def header(self) -> list[str]:
+        """The comment lines that open the text."""
+        lines = []
+        for line in self.system.source.text.strip().split("\n"):
+            if not line.lstrip().startswith("#"):
+                break
+            lines.append(line.strip().lstrip("#").strip())
+        return [line for line in lines if line]
+
+    def _evaluate(self, expressions: Mapping[str, Expr]) -> Mapping[str, float]:
+        values = evaluate(expressions.values(), self.parameters)
+        return MappingProxyType(dict(zip(expressions, values, strict=True)))
+
+    def _evaluate_pairs(
+        self, written: Mapping[str, tuple[Expr, Expr]]
+    ) -> dict[str, tuple[float, float]]:
+        ends = evaluate([end for pair in written.values() for end in pair], self.parameters)
+        return {name: (ends[2 * i], ends[2 * i + 1]) for i, name in enumerate(written)}
+
+    def _check_values(self) -> None:
+        for name, value in self.parameters.items():
+            if not math.isfinite(value):
+                cause = f"{name} is not a finite number."
+                raise self._fault(name, ("value",), cause, "Check for a division by zero.")
+        for kinds, extents in ((("range", "value"), self.ranges), (("window",), self.windows)):
+            for name, (low, high) in extents.items():
+                if not -math.inf < low < high < math.inf:
+                    cause = f"the {kinds[0]} of {name} is [{low:g}, {high:g}]."
+                    raise self._fault(name, kinds, cause, "Give a low end, then a high one.")
+        if self.until is not None and not 0 < self.until < math.inf:
+            cause = f"'until' is {self.until:g}."
+            raise self._fault("until", ("until",), cause, "Give a time above zero.")
+        for (name, value), signed in zip(self.initial.items(), self.signed, strict=True):
+            if not math.isfinite(value):
+                cause = f"{name}(0) is not a finite number."
+                raise self._fault(name, ("initial",), cause, "Check for a division by zero.")
+            if value < 0 and not signed:
+                cause = f"{name}(0) is {value:g}, but a density is never negative."
+                mend = f"To allow that, give it a range such as {name} in [-10, 10]."
+                raise self._fault(name, ("initial",), cause, mend)
+
+    def _fault(self, name: str, kinds: tuple[str, ...], cause: str, mend: str) -> InputError:
+        if not self.changed:
+            for statement in self.system.statements:
+                if statement.name == name and statement.kind in kinds:
+                    return self.system.source.error(statement.tokens[0], cause, mend)
+        return InputError(f"With these values, {cause} {mend}")
+
+
+@lru_cache(maxsize=256)
+def _per_capita_rates(
+    variables: tuple[str, ...], rates: tuple[Expr, ...], signs: tuple[tuple[str, Signs], ...]
+) -> tuple[Expr | None, ...]:
+    known = dict(signs)
+    return tuple(
+        None if known[name] == ANY_SIGN else per_capita(rate, name, known)
+        for name, rate in zip(variables, rates, strict=True)
+    )

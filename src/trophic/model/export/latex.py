@@ -1,0 +1,146 @@
+"""A model as LaTeX, written the way its author wrote it."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+from trophic.model.algebra.expression import ONE, Expr, fold
+from trophic.model.algebra.printing import (
+    AND,
+    ATOM,
+    COMPARISON,
+    NOT,
+    OR,
+    POWER,
+    PRODUCT,
+    SUM,
+    Printed,
+    number_text,
+)
+from trophic.model.language.syntax import Side, Statement
+from trophic.model.system import System
+
+_GREEK = frozenset(
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split()
+)
+_INFIX = {
+    "or": (r" \lor ", OR),
+    "and": (r" \land ", AND),
+    "lt": (" < ", COMPARISON),
+    "le": (r" \leq ", COMPARISON),
+    "eq": (" = ", COMPARISON),
+    "add": (" + ", SUM),
+    "sub": (" - ", SUM),
+}
+
+
+def _word(word: str) -> str:
+    if len(word) == 1 and (letter := unicodedata.name(word, "")).startswith("GREEK"):
+        spelt = letter.split()[-1].lower().replace("lamda", "lambda")
+        spelt = spelt.capitalize() if word.isupper() else spelt
+        word = spelt if spelt in _GREEK else word
+    if word in _GREEK:
+        return "\\" + word
+    return word if len(word) < 2 or word.isdigit() else r"\mathrm{" + word.replace("_", r"\_") + "}"
+
+
+def name_latex(name: str) -> str:
+    """A name with Greek letters spelt as such, and digits or what follows _ as a subscript."""
+    match = re.fullmatch(r"([^_]+?)(?:_([^_].*)|([0-9]+))?", name)
+    if match is None:
+        return r"\mathrm{" + name.replace("_", r"\_") + "}"
+    subscript = match[2] or match[3]
+    return _word(match[1]) + (f"_{{{_word(subscript)}}}" if subscript else "")
+
+
+def _bound(printed: Printed, at_least: int) -> str:
+    return printed[0] if printed[1] >= at_least else rf"\left({printed[0]}\right)"
+
+
+def _print(part: Expr, args: list[Printed]) -> Printed:
+    op = part.name if part.op == "call" else part.op
+    texts = [text for text, _ in args]
+    if part.op == "number":
+        digits, _, exponent = number_text(float(part.value)).partition("e")
+        if exponent:
+            return rf"{digits} \times 10^{{{int(exponent)}}}", SUM if part.value < 0 else PRODUCT
+        return digits, SUM if part.value < 0 else ATOM
+    if part.op in ("symbol", "pi"):
+        return name_latex(part.name or op), ATOM
+    if part.op in _INFIX:
+        sign, level = _INFIX[op]
+        return _bound(args[0], level) + sign + _bound(args[1], level + 1), level
+    if part.op == "mul":
+        right = _bound(args[1], PRODUCT)
+        left = texts[0] if part.args[0].op == "neg" else _bound(args[0], PRODUCT)
+        return left + (r" \cdot " if right[0].isdigit() else r"\,") + right, PRODUCT
+    if part.op == "div":
+        return rf"\frac{{{texts[0]}}}{{{texts[1]}}}", POWER
+    if part.op == "neg":
+        return "-" + _bound(args[0], PRODUCT), SUM
+    if part.op == "not":
+        return r"\lnot " + _bound(args[0], ATOM), NOT
+    if part.op == "pow":
+        return f"{{{_bound(args[0], ATOM)}}}^{{{texts[1]}}}", POWER
+    if op == "sqrt":
+        return rf"\sqrt{{{texts[0]}}}", POWER
+    if op == "abs":
+        return rf"\left|{texts[0]}\right|", ATOM
+    if op == "delay":
+        return rf"{texts[0]}\left(t - {_bound(args[1], PRODUCT)}\right)", ATOM
+    if op == "if":
+        cases = rf"{texts[1]} & \text{{if }} {texts[0]} \\ {texts[2]} & \text{{otherwise}}"
+        return rf"\begin{{cases}} {cases} \end{{cases}}", SUM
+    return rf"{name_latex(op)}\left({', '.join(texts)}\right)", ATOM
+
+
+def to_latex(expression: Expr) -> str:
+    return fold([expression], _print)[0][0]
+
+
+def _side(side: Side) -> str:
+    terms = [
+        ("" if count is ONE else _bound(fold([count], _print)[0], PRODUCT) + r"\,")
+        + name_latex(name)
+        for name, count in side
+    ]
+    return " + ".join(terms) or r"\emptyset"
+
+
+def _line(statement: Statement) -> str | None:
+    kind, name = statement.kind, name_latex(statement.name)
+    values = [to_latex(value) for value in statement.values]
+    names = [name_latex(other) for other in statement.names]
+    if kind in ("rate", "rate_term"):
+        sign = "=" if kind == "rate" else r"\mathrel{+}="
+        return rf"\frac{{d{name}}}{{dt}} &{sign} {values[0]}"
+    if kind == "reaction":
+        arrow = rf"\xrightarrow{{{values[0]}}}"
+        if len(values) == 2:
+            arrow = rf"\underset{{{values[1]}}}{{\overset{{{values[0]}}}{{\rightleftharpoons}}}}"
+        return f"{_side(statement.sides[0])} &{arrow} {_side(statement.sides[1])}"
+    if kind in ("at", "every", "when"):
+        changes = r",\ ".join(rf"{n} \gets {v}" for n, v in zip(names, values[1:], strict=True))
+        return rf"\text{{{kind} }} {'t = ' * (kind == 'at')}{values[0]} &:\ {changes}"
+    left = {
+        "value": name,
+        "total": name,
+        "function": f"{name}({', '.join(names)})",
+        "initial": f"{name}(0)",
+        "noise": rf"\text{{noise in }} {name}",
+    }.get(kind)
+    return None if left is None else f"{left} &= {values[0]}"
+
+
+def system_latex(system: System) -> str:
+    """An `aligned` block: the equations, then the parameters."""
+    lines, values = [], []
+    for statement in system.statements:
+        if statement.kind == "value" and statement.name in system.parameters:
+            values.append(f"{name_latex(statement.name)} = {to_latex(statement.values[0])}")
+        elif line := _line(statement):
+            lines.append(line)
+    lines += ["& " + r",\quad ".join(values[i : i + 6]) for i in range(0, len(values), 6)]
+    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"

@@ -1,1 +1,0 @@
-"""Other tools' files: XPPAUT and R. They are parsed, never run."""

@@ -1,0 +1,3 @@
+"""In: model text.
+Out: statements, and expressions with every name resolved.
+"""

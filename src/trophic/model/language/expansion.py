@@ -1,0 +1,146 @@
+"""Resolving names: definitions and functions are written out, and slips are explained."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
+
+from trophic.errors import InputError, closest
+from trophic.model.algebra.expression import PI, TIME, Expr, fold, rebuild, symbol, walk
+from trophic.model.language.builtins import ANY_NUMBER, BUILT_IN, as_number, combine
+from trophic.model.language.responses import RESPONSES
+from trophic.model.language.syntax import Statement
+from trophic.model.language.tokens import Source
+
+# Functions that call each other can double a model's size with every line.
+MAX_OPERATIONS = 200_000
+_MAX_SPLIT_LENGTH = 40
+
+LIBRARY = {response.function_name: response for response in RESPONSES.values()}
+FUNCTION_NAMES = frozenset(BUILT_IN) | frozenset(LIBRARY)
+
+
+def _as_product(name: str, known: Iterable[str]) -> list[str] | None:
+    """Known names that spell `name` when run together."""
+    names = set(known)
+    splits: dict[int, list[str]] = {0: []}
+    for end in range(1, min(len(name), _MAX_SPLIT_LENGTH) + 1):
+        for start in list(splits):
+            if name[start:end] in names and end not in splits:
+                splits[end] = [*splits[start], name[start:end]]
+    return splits.get(len(name))
+
+
+class Expander:
+    """Turns written expressions into ones over variables, parameters and time alone."""
+
+    def __init__(self, source: Source, atoms: Iterable[str], named: Mapping[str, Statement]):
+        self.source = source
+        self.values = {"pi": PI, "π": PI} | {name: symbol(name) for name in (TIME, *atoms)}
+        self.named = named
+        self.functions: dict[str, tuple[tuple[Expr, ...], Expr]] = {}
+        self._operations = 0
+        for name in self._in_dependency_order():
+            statement = named[name]
+            # No user can write this spelling, so a definition's own names are never captured.
+            local = {argument: symbol(f"{name}:{argument}") for argument in statement.names}
+            body = self.expand(statement.values[0], statement, local)
+            if statement.kind == "function":
+                self.functions[name] = (tuple(local.values()), body)
+            else:
+                self.values[name] = body
+
+    def _in_dependency_order(self) -> list[str]:
+        needs = {
+            name: [
+                part.name
+                for part in walk(statement.values)
+                if part.name in self.named and part.name not in statement.names
+            ]
+            for name, statement in self.named.items()
+        }
+        try:
+            return list(TopologicalSorter(needs).static_order())
+        except CycleError as error:
+            loop = error.args[1][::-1]
+            raise self.source.error(
+                self.named[loop[0]].tokens[0],
+                f"{loop[0]} is defined in terms of itself: {' -> '.join(loop[:12])}.",
+                f"Give one of these a value. For a rate of change, write d{loop[0]}/dt = ...",
+            ) from None
+
+    def expand(
+        self, written: Expr, statement: Statement, local: Mapping[str, Expr] | None = None
+    ) -> Expr:
+        def visit(part: Expr, args: list[Expr]) -> Expr:
+            if part.op == "symbol":
+                value = (local or {}).get(part.name) or self.values.get(part.name)
+                if value is None:
+                    raise self._undefined(part.name, statement)
+                return value
+            if part.op == "call":
+                return self._call(part, args, statement)
+            return combine(part, args)
+
+        return as_number(fold([written], visit)[0])
+
+    def _call(self, call: Expr, args: list[Expr], statement: Statement) -> Expr:
+        name = call.name
+        if name in self.functions:
+            formal, body = self.functions[name]
+            usage = self.named[name].names
+        elif name in LIBRARY:
+            usage, body = LIBRARY[name].arguments, LIBRARY[name].expression
+            formal = tuple(map(symbol, usage))
+        elif name in BUILT_IN:
+            count = max(len(args), 2) if BUILT_IN[name] == ANY_NUMBER else BUILT_IN[name]
+            usage = {"if": ("condition", "a", "b"), "delay": ("N", "tau")}.get(name, ("x",) * count)
+            self._check_count(name, usage, args, statement)
+            return combine(call, args)
+        else:
+            guess = closest(name, [*FUNCTION_NAMES, *self.functions])
+            mend = f"Did you mean {guess}?" if guess else f"Define it: {name}(x, y) = ..."
+            raise self.source.error(statement.token(name), f"{name} is not a function.", mend)
+        self._check_count(name, usage, args, statement)
+        actual = dict(zip(formal, map(as_number, args), strict=True))
+
+        def visit(part: Expr, inner: list[Expr]) -> Expr:
+            self._operations += 1
+            return actual.get(part) or rebuild(part, inner)
+
+        result = fold([body], visit)[0]
+        if self._operations > MAX_OPERATIONS:
+            raise self.source.error(
+                statement.token(name),
+                f"written out, the model has more than {MAX_OPERATIONS:,} operations.",
+                "Nest fewer function calls.",
+            )
+        return result
+
+    def _check_count(
+        self, name: str, usage: tuple[str, ...], args: list[Expr], statement: Statement
+    ) -> None:
+        if len(args) != len(usage):
+            raise self.source.error(
+                statement.token(name),
+                f"{name} takes {len(usage)} argument{'s' * (len(usage) > 1)}, not {len(args)}.",
+                f"Write {name}({', '.join(usage)}).",
+            )
+
+    def _undefined(self, name: str, statement: Statement) -> InputError:
+        token = statement.token(name)
+        if name in FUNCTION_NAMES or name in self.functions:
+            return self.source.error(token, f"{name} is a function.", f"Call it: {name}(...).")
+        known = [*self.values, *self.named, *statement.names]
+        following = statement.tokens[statement.tokens.index(token) + 1]
+        called = following.kind == "(" and following.start == token.end
+        mend = f"Give it a value: {name} = 1."
+        if factors := _as_product(name, known):
+            mend = f"To multiply, write {'*'.join(factors)}."
+        elif name == "e" and following.kind == "^":
+            mend = "For the exponential function, write exp(...)."
+        elif guess := closest(name, [*known, *(FUNCTION_NAMES if called else ())]):
+            mend = f"Did you mean {guess}? If not, give it a value: {name} = 1."
+        elif called:
+            mend = f"Define it as a function, {name}(x) = ..., or give it a value."
+        return self.source.error(token, f"{name} is not defined.", mend)

@@ -1,0 +1,186 @@
+"""The grammar of expressions, read by recursive descent.
+
+expression = conjunction {"or" conjunction}
+conjunction = negation {"and" negation}
+negation = {"not"} sum {comparison sum}
+sum = product {("+" | "-") product}
+product = signed {("*" | "/") signed | power}
+signed = {"+" | "-"} power
+power = atom ["^" signed]
+atom = number | name | function "(" expression {"," expression} ")" | "(" expression ")"
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Container
+from fractions import Fraction
+
+from trophic.errors import InputError
+from trophic.model.algebra.expression import Expr, node, number, symbol
+from trophic.model.language.tokens import Source, Token
+
+MAX_NESTING = 80
+_MAX_DIGITS = 100
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
+
+def _compare(kind: str, left: Expr, right: Expr) -> Expr:
+    if kind in ("==", "!="):
+        return node("eq", left, right) if kind == "==" else node("not", node("eq", left, right))
+    op = "le" if kind.endswith("=") else "lt"
+    return node(op, left, right) if kind.startswith("<") else node(op, right, left)
+
+
+class Reader:
+    """A cursor over one statement. Expressions come out as written, with no simplification."""
+
+    def __init__(self, source: Source, tokens: list[Token], functions: Container[str]) -> None:
+        self.source = source
+        self.tokens = tokens
+        self.functions = functions
+        self.position = 0
+        self._depth = 0
+
+    def peek(self, ahead: int = 0) -> Token:
+        return self.tokens[min(self.position + ahead, len(self.tokens) - 1)]
+
+    def take(self) -> Token:
+        token = self.peek()
+        self.position += 1
+        return token
+
+    def accept(self, *kinds: str) -> Token | None:
+        return self.take() if self.peek().kind in kinds else None
+
+    def expect(self, kind: str, mend: str) -> Token:
+        if token := self.accept(kind):
+            return token
+        wanted = {"name": "a name", "end": "the end of the statement"}.get(kind, f"'{kind}'")
+        raise self.unexpected(wanted, mend)
+
+    def unexpected(self, wanted: str, mend: str) -> InputError:
+        token = self.peek()
+        found = "the statement ends" if token.kind == "end" else f"found '{token.text[:40]}'"
+        return self.source.error(token, f"expected {wanted}, but {found}.", mend)
+
+    def expression(self) -> Expr:
+        result = self._conjunction()
+        while self.accept("or"):
+            result = node("or", result, self._conjunction())
+        return result
+
+    def _conjunction(self) -> Expr:
+        result = self._negation()
+        while self.accept("and"):
+            result = node("and", result, self._negation())
+        return result
+
+    def _negation(self) -> Expr:
+        negations = 0
+        while self.accept("not"):
+            negations += 1
+        result = left = self._sum()
+        chained = False
+        while token := self.accept(*_COMPARISONS):
+            right = self._sum()
+            comparison = _compare(token.kind, left, right)
+            result = node("and", result, comparison) if chained else comparison
+            left, chained = right, True
+        for _ in range(negations):
+            result = node("not", result)
+        return result
+
+    def _sum(self) -> Expr:
+        result = self.product()
+        while token := self.accept("+", "-"):
+            result = node("add" if token.kind == "+" else "sub", result, self.product())
+        return result
+
+    def product(self) -> Expr:
+        result = self._signed()
+        divided = False
+        while True:
+            token = self.peek()
+            if self.accept("*", "/"):
+                divided = token.kind == "/"
+                result = node("div" if divided else "mul", result, self._signed())
+            elif token.kind == "number":
+                raise self.source.error(
+                    token,
+                    "a number follows with no operator before it.",
+                    "Put * or + between them. Decimals take a point, and no spaces.",
+                )
+            elif token.kind not in ("name", "("):
+                return result
+            elif divided:
+                raise self.source.error(
+                    token, "a/b c is ambiguous.", "Write a/(b*c) or (a/b)*c, whichever is meant."
+                )
+            else:
+                result = node("mul", result, self._signed())
+
+    def _signed(self) -> Expr:
+        negative = False
+        while token := self.accept("+", "-"):
+            negative ^= token.kind == "-"
+        self._depth += 1
+        if self._depth > MAX_NESTING:
+            raise self.source.error(
+                self.peek(),
+                f"the expression is nested more than {MAX_NESTING} deep.",
+                "Give its inner parts names of their own.",
+            )
+        result = self._atom()
+        if self.accept("^"):
+            result = node("pow", result, self._signed())
+        self._depth -= 1
+        return node("neg", result) if negative else result
+
+    def _atom(self) -> Expr:
+        if token := self.accept("number"):
+            return self._number(token)
+        if opening := self.accept("("):
+            inner = self.expression()
+            self._close(opening)
+            return inner
+        token = self.accept("name")
+        if token is None:
+            brackets = self.peek().kind == "["
+            mend = "Use round brackets." if brackets else "Complete the expression."
+            raise self.unexpected("a number, a name or '('", mend)
+        if self.peek().kind != "(" or not (token.text in self.functions or self._holds_comma()):
+            return symbol(token.text)
+        opening = self.take()
+        arguments = [self.expression()]
+        while self.accept(","):
+            arguments.append(self.expression())
+        self._close(opening)
+        return node("call", *arguments, name=token.text)
+
+    def _holds_comma(self) -> bool:
+        """Whether the bracket ahead holds arguments, so that it cannot be a factor."""
+        depth = 0
+        for index in range(self.position, len(self.tokens)):
+            kind = self.tokens[index].kind
+            depth += (kind == "(") - (kind == ")")
+            if depth == 0 or (depth == 1 and kind == ","):
+                return depth == 1
+        return False
+
+    def _close(self, opening: Token) -> None:
+        if self.peek().kind == "end":
+            raise self.source.error(opening, "this bracket is never closed.", "Add a ')'.")
+        self.expect(")", "Compare with ==." if self.peek().kind == "=" else "Check the brackets.")
+
+    def _number(self, token: Token) -> Expr:
+        digits = token.text.lower().partition("e")[0]
+        if len(token.text) <= _MAX_DIGITS and not digits.strip("0."):
+            return number(0)
+        if len(token.text) > _MAX_DIGITS or not 0 < abs(float(token.text)) < math.inf:
+            raise self.source.error(
+                token,
+                "this number is out of range.",
+                f"Keep numbers between 1e-308 and 1e308, with at most {_MAX_DIGITS} digits.",
+            )
+        return number(Fraction(token.text))

@@ -1,0 +1,184 @@
+"""The statements of the model language, as written."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+from dataclasses import dataclass
+
+from trophic.model.algebra.expression import ONE, TIME, Expr, symbol
+from trophic.model.language.grammar import Reader
+from trophic.model.language.tokens import Source, Token, statements
+
+Side = tuple[tuple[str, Expr], ...]
+
+_FORMS = "Write a rate as dN/dt = ..., a value as r = 1, or a function as f(x) = ..."
+_REACTION = "Write a reaction as A + B -> 2 C : k."
+_EVENT = "Write events as 'at t = 10: P = P + 1', 'every 1: N = N/2' or 'when N < 0.1: N = 0'."
+_RANGE = "Write a range as [0, 10]."
+_SEPARATE = "Separate statements with ; or a new line."
+_STRAY = {")": "Remove this bracket, or add its '('.", ",": f"Decimals take a point. {_SEPARATE}"}
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """One statement. What the fields hold depends on `kind`:
+
+    rate, rate_term, value, initial, noise, total: `name` = `values[0]`
+    function: `name`(`names`) = `values[0]`
+    range: `name` in `bounds`; a value may have bounds too
+    reaction: `sides`, with one or two rate constants in `values`
+    at, every, when: the trigger is `values[0]`; `names` are set to `values[1:]`
+    fast, rare, signed, output: `names`
+    window: `name`, drawn between the two `values`
+    until: `values[0]`
+    """
+
+    kind: str
+    tokens: list[Token]
+    name: str = ""
+    values: tuple[Expr, ...] = ()
+    names: tuple[str, ...] = ()
+    bounds: tuple[Expr, ...] = ()
+    sides: tuple[Side, ...] = ()
+    value_span: tuple[int, int] = (0, 0)
+
+    def token(self, name: str) -> Token:
+        """Where `name` stands in this statement."""
+        return next((token for token in self.tokens if token.text == name), self.tokens[0])
+
+
+def read_statements(source: Source, built_in: Container[str]) -> list[Statement]:
+    """Read every statement. `f(x)` is a call if `f` is a function, and otherwise a product."""
+    all_tokens = statements(source)
+    headers = [(tokens[0].text, [token.kind for token in tokens[:3]]) for tokens in all_tokens]
+    own = {name for name, kinds in headers if kinds == ["name", "(", "name"]}
+    values = {name for name, kinds in headers if kinds[:2] in (["name", "="], ["name", "'"])}
+    values |= {name[1:] for name, kinds in headers if kinds[:2] == ["name", "/"]}
+    mentioned = {token.text for tokens in all_tokens for token in tokens if token.kind == "name"}
+    functions = own | {name for name in mentioned - values if name in built_in}
+    read = []
+    for tokens in all_tokens:
+        reader = Reader(source, tokens, functions)
+        read.append(_statement(reader))
+        reader.expect("end", _STRAY.get(reader.peek().kind, _SEPARATE))
+    return read
+
+
+def _statement(reader: Reader) -> Statement:
+    kinds = {token.kind for token in reader.tokens}
+    if kinds & {"->", "<->"}:
+        return _reaction(reader)
+    first = reader.expect("name", _FORMS + " To continue a line, end it with an operator.")
+    if first.text in ("at", "every", "when") and (":" in kinds or reader.peek().kind == "name"):
+        return _event(reader, first.text)
+    if first.text in ("fast", "rare", "signed", "output") and reader.peek().kind == "name":
+        return Statement(first.text, reader.tokens, names=_names(reader))
+    if first.text == "window" and reader.peek().kind == "name":
+        name = reader.take().text
+        reader.expect("in", "Write it as: window N in [0, 10].")
+        return Statement("window", reader.tokens, name, _bounds(reader))
+    if first.text == "until" and not kinds & {"=", "+=", "-=", "in"}:
+        return Statement("until", reader.tokens, "until", (reader.expression(),))
+    if first.text in ("total", "noise") and reader.peek().kind == "name":
+        return _assignment(reader, first.text, reader.take().text)
+    if reader.accept("'"):
+        return _rate(reader, first.text)
+    if reader.accept("/"):
+        if not (first.text[0] == "d" and first.text[1:] and reader.peek().text == "dt"):
+            raise reader.source.error(first, "this is not the start of a rate.", _FORMS)
+        reader.take()
+        return _rate(reader, first.text[1:])
+    if reader.accept("in"):
+        return Statement("range", reader.tokens, first.text, bounds=_bounds(reader))
+    if reader.accept("("):
+        if reader.peek().kind == "number" and float(reader.peek().text) == 0:
+            reader.take()
+            reader.expect(")", "Write a starting value as N(0) = 1.")
+            return _assignment(reader, "initial", first.text)
+        if reader.peek().kind != "name":
+            raise reader.unexpected("0 or a name", "Write N(0) = 1, or f(x) = ... for a function.")
+        arguments = _names(reader)
+        reader.expect(")", "Write a function as f(x, y) = ...")
+        return _assignment(reader, "function", first.text, arguments)
+    return _assignment(reader, "value", first.text)
+
+
+def _names(reader: Reader) -> tuple[str, ...]:
+    names = [reader.take().text]
+    while reader.accept(","):
+        names.append(reader.expect("name", "List names with commas between them.").text)
+    return tuple(names)
+
+
+def _bounds(reader: Reader) -> tuple[Expr, Expr]:
+    reader.expect("[", _RANGE)
+    low = reader.expression()
+    reader.expect(",", _RANGE)
+    high = reader.expression()
+    reader.expect("]", _RANGE)
+    return low, high
+
+
+def _assignment(reader: Reader, kind: str, name: str, names: tuple[str, ...] = ()) -> Statement:
+    reader.expect("=", _FORMS)
+    start = reader.peek().start
+    value = reader.expression()
+    span = (start, reader.peek(-1).end)
+    bounds = _bounds(reader) if kind == "value" and reader.accept("in") else ()
+    return Statement(kind, reader.tokens, name, (value,), names, bounds, value_span=span)
+
+
+def _rate(reader: Reader, name: str) -> Statement:
+    if sign := reader.accept("+=", "-="):
+        term = reader.expression()
+        return Statement("rate_term", reader.tokens, name, (term if sign.kind == "+=" else -term,))
+    if reader.peek().kind == "'":
+        raise reader.source.error(
+            reader.peek(), "only first derivatives are allowed.", "Write x' = v and v' = ..."
+        )
+    return _assignment(reader, "rate", name)
+
+
+def _event(reader: Reader, kind: str) -> Statement:
+    if kind == "at":
+        if reader.peek().text != TIME:
+            raise reader.unexpected("'t'", _EVENT)
+        reader.take()
+        reader.expect("=", _EVENT)
+    values = [reader.expression()]
+    reader.expect(":", _EVENT)
+    names: list[str] = []
+    while not names or reader.accept(","):
+        names.append(reader.expect("name", _EVENT).text)
+        change = reader.accept("+=", "-=") or reader.expect("=", _EVENT)
+        value, old = reader.expression(), symbol(names[-1])
+        values.append({"=": value, "+=": old + value, "-=": old - value}[change.kind])
+    return Statement(kind, reader.tokens, values=tuple(values), names=tuple(names))
+
+
+def _reaction(reader: Reader) -> Statement:
+    reactants = _side(reader)
+    arrow = reader.accept("<->") or reader.expect("->", _REACTION)
+    products = _side(reader)
+    reader.expect(":", _REACTION)
+    rates = [reader.expression()]
+    if arrow.kind == "<->":
+        reader.expect(",", "A reversible reaction takes two rates: A <-> B : k1, k2.")
+        rates.append(reader.expression())
+    return Statement("reaction", reader.tokens, values=tuple(rates), sides=(reactants, products))
+
+
+def _side(reader: Reader) -> Side:
+    ends = ("->", "<->", ":")
+    nothing = reader.peek().text in ("0", "∅") and reader.peek(1).kind in ends
+    if nothing:
+        reader.take()
+    terms: list[tuple[str, Expr]] = []
+    while reader.accept("+") if terms else reader.peek().kind not in ends:
+        start = reader.peek()
+        term = reader.product()
+        count, species = term.args if term.op == "mul" else (ONE, term)
+        if species.op != "symbol":
+            raise reader.source.error(start, "this term does not end in a species.", _REACTION)
+        terms.append((species.name, count))
+    return tuple(terms)

@@ -1,0 +1,213 @@
+"""`food_web`: a model of many prey and predators from a matrix of attack rates."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.errors import InputError, printable, unknown_name
+from trophic.model.algebra.printing import number_text
+from trophic.model.assembly import MAX_VARIABLES
+from trophic.model.language.expansion import FUNCTION_NAMES
+from trophic.model.language.tokens import normal_name
+from trophic.model.model import Model, parse
+
+MAX_LINKS = 25_000
+
+# Each value's default, and what it means.
+_OF_PREY = {"r": (1.0, "growth rates"), "K": (1.0, "carrying capacities"), "N(0)": (0.5, "")}
+_OF_PREDATORS = {
+    "k3": (10.0, "handling rates"),
+    "c": (0.5, "young for each prey handled"),
+    "m": (0.1, "death rates"),
+    "P(0)": (0.1, ""),
+}
+_KILL_RATES = {"k2": (10.0, "rates at which a caught prey is killed")}
+_MAY_BE_ZERO = ("r", "c", "m", "N(0)", "P(0)")
+_RESERVED = {*FUNCTION_NAMES, *"t pi π and or not in at every when total fast rare noise".split()}
+_OWN_NAME = re.compile(r"(r|K|k2|k3|km|c|m|a|food|search|near|C)_?\d+(_\d+)?|w|crowd")
+_LONGEST_NAME = 60
+
+
+@dataclass(frozen=True)
+class _Web:
+    """`attack` has a row for each predator. Parameters are numbered from 1 in the same order."""
+
+    attack: Array
+    prey: list[str]
+    predators: list[str]
+
+
+def _matrix(attack: Any) -> Array:
+    try:
+        matrix = np.atleast_2d(np.asarray(attack, dtype=float))
+    except (TypeError, ValueError):
+        matrix = np.empty((0, 0))
+    if matrix.ndim != 2 or not matrix.size:
+        raise InputError(
+            "The attack matrix must hold numbers alone, with a row for each predator and a "
+            "column for each prey. In a DataFrame, put the predators' names in the index."
+        )
+    if len(bad := np.argwhere(~(np.isfinite(matrix) & (matrix >= 0)))):
+        row, column = bad[0]
+        raise InputError(
+            f"The attack rate of predator {row + 1} on prey {column + 1} is "
+            f"{matrix[row, column]:g}. Give a rate above zero, or 0 for no link."
+        )
+    if sum(matrix.shape) > MAX_VARIABLES or np.count_nonzero(matrix) > MAX_LINKS:
+        raise InputError(
+            f"A web may have {MAX_VARIABLES:,} species and {MAX_LINKS:,} links; this one has "
+            f"{sum(matrix.shape):,} and {np.count_nonzero(matrix):,}. Lump some species."
+        )
+    return matrix
+
+
+def _species(labels: Any, count: int, letter: str) -> list[str]:
+    """Names that the model language accepts, made from a DataFrame's labels if they are words."""
+    if labels is None or not all(isinstance(label, str) for label in labels):
+        return [f"{letter}{i + 1}" for i in range(count)]
+    names = []
+    for index, label in enumerate(labels):
+        letters = "".join(
+            c if c.isalpha() or c in "0123456789" else " " for c in normal_name(label)
+        )
+        name = "_".join(letters.split())[:_LONGEST_NAME] or str(index + 1)
+        taken = name in _RESERVED or _OWN_NAME.fullmatch(name)
+        names.append(f"{letter}_{name}" if taken or name[0].isdigit() else name)
+    return names
+
+
+def _web(attack: Any) -> _Web:
+    matrix = _matrix(attack)
+    columns = getattr(attack, "columns", None)
+    prey = _species(columns, matrix.shape[1], "N")
+    predators = _species(None if columns is None else attack.index, matrix.shape[0], "P")
+    seen: set[str] = set()
+    for name in (*prey, *predators):
+        if name in seen:
+            raise InputError(
+                f"Two rows or columns are named {printable(name)}. A species is either a prey or "
+                "a predator here, so give each its own name."
+            )
+        seen.add(name)
+    return _Web(matrix, prey, predators)
+
+
+def _each(name: str, given: Any, count: int, kind: str) -> list[str]:
+    """One number for each species, from one for all or from a list."""
+    try:
+        numbers = np.broadcast_to(np.asarray(given, dtype=float), (count,))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} takes one number, or {count}: one for each {kind}.") from None
+    may_be_zero = name in _MAY_BE_ZERO
+    if not (np.isfinite(numbers) & (numbers >= 0 if may_be_zero else numbers > 0)).all():
+        raise InputError(f"{name} must be {'zero or more' if may_be_zero else 'above zero'}.")
+    return [number_text(value) for value in numbers]
+
+
+def _value_lines(web: _Web, values: Mapping[str, Any], with_kills: bool) -> list[str]:
+    of_prey = _OF_PREY | (_KILL_RATES if with_kills else {})
+    for name in values:
+        if name not in of_prey | _OF_PREDATORS:
+            raise unknown_name("value of this web", str(name), of_prey | _OF_PREDATORS)
+    lines = ["", "# attack rates: a1_2 is that of predator 1 on prey 2"]
+    for j, row in enumerate(web.attack, 1):
+        if row.any():
+            links = np.flatnonzero(row)
+            lines.append("; ".join(f"a{j}_{i + 1} = {number_text(row[i])}" for i in links))
+    groups = ((of_prey, web.prey, "prey"), (_OF_PREDATORS, web.predators, "predator"))
+    for table, species, kind in groups:
+        for name, (default, meaning) in table.items():
+            numbers = _each(name, values.get(name, default), len(species), kind)
+            keys = [f"{name}_{i}" if meaning else f"{one}(0)" for i, one in enumerate(species, 1)]
+            lines.append(f"# {meaning or f'starting {kind} densities'}")
+            lines.append("; ".join(f"{k} = {v}" for k, v in zip(keys, numbers, strict=True)))
+    return lines
+
+
+def _holling_lines(web: _Web) -> list[str]:
+    """Each predator's food and searching time are written once, so the size follows the links."""
+    lines = []
+    for i, name in enumerate(web.prey, 1):
+        eaters = np.flatnonzero(web.attack[:, i - 1]) + 1
+        losses = "".join(f" - a{j}_{i}*search_{j}" for j in eaters)
+        lines.append(f"d{name}/dt = {name}*(r_{i}*(1 - {name}/K_{i}){losses})")
+    for j, name in enumerate(web.predators, 1):
+        births = f"c_{j}*k3_{j}*food_{j}/(m_{j} + k3_{j} + food_{j})"
+        lines.append(f"d{name}/dt = {name}*({births} - m_{j})")
+    lines += ["", "# each predator's encounters with prey, and how many of it are searching"]
+    for j, name in enumerate(web.predators, 1):
+        links = np.flatnonzero(web.attack[j - 1])
+        food = " + ".join(f"a{j}_{i + 1}*{web.prey[i]}" for i in links) or "0"
+        searching = f"(m_{j} + k3_{j})*{name}/(m_{j} + k3_{j} + food_{j})"
+        lines.append(f"food_{j} = {food}; search_{j} = {searching}")
+    return lines
+
+
+def _beddington_lines(web: _Web) -> list[str]:
+    if len(web.predators) > 1:
+        raise InputError(
+            f"The Beddington response extends to one predator only, not {len(web.predators)}. "
+            "Several predators would compete for the same free prey, which couples all their "
+            "complexes, and no response of Beddington's form follows. Use the holling2 response, "
+            "or write the reactions and run derive."
+        )
+    (predator,) = web.predators
+    eaten = {i + 1: web.prey[i] for i in np.flatnonzero(web.attack[0])}
+    if not eaten:
+        raise InputError("The predator attacks no prey. Give at least one rate above zero.")
+    lines = [
+        f"d{name}/dt = r_{i}*{name}*(1 - {name}/K_{i})" + f" - k2_{i}*C_{i}" * (i in eaten)
+        for i, name in enumerate(web.prey, 1)
+    ]
+    kills = " + ".join(f"k2_{i}*near_{i}" for i in eaten)
+    births = f"c_1*k3_1/(k3_1 + m_1)*w*({kills})/crowd"
+    lines += [f"d{predator}/dt = {predator}*({births} - m_1)", "", "# complexes with each prey"]
+    for i, name in eaten.items():
+        lines.append(
+            f"C_{i} = w*near_{i}*{predator}/crowd; near_{i} = {name}/({predator} + km_{i}); "
+            f"km_{i} = k2_{i}/a1_{i}"
+        )
+    lines.append(f"crowd = w + {' + '.join(f'near_{i}' for i in eaten)}")
+    lines.append(f"w = (k3_1 + m_1)/(k3_1 + m_1 + {' + '.join(f'k2_{i}' for i in eaten)})")
+    return lines
+
+
+def food_web(
+    attack: Any,
+    values: Mapping[str, float | Sequence[float]] | None = None,
+    *,
+    response: Literal["holling2", "beddington"] = "holling2",
+) -> Model:
+    """Build a model of logistic prey and the predators that share them.
+
+    Args:
+        attack: Attack rates, with a row for each predator and a column for each prey; 0 is no
+            link. A DataFrame's labels name the species; otherwise they are N1, ... and P1, ...
+        values: One number for all species, or one for each. For prey: growth rate `r` (1),
+            capacity `K` (1), start `N(0)` (0.5) and, with Beddington, kill rate `k2` (10). For
+            predators: handling rate `k3` (10), young per prey `c` (0.5), death rate `m` (0.1)
+            and start `P(0)` (0.1).
+        response: `holling2`, or `beddington` for a single predator.
+
+    Predator j eats prey i at (m + k3) a_ji N_i P_j/(m + k3 + sum of a_jl N_l). Both responses
+    are those of Huisman & De Boer 1997, J. Theor. Biol.
+    """
+    writers = {"holling2": _holling_lines, "beddington": _beddington_lines}
+    if response not in writers:
+        raise unknown_name("response for a web", str(response), writers)
+    if not isinstance(values, Mapping | None):
+        raise InputError('values must map names to numbers, as in {"K": 5, "m": [0.1, 0.2]}.')
+    web = _web(attack)
+    count = len(web.predators)
+    header = [
+        f"# A food web of {len(web.prey)} prey and {count} predator{'s' * (count > 1)}",
+        f"# The response is {response}, as in Huisman & De Boer 1997, J. Theor. Biol.",
+    ]
+    numbers = _value_lines(web, values or {}, with_kills=response == "beddington")
+    return parse("\n".join([*header, *writers[response](web), *numbers, ""]))

@@ -1,0 +1,3 @@
+"""In: the equations of a resource and its consumer.
+Out: a verdict, with each hypothesis.
+"""

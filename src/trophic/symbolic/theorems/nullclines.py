@@ -1,0 +1,141 @@
+"""The shape of the resource's nullcline, and the Hopf quantity at its extrema."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.model.algebra.expression import Expr
+from trophic.symbolic.budget import UnfinishedError
+from trophic.symbolic.curves import along, crowded_at_ends
+from trophic.symbolic.signs.charts import Chart, chart, constant_point, value_at
+from trophic.symbolic.signs.points import Point
+from trophic.symbolic.theorems.structure import Pair
+
+_CRITICALITY = {-1: "supercritical", 0: "degenerate", 1: "subcritical"}
+_BISECTIONS = 70
+
+
+@dataclass(frozen=True)
+class Extremum:
+    """A `maximum` or `minimum` of the nullcline, `at` a density of the resource.
+
+    In Gause's model a Hopf point occurs when the break-even density passes a smooth one. It is
+    supercritical if `hopf_quantity` is negative. Elsewhere that and `criticality` are None.
+    """
+
+    kind: str
+    at: float
+    height: float
+    on_kink: bool
+    hopf_quantity: float | None
+    criticality: str | None
+
+
+@dataclass(frozen=True)
+class Nullcline:
+    """`shape` is falling, rising, flat, humped, dipped, dipped and humped, or limited predation."""
+
+    shape: str
+    extrema: tuple[Extremum, ...]
+    inflections: tuple[float, ...]
+    asymptotes: tuple[float, ...]
+
+
+def hopf_quantity(pair: Pair) -> Expr:
+    """H''' f + H'' (2 f' - f q''/q'), after Dalziel et al. 2020."""
+    slope, f = pair.slope, pair.intake
+    bend, rise = slope(slope(pair.growth / f)), slope(pair.gain)
+    return slope(bend) * f + bend * (2 * slope(f) - f * slope(rise) / rise)
+
+
+def _shape(kinds: set[str], slope: int, limited: bool) -> str:
+    if limited:
+        return "limited predation"
+    words = [word for kind, word in (("minimum", "dipped"), ("maximum", "humped")) if kind in kinds]
+    return " and ".join(words) or {-1: "falling", 0: "flat", 1: "rising"}[slope]
+
+
+def _extremum(pair: Pair, height: Expr, slopes: Chart, point: Point, after: int) -> Extremum:
+    on_kink = point not in slopes.zeros
+    quantity = criticality = None
+    if pair.kind == "gause" and not on_kink and pair.sign_at(pair.slope(pair.gain), point) > 0:
+        quantity = float(constant_point(value_at(hopf_quantity(pair), pair.x, point)))
+        criticality = _CRITICALITY[pair.sign_at(hopf_quantity(pair), point)]
+    level = float(constant_point(value_at(height, pair.x, point)))
+    kind = "maximum" if after < 0 else "minimum"
+    return Extremum(kind, float(point), level, on_kink, quantity, criticality)
+
+
+def exact_nullcline(pair: Pair) -> Nullcline:
+    """From sign charts, so that nothing is missed. Only the part above zero counts."""
+    height = pair.nullcline
+    if height is None:
+        raise UnfinishedError("the nullcline cannot be solved for the consumer")
+    slopes = pair.within(pair.slope(height))
+
+    def visible(found: Chart) -> list[tuple[Point, int]]:
+        return [
+            (point, after)
+            for point, after in found.changes()
+            if not any(point.overlaps(pole) for pole in found.poles)
+            and pair.sign_at(height, point) > 0
+        ]
+
+    extrema = [_extremum(pair, height, slopes, *turn) for turn in visible(slopes) if turn[1]]
+    try:
+        bends = pair.within(pair.slope(pair.slope(height)))
+        inflections = [float(point) for point, _ in visible(bends) if point in bends.zeros]
+    except UnfinishedError:
+        inflections = []
+    poles = [float(pole) for pole in slopes.poles]
+    limited = bool(poles) and pair.kind == "predator-dependent"
+    if slopes.order < -1 and chart(height, pair.x, pair.refuge).signs[0] > 0:
+        poles.insert(0, float(pair.refuge))
+    shape = _shape({extremum.kind for extremum in extrema}, slopes.signs[-1], limited)
+    return Nullcline(shape, tuple(extrema), tuple(inflections), tuple(poles))
+
+
+def nullcline_heights(pair: Pair, x: Array) -> Array:
+    """The consumer's density at which the resource is steady, by bisection; NaN if none."""
+    low, high = np.full_like(x, -100.0), np.full_like(x, 60.0)
+
+    def grows(logarithm: Array) -> Array:
+        growing: Array = along([pair.rate], **{pair.x: x, pair.y: np.exp(logarithm)})[0] > 0
+        return growing
+
+    crosses = grows(low) & ~grows(high)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        above = grows(middle)
+        low, high = np.where(above, middle, low), np.where(above, high, middle)
+    return np.where(crosses, np.exp(low), np.nan)
+
+
+def sampled_nullcline(pair: Pair, reach: float) -> Nullcline:
+    """Where charts fail: the extrema at which a sampled slope changes its sign."""
+
+    def slope_signs(x: Array) -> Array:
+        y = nullcline_heights(pair, x)
+        slopes = along([pair.slope(pair.rate)], **{pair.x: x, pair.y: y})[0]
+        return np.where(slopes == 0, -1.0, np.sign(slopes))
+
+    x = crowded_at_ends(0, reach, 1000)
+    x = x[x > 1e-4 * reach]
+    signs = slope_signs(x)
+    turns = np.flatnonzero(signs[:-1] * signs[1:] < 0)
+    low, high = x[turns], x[turns + 1]
+    for _ in range(_BISECTIONS // 2 if len(turns) else 0):
+        middle = (low + high) / 2
+        same = slope_signs(middle) == signs[turns]
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    extrema = tuple(
+        Extremum("maximum" if sign > 0 else "minimum", float(at), float(y), False, None, None)
+        for sign, at, y in zip(signs[turns], low, nullcline_heights(pair, low), strict=True)
+    )
+    known = signs[np.isfinite(signs)]
+    limited = bool(along([pair.rate], **{pair.x: x[:1], pair.y: np.array([1e25])})[0, 0] > 0)
+    shape = _shape({e.kind for e in extrema}, int(known[-1]) if len(known) else -1, limited)
+    return Nullcline(shape, extrema, (), ())

@@ -1,0 +1,156 @@
+"""The hypotheses that the global theorems share: bounded solutions, and species that persist."""
+
+from __future__ import annotations
+
+import itertools
+from fractions import Fraction
+
+from trophic.model.algebra.calculus import derivative
+from trophic.model.algebra.expression import Expr, number, symbol, uses
+from trophic.symbolic.budget import UnfinishedError
+from trophic.symbolic.signs.algebra import is_zero
+from trophic.symbolic.signs.charts import (
+    chart,
+    constant_point,
+    constant_sign,
+    pieces,
+    value_at,
+)
+from trophic.symbolic.signs.points import ORIGIN, Point, exactly
+from trophic.symbolic.theorems.hypotheses import Finding, shown, sign_finding
+from trophic.symbolic.theorems.structure import Pair
+
+# Trial levels of the consumer. Any value would do for a proof; these make one likely.
+_FEW, _MANY = Fraction(1, 10**30), Fraction(10**30)
+
+
+def is_continuous(pair: Pair, written: list[Expr]) -> Finding:
+    """`min`, `max` and `abs` never jump, but the two sides of an `if` must be compared."""
+    if not uses(written, "if"):
+        return True, True, ""
+    for rate in (pair.rate, pair.gain):
+        for (_, _, left), (kink, _, right) in itertools.pairwise(
+            pieces(rate, pair.x, ORIGIN, None)
+        ):
+            if not is_zero(gap := value_at(left - right, pair.x, kink)):
+                chart(gap, pair.y)
+                return False, kink.exact, f"they jump at {pair.x} = {shown(kink)}"
+    return True, True, ""
+
+
+def is_limited(pair: Pair) -> Finding:
+    growth = chart(pair.growth, pair.x)
+    if pair.capacity is None or growth.order < 0:
+        return False, growth.exact, ""
+    return True, growth.exact, f"the capacity is {shown(pair.capacity)}"
+
+
+def is_eaten(pair: Pair) -> Finding:
+    pressure = chart(-derivative(pair.rate, pair.y), pair.x, pair.refuge)
+    holds, exact, detail = sign_finding(pressure, 1, pair.x)
+    if holds and pair.refuge is not ORIGIN:
+        detail = f"above a refuge of {shown(pair.refuge)}"
+    return holds, exact, detail
+
+
+def does_not_cooperate(pair: Pair) -> Finding:
+    if chart(pair.rare_gain, pair.x).poles:
+        return False, True, "the consumer's growth is infinite somewhere"
+    return sign_finding(chart(derivative(pair.gain, pair.y), pair.x), -1, pair.x, flat=True)
+
+
+def break_even(pair: Pair) -> Point | None:
+    """The lowest density at which a rare consumer no longer declines."""
+    gain = chart(pair.rare_gain, pair.x)
+    if gain.signs[0] >= 0:
+        return None
+    return min([*gain.zeros, *(point for point, _ in gain.changes())], key=float, default=None)
+
+
+def cannot_grow(pair: Pair) -> Finding:
+    gain, threshold, capacity = chart(pair.rare_gain, pair.x), break_even(pair), pair.capacity
+    if gain.signs[0] >= 0 or gain.order > 0:
+        return False, gain.exact, ""
+    if capacity is None:
+        # Without a limit to the resource, the loss must not fade away at high densities.
+        margin = chart(pair.rare_gain + number(_FEW), pair.x)
+        return margin.keeps(-1), margin.exact, "" if threshold else "it breaks even nowhere"
+    if threshold is None:
+        return True, gain.exact, "it breaks even nowhere"
+    if threshold.overlaps(capacity) and not threshold.is_same(capacity):
+        raise UnfinishedError("the break-even density cannot be told from the capacity")
+    detail = f"it breaks even at {shown(threshold)}"
+    return not threshold.is_below(capacity), gain.exact, detail
+
+
+def total_bound(pair: Pair) -> Point | None:
+    """B such that c x + y <= B is invariant, where the gain is c f - m."""
+    if not (pair.efficiency and pair.death and pair.capacity) or pair.capacity.high == 0:
+        return None
+    if constant_sign(pair.efficiency) <= 0 or constant_sign(pair.death) <= 0:
+        return None
+    supply = pair.efficiency * (pair.growth / pair.death + symbol(pair.x))
+    turns = chart(pair.slope(supply), pair.x, ORIGIN, pair.capacity)
+    candidates = [*turns.points, pair.capacity, *[ORIGIN] * (turns.signs[0] < 0)]
+    values = [constant_point(value_at(supply, pair.x, point)) for point in candidates]
+    return max(values, key=lambda point: point.high)
+
+
+def is_bounded(pair: Pair) -> Finding:
+    """The consumer cannot grow without eating, or limits itself."""
+    if pair.capacity is None:
+        return False, True, ""
+    if bound := total_bound(pair):
+        weight = float(constant_point(pair.efficiency or number(1)))
+        weighted = pair.x if weight == 1 else f"{weight:.6g} {pair.x}"
+        return True, bound.exact, f"{weighted} + {pair.y} ends up at most {shown(bound)}"
+    gain, threshold = chart(pair.rare_gain, pair.x), break_even(pair)
+    starves = gain.signs[0] < 0 and gain.order <= 0
+    if pair.kind != "predator-dependent" and starves:
+        if threshold is None or pair.refuge.is_below(threshold):
+            return True, gain.exact, "it declines wherever it eats little"
+    beyond = exactly(2 * pair.capacity.high + 1)
+    crowded = chart(pair.with_consumer(pair.gain, number(_MANY)), pair.x, ORIGIN, beyond)
+    if crowded.keeps(-1) and crowded.order <= 0:
+        return True, crowded.exact, "it declines when it is crowded"
+    raise UnfinishedError("no bound on the consumer was found")
+
+
+def resource_persists(pair: Pair) -> Finding:
+    """The resource grows at every density below its capacity, and recovers from any low.
+
+    While it is scarce it falls at most exponentially, and the consumer falls to a level at which
+    the resource grows again.
+    """
+    growth = chart(pair.growth, pair.x)
+    rises = [point for point, _ in growth.changes()]
+    if growth.signs[0] <= 0 or len(rises) != 1 or len(growth.zeros) > 1:
+        return False, growth.exact, "it does not grow at all densities below its capacity"
+    if pair.refuge is not ORIGIN:
+        return True, growth.exact, "it has a refuge"
+    bound = total_bound(pair)
+    many = number(_MANY + (2 * bound.high if bound else 0))
+    eaten = chart(pair.with_consumer(pair.intake, many), pair.x)
+    if growth.order == 0:
+        return eaten.order > 0, growth.exact and eaten.exact, "it has an inflow"
+    few = number(_FEW)
+    rate = chart(pair.with_consumer(pair.rate, few), pair.x, ORIGIN, exactly(rises[0].low / 2))
+    gain = chart(pair.with_consumer(pair.gain, few), pair.x, ORIGIN, exactly(rises[0].low / 2))
+    recovers = rate.signs[0] > 0 and rate.order <= 1 and gain.signs[0] < 0 and gain.order <= 0
+    return recovers and eaten.order >= 1, rate.exact and gain.exact and eaten.exact, ""
+
+
+def consumer_invades(pair: Pair) -> Finding:
+    if pair.capacity is None:
+        return False, True, ""
+    rate = constant_point(value_at(pair.rare_gain, pair.x, pair.capacity))
+    holds = pair.sign_at(pair.rare_gain, pair.capacity) > 0
+    return holds, rate.exact, f"its rate of increase there is {shown(rate)}"
+
+
+def coexists_once(pair: Pair) -> Finding:
+    states = pair.coexistence
+    exact = pair.within(pair.steady_curve[1]).exact
+    if len(states) != 1:
+        return False, exact, f"there are {len(states)}"
+    return True, exact, f"{pair.x} = {shown(states[0].x)}, {pair.y} = {shown(states[0].y)}"

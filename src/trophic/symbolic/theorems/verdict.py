@@ -1,0 +1,185 @@
+"""The global theorems for a resource and its consumer, and the verdict that they give.
+
+The statements follow Dalziel, Thomann, Medlock & De Leenheer 2020, J. Math. Biol., with the
+consumer's growth per head q in place of f - m.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from trophic.model.algebra.expression import Expr
+from trophic.symbolic.budget import Budget
+from trophic.symbolic.signs.algebra import comparisons, is_zero
+from trophic.symbolic.signs.charts import Chart, constant_point, pieces, value_at
+from trophic.symbolic.signs.points import Point
+from trophic.symbolic.theorems import standing
+from trophic.symbolic.theorems.dulac import find_exponent
+from trophic.symbolic.theorems.hypotheses import (
+    Finding,
+    Hypothesis,
+    Theorem,
+    establish,
+    shown,
+    sign_finding,
+    theorem,
+)
+from trophic.symbolic.theorems.structure import Pair
+
+Verdict = Literal["consumer-extinct", "globally-stable", "unique-cycle", "undecided"]
+
+_STABLE = "Coexistence attracts every solution that starts with both species."
+
+
+@dataclass(frozen=True)
+class Judgement:
+    verdict: Verdict
+    theorems: tuple[Theorem, ...]
+    dulac_exponent: float | None = None
+
+
+def _turns_at(found: Chart, point: Point, before: int, name: str) -> Finding:
+    """Whether the sign is `before` up to a known zero, and the opposite from there on."""
+    others = [place for place, _ in found.changes() if not place.overlaps(point)]
+    turns = found.signs[0] == before and [after for _, after in found.changes()] == [-before]
+    detail = f"it changes at {name} = {shown(others[0])}" if others else ""
+    return turns and not others and not found.poles, found.exact, detail
+
+
+def kuang_freedman_condition(pair: Pair) -> Expr:
+    """q' f H' - q (f H')', which for q = f - m is m f' H' - f (f - m) H''."""
+    trace = pair.intake * pair.slope(pair.growth / pair.intake)
+    return pair.slope(pair.gain) * trace - pair.gain * pair.slope(trace)
+
+
+class _Judge:
+    def __init__(self, pair: Pair, written: list[Expr], budget: Budget) -> None:
+        self.pair, self.budget = pair, budget
+        self.exponent: float | None = None
+        x, y = pair.x, pair.y
+        self.range = f"for {x} below its capacity"
+        self.basics = [
+            self.test("The rates are continuous.", lambda p: standing.is_continuous(p, written)),
+            self.test(f"More {y} eat more {x}.", standing.is_eaten),
+            self.test(f"{y} does not grow faster for being crowded.", standing.does_not_cooperate),
+        ]
+
+    def test(self, statement: str, test: Callable[[Pair], Finding]) -> Hypothesis:
+        return establish(self.budget, statement, lambda: test(self.pair))
+
+    def judge(self) -> Judgement:
+        x, y = self.pair.x, self.pair.y
+        bounded = theorem(
+            "boundedness",
+            "Every solution stays bounded.",
+            [
+                *self.basics,
+                self.test(f"{x} declines above a capacity.", standing.is_limited),
+                self.test(f"{y} cannot grow without limit.", standing.is_bounded),
+            ],
+        )
+        starves = self.test(f"{y} declines at every {x} below its capacity.", standing.cannot_grow)
+        extinct = theorem("extinction", f"{y} dies out from every start.", [*self.basics, starves])
+        if extinct.applies:
+            return Judgement("consumer-extinct", (bounded, extinct))
+        lasting = theorem(
+            "persistence",
+            "Both species persist, so solutions end on the steady state or on cycles around it.",
+            [
+                *bounded.hypotheses,
+                self.test(f"{x} recovers when it is scarce.", standing.resource_persists),
+                self.test(f"{y} can invade {x} at its capacity.", standing.consumer_invades),
+                self.test("There is one steady state with both.", standing.coexists_once),
+            ],
+        )
+        found = [bounded, extinct, lasting]
+        if not lasting.applies:
+            return Judgement("undecided", tuple(found))
+        sinks = self.test("The trace there is not positive.", lambda _: self._trace((-1, 0)))
+        known = [*lasting.hypotheses, sinks]
+        if sinks.outcome == "holds":
+            if self.pair.kind != "predator-dependent":
+                found.append(theorem("harrison", _STABLE, known + self._harrison()))
+            found.append(theorem("dulac", _STABLE, known + self._dulac()))
+            verdict: Verdict = "globally-stable"
+        else:
+            conclusion = "There is one cycle, and it attracts all but the steady state."
+            hypotheses = [*lasting.hypotheses, *self._kuang_freedman()]
+            found.append(theorem("kuang-freedman", conclusion, hypotheses))
+            verdict = "unique-cycle"
+        proved = any(one.applies for one in found[3:])
+        return Judgement(verdict if proved else "undecided", tuple(found), self.exponent)
+
+    def _trace(self, wanted: tuple[int, ...]) -> Finding:
+        pair = self.pair
+        trace, x = pair.trace_and_determinant[0], pair.coexistence[0].x
+        value = constant_point(value_at(trace, pair.x, x))
+        return pair.sign_at(trace, x) in wanted, value.exact, f"it is {shown(value)}"
+
+    def _harrison(self) -> list[Hypothesis]:
+        x, y = self.pair.x, self.pair.y
+
+        def above_then_below(pair: Pair) -> Finding:
+            state = pair.coexistence[0]
+            height = pair.within(pair.growth / pair.intake - state.y.expression)
+            return _turns_at(height, state.x, 1, x)
+
+        def loses_then_gains(pair: Pair) -> Finding:
+            state = pair.coexistence[0]
+            gain = pair.within(pair.with_consumer(pair.gain, state.y.expression))
+            return _turns_at(gain, state.x, -1, x)
+
+        return [
+            self.test(f"q({x}, {y}*) has the sign of {x} - {x}*.", loses_then_gains),
+            self.test(f"({x} - {x}*)(H({x}) - {y}*) <= 0 {self.range}.", above_then_below),
+        ]
+
+    def _dulac(self) -> list[Hypothesis]:
+        def contracts(pair: Pair) -> Finding:
+            exponent, found = find_exponent(pair)
+            holds, exact, detail = sign_finding(found, -1, pair.x, touching=True)
+            self.exponent = float(exponent) if holds else None
+            return holds, exact, "; ".join(filter(None, [f"alpha = {exponent}", detail]))
+
+        statement = f"For some alpha, H' + alpha q/f <= 0 {self.range}."
+        if self.pair.kind != "gause":
+            scaled = f"the field times {self.pair.y}^(alpha - 1)/f"
+            statement = f"For some alpha, the divergence of {scaled} is <= 0 {self.range}."
+        return [self.test(statement, contracts)]
+
+    def _kuang_freedman(self) -> list[Hypothesis]:
+        x = self.pair.x
+
+        def smooth_gause(pair: Pair) -> Finding:
+            if pair.kind != "gause":
+                return False, True, f"the structure is {pair.kind}"
+            for rate in (pair.rate, pair.gain):
+                parts = pieces(rate, x, pair.refuge, pair.capacity) if comparisons([rate]) else []
+                if kinks := [start for start, _, part in parts if not is_zero(part - parts[0][2])]:
+                    return False, True, f"there is a kink at {x} = {shown(kinks[0])}"
+            return True, True, ""
+
+        def rising(part: Expr) -> Callable[[Pair], Finding]:
+            return lambda pair: sign_finding(pair.within(pair.slope(part)), 1, x, touching=True)
+
+        def condition(pair: Pair) -> Finding:
+            return sign_finding(pair.within(kuang_freedman_condition(pair)), 1, x, touching=True)
+
+        found = [
+            self.test("The trace there is positive.", lambda _: self._trace((1,))),
+            self.test(f"f and q are smooth, and depend on {x} alone.", smooth_gause),
+        ]
+        if all(hypothesis.outcome == "holds" for hypothesis in found):
+            found += [
+                self.test(f"f increases {self.range}.", rising(self.pair.intake)),
+                self.test(f"q increases {self.range}.", rising(self.pair.gain)),
+                self.test(f"q' f H' - q (f H')' >= 0 {self.range}.", condition),
+            ]
+        return found
+
+
+def judge(pair: Pair, written: list[Expr], budget: Budget) -> Judgement:
+    """Apply every theorem that fits. `pair` holds numbers; `written` are the model's rates."""
+    return _Judge(pair, written, budget).judge()

@@ -1,0 +1,244 @@
+"""Thresholds as numbers: following a steady state as one parameter rises or falls."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.steady.states import SteadyState
+from trophic.engine.compiling.compiled import compile_function
+from trophic.model.algebra.calculus import jacobian
+from trophic.model.algebra.expression import names_in
+from trophic.model.model import Model, anatomy
+from trophic.progress import advance
+
+NEARBY = 1e3
+_LONGEST_STEP = math.log(2) / 2
+_SHORTEST_STEP = 1e-13
+_BEYOND = 1e-7
+_NEUTRAL = 1e-15
+_NEWTON_STEPS = 12
+_MOST_SAMPLES = 2000
+_MOST_THRESHOLDS = 12
+# A parameter that is zero is followed upwards from here.
+_JUST_ABOVE_ZERO = 1e-6
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """The `value` of a `parameter` at which the steady state changes.
+
+    Attributes:
+        kind: `hopf`, `discontinuous-hopf` (at a kink), `transcritical` (a species enters or
+            leaves) or `fold` (the state ends).
+        species: Those that are present beyond it, as seen from the parameter's present value.
+        stable_beyond: Whether the steady state is stable there.
+    """
+
+    parameter: str
+    kind: str
+    value: float
+    species: tuple[str, ...]
+    stable_beyond: bool
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """A steady state at exp(`position`) times the parameter's present value."""
+
+    position: float
+    state: Array
+    present: Array
+    changing: Array  # the species that have just entered or left
+    growth: float = 0.0  # the largest real part, as a share of the largest eigenvalue
+    odd: bool = False  # whether an odd number of eigenvalues have positive real parts
+
+    @property
+    def stable(self) -> bool:
+        return self.growth <= _NEUTRAL
+
+    def exchanges(self, before: _Sample) -> bool:
+        return bool((self.changing & ~before.changing).any())
+
+
+def focal_state(states: Sequence[SteadyState]) -> SteadyState | None:
+    """The state with the most species, and a stable one if there is a choice."""
+    regular = [state for state in states if state.eigenvalues]
+    return max(regular, key=lambda s: (sum(map(bool, s.state.values())), s.stable), default=None)
+
+
+class Follower:
+    """Newton's method on the rates per head, which stay regular where a species leaves."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, names = model, model.variables
+        self.factors_out = np.array([rate is not None for rate in anatomy(model).per_capita])
+        rates = [
+            g or f
+            for g, f in zip(anatomy(model).per_capita, anatomy(model).system.rates, strict=True)
+        ]
+        slopes = jacobian(rates, [*names, *model.parameters])
+        outputs = [*rates, *(entry for row in slopes for entry in row)]
+        self._evaluate = compile_function(outputs, names, model.parameters)
+        self._values = np.array(list(model.parameters.values()))
+
+    def _linearised(self, state: Array, values: Array) -> tuple[Array, Array]:
+        outputs = self._evaluate(state, values)
+        return outputs[: len(state)], outputs[len(state) :].reshape(len(state), -1)
+
+    def sensitivities(self, steady: SteadyState, name: str) -> Array:
+        """How fast each density at the steady state changes with a parameter."""
+        state = np.array(list(steady.state.values()))
+        present = np.flatnonzero((state != 0) | ~self.factors_out)
+        slopes = self._linearised(state, self._values)[1][present]
+        push = slopes[:, len(state) + list(self.model.parameters).index(name)]
+        change = np.zeros(len(state))
+        change[present] = np.linalg.lstsq(slopes[:, present], -push)[0]
+        value = abs(self.model.parameters[name]) or 1.0
+        return np.where((np.abs(change) * value > 1e-9 * np.abs(state)) & (state != 0), change, 0.0)
+
+    def _newton(self, near: _Sample, values: Array) -> tuple[Array, Array, Array] | None:
+        """The state with its rates and their slopes, unless it is on some other branch."""
+        state, present = near.state.copy(), np.flatnonzero(near.present)
+        on_face = (state == 0) & ~self.factors_out
+        predicted = None
+        for _ in range(_NEWTON_STEPS):
+            rates, slopes = self._linearised(state, values)
+            try:
+                step = np.linalg.solve(slopes[present][:, present], -rates[present])
+            except np.linalg.LinAlgError:
+                return None
+            state[present] += step
+            state[on_face & (rates == 0)] = 0.0
+            if not np.isfinite(state.sum() + rates.sum() + slopes[present][:, present].sum()):
+                return None
+            predicted = state.copy() if predicted is None else predicted
+            slack = 0.25 * np.abs(predicted - near.state) + 0.1 * np.abs(near.state)
+            strays = (np.abs(state - predicted) > slack) | (state > 3 * np.abs(near.state))
+            if strays[near.state > 0].any():
+                return None
+            sizes = np.abs(np.append(state, values))
+            noise = 1e-15 * np.abs(np.where(sizes, slopes[present], 0)) @ sizes
+            small = np.abs(step) <= 1e-12 * np.abs(state[present])
+            if small.all() or (np.abs(rates[present]) <= noise).all():
+                return state, rates, slopes
+        return None
+
+    def _correct(self, near: _Sample, position: float, index: int) -> _Sample | None:
+        values = self._values.copy()
+        values[index] = (values[index] or _JUST_ABOVE_ZERO) * math.exp(position)
+        with np.errstate(all="ignore"):
+            if (solved := self._newton(near, values)) is None:
+                return None
+        (state, rates, slopes), present, size = solved, near.present, len(near.state)
+        # Newton's method may also land on the branch where a species is absent.
+        gone = state < np.where(self.factors_out, 0, 1e-6 * near.state)
+        changing = np.where(near.present, gone & ~np.array(anatomy(self.model).signed), rates > 0)
+        matrix = (np.where(self.factors_out, state, 1)[:, None] * slopes[:, :size])[present]
+        eigenvalues = np.linalg.eigvals(matrix[:, present])
+        largest = np.abs(eigenvalues).max(initial=0) or 1.0
+        growth = eigenvalues.real.max(initial=-largest) / largest
+        odd = np.count_nonzero(eigenvalues.real > _NEUTRAL * largest) % 2
+        return _Sample(position, state, near.present, changing, float(growth), bool(odd))
+
+    def follow(self, steady: SteadyState, name: str, factor: float) -> Iterator[Threshold]:
+        """The thresholds met as the parameter is multiplied by up to `factor`, nearest first."""
+        index, value = list(self.model.parameters).index(name), self.model.parameters[name]
+        end = math.log(factor) * (1 if value else 3)
+        state = np.array(list(steady.state.values()))
+        present = (state != 0) | ~self.factors_out
+        here = self._correct(_Sample(0, state, present, present), 0, index)
+        for _ in range(_MOST_THRESHOLDS):
+            trail, there = self._until_change(here, index, end) if here else ([], None)
+            if not trail:
+                return
+            last = trail[-1]
+            kind, here, kept = self._cross(trail, there, index, math.copysign(_BEYOND, end))
+            if kind:
+                yield Threshold(
+                    parameter=name,
+                    kind=kind,
+                    value=(value or _JUST_ABOVE_ZERO) * math.exp(last.position),
+                    species=tuple(itertools.compress(self.model.variables, kept)),
+                    stable_beyond=bool(here and here.stable),
+                )
+
+    def _until_change(
+        self, start: _Sample, index: int, end: float
+    ) -> tuple[list[_Sample], _Sample | None]:
+        """The samples up to the next change, and the one just past it if the state goes on."""
+        trail, step, bracketed = [start], _LONGEST_STEP / 16, False
+        while abs((here := trail[-1]).position) < abs(end) and len(trail) < _MOST_SAMPLES:
+            advance("Finding thresholds")
+            there = self._correct(here, here.position + math.copysign(step, end), index)
+            if there and there.stable == here.stable and not there.exchanges(here):
+                trail.append(there)
+                step, bracketed = step if bracketed else min(2 * step, _LONGEST_STEP), False
+            elif step > _SHORTEST_STEP:
+                step, bracketed = step / 2, True
+            else:
+                return trail, there
+        return [], None
+
+    def _cross(
+        self, trail: list[_Sample], there: _Sample | None, index: int, step: float
+    ) -> tuple[str, _Sample | None, Array]:
+        """The kind of threshold after the trail (if any), the state beyond it, and who is left."""
+        here = trail[-1]
+        kept = here.state != 0
+        if there is None:
+            return _ending(trail)
+        if there.exchanges(here):
+            crossing = there.changing & ~here.changing
+            if (crossing & ~self.factors_out).any():
+                return "transcritical", None, kept & ~crossing
+            state = np.where(crossing, 0.0, there.state)
+            start = _Sample(there.position, state, there.present ^ crossing, crossing)
+            beyond = self._correct(start, there.position + step, index)
+            return "transcritical", beyond, kept ^ crossing
+        # Rounding blurs the point itself, so judge from a little further on.
+        beyond = self._correct(there, there.position + step, index)
+        if beyond is None or beyond.stable == here.stable or beyond.exchanges(here):
+            return "", beyond, kept
+        if beyond.odd != here.odd:
+            return "transcritical", None, kept & ~_vanishing(trail)
+        jumps = abs(there.growth - here.growth) > 1e-5
+        return "discontinuous-hopf" if jumps else "hopf", beyond, kept
+
+
+def _earlier(trail: list[_Sample]) -> Array:
+    """The densities a little before the trail's end."""
+    before = [s for s in trail if abs(s.position - trail[-1].position) > 1e-5] or trail
+    return np.abs(before[-1].state)
+
+
+def _vanishing(trail: list[_Sample]) -> Array:
+    vanishing: Array = np.abs(trail[-1].state) < 1e-2 * _earlier(trail)
+    return vanishing
+
+
+def _ending(trail: list[_Sample]) -> tuple[str, None, Array]:
+    """At a fold the state stays close. It may also meet a face, or run off to infinity."""
+    last, gone = np.abs(trail[-1].state), _vanishing(trail)
+    close = np.abs(_earlier(trail) - last) <= 0.3 * last
+    kind = "transcritical" if gone.any() else "fold"
+    is_threshold = len(trail) > 1 and (close | gone).all() and (close & (last > 0)).any()
+    return kind if is_threshold else "", None, (last > 0) & ~gone
+
+
+def nearby_thresholds(model: Model, states: Sequence[SteadyState]) -> tuple[Threshold, ...]:
+    """For each parameter that the rates hold, those above its value and then those below."""
+    follower, used = Follower(model), names_in(anatomy(model).system.rates)
+    found: list[Threshold] = []
+    for name, value in model.parameters.items():
+        factors = (NEARBY, 1 / NEARBY)[: (name in used) * (1 + bool(value))]
+        for factor, steady in itertools.product(factors, states):
+            for new in follower.follow(steady, name, factor) if steady.eigenvalues else ():
+                same = [t.value for t in found if (t.parameter, t.kind) == (name, new.kind)]
+                found += [new] * (not np.isclose(same, new.value, rtol=1e-6, atol=0).any())
+    return tuple(found)

@@ -1,0 +1,205 @@
+import math
+
+import pytest
+
+import trophic
+from trophic.model.model import anatomy
+
+GRIND = """# Grazers
+source("../grind.R")
+model <- function(t, state, parms) {
+  state <- ifelse(state < 0, 0, state)
+  with(as.list(c(state,parms)), {
+    f = a*R/(h.R + R); dR <- r*R*(1 - R/K) -
+      f*N
+    dN <- c*f*N - delta*N
+    return(list(c(dR, dN), eaten = f*N))
+  })
+}
+delta <- 1/4
+p <- c(r=1, K=2, a=1, h.R=1, c=0.5)
+s <- c(R=1, N=0.1)
+p["K"] <- 4
+plane(xmax=5, ymax=2)
+p["K"] <- 9; f <- run(50, traject=T)
+for (k in 1:3) { plot(f[[k]] ~ x$y, main='a # b'); if (k %in% z) next else break }
+"""
+
+
+def body(code, setup="s <- c(x = 2, y = 3); p <- c(a = 5, b = 7)"):
+    return f"model <- function(t, state, parms) {{\n{code}\n}}\n{setup}\n"
+
+
+def within(code, *setup):
+    return body(f"with(as.list(c(state, parms)), {{\n{code}\n}})", *setup)
+
+
+def test_a_grind_script(read, rates, capsys):
+    model = read(".R", GRIND)
+    assert (model.title, model.initial) == ("Grazers", {"R": 1, "N": 0.1})
+    assert model.parameters == {"r": 1, "K": 4, "a": 1, "h_R": 1, "c": 0.5, "delta": 0.25}
+    assert rates(model) == pytest.approx([0.7, 0])
+    assert (anatomy(model).until, anatomy(model).windows) == (50, {"R": (0, 5), "N": (0, 2)})
+    assert anatomy(model).signed == (False, False)
+    assert not anatomy(model).system.has_kinks
+    assert trophic.simulate(model).outputs["eaten"][0] == pytest.approx(0.05)
+    assert "later calls, with any values changed for them (line 17)" in capsys.readouterr().err
+    assert read(".R", GRIND, {"h.R": 3}) == read(".R", GRIND, {"h_R": 3}) != model
+
+
+def test_a_desolve_script_by_position(read, rates):
+    text = """
+    spin = function(time, u, k, gain = 1, lift = 0) {
+      x <- u[1]; v <- u[[2]]
+      du <- numeric(2)
+      du[1] <- v
+      du[2] <- -k[1]*x*gain - k[2]*v + lift*time
+      list(du)
+    }
+    times <- seq(10, 30, by = 0.1)
+    out <- as.data.frame(deSolve::ode(c(1, 2), times, spin, c(4, 0.5), gain = 2))
+    """
+    model = read(".R", text, {"lift": 1})
+    assert (model.variables, anatomy(model).until) == (("x", "v"), 20)
+    assert rates(model) == [2, -8 - 1 + 10]
+    assert anatomy(model).signed == (True, True)
+
+
+def test_a_phaser_script(read, rates):
+    text = """flip <- function(t, y, parameters) list(parameters*y - y^3)
+    flowField(flip, xlim = c(0, 5), ylim = c(-2, 2), parameters = 4, system = "one.dim")
+    trajectory(flip, y0 = 0.5, tlim = c(0, 5), parameters = 4)"""
+    model = read(".R", text)
+    assert rates(model) == [1.875]
+    assert (anatomy(model).signed, anatomy(model).until) == ((True,), 5)
+
+
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        ("list(c(-x^2, 2^3^2))", [-4, 512]),
+        ("list(c(x^-1*4, -1:2 %*% c(1, 1, 1, 1)))", [2, 2]),
+        ("u <- x\n- y\nlist(c(u, (x\n- y)))", [2, -1]),
+        ("x + 1 -> u; u <- u*u; a <- 2*a; list(c(u, a))", [9, 10]),
+        ("if (x > y) u <- 1\nelse if (x > 1 && !y < 0) u <- 2 else u <- 3\nlist(c(u, 0))", [2, 0]),
+        ("if (x > y) a <- 0\nif (x < y) { b <- 1; x <- 9 }\nlist(c(a + x, b))", [14, 1]),
+        ("if (x > y) return(list(c(0, 0)))\nlist(c(1, 2))", [1, 2]),
+        ("if (x < y) { if (a < b) return(list(c(3, 4))) }\nlist(c(1, 2))", [3, 4]),
+        ("list(ifelse(state > 2, a, b) + pmax(state, 2.5))", [9.5, 8]),
+        ("list(c(max(state, 1), sum(state*parms)))", [3, 31]),
+        ("list(c(log(8, base = 2), log(x)))", [3, math.log(2)]),
+        ("g <- function(n, k = a) n/k\nlist(c(g(x), g(k = 2, y)))", [0.4, 1.5]),
+        ("d <- c(); for (i in seq_along(state)) d[i] <- i*state[i]\nlist(d)", [2, 6]),
+        ("list(matrix(c(1, 2, 3, 4), 2, byrow = TRUE) %*% state)", [8, 18]),
+        ("list(t(matrix(1:4, nrow = 2)) %*% state)", [8, 18]),
+        ("state[state < 2.5] <- 0\nlist(state)", [0, 3]),
+        ("list(c(parms['b']*state[['x']], state[-1]))", [14, 3]),
+    ],
+)
+def test_what_r_would_compute(read, rates, code, expected):
+    assert rates(read(".R", within(code))) == pytest.approx(expected)
+
+
+def test_inner_names_hide_outer_ones(read, rates):
+    setup = "k <- 100; a <- 200; f <- function(n) a*n\ns <- c(x = 2); p <- list(a = 5, x = 9)"
+    model = read(".R", within("list(a*x + k + f(1) + parms$a)", setup))
+    assert rates(model) == [315]
+
+
+def test_derivatives_go_by_position(read, rates, capsys):
+    model = read(".R", within("dx <- 1; dy <- 2\nlist(c(dy, dx))"))
+    assert rates(model) == [2, 1]
+    assert "dy is in position 1, where the state has x" in capsys.readouterr().err
+    read(".R", within("list(c(y = 1, x = 2))"))
+    assert "y is in position 1" in capsys.readouterr().err
+    read(".R", body("y <- state[1]; x <- state[2]\nlist(c(x, y))"))
+    assert "y is given the state that is named x" in capsys.readouterr().err
+    read(".R", within("dx <- y; dy <- x\nlist(c(dx, dy))"))
+    read(".R", body("list(c(state['y'], state['x']))"))
+    assert not capsys.readouterr().err
+
+
+def test_missing_values(read, rates):
+    text = within("dN <- r*N - T*P; dP <- -P\nlist(c(dN, dP))", "r <- runif(1)")
+    with pytest.raises(trophic.InputError, match="for r, T"):
+        read(".R", text)
+    model = read(".R", text, {"r": 2, "T": 3, "P(0)": 4})
+    assert (model.variables, rates(model)) == (("N", "P"), [-10, -4])
+    text = body("n <- state[1]; k <- parms[2]\nlist(c(k*n, state[2]))", "")
+    assert rates(read(".R", text, {"k": 3, "n(0)": 2})) == [6, 1]
+
+
+def test_a_value_that_only_running_would_give_is_not_the_old_one(read):
+    for change in (
+        "a <- read.csv('a')$a",
+        "while (TRUE) a <- a + 1",
+        "f <- function() a <<- 2; f()",
+    ):
+        with pytest.raises(trophic.InputError, match="no value that can be read for a"):
+            read(".R", within("list(a*x)", f"s <- c(x = 1); a <- 1; {change}"))
+
+
+def test_several_models(read, rates):
+    first = within("list(a*x)", "s <- c(x = 1); p <- c(a = 2)")
+    second = within("list(-a*z)", "s <- c(z = 3); p <- c(a = 4)")
+    both = first + second.replace("model", "decay")
+    with pytest.raises(trophic.InputError, match=r"model \(line 1\), decay \(line 7\).*R:model"):
+        read(".R", both)
+    assert (rates(read(".R:model", both)), rates(read(".R:decay", both))) == ([2], [-12])
+    assert rates(read(".R:2", first + second)) == [-12]
+    with pytest.raises(trophic.InputError, match="Did you mean 'decay'"):
+        read(".R:decays", both)
+
+
+def test_a_size_can_be_set_but_not_varied(read, rates):
+    setup = "n <- 3; s <- rep(1, n); names(s) <- paste0('N', 1:n); p <- c(r = 2)"
+    model = read(".R", within("N <- state[1:n]\nlist(r*N/n)", setup))
+    assert (model.variables, dict(model.parameters)) == (("N1", "N2", "N3"), {"r": 2})
+    assert rates(model) == pytest.approx([2 / 3] * 3)
+
+
+def test_lags_and_seasons(read):
+    code = "tlag <- t - a\nif (tlag < 0) lags <- c(0, 0) else lags <- lagvalue(tlag)\n"
+    model = read(".R", within(code + "list(c(t %% 2, lags[1]))"))
+    final = trophic.simulate(model, 6).final
+    assert (final["x"], final["y"]) == pytest.approx((8, 5 + 1 / 6))
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("u <- rnorm(1)", "rnorm"),
+        ("u <- floor(x)", "floor"),
+        ("u <<- 1", "memory"),
+        ("while (x > 0) u <- 1", "while"),
+        ("u <- state[3]", "no item 3"),
+        ("u <- state[TRUE]", "condition"),
+        ("u <- lagvalue(t/2, 1)", "constant"),
+        ("if (x > 1) u <- 1", "branches"),
+        ("u <- 1 +* 2", "expected a value"),
+        ("u <- 'open", "never closed"),
+        ("f <- function(n) f(n); u <- f(1)", "deeply"),
+        ("for (i in 1:9999) for (j in 1:9999) u <- 1", "too long"),
+        ("u <- 1; for (i in 1:50) u <- list(u, u)", "nested too deeply"),
+        ("u <- x; for (i in 1:60) u <- u*u + 1", None),
+    ],
+)
+def test_refusals_name_the_line(read, line, cause):
+    with pytest.raises(trophic.InputError, match=cause or "too large") as raised:
+        read(".R", within(f"{line}\nlist(c(u*y, 0))"))
+    assert raised.value.line == (3 if cause else 1)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        ("run(after = 'state[1] <- 0')", "'after' changes the run"),
+        ("ode(s, 0:9, model, p, events = list(func = f))", "'events' changes the run"),
+        ("go <- function() ode(s, 0:9, model, p, method = 'iteration')", "difference"),
+        ("s <- c(x = 1); run()", "2 derivatives for 1 states"),
+        ("p <- fit()$par; run()", "only running the script"),
+    ],
+)
+def test_calls_that_cannot_be_carried_over(read, call, cause):
+    with pytest.raises(trophic.InputError, match=cause):
+        read(".R", within("list(c(a*x, 0))") + call)
