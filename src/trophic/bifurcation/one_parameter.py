@@ -66,7 +66,7 @@ def _search_for_cycles(found: Exploration, cycles: CycleBranches, searches: int)
     while values:
         for count, value in enumerate(values):
             advance("Searching for cycles", count / len(values))
-            search = found.searches[value] = long_run(setting.at([value]), quick=True)
+            search = found.searches[value] = long_run(setting.at([value]), effort=0.25)
             for shot in search.cycles:
                 cycles.from_orbit(shot, value)
         # Look once between every two bifurcations, unless they are all but the same.
@@ -159,7 +159,7 @@ def one_parameter_diagram(
         """Singular points that attract, and chaos where nothing else is stable."""
         inside = [search for value, search in found.searches.items() if low < value < high]
         if needed and high - low > 2e-3 * span.width and next(checks, None) is not None:
-            search = long_run(setting.at([(low + high) / 2]), starts=3)
+            search = long_run(setting.at([(low + high) / 2]))
             return attractors_of(reduction, search)[0]
         states = [
             s

@@ -12,17 +12,15 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.bifurcation.parameter_range import LOCAL_UNITS, ParameterRange
 from trophic.dynamics.conservation import Reduction
-from trophic.dynamics.steady.balance import Balance, balances, term_sizes
+from trophic.dynamics.steady.balance import Balance, balances, on_face, term_sizes
 from trophic.dynamics.steady.pieces import Piece, smooth_pieces
 from trophic.engine.compiling.compiled import compile_function
 from trophic.errors import InputError
 from trophic.model.algebra.calculus import evaluate
 from trophic.model.algebra.expression import (
-    ZERO,
     Expr,
     as_expr,
     names_in,
-    substitute,
     symbol,
     total,
 )
@@ -68,8 +66,7 @@ class Setting:
 
     def pieces(self, present: Array) -> list[Piece]:
         """The balances of the present species, in each of their smooth forms."""
-        zeros = {symbol(name): ZERO for name in itertools.compress(self.model.variables, ~present)}
-        kept = substitute(itertools.compress(balances(self.model), present), zeros)
+        kept = on_face(self.model, present)
         pieces = list(itertools.islice(smooth_pieces(kept), _MOST_PIECES + 1))
         if len(pieces) > _MOST_PIECES:
             raise InputError(

@@ -4,24 +4,21 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from trophic.arguments import as_model
 from trophic.arrays import Array
-from trophic.dynamics.attractors.long_run import long_run, scattered_starts
-from trophic.dynamics.attractors.stroboscope import (
-    ForcedOrbit,
-    Stroboscope,
-    StroboscopicMap,
-    boundary_starts,
-)
-from trophic.dynamics.attractors.survey import Attractor, Irregular
+from trophic.dynamics.attractors.attractor import Attractor
+from trophic.dynamics.attractors.forced import ForcedSurvey
+from trophic.dynamics.attractors.irregular import Irregular
+from trophic.dynamics.attractors.long_run import NO_ATTRACTOR, long_run
+from trophic.dynamics.attractors.stroboscope import ForcedOrbit, StroboscopicMap
+from trophic.dynamics.attractors.targets import Target
 from trophic.dynamics.attractors.troubles import FINDINGS, Trouble
 from trophic.dynamics.conservation import Reduction, no_reduction, reduce_by_totals
 from trophic.dynamics.cycles.cycle import Cycle, as_cycle, cycle_of, full_extremes
-from trophic.dynamics.cycles.shooting import CYCLE_RTOL
 from trophic.dynamics.delay_analysis import analyze_delayed
 from trophic.dynamics.delays.terms import without_zero_lags
 from trophic.dynamics.forcing import (
@@ -33,9 +30,9 @@ from trophic.dynamics.forcing import (
 from trophic.dynamics.kept_signs import with_signs_kept
 from trophic.dynamics.result import Analysis
 from trophic.dynamics.steady.region import region_of
-from trophic.dynamics.steady.roots import Root
-from trophic.dynamics.steady.states import SteadyState, classify, kind_of, variable_scales
-from trophic.engine.field import Field
+from trophic.dynamics.steady.roots import Root, has_none_beyond
+from trophic.dynamics.steady.states import SteadyState, classify, kind_of
+from trophic.engine.field import ABSENT, Field
 from trophic.engine.flow import Flow
 from trophic.errors import listed
 from trophic.files import PathLike
@@ -52,9 +49,9 @@ def analyze(model: Model | PathLike) -> Analysis:
         model: A model, a catalogue name or a path.
 
     Steady states are enclosed by interval Newton search, which proves the list complete where it
-    finishes. Planar cycles are the fixed points of return maps; in more dimensions, attractors
-    are those reached from several starts. Cycles are refined by multiple shooting. A periodically
-    forced model is analysed through its stroboscopic map.
+    finishes. Planar cycles are the fixed points of return maps. Many plain runs must then each end
+    on a listed attractor: what they find is added, and one that is not accounted for makes the
+    result incomplete. A periodically forced model is analysed through its stroboscopic map.
     """
     model = as_model(model)
     system = anatomy(model).system
@@ -84,33 +81,51 @@ def _named(model: Model, values: Array) -> dict[str, float]:
 def _attractors(
     reduction: Reduction,
     coordinates: Field,
-    steady_states: Sequence[SteadyState],
-    cycles: Sequence[Cycle],
+    steady_states: Iterable[tuple[int, SteadyState, object]],
+    cycles: Iterable[tuple[Cycle, object]],
     irregular: Iterable[Irregular],
-    attracting: Collection[int] = (),
     forced: bool = False,
-) -> tuple[Attractor, ...]:
-    found = [
-        Attractor(
+) -> dict[int, Attractor]:
+    """By the `id` of what the search knows each as, which comes last in each tuple."""
+    found = {
+        id(item): Attractor(
             "steady state", i, s.state, s.state, s.eigenvalues[0].real if s.eigenvalues else None
         )
-        for i, s in enumerate(steady_states)
-        if s.stable or i in attracting
-    ]
-    for i, cycle in enumerate(cycles):
+        for i, s, item in steady_states
+    }
+    for i, (cycle, item) in enumerate(cycles):
         if cycle.stable:
             exponent = (
                 math.log(abs(cycle.multipliers[0]) + 1e-300) / cycle.period if forced else 0.0
             )
-            found.append(Attractor("cycle", i, cycle.min, cycle.max, exponent))
-    for item in irregular:
-        states = reduction.lift(coordinates.to_natural(item.path[:, 1:]))
-        low, high, _ = full_extremes(reduction, coordinates, item.extremes, states)
+            found[id(item)] = Attractor("cycle", i, cycle.min, cycle.max, exponent)
+    for one in irregular:
+        states = reduction.lift(coordinates.to_natural(one.path[:, 1:]))
+        low, high, _ = full_extremes(reduction, coordinates, one.extremes, states)
         ends = _named(reduction.full, low), _named(reduction.full, high)
-        exponent, error = item.stretching.exponent, item.stretching.error
-        path = np.column_stack([item.path[:, 0], states])
-        found.append(Attractor("irregular", None, *ends, exponent, error, path))
-    return tuple(found)
+        exponent, error = one.stretching.exponent, one.stretching.error
+        path = np.column_stack([one.path[:, 0], states])
+        found[id(one)] = Attractor("irregular", None, *ends, exponent, error, _path=path)
+    return found
+
+
+def _reached(
+    attractors: Mapping[int, Attractor],
+    shares: Mapping[int, float],
+    own: Target | Trouble | None,
+    notes: list[str],
+) -> tuple[tuple[Attractor, ...], int | None]:
+    """The attractors with their shares, and the index of the one that the own start reaches."""
+    keys = list(attractors)
+    index = keys.index(id(own.item)) if isinstance(own, Target) and id(own.item) in keys else None
+    if index is None and (isinstance(own, Target) or own is Trouble.BALANCED):
+        notes.append(
+            "The model's own start reaches no attractor: it lacks a species that could invade, "
+            "or is balanced on an unstable state."
+        )
+    return tuple(
+        dataclasses.replace(a, share=shares.get(k, 0.0)) for k, a in attractors.items()
+    ), index
 
 
 def _analyze_autonomous(model: Model, autonomous: Model, notes: list[str]) -> Analysis:
@@ -138,11 +153,19 @@ def _analyze_autonomous(model: Model, autonomous: Model, notes: list[str]) -> An
         if n not in anatomy(with_signs_kept(model)).system.signed
     ]:
         notes.append(f"{listed(kept)} cannot change sign, so cycles are sought above zero only.")
-    notes += filter(None, found.troubles.values())
-    fell_short = found.roots.doubt or found.troubles.keys() - FINDINGS
-    region = region_of(autonomous)
+    notes += filter(None, dict.fromkeys([*found.troubles.values(), *found.shortfalls]))
+    region = region_of(autonomous) if reduction.totals else found.roots.region
+    attracting = [(i, steady_states[i], found.steady_states[i]) for i in found.attracting]
+    coordinates = Flow(with_signs_kept(reduction.model)).field
+    orbits = zip(cycles, found.cycles, strict=True)
+    listed_attractors = _attractors(reduction, coordinates, attracting, orbits, found.irregular)
+    attractors, start_reaches = _reached(listed_attractors, found.shares, found.own_fate, notes)
     # One variable cannot cycle, so its steady states are the whole answer.
-    on_a_line = len(model.variables) == 1 and all(s.kind.endswith("node") for s in steady_states)
+    on_a_line = len(model.variables) == 1 and all(
+        s.kind.endswith("node") and s.status == "proved" for s in steady_states
+    )
+    on_a_line = on_a_line and has_none_beyond(autonomous, region)
+    fell_short = found.roots.doubt or found.shortfalls
     return Analysis(
         status="incomplete" if fell_short else "proved" if on_a_line else "computed",
         notes=tuple(notes),
@@ -161,14 +184,8 @@ def _analyze_autonomous(model: Model, autonomous: Model, notes: list[str]) -> An
         ),
         cycles=tuple(cycles),
         closed_orbits=Trouble.NEUTRAL in found.troubles,
-        attractors=_attractors(
-            reduction,
-            Flow(with_signs_kept(reduction.model)).field,
-            steady_states,
-            cycles,
-            found.irregular,
-            found.attracting,
-        ),
+        attractors=attractors,
+        start_reaches=start_reaches,
         conserved=reduction.totals,
         _reduction=reduction,
     )
@@ -184,38 +201,38 @@ def _constant_orbit(model: Model, orbit: ForcedOrbit, state: Array) -> SteadySta
 
 
 def _analyze_forced(model: Model, forced: Model, period: float, notes: list[str]) -> Analysis:
-    flow, reduction = Flow(forced, rtol=CYCLE_RTOL), no_reduction(forced)
-    natural = flow.field.to_natural
-    initial = np.array(list(model.initial.values()))
-    stroboscope = Stroboscope(flow, period, variable_scales(model, [initial]))
-    images = natural(stroboscope.follow(initial))
-    scales = variable_scales(model, [initial, *images])
-    others = scattered_starts(model, scales, 6)[1:]
-    for start in [*others, *boundary_starts(flow, scales)]:
-        if np.isfinite(flow.velocity(flow.field.to_working(start))).all():
-            stroboscope.follow(start)
-    steady_states, cycles = [], []
-    for orbit in stroboscope.orbits:
-        low, high = natural(orbit.extremes)
-        if (high - low <= 1e-9 * np.abs(high) + 1e-12 * scales * flow.field.signed).all():
-            steady_states.append(_constant_orbit(model, orbit, high))
+    survey, reduction = ForcedSurvey(forced, period), no_reduction(forced)
+    own, field = survey.search(), survey.flow.field
+    resting: list[tuple[SteadyState, object]] = [(steady, steady) for steady in survey.singular]
+    cycles = []
+    for orbit in sorted(
+        survey.orbits, key=lambda o: ((o.extremes[1] > ABSENT).sum(), len(o.images))
+    ):
+        low, high = field.to_natural(orbit.extremes)
+        if (high - low <= 1e-9 * np.abs(high) + 1e-12 * survey.sizes.largest * field.signed).all():
+            resting.append((_constant_orbit(model, orbit, high), orbit))
         else:
             parts = orbit.path, orbit.extremes, orbit.multipliers, orbit.stable, orbit.residual
-            cycles.append(as_cycle(reduction, flow.field, *parts))
-    survey = stroboscope.survey
-    notes += survey.troubles.values()
+            cycles.append((as_cycle(reduction, field, *parts), orbit))
+    attracting = [
+        (i, s, item) for i, (s, item) in enumerate(resting) if s.stable or survey.draws_in(item)
+    ]
+    found = _attractors(reduction, field, attracting, cycles, survey.irregular, forced=True)
+    attractors, start_reaches = _reached(found, survey.shares(), own.fate, notes)
+    notes += survey.troubles.values() if attractors or survey.troubles else [NO_ATTRACTOR]
+    fell_short = survey.troubles.keys() - FINDINGS or not (attractors or survey.troubles)
+    images = field.to_natural(survey.late_images(own))
     return Analysis(
-        status="incomplete" if survey.troubles else "computed",
+        status="incomplete" if fell_short else "computed",
         notes=tuple(notes),
         settings={},
         model=model,
-        steady_states=tuple(steady_states),
+        steady_states=tuple(steady for steady, _ in resting),
         steady_states_complete=False,
         region={},
-        cycles=tuple(cycles),
-        attractors=_attractors(
-            reduction, flow.field, steady_states, cycles, survey.irregular, forced=True
-        ),
+        cycles=tuple(cycle for cycle, _ in cycles),
+        attractors=attractors,
+        start_reaches=start_reaches,
         stroboscopic_map=StroboscopicMap(period, dict(zip(model.variables, images.T, strict=True))),
         _reduction=reduction,
     )

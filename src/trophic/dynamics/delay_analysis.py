@@ -7,7 +7,7 @@ import dataclasses
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.attractors.survey import Attractor
+from trophic.dynamics.attractors.attractor import Attractor
 from trophic.dynamics.conservation import no_reduction
 from trophic.dynamics.delays.lasting import lasting_model, steady_equations
 from trophic.dynamics.delays.linearisation import UNRESOLVED, Linearisation

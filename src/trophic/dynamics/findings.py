@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from trophic.arrays import Array
+from trophic.dynamics.attractors.attractor import Attractor
 from trophic.dynamics.attractors.stroboscope import StroboscopicMap
-from trophic.dynamics.attractors.survey import Attractor
 from trophic.dynamics.conservation import ConservedTotal, Reduction
 from trophic.dynamics.cycles.cycle import Cycle
 from trophic.dynamics.steady.states import SteadyState
@@ -26,6 +26,7 @@ class Findings(Result):
     cycles: tuple[Cycle, ...] = ()
     closed_orbits: bool = False
     attractors: tuple[Attractor, ...] = ()
+    start_reaches: int | None = None
     conserved: tuple[ConservedTotal, ...] = ()
     stroboscopic_map: StroboscopicMap | None = None
     _reduction: Reduction

@@ -27,7 +27,9 @@ class Analysis(Findings):
         steady_state_families: For each line or surface of steady states, some of its points.
         cycles: The limit cycles, stable or not.
         closed_orbits: Whether a family of neutral closed orbits exists. They are no limit cycles.
-        attractors: The stable steady states and cycles, and any irregular attractors.
+        attractors: The stable steady states and cycles, any singular point that draws in some
+            starts, and any irregular attractors.
+        start_reaches: The index of the attractor that the model's own start ends on, if any.
         conserved: The totals that never change. All else is given at their starting values, and
             Jacobians leave out one variable for each.
         stroboscopic_map: For a periodically forced model.

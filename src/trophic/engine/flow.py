@@ -276,6 +276,15 @@ class Run:
             first = np.searchsorted(rows[:, 0], self.t - 1e-14 * abs(self.t))
             rows[first:, 1:] = self.extended
 
+    def rewind(self) -> None:
+        """Set the clock to zero and forget the extremes, keeping the step and the method."""
+        self._record["t"] = 0.0
+        self._table[layout.MINIMUM] = self._table[layout.MAXIMUM] = self.state
+
+    def drop_floor(self, index: int) -> None:
+        """Let a variable go on below its lower bound."""
+        self._table[layout.LOWER, index] = -math.inf
+
     def note_state(self) -> None:
         self._flush()
         self._written.append(np.array([[self.t, *self.state]]))

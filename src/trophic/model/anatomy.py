@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from types import MappingProxyType
 
 from trophic.errors import InputError
 from trophic.model.algebra.calculus import evaluate
-from trophic.model.algebra.expression import Expr, number
-from trophic.model.algebra.factoring import ANY_SIGN, NON_NEGATIVE, Signs, per_capita
+from trophic.model.algebra.expression import TIME, Expr, number
+from trophic.model.algebra.factoring import (
+    ANY_SIGN,
+    NON_NEGATIVE,
+    Signs,
+    per_capita,
+    without_removable_zeros,
+)
 from trophic.model.system import System
 
 
@@ -81,7 +87,40 @@ class Anatomy:
     @cached_property
     def per_capita(self) -> tuple[Expr | None, ...]:
         """For each density that factors out of its own equation, the rate per head."""
+        rates = self._factored
+        if not self.divides_by_densities:
+            return rates
+        pairs = zip(self.variables, rates, strict=True)
+        return tuple(g if g and self._vanishes_with(name, g) else None for name, g in pairs)
+
+    @cached_property
+    def divides_by_densities(self) -> bool:
+        """Whether a rate, or a rate per head, has no value where densities are zero."""
+        if self.system.delays:
+            return False
+        pairs = zip(self._factored, self.system.rates, strict=True)
+        return any(map(math.isnan, self.at_level([g or f for g, f in pairs], 0.0)))
+
+    def at_level(
+        self, expressions: Sequence[Expr], level: float, but: Mapping[str, float] | None = None
+    ) -> list[float]:
+        """The values where every density is near one level, at no special time or ratio."""
+        state = {
+            name: 0.37 if signed else level * (1 + 0.13 * i)
+            for i, (name, signed) in enumerate(zip(self.variables, self.signed, strict=True))
+        }
+        return evaluate(expressions, {**self.parameters, TIME: 0.37, **state, **(but or {})})
+
+    @cached_property
+    def _factored(self) -> tuple[Expr | None, ...]:
         return _per_capita_rates(self.variables, self.system.rates, tuple(self.signs.items()))
+
+    def _vanishes_with(self, name: str, per_head: Expr) -> bool:
+        """N*(1 - 1/N) has the factor N, and yet is not zero with it."""
+        near, nearer = (
+            abs(x * self.at_level([per_head], 1.0, {name: x})[0]) for x in (1e-60, 1e-90)
+        )
+        return not 0 < 0.5 * near < nearer
 
     @cached_property
     def exact_parameters(self) -> dict[str, Expr]:
@@ -146,7 +185,8 @@ def _per_capita_rates(
     variables: tuple[str, ...], rates: tuple[Expr, ...], signs: tuple[tuple[str, Signs], ...]
 ) -> tuple[Expr | None, ...]:
     known = dict(signs)
-    return tuple(
+    factored = (
         None if known[name] == ANY_SIGN else per_capita(rate, name, known)
         for name, rate in zip(variables, rates, strict=True)
     )
+    return tuple(g and without_removable_zeros(g, known) for g in factored)

@@ -49,7 +49,7 @@ class _Survey:
     def sample(self, row: int, column: int) -> None:
         advance("Naming the regions")
         reduction = self.setting.at([self.x[column], self.y[row]])
-        attractors, unstable = attractors_of(reduction, long_run(reduction, quick=True))
+        attractors, unstable = attractors_of(reduction, long_run(reduction, effort=0.25))
         regime = regime_of(
             reduction.full, attractors, unstable if len(reduction.model.variables) == 2 else []
         )

@@ -9,7 +9,7 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.bifurcation.scalar_roots import bracketed_root
 from trophic.bifurcation.steady.points import hopf_test
-from trophic.dynamics.attractors.long_run import scattered_starts
+from trophic.dynamics.attractors.starts import scattered_starts, sizes_of
 from trophic.engine.flow import Flow
 from trophic.errors import InputError
 from trophic.model.algebra.expression import uses
@@ -72,7 +72,9 @@ def refuse_sliding(model: Model, scales: Array) -> None:
         return
     flow = Flow(model)
     n, count = flow.size, len(flow.field.modes)
-    starts = flow.field.to_working(np.array(scattered_starts(model, 3 * scales, 400)))
+    starts = flow.field.to_working(
+        scattered_starts(model, sizes_of(model, [2 * scales]), 1200)[::3]
+    )
     for k in range(count):
 
         def side(states: Array, k: int = k) -> Array:

@@ -2,30 +2,48 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.attractors.survey import Irregular, Survey, starts_near
-from trophic.dynamics.attractors.troubles import Trouble
+from trophic.dynamics.attractors.autonomous import AutonomousSurvey
+from trophic.dynamics.attractors.irregular import Irregular
+from trophic.dynamics.attractors.starts import (
+    Sizes,
+    scattered_starts,
+    sizes_of,
+    starts_near,
+    starts_on_faces,
+)
+from trophic.dynamics.attractors.survey import MOST_WORK
+from trophic.dynamics.attractors.targets import Target
+from trophic.dynamics.attractors.troubles import FINDINGS, Trouble
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.cycles.planar import RayScan, cycles_in, scan_plane
 from trophic.dynamics.cycles.shooting import CYCLE_RTOL, Shot
 from trophic.dynamics.kept_signs import with_signs_kept
-from trophic.dynamics.steady.roots import RootSet
-from trophic.dynamics.steady.states import SteadyState, find_steady_states, variable_scales
+from trophic.dynamics.steady.region import Region
+from trophic.dynamics.steady.roots import RootSet, inside
+from trophic.dynamics.steady.states import SteadyState, find_steady_states, vector
 from trophic.engine.flow import Flow
-from trophic.model.model import Model
 
-_SCATTERED_STARTS = 6
-_MOST_STARTS = 40
+_SCATTERED_STARTS = 48
+_MOST_NEAR_STATES = 60
+NO_ATTRACTOR = "No attractor was found, though no run was seen to escape."
 
 
 @dataclass(frozen=True)
 class LongRun:
-    """`troubles` words whatever trajectories did other than settle, by a key for each kind."""
+    """What the search found.
+
+    Attributes:
+        troubles: In words, whatever trajectories did other than settle.
+        attracting: The steady states that are stable, or that trajectories end in.
+        shares: Of the starts, by the `id` of the steady state, cycle or irregular set reached.
+        own_fate: What the model's own start ends on, or does.
+    """
 
     steady_states: list[SteadyState]
     roots: RootSet
@@ -33,16 +51,17 @@ class LongRun:
     cycles: list[Shot]
     irregular: list[Irregular]
     troubles: dict[Trouble, str]
-    attracting: list[int]  # the steady states that trajectories end in
+    attracting: list[int]
+    shares: Mapping[int, float]
+    own_fate: Target | Trouble | None
 
-
-def scattered_starts(model: Model, scales: Array, count: int) -> list[Array]:
-    """The model's own start, then seeded ones over the sizes that its states have."""
-    shares = np.random.default_rng(0).random((count, len(scales)))
-    low, high = np.array([model.ranges.get(name, (np.nan, np.nan)) for name in model.variables]).T
-    sizes = np.copysign(scales, list(model.initial.values()))
-    scattered = np.where(np.isnan(low), 1.5 * sizes * 0.01**shares, low + shares * (high - low))
-    return [np.array(list(model.initial.values())), *scattered]
+    @property
+    def shortfalls(self) -> list[str]:
+        """Why the list of attractors may not be whole."""
+        words = [text for trouble, text in self.troubles.items() if trouble not in FINDINGS]
+        found = self.attracting or self.irregular or any(shot.stable for shot in self.cycles)
+        explained = self.troubles.keys() - {Trouble.BALANCED}
+        return words if found or explained else [NO_ATTRACTOR]
 
 
 def _size(shot: Shot, scales: Array) -> tuple[int, float]:
@@ -59,50 +78,77 @@ def _with_evidence(steady: SteadyState, scans: list[RayScan]) -> SteadyState:
     return replace(steady, stable=next((s.sign for s in scan.samples if s.sign), 0) < 0)
 
 
-def long_run(reduction: Reduction, quick: bool = False, starts: int = _MOST_STARTS) -> LongRun:
-    """Steady states, cycles and irregular attractors. `quick` looks less far, and not for chaos."""
+def _starts(
+    reduction: Reduction, flow: Flow, states: list[SteadyState], sizes: Sizes, effort: float
+) -> list[Array]:
+    """The model's own comes first."""
+    model, n = flow.model, flow.size
+    effort *= min(1.0, 10 / n) * (0.25 if n == 1 else 0.5 if n == 2 else 1.0)
+    count = max(3, round(_SCATTERED_STARTS * effort))
+    scattered = scattered_starts(model, sizes, count * (20 if reduction.totals else 1))
+    starts = [*scattered[reduction.admits(scattered)][:count]]
+    starts += starts_on_faces(model, sizes, max(count // 2, 3))
+    starts += starts_near(states[::-1], flow.field.signed, sizes)[
+        : _MOST_NEAR_STATES * 10 // max(n, 10)
+    ]
+    usable = reduction.admits(np.array(starts))
+    usable &= np.isfinite(flow.velocity(flow.field.to_working(np.array(starts)))).all(axis=1)
+    return [np.array(list(model.initial.values())), *np.array(starts)[usable]]
+
+
+def long_run(reduction: Reduction, effort: float = 1.0, region: Region | None = None) -> LongRun:
+    """Steady states, cycles and irregular attractors.
+
+    Args:
+        effort: The share of the usual starts and steps to use.
+        region: Where to search for steady states, if not where the model's numbers suggest.
+    """
     model = reduction.model
-    steady_states, roots = find_steady_states(model, thorough=not quick)
-    points = [np.array(list(steady.state.values())) for steady in steady_states]
-    admitted = [reduction.admits(point) for point in points]
-    steady_states = list(compress(steady_states, admitted))
-    scales = variable_scales(model, list(compress(points, admitted)))
-    n = len(scales)
+    steady_states, roots = find_steady_states(model, effort >= 1, region)
+    steady_states = [steady for steady in steady_states if reduction.admits(vector(steady))]
+    sizes = sizes_of(model, [vector(steady) for steady in steady_states])
     flow = Flow(with_signs_kept(model), rtol=CYCLE_RTOL)
-    scans = scan_plane(flow, steady_states, scales) if n == 2 else []
-    survey = Survey(flow, steady_states, scales, cycles_in(scans), quick)
-    # With one steady state to go round, and a ray that all orbits cross, the map has seen it all.
-    mapped = len(scans) == 1 and scans[0].ray.transversality == 1 and not roots.doubt
-    mapped |= n == 1
+    scans = scan_plane(flow, steady_states, sizes.largest) if flow.size == 2 else []
     steady_states = [_with_evidence(steady, scans) for steady in steady_states]
+    survey = AutonomousSurvey(model, flow, sizes, steady_states, roots, cycles_in(scans))
+    mapped = all(scan.finished for scan in scans)
+    survey.shrinking_settles = bool(scans) and mapped
     if any(scan.neutral for scan in scans):
         survey.troubles[Trouble.NEUTRAL] = ""
-    elif not (quick and mapped):
-        count = _SCATTERED_STARTS // (3 if quick or n == 2 or n > 40 else 1)
-        places = scattered_starts(model, scales, count)
-        fullest_first = steady_states[::-1][: _MOST_STARTS if n <= 40 else 1]
-        places += starts_near(fullest_first, flow.field.signed, scales)
-        for start in [start for start in places if reduction.admits(start)][:starts]:
-            if mapped:
-                survey.glance(start)
-            elif scans or quick:
-                survey.follow(start, rounds=3, measure_chaos=False)
-            else:
-                survey.follow(start)
-    if not all(scan.finished for scan in scans):
-        survey.troubles[Trouble.UNSETTLED] = (
-            "A return map could not be resolved, so a cycle may be missing."
-        )
+    starts = _starts(reduction, flow, steady_states, sizes, effort)
+    own, *_ = survey.follow(starts, MOST_WORK * effort**2)
+    if missed := [vector(steady) for steady in survey.steady_states[len(steady_states) :]]:
+        wider = roots.region.widened(model, np.array(missed))
+        if (
+            region is None
+            and (inside(np.array(missed), wider) & ~inside(np.array(missed), roots.region)).any()
+        ):
+            return long_run(reduction, effort, wider)
+        if not roots.doubt and inside(np.array(missed), roots.region).any():
+            roots = replace(
+                roots, doubt="a run came to rest on one that the interval search missed"
+            )
+    if not mapped:
+        words = "A return map could not be resolved, so a cycle may be missing."
+        survey.troubles.setdefault(Trouble.UNREFINED, words)
     if any(scan.ray.slides for scan in scans):
-        survey.troubles.setdefault(
-            Trouble.SLIDING, "Some orbits slide along a threshold, and are not followed."
-        )
+        words = "Some orbits slide along a threshold, and are not followed."
+        survey.troubles.setdefault(Trouble.SLIDING, words)
     cycles = [
         shot
-        for shot in sorted(survey.cycles, key=lambda shot: _size(shot, scales))
+        for shot in sorted(survey.cycles, key=lambda shot: _size(shot, sizes.largest))
         if reduction.admits(flow.field.to_natural(shot.mesh.nodes)).all()
     ]
-    attracting = [i for i, s in enumerate(steady_states) if s.stable or i in survey.singular_sinks]
+    shares, states = survey.shares(), survey.steady_states
+    attracting = [i for i, s in enumerate(states) if s.stable or survey.draws_in(s)]
     return LongRun(
-        steady_states, roots, scales, cycles, survey.irregular, survey.troubles, attracting
+        states,
+        roots,
+        sizes.largest,
+        cycles,
+        survey.irregular,
+        survey.troubles,
+        attracting,
+        shares,
+        own.fate,
     )

@@ -8,41 +8,74 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.attractors.targets import is_zero
+from trophic.dynamics.cycles.shooting import TRACE
 from trophic.engine.events import Schedule
 from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow, Run
 from trophic.engine.stepping.driver import Stop
 
 _BLOCKS = 10
+_FEW = 1e-120
 _RENORMALISATIONS_PER_BLOCK = 40
 
 
 @dataclass(frozen=True)
 class Stretching:
-    """The exponent with its standard error, the mean divergence, and each block's extremes."""
+    """The exponent with its standard error, the mean divergence, and each block's extremes.
+
+    Attributes:
+        invasion: The mean growth rate when rare of each absent species; -inf for the others.
+        end: The last state.
+    """
 
     exponent: float
     error: float
     divergence: float
     extremes: Array
+    invasion: Array
+    end: Array
+
+
+def _invasion(flow: Flow, state: Array, t: float, duration: float, stages: Array) -> Array:
+    """The growth rates of absent species that ride along as traces, which grow without limit.
+
+    `stages` do not factor out, so they are kept small by scaling them down together.
+    """
+    absent, growth = state == ABSENT, np.zeros(flow.size)
+    if not (absent | stages).any():
+        return growth
+    traces = np.where(absent, TRACE, _FEW)
+    run = Run(flow, np.where(absent | stages, traces, state), t)
+    schedule = Schedule(run)
+    for _ in range(_RENORMALISATIONS_PER_BLOCK):
+        if schedule.advance(run.t + duration / _RENORMALISATIONS_PER_BLOCK, 20_000) != Stop.END:
+            return np.where(absent | stages, 1e300, 0.0)
+        factor = run.state[stages].max(initial=1e-300) / _FEW
+        growth += np.where(absent, run.state - TRACE, stages * math.log(factor))
+        run.restart(np.select([absent, stages], [TRACE, run.state / factor], run.state))
+    return growth / duration
 
 
 def largest_exponent(
     flow: Flow, state: Array, t: float, duration: float, scales: Array
 ) -> Stretching:
     """Average over `duration`. The exponent is NaN if the run fails on the way."""
-    direction = np.random.default_rng(0).normal(size=(flow.size, 1)) * (state != ABSENT)[:, None]
+    absent, stages = state == ABSENT, is_zero(flow, state) & (state != ABSENT)
+    direction = np.random.default_rng(0).normal(size=(flow.size, 1)) * ~(absent | stages)[:, None]
+    invasion = np.where(absent | stages, 0.0, -math.inf)
     rates, extremes, divergence = [], [], 0.0
     interval = duration / _BLOCKS / _RENORMALISATIONS_PER_BLOCK
     # The first block only lets the vector turn into the most unstable direction.
     for _ in range(_BLOCKS + 1):
         run = Run(flow, state, t, tangents=direction * scales[:, None], extremes=True)
+        invasion += _invasion(flow, state, t, duration / _BLOCKS, stages) / (_BLOCKS + 1)
         schedule, growth = Schedule(run), 0.0
         for _ in range(_RENORMALISATIONS_PER_BLOCK):
             stop = schedule.advance(run.t + interval, 20_000)
             length = float(np.linalg.norm(run.tangents[:, 0] / scales))
             if stop != Stop.END or not 0 < length < math.inf:
-                return Stretching(math.nan, math.nan, math.nan, run.extremes[None])
+                return Stretching(math.nan, math.nan, math.nan, run.extremes[None], invasion, state)
             run.tangents[:] /= length
             growth += math.log(length)
         rates.append(growth / (run.t - t))
@@ -50,4 +83,6 @@ def largest_exponent(
         extremes.append(run.extremes)
         state, t, direction = run.state, run.t, run.tangents / scales[:, None]
     error = float(np.std(rates[1:], ddof=1)) / math.sqrt(_BLOCKS)
-    return Stretching(float(np.mean(rates[1:])), error, divergence, np.array(extremes[1:]))
+    return Stretching(
+        float(np.mean(rates[1:])), error, divergence, np.array(extremes[1:]), invasion, state
+    )

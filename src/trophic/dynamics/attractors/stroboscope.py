@@ -1,27 +1,23 @@
-"""Periodically forced models, through the map that advances them by one period."""
+"""Periodic orbits of a forced model: the points that its stroboscopic map brings back."""
 
 from __future__ import annotations
 
-import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.attractors.survey import GONE, SEARCH_RTOL, Survey
-from trophic.dynamics.attractors.troubles import trouble_of
+from trophic.dynamics.attractors.targets import is_zero
 from trophic.dynamics.cycles.shooting import TRACE, scales_for
-from trophic.engine.diagnosis import explain
 from trophic.engine.events import Schedule
 from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow, Run
 from trophic.engine.stepping.driver import Stop
-from trophic.progress import advance
 
-_ROUNDS = (40, 120, 400)  # periods
-_LONGEST_SUBHARMONIC = 24
 _MAX_STEPS = 400_000
+_NEWTON_STEPS = 25
 
 
 @dataclass(frozen=True)
@@ -34,108 +30,116 @@ class StroboscopicMap:
 
 @dataclass(frozen=True)
 class ForcedOrbit:
+    """`images` are its working states at the multiples of the forcing period.
+
+    `inner` are the multipliers among the species on it, and `outer` those of the `invaders` and
+    the other absent species.
+    """
+
     path: Array
     extremes: Array
-    multipliers: Array
+    images: Array
+    inner: Array
+    outer: Array
+    invaders: Array
     residual: float
+
+    @property
+    def multipliers(self) -> Array:
+        return np.concatenate([self.inner, self.outer])
 
     @property
     def stable(self) -> bool:
         return bool((np.abs(self.multipliers) < 1).all())
 
 
-class Stroboscope:
-    def __init__(self, flow: Flow, period: float, scales: Array) -> None:
-        self.flow, self.period = flow, period
-        self.orbits: list[ForcedOrbit] = []
-        self.survey = Survey(flow, [], scales, [])
-        self._rough = flow.with_tolerance(SEARCH_RTOL)
+def images_of(flow: Flow, state: Array, period: float, count: int) -> Array:
+    """The next `count` images of a state; fewer if the run fails."""
+    run = Run(flow, state, times=period * np.arange(1, count + 1))
+    Schedule(run).advance(count * period, _MAX_STEPS)
+    return run.samples()[:, 1:]
 
-    def iterate(self, state: Array, count: int) -> Array:
-        """The next `count` images of a state; fewer if the run fails."""
-        run = Run(self._rough, state, times=self.period * np.arange(1, count + 1))
-        schedule = Schedule(run)
-        if schedule.advance(count * self.period, _MAX_STEPS) != Stop.END:
-            self.survey.troubles.setdefault(
-                trouble_of(run.stop), f"From some starts: {explain(schedule)}"
-            )
-        return run.samples()[:, 1:]
 
-    def follow(self, start: Array) -> Array:
-        """Follow a start until it settles, and return its last images."""
-        peak = state = self.flow.field.to_working(start)
-        for count in _ROUNDS:
-            advance("Iterating the stroboscopic map")
-            images = self.iterate(state, count)
-            if len(images) < count:
-                return images
-            peak = np.maximum(peak, images.max(axis=0))
-            late = images[count // 2 :]
-            gone = self.flow.field.logarithmic & (late.max(axis=0) < peak - GONE)
-            gone &= late[-1] < late[0] - 1
-            state, late = images[-1], np.where(gone, ABSENT, late)
-            gaps = np.abs((late[-2::-1] - late[-1]) / scales_for(self.flow, late)).max(axis=1)
-            close = np.flatnonzero(gaps[:_LONGEST_SUBHARMONIC] < 0.05) + 1
-            for turns in close[:3].tolist():
-                orbit = self.refine(late[-1], turns)
-                if orbit and (orbit.stable or ((start == 0).any() and gaps[turns - 1] < 1e-6)):
-                    return self.iterate(orbit.path[0, 1:], max(turns, 8))
-        if not any(known.overlaps(self._span(late[-1])) for known in self.survey.irregular):
-            self.survey.measure(late[-1], 0.0, 1200 * self.period)
-        return self.iterate(late[-1], 1000)
+def units_at(flow: Flow, states: Array) -> Array:
+    """Units for telling states apart. Two troughs differ even if both are tiny beside the peak."""
+    plain = ~(flow.field.logarithmic | flow.field.signed) & (states[-1] > 0)
+    return np.where(plain, states[-1], scales_for(flow, states))
 
-    def _span(self, state: Array) -> Array:
-        run = Run(self._rough, state, extremes=True)
-        Schedule(run).advance(100 * self.period, _MAX_STEPS)
-        return run.extremes
 
-    def refine(self, state: Array, turns: int) -> ForcedOrbit | None:
-        """Newton's method for an orbit of `turns` periods, which is kept if it is new."""
-        flow, present = self.flow, state != ABSENT
-        state = np.where(present, state, TRACE)
-        for _ in range(12):
-            run = Run(flow, state, tangents=np.eye(flow.size)[:, present], extremes=True)
-            if Schedule(run).advance(turns * self.period, _MAX_STEPS) != Stop.END:
-                return None
-            scales = scales_for(flow, run.extremes)[present]
-            monodromy, gap = run.tangents[present], (run.state - state)[present]
-            try:
-                change = np.linalg.solve(monodromy - np.eye(len(gap)), -gap)
-            except np.linalg.LinAlgError:
-                return None
-            length = np.abs(change / scales).max(initial=0.0)
-            if length < 1e-9:
-                invasion = np.exp(np.minimum((run.state - state)[~present], 700.0))
-                multipliers = np.concatenate([np.linalg.eigvals(monodromy), invasion])
-                return self._keep(
-                    np.where(present, state, ABSENT), turns, multipliers, float(length)
-                )
-            if not length < 5:
-                return None
-            state[present] += change
+def _once_round(flow: Flow, state: Array, moving: Array, duration: float) -> Run | None:
+    run = Run(flow, state, tangents=np.eye(flow.size)[:, moving], extremes=True)
+    stop = Schedule(run).advance(duration, _MAX_STEPS // 10)
+    return run if stop == Stop.END and np.isfinite(run.extended).all() else None
+
+
+def _solve(flow: Flow, state: Array, duration: float) -> tuple[Array, Run, float] | None:
+    """Damped Newton steps, until the orbit closes. Densities move by factors."""
+    field, best = flow.field, None
+    change = np.zeros(flow.size)
+    for _ in range(_NEWTON_STEPS):
+        run = _once_round(flow, state, state != ABSENT, duration)
+        error = math.inf
+        if run is not None:
+            free = ~is_zero(flow, run.extremes[1])
+            factors = ~(field.logarithmic | field.signed) & (state > 0) & (run.state > 0)
+            units = np.where(factors, state, scales_for(flow, run.extremes))
+            gap = np.where(factors, np.log(run.state / state), (run.state - state) / units)[free]
+            error = float(np.abs(gap).max(initial=0.0))
+        if best is not None and not error < best[2]:
+            if best[2] < 1e-8 or np.abs(change).max() < 1e-3 * min(best[2], 1.0):
+                break
+            change /= 3
+        elif run is None:
+            return None
+        else:
+            best, base_units, base_factors = (state, run, error), units, factors
+            if error < 30 * flow.rtol:
+                break
+            slopes = run.tangents[np.ix_(free, free[state != ABSENT])] * units[free]
+            slopes /= np.where(factors, run.state, units)[free, None]
+            change = np.zeros(flow.size)
+            change[free] = np.linalg.lstsq(slopes - np.eye(len(gap)), -gap, rcond=1e-12)[0]
+            change /= max(1.0, np.abs(change).max() / 2)
+        state = np.where(base_factors, best[0] * np.exp(change), best[0] + change * base_units)
+        state = np.where(field.logarithmic | field.signed, state, np.maximum(state, 0.0))
+    return best if best is not None and best[2] < 1e-8 else None
+
+
+def _outer_multipliers(flow: Flow, state: Array, run: Run, duration: float) -> tuple[Array, Array]:
+    """Those of the absent species, and which of them invade. Stages invade together."""
+    absent = state == ABSENT
+    growth = np.zeros(0)
+    if absent.any():
+        traced = Run(flow, np.where(absent, TRACE, state))
+        done = Schedule(traced).advance(duration, _MAX_STEPS // 10) == Stop.END
+        # The run fails where a rare species grows infinitely fast.
+        growth = np.exp(
+            np.minimum(traced.state - TRACE, 700.0) if done else np.full(flow.size, 700.0)
+        )[absent]
+    stages = is_zero(flow, run.extremes[1]) & ~absent
+    together = np.linalg.eigvals(run.tangents[np.ix_(stages, stages[~absent])])
+    invaders = stages & (np.abs(together) >= 1).any()
+    invaders[absent] = growth >= 1
+    return np.concatenate([growth, together]), invaders
+
+
+def orbit_near(flow: Flow, state: Array, period: float, turns: int) -> ForcedOrbit | None:
+    """The orbit of `turns` periods, or of a divisor of that, that Newton's method reaches."""
+    solved = _solve(flow, state, turns * period)
+    if solved is None:
         return None
-
-    def _keep(self, state: Array, turns: int, multipliers: Array, gap: float) -> ForcedOrbit | None:
-        images = self.iterate(state, turns)
-        returns = np.abs((images - state) / scales_for(self.flow, images)).max(axis=1) < 1e-6
-        if returns[:-1].any():
-            return self.refine(state, int(np.argmax(returns)) + 1)
-        run = Run(self.flow, state, refine=6, extremes=True)
-        Schedule(run).advance(turns * self.period)
-        orbit = ForcedOrbit(run.samples(), run.extremes, multipliers, gap)
-        for known in self.orbits:
-            if (
-                np.abs((known.extremes - orbit.extremes) / scales_for(self.flow, images)).max()
-                < 1e-6
-            ):
-                return known
-        self.orbits.append(orbit)
-        return orbit
-
-
-def boundary_starts(flow: Flow, start: Array) -> list[Array]:
-    """The start with each small set of species left out."""
-    optional = np.flatnonzero(flow.field.logarithmic).tolist()
-    sizes = range(1, len(optional) + 1) if len(optional) <= 3 else [len(optional)]
-    groups = [group for size in sizes for group in itertools.combinations(optional, size)]
-    return [np.where(np.isin(np.arange(len(start)), group), 0.0, start) for group in groups]
+    state, run, residual = solved
+    # The witness: a plain run, which also shows whether it is back sooner.
+    images = images_of(flow, state, period, turns)
+    returns = np.abs((images - state) / units_at(flow, np.array([*run.extremes, state])))
+    closed = returns.max(axis=1) < 1e-6
+    if len(images) < turns or not closed[-1]:
+        return None
+    if closed[:-1].any():
+        return orbit_near(flow, state, period, int(np.argmax(closed)) + 1)
+    free = ~is_zero(flow, run.extremes[1])
+    inner = np.linalg.eigvals(run.tangents[np.ix_(free, free[state != ABSENT])])
+    path = Run(flow, state, refine=6, extremes=True)
+    Schedule(path).advance(turns * period)
+    outer, invaders = _outer_multipliers(flow, state, run, turns * period)
+    return ForcedOrbit(path.samples(), path.extremes, images, inner, outer, invaders, residual)

@@ -1,272 +1,269 @@
-"""Where trajectories end up, in any number of dimensions."""
+"""The one search for attractors: many plain runs, each of which must end on one that is listed.
+
+A run that does not is looked into, and what it has found is added. One that is never accounted
+for is a trouble, which makes the result incomplete.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.attractors.stretching import Stretching, largest_exponent
-from trophic.dynamics.attractors.troubles import Trouble, trouble_of
-from trophic.dynamics.cycles.cycle import same_orbit
-from trophic.dynamics.cycles.shooting import ShootingError, Shot, cycle_through, scales_for
-from trophic.dynamics.steady.states import SteadyState
+from trophic.dynamics.attractors.irregular import (
+    Irregular,
+    irregular_set,
+    irregular_target,
+    overlap,
+)
+from trophic.dynamics.attractors.scouts import Scout, advance_all
+from trophic.dynamics.attractors.starts import Sizes
+from trophic.dynamics.attractors.targets import Target, is_zero
+from trophic.dynamics.attractors.troubles import WORDS, Trouble, trouble_of
+from trophic.dynamics.cycles.shooting import scales_for
 from trophic.engine.diagnosis import explain
-from trophic.engine.events import Schedule
 from trophic.engine.field import ABSENT
-from trophic.engine.flow import Flow, Run, Section
+from trophic.engine.flow import Flow
 from trophic.engine.stepping.driver import Stop
-from trophic.progress import advance
+from trophic.errors import listed
 
 SEARCH_RTOL = 1e-8
-_FOREVER = 1e18
-_ROUNDS = (600, 1500, 4000, 10_000, 25_000)  # steps
-_QUICK_ROUNDS = (300, 700, 2000)
-_MOST_CROSSINGS = 64
-_MAX_VARIABLES_FOR_CYCLES = 40
-_NEUTRAL = "Some orbits neither attract nor repel their neighbours."
-GONE = 25.0  # e-folds below its peak, for a species that is still falling
-
-
-@dataclass(frozen=True)
-class Attractor:
-    """Where trajectories go in the long run.
-
-    Attributes:
-        kind: `steady state`, `cycle` or `irregular`.
-        index: Its place in `steady_states` or `cycles`; None if irregular.
-        lyapunov_exponent: The largest, with its standard error if irregular.
-    """
-
-    kind: str
-    index: int | None
-    min: Mapping[str, float]
-    max: Mapping[str, float]
-    lyapunov_exponent: float | None
-    lyapunov_error: float | None = None
-    _path: Array | None = field(default=None, repr=False, compare=False)
-
-
-@dataclass(frozen=True)
-class Irregular:
-    stretching: Stretching
-    path: Array
-
-    @property
-    def extremes(self) -> Array:
-        blocks = self.stretching.extremes
-        return np.array([blocks[:, 0].min(axis=0), blocks[:, 1].max(axis=0)])
-
-    def overlaps(self, extremes: Array) -> bool:
-        """Whether a trajectory with these extremes seems to wander over the same set."""
-        own = self.extremes
-        shared = np.minimum(own[1], extremes[1]) - np.maximum(own[0], extremes[0])
-        widths = np.maximum(np.ptp(own, axis=0), np.ptp(extremes, axis=0))
-        return bool((shared >= 0.6 * widths).all())
-
-
-def starts_near(steady_states: Sequence[SteadyState], signed: Array, scales: Array) -> list[Array]:
-    """States just off each unstable steady state: among its own species, and with all invading."""
-    starts = []
-    for steady in steady_states:
-        if steady.stable or steady.kind == "centre":
-            continue
-        state = np.array(list(steady.state.values()))
-        sizes = np.where(state == 0, scales, np.abs(state))
-        held = (state == 0) & ~signed
-        if held.any():
-            starts.append(state + 1e-3 * sizes * np.linspace(0.7, 1.3, len(state)))
-        inner = np.ix_(~held, ~held)
-        if not steady.jacobian or held.all():
-            continue
-        values, vectors = np.linalg.eig(np.array(steady.jacobian)[inner])
-        leading = int(np.argmax(values.real))
-        if values[leading].real > 0:
-            push = np.zeros(len(state))
-            push[~held] = vectors[:, leading].real + vectors[:, leading].imag
-            push *= 0.02 / np.abs(push / sizes).max()
-            starts += [state + push] if values[leading].imag else [state + push, state - push]
-    return starts
-
-
-def _attracts(shot: Shot, never_present: Array) -> bool:
-    """Whether a cycle is stable, to all but the species that the start did not have."""
-    invaders = shot.invasion[~never_present[shot.mesh.nodes[0] == ABSENT]]
-    return bool((np.abs(shot.multipliers) < 1).all() and (invaders < 0).all())
+_ROUNDS = (60, 120, 300, 800, 2000, 6000, 18_000, 50_000, 150_000, 400_000)  # steps
+# In steps of a model with three variables
+MOST_WORK = 4e6
+_FIRST_LOOK, _FIRST_HEADING, _FIRST_IRREGULAR = 2, 3, 4  # rounds
+_FAILED_LOOKS = 3  # in a round
+_MOST_TARGETS = 60
 
 
 class Survey:
-    """Follows trajectories until they settle, and collects what they settle on."""
+    """Follows starts until each has a fate. A subclass says how new attractors are refined.
 
-    def __init__(
-        self,
-        flow: Flow,
-        steady_states: Sequence[SteadyState],
-        scales: Array,
-        cycles: list[Shot],
-        quick: bool = False,
-    ) -> None:
-        # A quick survey only looks for cycles to follow, so it gives up sooner on a spiral.
-        self._arrived = 0.1 if quick else 1e-4
-        self._rounds = _QUICK_ROUNDS if quick else _ROUNDS
-        self.flow, self.scales, self.cycles = flow, scales, cycles
-        self.irregular: list[Irregular] = []
+    Attributes:
+        shrinking_settles: Whether all cycles are known already, so that a run that closes in on
+            a target will get there, however far off it is.
+    """
+
+    def __init__(self, flow: Flow, sizes: Sizes, period: float | None = None) -> None:
+        self.flow, self.sizes, self.period = flow, sizes, period
+        self.rough = flow.with_tolerance(SEARCH_RTOL)
+        self.targets: list[Target] = []
+        self.scouts: list[Scout] = []
         self.troubles: dict[Trouble, str] = {}
-        self._rough = flow.with_tolerance(1e-6 if quick else SEARCH_RTOL)
-        stable = [list(steady.state.values()) for steady in steady_states if steady.stable]
-        # A singular point can draw in a whole region and yet not be stable.
-        self.singular_sinks: set[int] = set()
-        self._singular = {
-            index: np.array(list(steady.state.values()))
-            for index, steady in enumerate(steady_states)
-            if steady.kind == "singular"
-        }
-        self._sinks = np.array(stable).reshape(-1, flow.size)
+        self.shrinking_settles = False
 
-    def follow(self, start: Array, rounds: int = len(_ROUNDS), measure_chaos: bool = True) -> None:
-        state = self.flow.field.to_working(start)
-        peak, spans = state, []
-        for steps in self._rounds[:rounds]:
-            advance("Following trajectories")
-            run = Run(self._rough, state, extremes=True)
-            if self._ends_within(run, steps):
-                return
-            peak = np.maximum(peak, run.extremes[1])
-            spans.append(self._distance_to_sink(run.extremes))
-            if self._distance_to_sink(run.state[None]) < self._arrived:
-                return
-            state, span = run.state, run.extremes
-            gone = self.flow.field.logarithmic & (state < peak - GONE)
-            gone &= span[1] < peak - GONE / 2 if len(spans) > 1 else False
-            if self._reaches_cycle(np.where(gone, ABSENT, state), start == 0, run.t):
-                return
-            if len(spans) > 2 and any(known.overlaps(span) for known in self.irregular):
-                return
-        spiralling_in = spans[-1] < 0.5 and spans[-1] < 0.95 * spans[-2] < 0.9 * spans[-3]
-        if measure_chaos and not spiralling_in:
-            self.measure(np.where(gone, ABSENT, state), 0.0, 2 * run.t)
+    @property
+    def irregular(self) -> list[Irregular]:
+        """Those that no absent species can invade."""
+        return [
+            t.item for t in self.targets if isinstance(t.item, Irregular) and not t.invaders.any()
+        ]
 
-    def glance(self, start: Array) -> None:
-        """Follow a start just far enough to see whether it escapes or fails."""
-        self._ends_within(Run(self._rough, self.flow.field.to_working(start)), _ROUNDS[0])
+    def shares(self) -> dict[int, float]:
+        """By the `id` of each attractor: the share of the starts with all species that reach it."""
+        fates = [scout.fate for scout in self.scouts if scout.lacks_none]
+        return {id(t.item): fates.count(t) / max(len(fates), 1) for t in self.targets}
 
-    def _ends_within(self, run: Run, steps: int) -> bool:
-        all_present = (run.state != ABSENT).all()
-        stop = run.advance(_FOREVER, steps)
-        final = self.flow.field.to_natural(run.state)
-        for index, point in self._singular.items():
-            reach = 1e-9 if stop == Stop.END else 1e-40
-            if all_present and (np.abs(final - point) < reach * self.scales).all():
-                self.singular_sinks.add(index)
-                return True
-        ended = stop != Stop.STEP_LIMIT or bool((np.abs(final) > 1e40 * self.scales).any())
-        if ended:
-            self._note_ending(run)
-        return ended
+    def draws_in(self, item: object) -> bool:
+        """Whether a run with all species has ended on a set that none can invade."""
+        fates = (scout.fate for scout in self.scouts if scout.lacks_none)
+        return any(isinstance(t, Target) and t.item is item and not t.invaders.any() for t in fates)
 
-    def _distance_to_sink(self, states: Array) -> float:
-        """How far the farthest of some states is from the nearest stable steady state."""
-        sizes = np.where(self._sinks == 0, self.scales, np.abs(self._sinks))
-        gaps = np.abs(self.flow.field.to_natural(states)[:, None] - self._sinks) / sizes
-        gaps = np.where(self._sinks == 0, gaps**0.5, gaps)
-        return float(gaps.max(axis=(0, 2)).min(initial=math.inf))
-
-    def _note_ending(self, run: Run) -> None:
-        final = self.flow.field.to_natural(run.state)
-        if run.stop == Stop.LEFT_BOUNDS or (np.abs(final) > 1e12 * self.scales).any():
-            name = self.flow.model.variables[int(np.argmax(np.abs(final) / (1 + self.scales)))]
-            self.troubles[Trouble.UNBOUNDED] = f"From some starts, {name} grows without bound."
-        elif run.stop == Stop.STEP_VANISHED and run.t > 1e9 and not final.all():
-            self.troubles[Trouble.LOOP] = (
-                "Some trajectories approach a loop of saddles on the boundary: the species take "
-                "turns to dominate, each for longer than the last."
-            )
-        elif run.stop != Stop.END:
-            self.troubles.setdefault(
-                trouble_of(run.stop), f"From some starts: {explain(Schedule(run))}"
-            )
-
-    def _reaches_cycle(self, state: Array, never_present: Array, patience: float) -> bool:
-        """Look for a near return, and refine it. True if that gives a cycle that attracts."""
-        if self.flow.size > _MAX_VARIABLES_FOR_CYCLES or (state != ABSENT).sum() < 2:
-            return False
-        scout = Run(self._rough, state, extremes=True)
-        scout.advance(patience / 3, 3000)
-        state, scales = scout.state, scales_for(self.flow, scout.extremes)
-        size = (np.ptp(scout.extremes, axis=0) / scales).max()
-        normal = self.flow.velocity(state) / scales**2
-        run = Run(self._rough, state, section=Section(state, normal), extremes=True)
-        attempts, least = 0, 0.1 * size
-        for _ in range(_MOST_CROSSINGS):
-            if attempts == 3 or run.advance(patience, 20_000) != Stop.SECTION:
+    def follow(self, starts: Iterable[Array], work: float = MOST_WORK) -> list[Scout]:
+        """A scout for each start, with its fate."""
+        scouts = [Scout(self.rough, start, self.period) for start in starts]
+        self.scouts += scouts
+        work /= max(1.0, self.flow.size / 3)
+        for stage, steps in enumerate(_ROUNDS):
+            waiting = [scout for scout in scouts if scout.fate is None]
+            if not waiting or work <= 0:
                 break
-            gaps = np.abs(run.state - state) / scales
-            distance = gaps.max()
-            # A slow variable that only drifts is close to where it was, but has not come back.
-            drifts = gaps > 0.3 * np.ptp(run.extremes, axis=0) / scales + 1e-4 * size
-            if distance > least or drifts.any() or run.steps < 3:
-                continue
-            if self._is_known(scout.extremes, run.t, never_present):
-                return True
-            attempts, least = attempts + 1, distance / 4
-            try:
-                shot = self._shortest(cycle_through(self.flow, state, run.t))
-            except ShootingError:
-                if distance > 1e-6 * size or size < 1e-3:
-                    continue
-                self.troubles[Trouble.UNREFINED] = (
-                    f"A cycle of period about {run.t:.5g} could not be refined."
-                )
-                return True
-            if np.abs(np.abs(shot.multipliers) - 1).min() < 1e-7:
-                self.troubles[Trouble.NEUTRAL] = _NEUTRAL
-                return True
-            if _attracts(shot, never_present):
-                if not any(same_orbit(shot, known) for known in self.cycles):
-                    self.cycles.append(shot)
-                return True
-        return False
+            work -= advance_all(waiting, steps, self.targets, work)
+            self._place(waiting, stage)
+            for scout in waiting:
+                if scout.fate is None:
+                    self._note_stop(scout)
+            if stage >= _FIRST_LOOK:
+                self._look_into(waiting, stage)
+        for scout in scouts:
+            if scout.fate is None:
+                self.give_up(scout, Trouble.UNSETTLED)
+        return scouts
 
-    def _is_known(self, extremes: Array, period: float, never_present: Array) -> bool:
-        """Whether a nearly closed orbit is all but on an attracting cycle found before."""
-        for shot in self.cycles:
-            gap = np.abs((extremes - shot.extremes) / shot.mesh.scales).max() / shot.amplitude
-            if gap < max(self._arrived, 0.02) / 2 and abs(period / shot.period - 1) < 0.01:
-                return _attracts(shot, never_present)
-        return False
+    def give_up(self, scout: Scout, trouble: Trouble, words: str | None = None) -> None:
+        scout.fate, words = trouble, WORDS[trouble] if words is None else words
+        if words and trouble is not Trouble.NEUTRAL:
+            pairs = zip(self.flow.model.variables, scout.start, strict=True)
+            words += f" One such start is {listed((f'{k} = {v:.6g}' for k, v in pairs), 12)}."
+        self.troubles.setdefault(trouble, words)
 
-    def _shortest(self, shot: Shot) -> Shot:
-        """Once round a cycle that the shot may have gone round several times."""
-        start = shot.mesh.nodes[0]
-        run = Run(self.flow, start, times=shot.period / np.arange(_MOST_CROSSINGS, 1, -1))
-        run.advance(shot.period / 2)
-        for t, *state in run.samples().tolist():
-            if np.abs((state - start) / shot.mesh.scales).max() < 1e-5 * shot.amplitude:
-                return cycle_through(self.flow, start, t)
-        return shot
+    def add(self, target: Target | None) -> bool:
+        if target is not None:
+            self.targets.append(target)
+        return target is not None
 
-    def measure(self, state: Array, t: float, duration: float) -> None:
-        """Record a trajectory that has not settled as irregular, if it stays in one region."""
-        units = np.where(self.flow.field.logarithmic, 1.0, self.scales)
-        stretching = largest_exponent(self._rough, state, t, duration, units)
-        widths = (np.ptp(stretching.extremes, axis=1) / units).max(axis=1)
-        half = len(widths) // 2
-        margin = 3 * stretching.error + 10 / duration
-        steady_size = half and 0.7 < widths[half:].max() / (widths[:half].max() + 1e-300) < 1.4
-        if not (stretching.exponent > margin or (stretching.exponent > -margin and steady_size)):
-            self.troubles[Trouble.UNSETTLED] = (
-                "Some trajectories had not settled when the search ended. They may be near a "
-                "bifurcation, or approach a loop of saddles."
+    def refine(self, scout: Scout, state: Array) -> bool:
+        """Look for a steady state or cycle near a scout's state. True if a new target is added."""
+        raise NotImplementedError
+
+    def note_rest(self, scout: Scout) -> None:
+        """Decide the fate of a run that has gone on for ever."""
+
+    def _place(self, scouts: Sequence[Scout], stage: int) -> None:
+        """Give each run that has reached a target that fate."""
+        for target in self.targets:
+            waiting = [scout for scout in scouts if scout.fate is None]
+            if not waiting:
+                return
+            held = target.holds(np.array([scout.state for scout in waiting]))
+            for scout in (scout for scout, there in zip(waiting, held, strict=True) if there):
+                if not isinstance(target.item, Irregular) or self._roams_over(scout, target):
+                    scout.fate = target
+        for scout in scouts if stage >= _FIRST_HEADING else ():
+            if scout.fate is None and len(scout.windows) > _FIRST_HEADING:
+                scout.fate = self._heading(scout)
+            if scout.fate is None and Trouble.NEUTRAL in self.troubles and self._repeats(scout):
+                scout.fate = Trouble.NEUTRAL
+
+    def _repeats(self, scout: Scout) -> bool:
+        """Whether the extremes have stopped changing, as they do on a closed orbit."""
+        before, last = (window.extremes for window in scout.windows[-2:])
+        return overlap(self.flow, last, before) > 0.9995
+
+    def _roams_over(self, scout: Scout, target: Target) -> bool:
+        alike = overlap(self.flow, target.extremes, scout.windows[-1].extremes) > 0.5
+        # A cycle may lie beside the chaos, so a run that repeats is first searched for one.
+        return (
+            alike
+            and len(scout.windows) > _FIRST_IRREGULAR
+            and (scout.looks > 0 or not self._repeats(scout))
+        )
+
+    def _heading(self, scout: Scout) -> Target | None:
+        """The weakly attracting target that a run is closing in on, at about its linear rate."""
+        last = scout.windows[-3:]
+        candidates = [t for t in self.targets if t.rate < 0 and t.admits(scout.state)]
+        target = min(candidates, key=lambda t: t.gap(last[-1].extremes), default=None)
+        if target is None:
+            return None
+        gaps = [target.gap(window.extremes) for window in last]
+        if not gaps[2] * (1 + 1e-6) < gaps[1] < gaps[0]:
+            return None
+        if self.shrinking_settles:
+            low, high = last[-1].extremes
+            circles = (low <= target.extremes[1]) & (target.extremes[0] <= high)
+            return target if circles.all() else None
+        # A gap is widest where its window opens, so this much time lies between the two.
+        expected = target.rate * (last[1].time - last[0].time)
+        size = float(np.ptp(target.extremes / target.units, axis=0).max())
+        near = gaps[2] < (0.1 * min(size, 3.0) if size else 0.3)
+        return target if near and math.log(gaps[2] / gaps[1] + 1e-300) < 0.7 * expected else None
+
+    def _note_stop(self, scout: Scout) -> None:
+        run = scout.run
+        sizes = np.abs(self.flow.field.to_natural(run.state)) / self.sizes.largest
+        largest = int(np.argmax(sizes))
+        rising = self.flow.velocity(run.state, run.t)[largest] * run.state[largest] != 0
+        rising &= run.state[largest] in scout.windows[-1].extremes[:, largest]
+        failed = run.stop not in (Stop.END, Stop.STEP_LIMIT)
+        if run.stop == Stop.LEFT_BOUNDS or (rising and sizes[largest] > (1e6 if failed else 1e40)):
+            name = self.flow.model.variables[largest]
+            self.give_up(scout, Trouble.UNBOUNDED, f"From some starts, {name} grows without bound.")
+        elif self._is_looping(scout):
+            self.give_up(scout, Trouble.LOOP)
+        elif (
+            run.stop == Stop.STEP_VANISHED
+            and not self.period
+            and run.t > 0
+            and self._only_lost_time(scout)
+        ):
+            run.rewind()
+            run.restart(run.state.copy())
+        elif failed or (self.period and run.stop != Stop.END):
+            self.give_up(
+                scout, trouble_of(run.stop), f"From some starts: {explain(scout.schedule)}"
             )
-            return
-        if abs(stretching.divergence) * duration < 1e-3:
-            self.troubles[Trouble.NEUTRAL] = _NEUTRAL
-            return
-        run = Run(self._rough, state, t, refine=4)
-        Schedule(run).advance(t + duration, 5000)
-        found = Irregular(stretching, run.samples())
-        if not any(known.overlaps(found.extremes) for known in self.irregular):
-            self.irregular.append(found)
+        elif run.stop == Stop.END and not self.period:
+            self.note_rest(scout)
+
+    def _only_lost_time(self, scout: Scout) -> bool:
+        """After a very long wait, the clock is too coarse for what comes next."""
+        velocity = self.flow.velocity(scout.state)
+        return bool(np.isfinite(velocity).all()) and len(scout.windows) <= _FIRST_IRREGULAR
+
+    def _is_looping(self, scout: Scout) -> bool:
+        """Whether a species is on its way back from a depth that no cycle has."""
+        deep = self.flow.field.logarithmic & ~is_zero(self.flow, scout.state)
+        lowest = scout.windows[-1].extremes[0]
+        return bool(
+            (deep & (lowest < -1e9) & (lowest > ABSENT) & (scout.state > 0.5 * lowest)).any()
+        )
+
+    def _survivors(self, scout: Scout) -> Array:
+        """The state without the species that are falling away."""
+        field = self.flow.field
+        before, last = (window.extremes for window in scout.windows[-2:])
+        peak, earlier, latest = (
+            np.where(field.logarithmic, x, np.log(np.abs(x) + 1e-300))
+            for x in (scout.peak, before[1], last[1])
+        )
+        gone = (
+            ~field.signed & (latest < peak - 5) & ((latest < earlier - 0.5) | (latest < peak - 25))
+        )
+        gone &= scout.state < last[1] + (latest < peak - 25)
+        state = np.where(gone, field.logarithmic * ABSENT, scout.state)
+        refilled = gone & (self.flow.velocity(state) != 0)
+        return np.where(refilled, scout.state, state)
+
+    def _look_into(self, scouts: Sequence[Scout], stage: int) -> None:
+        """Search the runs that are still unexplained for attractors that are not yet listed."""
+        failures, measured = 0, False
+        waiting = [scout for scout in scouts if scout.fate is None and len(scout.windows) > 1]
+        for scout in sorted(waiting, key=lambda scout: (not self._repeats(scout), scout.looks)):
+            if scout.fate is not None or len(self.targets) >= _MOST_TARGETS:
+                continue
+            if failures >= _FAILED_LOOKS and (scout.looks or not self._repeats(scout)):
+                continue
+            scout.looks += 1
+            state = self._survivors(scout)
+            found = self.refine(scout, state)
+            if (
+                not (found or measured or scout.fate)
+                and stage >= _FIRST_IRREGULAR
+                and self._is_stationary(scout, state)
+            ):
+                found = self._measure(scout, state)
+                measured = not found
+            if found:
+                self._place(scouts, stage)
+            failures += scout.fate is None
+
+    def _is_stationary(self, scout: Scout, state: Array) -> bool:
+        """Whether a run keeps moving over one set, and not over one that is known."""
+        before, last = (window.extremes for window in scout.windows[-2:])
+        last = np.where(is_zero(self.flow, state), state, last)
+        moves = np.ptp(last / scales_for(self.flow, last), axis=0).max() > 1e-3
+        for target in self.targets:
+            if isinstance(target.item, Irregular) and target.admits(scout.state):
+                if (target.absent == is_zero(self.flow, state)).all() and overlap(
+                    self.flow, target.extremes, last
+                ) > 0.7:
+                    return False
+        return bool(moves and overlap(self.flow, last, before) > 0.5)
+
+    def _measure(self, scout: Scout, state: Array) -> bool:
+        regular = [t for t in self.targets if not isinstance(t.item, Irregular)]
+        found, neutral = irregular_set(self.rough, scout, state, regular)
+        if neutral:
+            self.give_up(scout, Trouble.NEUTRAL)
+        if found is None:
+            return False
+        target = irregular_target(self.flow, found, self.sizes, found.stretching.invasion >= 0)
+        for known in self.targets:
+            if isinstance(known.item, Irregular) and (known.absent == target.absent).all():
+                if known.admits(state) and known.holds(target.points[::20]).mean() > 0.3:
+                    scout.fate = known if known.admits(scout.state) else None
+                    return False
+        return self.add(target)

@@ -9,23 +9,44 @@ from trophic.engine.stepping.driver import Stop
 
 class Trouble(enum.Enum):
     UNBOUNDED = enum.auto()
-    NEUTRAL = enum.auto()
-    LOOP = enum.auto()  # of saddles on the boundary
     NEGATIVE = enum.auto()
+    NEUTRAL = enum.auto()
+    BALANCED = enum.auto()  # at rest on a state that attracts nothing else
+    FAMILY = enum.auto()  # at rest on a continuum of steady states
+    LOOP = enum.auto()  # of saddles
     SLIDING = enum.auto()
     UNDEFINED = enum.auto()
     UNSETTLED = enum.auto()
     UNREFINED = enum.auto()
 
 
+# Runs that are shown to leave the region where the model holds
+ESCAPES = frozenset({Trouble.UNBOUNDED, Trouble.NEGATIVE})
 # Findings about the model. Any other trouble means that the search fell short.
-FINDINGS = frozenset({Trouble.UNBOUNDED, Trouble.NEUTRAL, Trouble.LOOP, Trouble.NEGATIVE})
+FINDINGS = ESCAPES | {Trouble.NEUTRAL, Trouble.BALANCED}
 
 _OF_STOP = {
     Stop.LEFT_BOUNDS: Trouble.UNBOUNDED,
     Stop.NEGATIVE: Trouble.NEGATIVE,
     Stop.SLIDING: Trouble.SLIDING,
     Stop.STEP_VANISHED: Trouble.UNDEFINED,
+}
+
+WORDS = {
+    Trouble.NEUTRAL: "Some orbits neither attract nor repel their neighbours.",
+    Trouble.BALANCED: "",
+    Trouble.FAMILY: (
+        "Some trajectories come to rest on a continuum of steady states, at a place that depends "
+        "on the start."
+    ),
+    Trouble.LOOP: (
+        "Some trajectories approach a loop of saddles on the boundary: the species take turns to "
+        "dominate, each for longer than the last. Such a loop is not among the attractors listed."
+    ),
+    Trouble.UNSETTLED: (
+        "Some trajectories had not settled when the search ended, so an attractor may be missing. "
+        "They may be near a bifurcation, or in a long transient."
+    ),
 }
 
 

@@ -11,6 +11,7 @@ from trophic.arrays import Array
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.cycles.shooting import Shot, trace
 from trophic.engine.field import ABSENT, Field
+from trophic.engine.flow import Run
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,23 @@ def same_orbit(first: Shot, second: Shot) -> bool:
     gap = np.abs(first.extremes - second.extremes) / first.mesh.scales
     tolerance = 1e-4 * first.amplitude
     return bool(abs(first.period / second.period - 1) < 1e-5 and gap.max() < tolerance + 1e-8)
+
+
+def closes(shot: Shot) -> bool:
+    """The witness: whether a plain run comes back to where it began.
+
+    Rounding would throw a run off a very unstable orbit, so that is run from node to node.
+    """
+    mesh = shot.mesh
+    legs = zip(mesh.nodes, mesh.durations, np.roll(mesh.nodes, -1, axis=0), strict=True)
+    if len(mesh.nodes) <= 2 and np.abs(shot.multipliers).max() < 1e3:
+        legs = zip(mesh.nodes[:1], [shot.period], mesh.nodes[:1], strict=True)
+    for start, duration, end in legs:
+        run = Run(shot.flow, start)
+        run.advance(duration, 200_000)
+        if not np.abs((run.state - end) / mesh.scales).max() < 1e-4 * shot.amplitude + 1e-9:
+            return False
+    return True
 
 
 def distinct(shots: Iterable[Shot]) -> list[Shot]:

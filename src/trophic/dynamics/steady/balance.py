@@ -6,6 +6,7 @@ Newton's method is not drawn to the boundary; absent species are handled by mask
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -14,17 +15,43 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.engine.compiling.compiled import CompiledFunction, compile_function
 from trophic.model.algebra.calculus import jacobian
-from trophic.model.algebra.expression import CONDITIONS, Expr, choose, fold, node
+from trophic.model.algebra.expression import (
+    CONDITIONS,
+    ZERO,
+    Expr,
+    choose,
+    fold,
+    node,
+    number,
+    substitute,
+    symbol,
+)
 from trophic.model.model import Model, anatomy
 
 _NEWTON_STEPS = 120
 _ROUNDING = 1e-12
+# Where the equations divide by an absent density, it is given these sizes to find their limit.
+VANISHING, _SMALL = 1e-100, 1e-60
 
 
 def balances(model: Model) -> tuple[Expr, ...]:
     return tuple(
         g or f for g, f in zip(anatomy(model).per_capita, anatomy(model).system.rates, strict=True)
     )
+
+
+def on_face(model: Model, present: Array) -> tuple[Expr, ...]:
+    """The balances of the present species, in the limit where the others vanish."""
+    inside = anatomy(model)
+    kept = list(itertools.compress(balances(model), present))
+    absent = list(itertools.compress(model.variables, ~present))
+    exact = substitute(kept, dict.fromkeys(map(symbol, absent), ZERO))
+    if not (absent and inside.divides_by_densities):
+        return tuple(exact)
+    values = [inside.at_level(kept, x, dict.fromkeys(absent, 0.0)) for x in (1e-6, 1.0, 1e6)]
+    limits = substitute(kept, dict.fromkeys(map(symbol, absent), number(VANISHING)))
+    undefined = np.any(np.isnan(values), axis=0).tolist()
+    return tuple(b if bad else a for a, b, bad in zip(exact, limits, undefined, strict=True))
 
 
 def term_sizes(expressions: Sequence[Expr]) -> list[Expr]:
@@ -70,6 +97,7 @@ class Balance:
         self.factored = np.array([rate is not None for rate in anatomy(model).per_capita])
         self.signed = np.array(anatomy(model).signed)
         self.parameters = np.array(list(model.parameters.values()), float)
+        self._has_limits = anatomy(model).divides_by_densities
         inputs = (*model.variables, *varied)
         self._function = _compiled(
             tuple(equations or balances(model)), inputs, (*model.parameters,)
@@ -80,12 +108,45 @@ class Balance:
     ) -> tuple[Array, Array, Array]:
         """The balances, the sizes of their terms, and their derivatives by each coordinate."""
         n = self.size
-        out = self._function(points, self.parameters if parameters is None else parameters)
+        parameters = self.parameters if parameters is None else parameters
+        out = self._function(points, parameters)
+        if self._has_limits and not np.isfinite(out).all():
+            out = np.where(np.isfinite(out), out, self._limits(points, parameters))
         return (
             out[..., :n],
             out[..., n : 2 * n],
             out[..., 2 * n :].reshape((*out.shape[:-1], n, -1)),
         )
+
+    def _approach(self, points: Array, sizes: Array | float) -> Array:
+        """The points with each density that is zero raised to a size."""
+        near = np.array(points, float)
+        states = near[..., : self.size]
+        states += np.where((states == 0) & ~self.signed, sizes, 0.0)
+        return near
+
+    def _limits(self, points: Array, parameters: Array) -> Array:
+        """What the outputs tend to as absent densities vanish. NaN if the direction matters."""
+        sizes = np.geomspace(VANISHING, _SMALL, max(self.size, 2))
+        ways = (VANISHING, sizes[: self.size], sizes[::-1][: self.size], _SMALL)
+        seen = np.array([self._function(self._approach(points, s), parameters) for s in ways])
+        with np.errstate(all="ignore"):
+            agree = np.ptp(seen, axis=0) <= 1e-9 * np.abs(seen[0])
+            fades = np.abs(seen[0]) < 1e-6 * np.abs(seen[-1])
+            fades &= np.abs(seen).max(axis=0) < 1e-20
+            soars = (np.abs(seen[0]) > 1.1 * np.abs(seen[-1])) & (
+                np.ptp(np.sign(seen), axis=0) == 0
+            )
+            return np.select([agree, fades, soars], [seen[0], 0.0, seen[0] * np.inf], np.nan)
+
+    def _rates_fade(self, points: Array) -> Array:
+        """For each variable, whether its rate tends to zero as the absent densities do."""
+        far, near = (
+            np.abs(self._function(self._approach(points, x), self.parameters)[..., : self.size])
+            * np.where(self.factored, x, 1.0)
+            for x in (_SMALL, VANISHING)
+        )
+        return np.asarray((near <= 0.5 * far) & (points[..., : self.size] == 0))
 
     def absent(self, points: Array) -> Array:
         return np.asarray(self.factored & (points[..., : self.size] == 0))
@@ -103,7 +164,8 @@ class Balance:
         """The largest balance as a share of its terms. Infinite where one is undefined."""
         values, sizes, _ = self(points)
         with np.errstate(all="ignore"):
-            shares = np.where(self.absent(points) | (values == 0), 0.0, np.abs(values) / sizes)
+            idle = self._rates_fade(points) if self._has_limits else self.absent(points)
+            shares = np.where(idle | (values == 0), 0.0, np.abs(values) / sizes)
         return np.asarray(np.nan_to_num(shares, nan=np.inf).max(axis=-1))
 
     def holds(self, points: Array) -> Array:

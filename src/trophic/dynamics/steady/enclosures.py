@@ -10,11 +10,11 @@ from functools import lru_cache
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.steady.balance import balances
+from trophic.dynamics.steady.balance import on_face
 from trophic.dynamics.steady.pieces import Piece, smooth_pieces
 from trophic.dynamics.steady.region import Region
 from trophic.engine.intervals.box_search import BoxSearch, Roots
-from trophic.model.algebra.expression import ZERO, Expr, substitute, symbol
+from trophic.model.algebra.expression import Expr, symbol
 from trophic.model.algebra.factoring import per_capita
 from trophic.model.algebra.terms import all_terms, as_expression, eliminate, multiplied_out
 from trophic.model.model import Model, anatomy
@@ -59,14 +59,11 @@ def _split_products(
 @lru_cache(maxsize=2048)
 def _searches(
     equations: tuple[Expr, ...],
-    variables: tuple[str, ...],
     unknowns: tuple[str, ...],
     parameters: tuple[str, ...],
     signed: tuple[str, ...],
 ) -> list[tuple[Piece, BoxSearch]]:
-    zeros = {symbol(name): ZERO for name in variables if name not in unknowns}
-    kept = [equations[variables.index(name)] for name in unknowns]
-    pieces = list(itertools.islice(smooth_pieces(substitute(kept, zeros)), _MOST_PIECES + 1))
+    pieces = list(itertools.islice(smooth_pieces(equations), _MOST_PIECES + 1))
     if len(pieces) == 1:
         pieces = _split_products(pieces[0], unknowns, signed)
     if len(pieces) > _MOST_PIECES:
@@ -87,15 +84,16 @@ def _recombined(model: Model, piece: Piece, unknowns: tuple[str, ...]) -> BoxSea
     return BoxSearch(systems[0], unknowns, (*model.parameters,), piece.non_negative, [*implied])
 
 
-def _search_face(model: Model, region: Region, present: Array, thorough: bool) -> Iterator[Roots]:
+def _search_face(
+    model: Model, region: Region, present: Array, thorough: bool, within: Array | None = None
+) -> Iterator[Roots]:
     unknowns = tuple(itertools.compress(model.variables, present))
-    box, floors = region.box[present], region.floors[present]
+    box, floors = (region.box if within is None else within)[present], region.floors[present]
     factored = np.array([g is not None for g in anatomy(model).per_capita])[present]
     box[:, 0] = np.where(factored, np.maximum(box[:, 0], floors), box[:, 0])
     values = np.array(list(model.parameters.values()), float)
     searches = _searches(
-        balances(model),
-        model.variables,
+        on_face(model, present),
         unknowns,
         (*model.parameters,),
         anatomy(model).system.signed,
@@ -111,19 +109,44 @@ def _search_face(model: Model, region: Region, present: Array, thorough: bool) -
         yield roots
 
 
+def _embedded(boxes: Array, present: Array) -> list[Array]:
+    whole = np.zeros((len(boxes), len(present), 2))
+    whole[:, present] = boxes
+    return list(whole)
+
+
+def _resolve_corners(model: Model, region: Region, found: Enclosures) -> None:
+    """A root where a density that does not factor out is zero may have no derivative, as under
+    sqrt(N). Densities below the floor count as zero, so such a box is searched on its face."""
+    plain = ~np.array(anatomy(model).signed)
+    boxes, found.unresolved = found.unresolved, []
+    for box in boxes:
+        present = ~(plain & (box[:, 1] <= region.floors))
+        if (box[~present, 1] == 0).all():
+            found.unresolved.append(box)
+        elif not present.any():
+            found.proved.append(np.zeros_like(box))
+        else:
+            wider = box + 1e-6 * np.abs(box) * [-1, 1]
+            searched = list(_search_face(model, region, present, False, wider))
+            if all(roots.finished and not len(roots.unresolved) for roots in searched):
+                found.proved += [b for roots in searched for b in _embedded(roots.proved, present)]
+            else:
+                found.unresolved.append(box)
+
+
 def enclose_steady_states(model: Model, region: Region, thorough: bool = True) -> Enclosures:
+    """The rates of the species that are absent from a box are still to be checked."""
     found = Enclosures()
-    n = len(model.variables)
     for present in faces(model, region):
         if not present.any():
-            found.proved.append(np.zeros((n, 2)))
+            found.proved.append(np.zeros((len(present), 2)))
             continue
         persist = thorough and len(found.unfinished) < _MOST_FAILURES
         for roots in _search_face(model, region, present, persist):
-            for boxes, kept in ((roots.proved, found.proved), (roots.unresolved, found.unresolved)):
-                embedded = np.zeros((len(boxes), n, 2))
-                embedded[:, present] = boxes
-                kept.extend(embedded)
+            found.proved += _embedded(roots.proved, present)
+            found.unresolved += _embedded(roots.unresolved, present)
             if not roots.finished:
                 found.unfinished.append(present)
+    _resolve_corners(model, region, found)
     return found

@@ -23,6 +23,17 @@ class Region:
     floors: Array
     typical: tuple[float, float]
 
+    def widened(self, model: Model, states: Array) -> Region:
+        """Far enough to hold these states too, but for the ranges that the model states."""
+        free = np.array([name not in model.ranges for name in model.variables])
+        sizes = np.abs(states)
+        reach = 10.0 ** np.ceil(np.log10(1e6 * sizes.max() + 1e-300))
+        box = np.where(
+            free[:, None], np.sign(self.box) * np.maximum(np.abs(self.box), reach), self.box
+        )
+        least = 10.0 ** np.floor(np.log10(1e-6 * sizes[sizes > 0].min(initial=1.0)))
+        return Region(box, np.minimum(self.floors, least), self.typical)
+
 
 def region_of(model: Model) -> Region:
     """The stated ranges. Without one, from 0 to far beyond any number in the model."""

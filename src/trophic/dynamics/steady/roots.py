@@ -11,8 +11,7 @@ from trophic.dynamics.steady.balance import Balance
 from trophic.dynamics.steady.enclosures import MAX_VARIABLES, Enclosures, enclose_steady_states
 from trophic.dynamics.steady.region import Region, region_of, scattered_states
 from trophic.engine.flow import Flow, Run
-from trophic.model.algebra.expression import uses
-from trophic.model.model import Model, anatomy
+from trophic.model.model import Model
 
 _STARTS_PER_FACE = 40
 _MOST_STARTS = 1500
@@ -49,9 +48,20 @@ def _simplest_point(box: Array) -> Array:
     return np.where((box[:, 0] <= 0) & (box[:, 1] >= 0), 0.0, centre)
 
 
-def _proved_roots(model: Model, found: Enclosures, balance: Balance, region: Region) -> list[Root]:
+def _rates_vanish(balance: Balance, root: Root) -> bool:
+    if balance.residual(root.state) < 1e-8:
+        return True
+    # Steep rates cannot be nearer to zero than the rounding of the state lets them.
+    values, _, slopes = balance(root.state)
+    doubt = np.abs(slopes) @ (root.error + 4e-16 * np.abs(root.state))
+    return bool(
+        (balance.absent(root.state) | (np.abs(values) <= doubt) & (doubt < np.inf)).all()
+        and doubt.any()
+    )
+
+
+def _proved_roots(found: Enclosures, balance: Balance, region: Region) -> list[Root]:
     roots: list[Root] = []
-    may_jump = uses(anatomy(model).system.rates, "if")
     for box in found.proved:
         root = Root(_simplest_point(box), box[:, 1] - box[:, 0], proved=True)
         if (root.error > 1e-9 * np.abs(root.state) + region.floors).any():
@@ -61,8 +71,9 @@ def _proved_roots(model: Model, found: Enclosures, balance: Balance, region: Reg
                     root = Root(state, 1e-9 * np.abs(state), proved=True)
         if any((np.abs(root.state - r.state) <= root.error + r.error).all() for r in roots):
             continue
-        # A root on the border of a piece may belong to the branch that does not apply there.
-        if not may_jump or balance.residual(root.state) < 1e-8:
+        # The witness. A root on the border of a piece may belong to the branch that does not
+        # apply there, and an absent species' own rate has not been looked at.
+        if _rates_vanish(balance, root):
             roots.append(root)
     return roots
 
@@ -82,7 +93,7 @@ def _starts_for_large_system(model: Model, region: Region, balance: Balance) -> 
     return np.array(starts)
 
 
-def _lies_in_family(balance: Balance, states: Array, floors: Array) -> Array:
+def lies_in_family(balance: Balance, states: Array, floors: Array) -> Array:
     """Whether a step along a singular direction of the Jacobian leads to more steady states."""
     _, slopes, units = balance.scaled_system(states, floors)
     slopes += np.eye(states.shape[1]) * balance.absent(states)[:, None]
@@ -96,7 +107,7 @@ def _lies_in_family(balance: Balance, states: Array, floors: Array) -> Array:
     return in_family
 
 
-def _inside(states: Array, region: Region) -> Array:
+def inside(states: Array, region: Region) -> Array:
     slack = 1e-12 * np.abs(region.box)
     low, high = region.box[:, 0] - slack[:, 0], region.box[:, 1] + slack[:, 1]
     return np.asarray(((low <= states) & (states <= high)).all(axis=-1))
@@ -109,14 +120,14 @@ def _add_searched(
     reached = balance.polish(starts, region.floors)
     distinct: list[Array] = []
     near = np.where(balance.signed, 1e6, 1.0) * region.floors
-    for state in reached[_inside(reached, region)]:
+    for state in reached[inside(reached, region)]:
         known = np.array([*distinct, *(root.state for root in roots)]).reshape(-1, len(state))
         if not (np.abs(known - state) <= _SAME_STATE * (np.abs(state) + near)).all(axis=1).any():
             distinct.append(state)
     if not distinct:
         return []
     states = np.array(distinct)
-    in_family = _lies_in_family(balance, states, region.floors)
+    in_family = lies_in_family(balance, states, region.floors)
     for state in states[~in_family]:
         _, slopes, units = balance.scaled_system(state[None], region.floors)
         # A multiple root is known to half the digits, and its Jacobian no better.
@@ -133,21 +144,19 @@ def _add_searched(
     ]
 
 
-def find_roots(model: Model, thorough: bool = True) -> RootSet:
+def find_roots(model: Model, thorough: bool = True, region: Region | None = None) -> RootSet:
     """All steady states of a model that does not depend on time.
 
     Unless `thorough`, the interval search gives up early.
     """
-    region, balance = region_of(model), Balance(model)
+    region, balance = region or region_of(model), Balance(model)
     roots: list[Root] = []
     if len(model.variables) > MAX_VARIABLES:
         doubt = f"with more than {MAX_VARIABLES} variables, steady states are found by search"
         starts = _starts_for_large_system(model, region, balance)
     else:
         found = enclose_steady_states(model, region, thorough)
-        roots = [
-            r for r in _proved_roots(model, found, balance, region) if _inside(r.state, region)
-        ]
+        roots = [r for r in _proved_roots(found, balance, region) if inside(r.state, region)]
         doubt = "a steady state is degenerate or singular, so its uniqueness is not proved"
         if found.unfinished:
             doubt = "the interval search did not finish, so some steady states come from a search"
@@ -168,3 +177,17 @@ def find_roots(model: Model, thorough: bool = True) -> RootSet:
 
 def _order(root: Root) -> tuple[float, ...]:
     return (int(np.count_nonzero(root.state)), *(root.state == 0), *root.state)
+
+
+def has_none_beyond(model: Model, region: Region) -> bool:
+    """For one variable with no stated range: whether no steady state lies outside the region."""
+    if model.variables[0] in model.ranges:
+        return True
+    (low, high), floor = region.box[0], region.floors[0]
+    parts = [(high, 1e100), (-1e100, low) if low < 0 else (1e-100, floor)]
+    for part in (part for part in parts if part[0] < part[1]):
+        outer = Region(np.array([part]), np.array([1e-100]), region.typical)
+        found = enclose_steady_states(model, outer, thorough=False)
+        if found.proved or found.unresolved or found.unfinished:
+            return False
+    return True

@@ -5,18 +5,23 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from itertools import cycle
 
 import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.steady.balance import Balance
+from trophic.dynamics.steady.region import Region
 from trophic.dynamics.steady.roots import Root, RootSet, find_roots
+from trophic.engine.events import Schedule
 from trophic.engine.flow import Flow, Run
+from trophic.engine.stepping.driver import Stop
 from trophic.model.model import Model, anatomy
 from trophic.results import Status
 
 _PROBES = 6
 _JITTER = 3e-14
+_FOREVER = 1e100
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,10 @@ class SteadyState:
     sign_pattern: tuple[str, ...]
     status: Status
     residual: float
+
+
+def vector(steady: SteadyState) -> Array:
+    return np.array(list(steady.state.values()))
 
 
 def kind_of(eigenvalues: Sequence[complex] | Array) -> str:
@@ -73,7 +82,8 @@ def _jacobians(model: Model, balance: Balance, root: Root) -> Array:
     parameters = balance.parameters * (1 + _JITTER * jitter(len(whole), 1) * ~whole)
     with np.errstate(all="ignore"):
         jacobians = balance.jacobian(states, parameters)
-        if np.isfinite(jacobians).all() and not anatomy(model).system.has_kinks:
+        smooth = not (anatomy(model).system.has_kinks or anatomy(model).divides_by_densities)
+        if np.isfinite(jacobians).all() and smooth:
             return jacobians
         # At zero the formulas may be 0/0 or on a kink, so approach from several directions.
         tiny = (
@@ -106,21 +116,39 @@ def _clean_eigenvalues(jacobians: Array) -> Array:
     return np.asarray((real + 1j * imaginary)[np.lexsort((-imaginary, -real))])
 
 
-def _attracts(model: Model, state: Array, scales: Array) -> bool:
-    """Whether trajectories from all round a state come closer, where eigenvalues cannot tell."""
-    flow = Flow(model, rtol=1e-8)
-    n, signed = len(state), np.array(anatomy(model).signed)
-    directions = np.random.default_rng(0).normal(size=(4 + 2 * min(n, 6), n))
-    directions = directions * np.abs(directions)
-    for direction in np.vstack([directions, -directions]):
-        offset = 1e-3 * direction / np.abs(direction).max()
-        start = state + scales * np.where(signed | (state > 0), offset, np.abs(offset))
-        reach = flow.field.to_working(np.array([state - 0.05 * scales, state + 0.05 * scales]))
-        run = Run(flow, flow.field.to_working(start), bounds=reach)
-        run.advance(1e14, max_steps=3000)
-        if not (np.abs(flow.field.to_natural(run.state) - state) < 2e-4 * scales).all():
-            return False
+def _attracts(model: Model, state: Array, room: Array) -> bool:
+    """Whether trajectories from all round a state come closer, where eigenvalues cannot tell.
+
+    `room` is how far each variable can move before it may meet another steady state.
+    """
+    flow, random = Flow(model), np.random.default_rng(0)
+    n, field = len(state), flow.field
+    empty = (state == 0) & ~field.signed
+    directions = random.normal(size=(4 + 2 * min(n, 6), n))
+    directions *= np.abs(directions)
+    directions /= np.abs(directions).max(axis=1, keepdims=True)
+    # Near 0/0 the ratios of the rare species decide, so each in turn is the least rare.
+    ratios = [*np.where(np.eye(n), 1, 1e-9)[empty], *1e-3 ** random.random(directions.shape)]
+    reach = field.to_working(np.array([state - 0.2 * room, state + 0.2 * room]))
+    for direction, ratio in zip(np.vstack([directions, -directions]), cycle(ratios)):
+        offset = room * np.where(empty, 1e-5 * ratio, 1e-3 * direction)
+        goal = np.where(empty, 1e-2 * offset, 1e-4 * room)
+        run = Run(flow, field.to_working(state + offset), bounds=reach)
+        schedule = Schedule(run)
+        while not (np.abs(field.to_natural(run.state) - state) < goal).all():
+            if run.t == _FOREVER or run.steps > 4000 or run.stop not in (Stop.END, Stop.STEP_LIMIT):
+                return False
+            schedule.advance(_FOREVER, 10 + run.steps // 4)
     return True
+
+
+def room_around(state: Array, others: Sequence[Array], scales: Array) -> Array:
+    """For each variable, a distance from the state within which no other state lies."""
+    rows = np.array([state, *others])
+    smallest = np.where(rows != 0, np.abs(rows), scales).min(axis=0)
+    units = np.where(state != 0, np.abs(state), smallest)
+    gaps = (np.abs(rows - state) / units).max(axis=1)
+    return np.asarray(units * gaps[gaps > 1e-9].min(initial=1.0))
 
 
 def variable_scales(model: Model, states: Sequence[Array]) -> Array:
@@ -133,7 +161,7 @@ def variable_scales(model: Model, states: Sequence[Array]) -> Array:
     return np.where(largest > 0, largest, fallback)
 
 
-def classify(model: Model, root: Root, scales: Array) -> SteadyState:
+def classify(model: Model, root: Root, scales: Array, others: Sequence[Array] = ()) -> SteadyState:
     balance = Balance(model)
     jacobians = _jacobians(model, balance, root)
     eigenvalues, jacobian, kind = np.empty(0, complex), np.empty((0, 0)), "singular"
@@ -144,7 +172,7 @@ def classify(model: Model, root: Root, scales: Array) -> SteadyState:
         kind = kind_of(eigenvalues)
     stable = kind.startswith("stable")
     if kind in ("singular", "degenerate") and not (eigenvalues.real > 0).any():
-        stable = _attracts(model, root.state, np.where(root.state != 0, np.abs(root.state), scales))
+        stable = _attracts(model, root.state, room_around(root.state, others, scales))
     residual = float(balance.residual(root.state))
     return SteadyState(
         state=dict(zip(model.variables, root.state.tolist(), strict=True)),
@@ -158,8 +186,11 @@ def classify(model: Model, root: Root, scales: Array) -> SteadyState:
     )
 
 
-def find_steady_states(model: Model, thorough: bool = True) -> tuple[list[SteadyState], RootSet]:
+def find_steady_states(
+    model: Model, thorough: bool = True, region: Region | None = None
+) -> tuple[list[SteadyState], RootSet]:
     """The isolated steady states of an autonomous model, and the search that they came from."""
-    found = find_roots(model, thorough)
-    scales = variable_scales(model, [root.state for root in found.roots])
-    return [classify(model, root, scales) for root in found.roots], found
+    found = find_roots(model, thorough, region)
+    states = [root.state for root in found.roots]
+    scales = variable_scales(model, states)
+    return [classify(model, root, scales, states) for root in found.roots], found

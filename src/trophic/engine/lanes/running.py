@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
@@ -142,6 +143,7 @@ class Lanes:
 
 
 _compile = lru_cache(maxsize=64)(Lanes)
+_compiling = threading.Lock()
 
 
 def compile_lanes(equations: Equations, processor: Processor, points: int, dense: bool) -> Lanes:
@@ -149,7 +151,8 @@ def compile_lanes(equations: Equations, processor: Processor, points: int, dense
     count = processor.doubles * (_REGISTERS if points > 2 * processor.doubles else 1)
     while count > processor.doubles and count * len(equations.names) > _MOST_DOUBLES_IN_A_STAGE:
         count //= 2
-    return _compile(equations, processor, count, dense)
+    with _compiling:
+        return _compile(equations, processor, count, dense)
 
 
 @subroutine

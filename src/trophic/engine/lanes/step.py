@@ -141,7 +141,8 @@ class _Step(Vectors):
             size = greater(node("abs", following), node("abs", y))
             least = choose(equal(y, 0), greater(_own(ABSOLUTE), 1e-60), _own(ABSOLUTE))
             allowed = least + _own(RELATIVE) * size + _own(OF_PEAK) * _own(PEAK)
-            weight = 1 / allowed
+            # Zero times an overflow is NaN, which rejects a step that a weight of 0 would pass.
+            weight = 1 / allowed + node("mul", ZERO, allowed)
             terms = {
                 _FIFTH: _combination(ERROR_WEIGHTS[0]),
                 _THIRD: _own(_MEAN_SLOPE) + _combination(ERROR_WEIGHTS[1] - COUPLING[END_SLOPE]),
@@ -172,7 +173,10 @@ class _Step(Vectors):
         """Accept or reject, and choose the next step by Gustafsson's predictive rule."""
         h, fifth = row(STEP), row(_FIFTH)
         squared = fifth * fifth / ((fifth + 0.01 * row(_THIRD)) * self._size + 1e-300)
-        accepted = _both(less(squared, 1), less(row(_RISE), 1e300))
+        # An error of order 3 that overflows would make the estimate zero.
+        finite = _both(less(row(_RISE), 1e300), less(row(_THIRD), 1e150))
+        squared = choose(finite, squared, number(1e20))
+        accepted = less(squared, 1)
         bounded = choose(less(squared, 1e20), greater(squared, 1e-20), number(1e20))
         factor = 0.8 * rough_power(bounded, -1 / 16)
         trend = h * factor / row(_LAST_IDEAL)

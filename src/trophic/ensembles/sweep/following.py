@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +11,7 @@ from trophic.arrays import Array
 from trophic.dynamics.delays.terms import without_zero_lags
 from trophic.dynamics.kept_signs import with_signs_kept
 from trophic.engine.field import ABSENT
+from trophic.engine.lanes.batch import lane_rates, longest_step
 from trophic.engine.lanes.conclusions import (
     FALL_TIME,
     FINAL,
@@ -28,21 +28,17 @@ from trophic.engine.lanes.conclusions import (
 from trophic.engine.lanes.observation import new_tracks
 from trophic.engine.lanes.running import SHALLOW, Equations, Lanes, compile_lanes
 from trophic.engine.lanes.vector_code import host_processor
-from trophic.engine.lanes.vector_math import lesser
 from trophic.engine.stepping.extended import DENSITY, LOGARITHM, SIGNED
 from trophic.ensembles.job import Job, Outcome
 from trophic.ensembles.sweep.points import Points
 from trophic.ensembles.sweep.single import follow_one, new_run
 from trophic.errors import InputError
-from trophic.model.algebra.expression import PI, Expr, node, number, symbol, walk
+from trophic.model.algebra.expression import Expr, symbol
 from trophic.model.model import Model, anatomy
 from trophic.progress import advance
 
-# Larger equations take longer to compile for lanes than most sweeps take without them.
-_MOST_OPERATIONS = 20_000
 # At a steady state, the interpolated solution wanders by up to about this many times rtol.
 _NOISE = 1000
-_compiling = threading.Lock()
 
 
 class Follower:
@@ -54,13 +50,9 @@ class Follower:
         system, field = anatomy(model).system, new_run(model, job.rtol).flow.field
         self.kinds = np.select([field.logarithmic, field.signed], [LOGARITHM, SIGNED], DENSITY)
         self.floors, self._logarithmic = field.noise_floor, field.logarithmic
-        self.rates: Sequence[Expr] = ()  # in working coordinates, if they can go in lanes
-        if not (field.modes or system.events or system.delays):
-            rates = [g or f for g, f in zip(anatomy(model).per_capita, system.rates, strict=True)]
-            self.rates = rates if len(walk(rates)) < _MOST_OPERATIONS else ()
-        self._max_step = number(1e300)
-        for frequency in field.frequencies:
-            self._max_step = lesser(self._max_step, PI / 2 / node("abs", frequency))
+        # In working coordinates, if they can go in lanes
+        self.rates = () if field.modes or system.events or system.delays else lane_rates(model)
+        self._max_step = longest_step(field)
 
     def model_at(self, values: Array) -> Model:
         return with_signs_kept(without_zero_lags(self.job.model_at(values)))
@@ -91,8 +83,7 @@ class Follower:
             (*self.model.parameters, *inputs),
             self._max_step,
         )
-        with _compiling:
-            return compile_lanes(equations, host_processor(), count, dense)
+        return compile_lanes(equations, host_processor(), count, dense)
 
     def follow(
         self, points: Points, until: float, watch_from: float | None = None, peaks: int = 0

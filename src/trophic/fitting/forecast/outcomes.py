@@ -107,7 +107,7 @@ def outcome_and_threshold(model: Model, enrich: str | None) -> tuple[Outcome, fl
     It is infinite if that never happens, 0 if coexistence is never stable, NaN if there is none.
     """
     reduction = reduce_by_totals(model)
-    model, found = reduction.model, long_run(reduction, quick=True)
+    model, found = reduction.model, long_run(reduction, effort=0.25)
     outcome, states = _outcome(model, found), found.steady_states
     if enrich is None:
         return outcome, math.nan

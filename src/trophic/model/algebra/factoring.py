@@ -15,9 +15,11 @@ from trophic.model.algebra.expression import (
     apply,
     choose,
     fold,
+    names_in,
     node,
     number,
     rebuild,
+    substitute,
     symbol,
     walk,
 )
@@ -192,3 +194,20 @@ def per_capita(rate: Expr, name: str, signs: Mapping[str, Signs]) -> Expr | None
     for part in walk([rate]):
         factoring.visit(part)
     return factoring.quotient[rate]
+
+
+def without_removable_zeros(expression: Expr, signs: Mapping[str, Signs]) -> Expr:
+    """Cancel each density that divides both sides of a quotient, as in (1 - exp(-N))/N."""
+
+    def visit(part: Expr, args: list[Expr]) -> Expr:
+        for name in sorted(names_in(args[1:])) if part.op == "div" else ():
+            if signs.get(name) == NON_NEGATIVE and substitute(args[1:], {symbol(name): ZERO}) == [
+                ZERO
+            ]:
+                top, bottom = (per_capita(arg, name, signs) for arg in args)
+                args = [top, bottom] if top and bottom else args
+        return rebuild(part, args)
+
+    # The quotient inside near_zero is already guarded.
+    guarded = {part: part for part in walk([expression]) if part.op == "near_zero"}
+    return fold([expression], lambda part, args: guarded.get(part) or visit(part, args))[0]

@@ -37,6 +37,13 @@ def _product(first: Sum, second: Sum) -> Sum:
     return {term: value for term, value in result.items() if value}
 
 
+def _is_worth_multiplying(first: Sum, second: Sum) -> bool:
+    """A long sum may be scaled by a plain term. Otherwise nesting doubles the terms each time."""
+    shorter, longer = sorted((first, second), key=len)
+    plain = len(shorter) == 1 and all(not factor.args for term in shorter for factor, _ in term)
+    return len(shorter) * len(longer) <= _MOST_TERMS or plain
+
+
 def _single(factor: Expr) -> Sum:
     return {frozenset({(factor, 1)}): Fraction(1)}
 
@@ -52,11 +59,13 @@ def multiplied_out(expressions: Iterable[Expr], values: Mapping[str, Expr]) -> l
         if part.op == "neg":
             return _combined({}, args[0], Fraction(-1))
         if part.op == "div":
-            return _product(args[0], _inverse(part.args[1], args[1]))
+            inverse = _inverse(part.args[1], args[1])
+            if _is_worth_multiplying(args[0], inverse):
+                return _product(args[0], inverse)
         squared = part.op == "pow" and part.args[1] is number(2)
         if part.op == "mul" or squared:
             left, right = args[0], args[0 if squared else 1]
-            if len(left) * len(right) <= max(_MOST_TERMS, len(left), len(right)):
+            if _is_worth_multiplying(left, right):
                 return _product(left, right)
         return _single(part)
 

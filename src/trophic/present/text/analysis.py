@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from trophic.dynamics.attractors.survey import Attractor
+from trophic.dynamics.attractors.attractor import Attractor
 from trophic.dynamics.cycles.cycle import Cycle
 from trophic.dynamics.result import Analysis
 from trophic.errors import listed
@@ -71,11 +71,20 @@ def outcome(result: Analysis, attractor: Attractor) -> str:
     return f"{who} in {how}: the largest Lyapunov exponent is {exponent:.3g} ± {error:.1g}."
 
 
+def _reach(result: Analysis, index: int) -> str:
+    share = result.attractors[index].share
+    if share is None:
+        return ""
+    own = ", and from the model's own" * (index == result.start_reaches)
+    return f" It is reached from {f'{share:.0%}' if share else 'none'} of the starts tried{own}."
+
+
 def _verdict(result: Analysis) -> list[Block]:
     outcomes = [outcome(result, attractor) for attractor in result.attractors]
     blocks: list[Block] = []
     if len(outcomes) > 1:
-        blocks += [Paragraph("The outcome depends on the start:"), Bullets(outcomes[:_MOST_ROWS])]
+        items = [f"{text}{_reach(result, i)}" for i, text in enumerate(outcomes[:_MOST_ROWS])]
+        blocks += [Paragraph("The outcome depends on the start:"), Bullets(items)]
     elif outcomes:
         blocks.append(Paragraph(outcomes[0]))
     if result.closed_orbits:

@@ -1,0 +1,30 @@
+"""An attractor, as results report it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from trophic.arrays import Array
+
+
+@dataclass(frozen=True)
+class Attractor:
+    """Where trajectories go in the long run.
+
+    Attributes:
+        kind: `steady state`, `cycle` or `irregular`.
+        index: Its place in `steady_states` or `cycles`; None if irregular.
+        lyapunov_exponent: The largest, with its standard error if irregular.
+        share: Of the search's starts that hold every species, the share that ends on it. It
+            depends on where those lie, and is no probability.
+    """
+
+    kind: str
+    index: int | None
+    min: Mapping[str, float]
+    max: Mapping[str, float]
+    lyapunov_exponent: float | None
+    lyapunov_error: float | None = None
+    share: float | None = None
+    _path: Array | None = field(default=None, repr=False, compare=False)

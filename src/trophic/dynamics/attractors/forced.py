@@ -1,0 +1,146 @@
+"""The search for attractors in a periodically forced model."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.attractors.scouts import Scout
+from trophic.dynamics.attractors.starts import (
+    scattered_starts,
+    sizes_of,
+    starts_near,
+    starts_on_faces,
+)
+from trophic.dynamics.attractors.stroboscope import ForcedOrbit, images_of, orbit_near, units_at
+from trophic.dynamics.attractors.survey import Survey
+from trophic.dynamics.attractors.targets import NEAR, Target, is_zero, steady_target
+from trophic.dynamics.attractors.troubles import Trouble
+from trophic.dynamics.cycles.shooting import CYCLE_RTOL
+from trophic.dynamics.steady.states import SteadyState, find_steady_states, vector
+from trophic.engine.flow import Flow
+from trophic.model.algebra.expression import TIME, number, substitute, symbol
+from trophic.model.model import Model, anatomy, with_system
+from trophic.progress import advance
+
+_SCATTERED_STARTS = 48
+_LONGEST_SUBHARMONIC = 48
+_MOST_SEEDS = 48
+# Parts of the period at which the equations are held still. None is a round one.
+_PHASES = (0.0137, 0.2637, 0.7637)
+
+
+def _frozen_states(model: Model, time: float) -> list[SteadyState]:
+    """The steady states that there would be if time stood still, and no event came."""
+    system = anatomy(model).system
+    rates = tuple(substitute(system.rates, {symbol(TIME): number(time)}))
+    frozen = with_system(model, dataclasses.replace(system, rates=rates, events=()))
+    return find_steady_states(frozen, thorough=False)[0]
+
+
+class ForcedSurvey(Survey):
+    """Attributes:
+    orbits: The periodic ones, stable or not. A state that the forcing leaves at rest is one.
+    singular: The states at rest where the equations have no Jacobian.
+    """
+
+    def __init__(self, model: Model, period: float) -> None:
+        phases = _PHASES if anatomy(model).system.depends_on_time else _PHASES[:1]
+        frozen = [_frozen_states(model, phase * period) for phase in phases]
+        self._seeds = [vector(steady) for steady in itertools.chain(*frozen)]
+        super().__init__(Flow(model, rtol=CYCLE_RTOL), sizes_of(model, self._seeds), period)
+        self._period, self._frozen = period, frozen[0]
+        self.orbits: list[ForcedOrbit] = []
+        self.singular: list[SteadyState] = []
+
+    def search(self) -> Scout:
+        """Find what can be found, and return the scout of the model's own start."""
+        flow, model = self.flow, self.flow.model
+        for steady in self._frozen:
+            state = flow.field.to_working(vector(steady))
+            if steady.kind == "singular" and self._rests(state):
+                self.singular.append(steady := dataclasses.replace(steady, stable=False))
+                self.add(steady_target(flow, steady, self._seeds, self.sizes))
+        for seed in np.unique(np.reshape(self._seeds, (-1, flow.size)), axis=0)[:_MOST_SEEDS]:
+            self._keep(flow.field.to_working(seed), 1)
+        count = max(6, _SCATTERED_STARTS * 3 // max(flow.size, 3) // (3 if flow.size == 1 else 1))
+        starts = np.array(
+            [
+                *scattered_starts(model, self.sizes, count),
+                *starts_on_faces(model, self.sizes, count // 4),
+                *starts_near(self._frozen[::-1], flow.field.signed, self.sizes)[:count],
+            ]
+        )
+        usable = np.isfinite(flow.velocity(flow.field.to_working(starts))).all(axis=1)
+        own, *_ = self.follow([np.array(list(model.initial.values())), *starts[usable]])
+        # A subharmonic or a torus circles the orbit of one period that gave rise to it.
+        for target in list(self.targets):
+            if len(target.points) > 1:
+                late = images_of(self.rough, target.points[0], self._period, 24)
+                self._keep(late.mean(axis=0) * ~target.absent + target.points[0] * target.absent, 1)
+        return own
+
+    def late_images(self, scout: Scout) -> Array:
+        """The stroboscopic map's points on what a run ends on."""
+        fate = scout.fate
+        if isinstance(fate, Target) and isinstance(fate.item, ForcedOrbit):
+            return np.tile(fate.points, (math.ceil(8 / len(fate.points)), 1))
+        if isinstance(fate, Target):
+            return images_of(self.rough, fate.points[0], self._period, 1000)
+        return images_of(self.rough, self.flow.field.to_working(scout.start), self._period, 400)
+
+    def _rests(self, state: Array) -> bool:
+        images = images_of(self.rough, state, self._period / 7, 7)
+        return len(images) == 7 and np.allclose(images, state, rtol=1e-9, atol=1e-12)
+
+    def _keep(self, guess: Array, turns: int) -> Target | None:
+        """List the orbit near a guess if it is new, and return its target if it has one."""
+        advance("Refining periodic orbits")
+        orbit = orbit_near(self.flow, guess, self._period, turns)
+        if orbit is None:
+            return None
+        units = units_at(self.flow, np.array([*orbit.extremes, orbit.images[-1]]))
+        known = [other.images for other in self.orbits]
+        known += [self.flow.field.to_working(vector(steady))[None] for steady in self.singular]
+        gaps = [np.abs((images - orbit.images[-1]) / units).max(axis=1).min() for images in known]
+        if min(gaps, default=1.0) < 1e-5:
+            return None
+        if np.abs(np.abs(orbit.inner) - 1).min(initial=1.0) < 1e-7:
+            self.troubles[Trouble.NEUTRAL] = (
+                "Some orbits neither attract nor repel their neighbours."
+            )
+            return None
+        self.orbits.append(orbit)
+        if (np.abs(orbit.inner) >= 1).any():
+            return None
+        sizes = np.abs(orbit.multipliers)
+        rate = math.log(sizes[sizes < 1].max(initial=0.0) + 1e-300) / orbit.path[-1, 0]
+        radius = min(NEAR, 0.1 * min(gaps, default=1.0))
+        units = np.where(is_zero(self.flow, orbit.extremes[1]), 1.0, np.maximum(units, 1e-300))
+        self.add(
+            Target(
+                orbit,
+                self.flow,
+                self.sizes,
+                orbit.images,
+                orbit.extremes,
+                units,
+                radius,
+                rate,
+                orbit.invaders,
+            )
+        )
+        return self.targets[-1]
+
+    def refine(self, scout: Scout, state: Array) -> bool:
+        count = min(_LONGEST_SUBHARMONIC, max(4, round(scout.time / self._period / 2)))
+        images = np.array([state, *images_of(self.rough, state, self._period, count)])
+        gaps = np.abs((images[-2::-1] - images[-1]) / units_at(self.flow, images)).max(axis=1)
+        # Only a return that is much nearer than all the earlier ones tells of a period.
+        nearer = gaps < 0.5 * np.minimum.accumulate(np.r_[0.6, gaps[:-1]])
+        turns = (np.flatnonzero(nearer) + 1).tolist()
+        return any(self._keep(images[-1], k) for k in dict.fromkeys([*turns[:2], *turns[-1:]]))

@@ -1,0 +1,116 @@
+"""Irregular motion, which must be earned: it neither contracts nor settles, and it attracts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.attractors.scouts import Scout, advance_all
+from trophic.dynamics.attractors.starts import Sizes
+from trophic.dynamics.attractors.stretching import Stretching, largest_exponent
+from trophic.dynamics.attractors.targets import Target, is_zero
+from trophic.dynamics.cycles.shooting import scales_for
+from trophic.engine.events import Schedule
+from trophic.engine.flow import Flow, Run
+from trophic.engine.stepping.driver import Stop
+from trophic.model.model import anatomy
+
+_MEASURED_STEPS = 40_000
+_PATH_STEPS = 5000
+_COPIES = 8
+_LEAST_CONTRACTION = 20.0  # e-folds of volume while it is measured
+
+
+@dataclass(frozen=True)
+class Irregular:
+    """`path` has rows of the time and the working state."""
+
+    stretching: Stretching
+    path: Array
+
+    @property
+    def extremes(self) -> Array:
+        blocks = self.stretching.extremes
+        return np.array([blocks[:, 0].min(axis=0), blocks[:, 1].max(axis=0)])
+
+
+def overlap(flow: Flow, own: Array, other: Array) -> float:
+    """The least share of its range that a variable has in common between two pairs of extremes."""
+    shared = np.minimum(own[1], other[1]) - np.maximum(own[0], other[0])
+    widths = np.maximum(own[1] - own[0], other[1] - other[0])
+    moving = ~is_zero(flow, own[1]) & (widths > 1e-5 * scales_for(flow, own))
+    return float((shared[moving] / widths[moving]).min(initial=1.0))
+
+
+def _has_room(flow: Flow, state: Array, period: float | None) -> bool:
+    """Poincaré and Bendixson leave none in the plane. Time is a dimension, and pulses can fold."""
+    moving = int((~is_zero(flow, state)).sum())
+    return moving + bool(period) + bool(anatomy(flow.model).system.events) >= 3
+
+
+def _copies(flow: Flow, found: Irregular, period: float | None, kick: float) -> list[Scout]:
+    """Runs from states along the path, each moved by a share of the set's size."""
+    rows = found.path
+    if period:
+        run = Run(flow, rows[0, 1:], times=period * np.arange(1, 5 * _COPIES))
+        Schedule(run).advance(5 * _COPIES * period)
+        rows = run.samples()
+    states = rows[np.linspace(0, len(rows) - 1, _COPIES).astype(int), 1:]
+    sizes = np.minimum(np.ptp(found.extremes, axis=0), scales_for(flow, found.extremes))
+    plain = ~(flow.field.logarithmic | flow.field.signed)
+    shifts = kick * np.random.default_rng(0).uniform(-1, 1, states.shape)
+    states = states + shifts * np.where(plain, np.minimum(states, sizes), sizes)
+    return [Scout(flow, state, period) for state in flow.field.to_natural(states)]
+
+
+def _keeps(
+    flow: Flow, found: Irregular, copies: list[Scout], targets: Sequence[Target], least: float
+) -> bool:
+    """Whether runs that start on a set are still all over it after a long time."""
+    for steps in (300, _MEASURED_STEPS // 2, _PATH_STEPS):
+        advance_all(copies, steps, targets)
+        states = np.array([copy.state for copy in copies])
+        stopped = any(copy.run.stop not in (Stop.END, Stop.STEP_LIMIT) for copy in copies)
+        if stopped or any(target.holds(states).any() for target in targets):
+            return False
+    return all(overlap(flow, found.extremes, copy.windows[-1].extremes) > least for copy in copies)
+
+
+def irregular_set(
+    flow: Flow, scout: Scout, state: Array, regular: Sequence[Target]
+) -> tuple[Irregular | None, bool]:
+    """The irregular attractor that a state is on, if any; and whether its motion is neutral."""
+    duration, period = scout.pace * _MEASURED_STEPS, scout.period
+    if period:
+        duration = period * 400 * max(1, min(round(duration / period / 400), 5))
+    units = scales_for(flow, scout.windows[-1].extremes)
+    stretching = largest_exponent(flow, state, 0.0, duration, units)
+    margin = 3 * stretching.error + 10 / duration
+    if not stretching.exponent > -margin:
+        return None, False
+    if abs(stretching.divergence) * duration < 1e-3:
+        return None, True
+    if not (
+        _has_room(flow, state, period) and stretching.divergence * duration < -_LEAST_CONTRACTION
+    ):
+        return None, False
+    run = Run(flow, stretching.end, refine=4)
+    Schedule(run).advance(duration, _PATH_STEPS)
+    found = Irregular(stretching, run.samples())
+    if np.ptp(found.extremes / units, axis=0).max() < 1e-3:
+        return None, False
+    # Chaos may be a long transient, which some copies leave. Without stretching it may be a slow
+    # spiral, on which copies that are pushed off keep an amplitude of their own.
+    kick, least = (1e-6, 0.5) if stretching.exponent > margin else (0.1, 0.97)
+    stays = _keeps(flow, found, _copies(flow, found, period, kick), regular, least)
+    return found if stays else None, False
+
+
+def irregular_target(flow: Flow, found: Irregular, sizes: Sizes, invaders: Array) -> Target:
+    units = np.ptp(found.extremes, axis=0) + 1e-3 * scales_for(flow, found.extremes)
+    return Target(
+        found, flow, sizes, found.path[::2, 1:], found.extremes, units, 0.1, 0.0, invaders
+    )

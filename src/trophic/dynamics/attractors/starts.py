@@ -1,0 +1,96 @@
+"""Where the search starts its runs: across the region, and hugging each face and steady state."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.steady.states import SteadyState, variable_scales, vector
+from trophic.model.model import Model, anatomy
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """Each variable's smallest and largest steady size. Its start stands in where `guessed`."""
+
+    smallest: Array
+    largest: Array
+    guessed: Array
+
+
+def sizes_of(model: Model, states: Sequence[Array]) -> Sizes:
+    largest = variable_scales(model, states)
+    rows = np.abs(np.array([np.zeros(len(largest)), *states]))
+    smallest = np.where(rows > 0, rows, largest).min(axis=0)
+    return Sizes(smallest, largest, ~rows.any(axis=0))
+
+
+def scattered_starts(model: Model, sizes: Sizes, count: int) -> Array:
+    """Seeded states, in turn of ordinary size, over the steady decades, and well beyond them."""
+    shares = np.random.default_rng(0).random((count, len(sizes.largest)))
+    margin = np.where(sizes.guessed, 100.0, 1.0)
+    spans = [(0.03 * sizes.largest, 1.5 * sizes.largest), (0.1 * sizes.smallest, 3 * sizes.largest)]
+    spans.append((1e-3 * sizes.smallest / margin, 30 * sizes.largest * margin))
+    least, most = np.array(spans)[np.arange(count) % 3].swapaxes(0, 1)
+    states = least * (most / least) ** shares
+    signs = np.random.default_rng(1).choice([-1, 1], shares.shape)
+    states *= np.where(anatomy(model).signed, signs, 1)
+    low, high = np.array([model.ranges.get(name, (np.nan, np.nan)) for name in model.variables]).T
+    even = (states < low) | (states > high) | (np.arange(count) % 3 == 0)[:, None]
+    return np.asarray(np.where(even & ~np.isnan(low), low + shares * (high - low), states))
+
+
+def starts_on_faces(model: Model, sizes: Sizes, count: int) -> list[Array]:
+    """Ordinary states in which one species, or two, are very rare."""
+    densities = np.flatnonzero(~np.array(anatomy(model).signed)).tolist()
+    groups = [*itertools.combinations(densities, 1), *itertools.combinations(densities[:6], 2)]
+    groups = groups[:count]
+    starts = []
+    for group, state in zip(
+        groups, scattered_starts(model, sizes, 3 * len(groups))[::3], strict=True
+    ):
+        state[list(group)] = 1e-7 * sizes.smallest[list(group)]
+        starts.append(state)
+    return starts
+
+
+def _invaded(state: Array, empty: Array, sizes: Sizes, singular: bool) -> list[Array]:
+    """The absent species added. Near 0/0 their ratios decide, so each in turn is the rarest."""
+    rare = 1e-3 * sizes.smallest * np.linspace(0.7, 1.3, len(state)) * empty
+    nudged = state * (1 + 1e-3 * np.cos(np.arange(len(state))))
+    starts = [nudged + rare]
+    for one in np.eye(len(state), dtype=bool)[empty] if singular else ():
+        starts += [nudged + 1e-3 * rare * np.where(one, ratio, 1.0) for ratio in (1e-3, 1e-25)]
+        starts += [nudged + 1e-3 * rare * np.where(one, 1.0, 1e-25)] * (int(empty.sum()) > 2)
+    return starts
+
+
+def starts_near(steady_states: Sequence[SteadyState], signed: Array, sizes: Sizes) -> list[Array]:
+    """States just off each unstable steady state: among its own species, and with all invading."""
+    starts = []
+    for steady in steady_states:
+        if steady.stable or steady.kind == "centre":
+            continue
+        state = vector(steady)
+        units = np.where(state == 0, sizes.largest, np.abs(state))
+        empty = (state == 0) & ~signed
+        if empty.any():
+            starts += _invaded(state, empty, sizes, steady.kind == "singular")
+        if empty.all():
+            continue
+        push = units * np.cos(np.arange(len(state))) * ~empty
+        both_ways = True
+        if steady.jacobian:
+            values, vectors = np.linalg.eig(np.array(steady.jacobian)[np.ix_(~empty, ~empty)])
+            leading = int(np.argmax(values.real))
+            if values[leading].real < 0:
+                continue
+            push[~empty] = vectors[:, leading].real + vectors[:, leading].imag
+            both_ways = not values[leading].imag
+        push *= 0.02 / np.abs(push / units).max()
+        starts += [state + push, state - push][: 1 + both_ways]
+    return starts
