@@ -88,7 +88,8 @@ class Analyze(_Case):
     def _steady_states(self, result: Any, oracle: Oracle) -> Iterator[str]:
         listed = [self.plain(steady.state) for steady in result.steady_states]
         for steady, state in zip(result.steady_states, listed, strict=True):
-            if not oracle.is_steady(state):
+            ends_there = any(np.allclose(fate.high, state, atol=1e-3) for fate in oracle.fates)
+            if not (oracle.is_steady(state) or (steady.kind == "singular" and ends_there)):
                 yield f"{state} is no steady state"
             elif (values := oracle.eigenvalues(state)) is not None:
                 if abs(values.real.max()) > 1e-6 and (values.real.max() < 0) != steady.stable:
@@ -128,7 +129,7 @@ class Analyze(_Case):
             return
         state = self.plain(found.state)
         starts = [_nudged(state, 1e-5)]
-        if not found.stable:  # a singular point, which need only attract a wedge
+        if not found.stable:  # it is singular, and need only attract a wedge
             ratios = 10.0 ** np.random.default_rng(0).uniform(-45, 0, (40, len(state)))
             starts += [*(state + 1e-4 * ratios * (state == 0))]
         fates = (oracle.fate(start, (300, 300, 600)) for start in starts)

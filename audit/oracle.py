@@ -117,7 +117,7 @@ class Oracle:
             ).any():
                 kind = "unknown"
                 break
-            dead = (bounds[1] < -30) & ((u < opening - 1) | (u < DEEP))
+            dead = (bounds[1] < -30) & ((u < opening - 1) | ((u < DEEP / 2) & (u < opening + 1)))
             low, high = np.where(dead, 0.0, np.exp(bounds))
             spans = (bounds[1] - bounds[0])[~dead]
             if spans.max(initial=0) < 2e-6:

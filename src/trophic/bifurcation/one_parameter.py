@@ -11,23 +11,24 @@ from trophic.bifurcation.cycles.arc import NEUTRAL, CycleArc
 from trophic.bifurcation.cycles.branches import CycleBranches
 from trophic.bifurcation.cycles.walk import RANGE_END
 from trophic.bifurcation.findings import Finding
-from trophic.bifurcation.intervals import Attractors, name_intervals, stretches
+from trophic.bifurcation.intervals import stretches
 from trophic.bifurcation.parameter_range import ParameterRange
-from trophic.bifurcation.regimes import attractors_of
-from trophic.bifurcation.result import Diagram
+from trophic.bifurcation.result import Branch, Diagram, Point
 from trophic.bifurcation.steady.borders import refuse_sliding
 from trophic.bifurcation.steady.branches import SteadyBranches, search_across
 from trophic.bifurcation.system import Setting
-from trophic.dynamics.attractors.long_run import LongRun, long_run
+from trophic.bifurcation.witness import Witness
+from trophic.dynamics.attractors.long_run import LongRun
 from trophic.dynamics.attractors.troubles import Trouble
 from trophic.dynamics.conservation import Reduction
+from trophic.dynamics.steady.states import vector
 from trophic.model.model import Model
 from trophic.progress import advance
 
 _CYCLE_SEARCHES = 7
 _MOST_DOUBLINGS = 2
 _MOST_CYCLE_SEARCHES = 30
-_MOST_CLOSER_LOOKS = 8
+_MOST_EXAMINATIONS = 3
 _MAX_VARIABLES_FOR_CYCLES = 20
 
 
@@ -37,16 +38,27 @@ class Exploration:
 
     setting: Setting
     steady: SteadyBranches
-    cycles: list[CycleArc] = field(default_factory=list)
-    searches: dict[float, LongRun] = field(default_factory=dict)
-    shortfalls: list[str] = field(default_factory=list)
+    witness: Witness
+    cycles: CycleBranches | None = None
+    doubts: list[str] = field(default_factory=list)
 
     @property
     def findings(self) -> list[Finding]:
         return self.steady.findings
 
+    def take_in(self, value: float, search: LongRun) -> None:
+        """Follow the branches through whatever a search found that is new."""
+        hopfs = [finding for finding in self.findings if finding.kind == "hopf"]
+        regular = [steady for steady in search.steady_states if steady.stable and steady.jacobian]
+        self.steady.follow([np.r_[vector(steady), value] for steady in regular])
+        if self.cycles:
+            if len(hopfs) < sum(finding.kind == "hopf" for finding in self.findings):
+                self.cycles.from_hopf_points()
+            for shot in search.cycles:
+                self.cycles.from_orbit(shot, value)
 
-def _search_for_cycles(found: Exploration, cycles: CycleBranches, searches: int) -> None:
+
+def _search_for_cycles(found: Exploration, searches: int) -> None:
     setting, (span,) = found.setting, found.setting.ranges
     values = span.samples(searches)
     for finding in found.findings:
@@ -66,9 +78,7 @@ def _search_for_cycles(found: Exploration, cycles: CycleBranches, searches: int)
     while values:
         for count, value in enumerate(values):
             advance("Searching for cycles", count / len(values))
-            search = found.searches[value] = long_run(setting.at([value]), effort=0.25)
-            for shot in search.cycles:
-                cycles.from_orbit(shot, value)
+            found.take_in(value, found.witness.search(value))
         # Look once between every two bifurcations, unless they are all but the same.
         gaps = stretches(
             span,
@@ -78,8 +88,8 @@ def _search_for_cycles(found: Exploration, cycles: CycleBranches, searches: int)
             low + 0.507 * (high - low)
             for low, high in gaps
             if high - low > 2e-3 * span.unit(low)
-            and not any(low < value < high for value in found.searches)
-        ][: max(most - len(found.searches), 0)]
+            and not any(low < value < high for value in found.witness.searches)
+        ][: max(most - len(found.witness.searches), 0)]
 
 
 def _note_criticality(arcs: list[CycleArc]) -> None:
@@ -117,58 +127,34 @@ def explore(reduction: Reduction, span: ParameterRange, brief: bool = False) -> 
     setting, seeds, doubts = search_across(reduction, span)
     for value in span.samples(3):
         refuse_sliding(setting.at([value]).model, setting.largest)
-    found = Exploration(setting, SteadyBranches(setting))
+    found = Exploration(setting, SteadyBranches(setting), Witness(setting))
     found.steady.explore(seeds)
-    found.shortfalls += [
+    found.doubts += [
         f"Branches of steady states may be missing: {doubt}." for doubt in sorted(doubts)
     ]
     if found.steady.too_many:
-        found.shortfalls.append("There are too many branches of steady states to follow them all.")
+        found.doubts.append("There are too many branches of steady states to follow them all.")
     size = len(reduction.model.variables)
     if size > _MAX_VARIABLES_FOR_CYCLES:
-        found.shortfalls.append(
+        found.doubts.append(
             f"Cycles are not followed with over {_MAX_VARIABLES_FOR_CYCLES} variables."
         )
     elif size > 1:
-        cycles = CycleBranches(setting, found.findings, 0 if brief else _MOST_DOUBLINGS)
-        cycles.from_hopf_points()
-        _search_for_cycles(found, cycles, _CYCLE_SEARCHES // (2 if brief else 1))
-        _note_criticality(cycles.arcs)
-        found.cycles = cycles.arcs
-        found.shortfalls += sorted(cycles.shortfalls)
+        found.cycles = CycleBranches(setting, found.findings, 0 if brief else _MOST_DOUBLINGS)
+        found.cycles.from_hopf_points()
+        _search_for_cycles(found, _CYCLE_SEARCHES // (2 if brief else 1))
+        _note_criticality(found.cycles.arcs)
     return found
 
 
-def one_parameter_diagram(
-    model: Model, reduction: Reduction, span: ParameterRange, notes: list[str]
-) -> Diagram:
-    found = explore(reduction, span)
-    setting = found.setting
+def _drawn(found: Exploration) -> tuple[list[Point], list[Branch], list[tuple[float, float]]]:
+    """The points and branches so far, and the stretches into which they cut the range."""
+    setting, (span,) = found.setting, found.setting.ranges
     steady = [reporting.steady_branch(setting, arc, found.findings) for arc in found.steady.arcs]
-    branches = [
-        *reporting.joined_at_kinks(steady),
-        *(reporting.cycle_branch(setting, a) for a in found.cycles),
-    ]
-    if any(reporting.LOST in branch.ends for branch in steady):
-        found.shortfalls.append("A branch of steady states could not be followed to its end.")
-    if any(Trouble.NEUTRAL in search.troubles for search in found.searches.values()):
-        notes.append("Neutral closed orbits exist. They are no limit cycles, and are not drawn.")
-    checks = iter(range(_MOST_CLOSER_LOOKS))
-
-    def unseen(low: float, high: float, needed: bool) -> Attractors:
-        """Singular points that attract, and chaos where nothing else is stable."""
-        inside = [search for value, search in found.searches.items() if low < value < high]
-        if needed and high - low > 2e-3 * span.width and next(checks, None) is not None:
-            search = long_run(setting.at([(low + high) / 2]))
-            return attractors_of(reduction, search)[0]
-        states = [
-            s
-            for search in inside[:1]
-            for i in search.attracting
-            if (s := search.steady_states[i]).kind == "singular"
-        ]
-        return [("steady state", reduction.lift(np.array([*s.state.values()]))) for s in states]
-
+    branches = reporting.joined_at_kinks(steady)
+    if found.cycles:
+        found.cycles.bridge_canards()
+        branches += [reporting.cycle_branch(setting, arc) for arc in found.cycles.arcs]
     # At the very end of a range, often at zero, a parameter can make whole terms vanish.
     margin = 1e-12 * span.width
     findings = [f for f in found.findings if span.low + margin < f.point[-1] < span.high - margin]
@@ -182,13 +168,35 @@ def one_parameter_diagram(
             nearest = min(abs(end - cut) for cut in (span.low, span.high, *cuts))
             if reason != RANGE_END and nearest > 1e-4 * span.width:
                 cuts.append(end)
+    return points, branches, stretches(span, cuts)
+
+
+def one_parameter_diagram(
+    model: Model, reduction: Reduction, span: ParameterRange, notes: list[str]
+) -> Diagram:
+    found = explore(reduction, span)
+    witness, (points, branches, parts) = found.witness, _drawn(found)
+    for _ in range(_MOST_EXAMINATIONS):
+        arcs = [*found.steady.arcs, *(found.cycles.arcs if found.cycles else ())]
+        for value, search in witness.examine(parts):
+            found.take_in(value, search)
+        if arcs == [*found.steady.arcs, *(found.cycles.arcs if found.cycles else ())]:
+            break
+        points, branches, parts = _drawn(found)
+    intervals = witness.intervals(branches, parts)
+    shortfalls = [*found.doubts, *(found.cycles.shortfalls if found.cycles else ())]
+    if any(reporting.LOST in branch.ends for branch in branches):
+        shortfalls.append("A branch of steady states could not be followed to its end.")
+    shortfalls += witness.shortfalls.values()
+    if any(Trouble.NEUTRAL in search.troubles for search in witness.searches.values()):
+        notes.append("Neutral closed orbits exist. They are no limit cycles, and are not drawn.")
     return Diagram(
-        status="incomplete" if found.shortfalls else "computed",
-        notes=(*notes, *found.shortfalls),
+        status="incomplete" if shortfalls else "computed",
+        notes=(*notes, *witness.notes, *shortfalls),
         settings={"vary": {span.name: (span.low, span.high)}},
         model=model,
         ranges={span.name: (span.low, span.high)},
         points=tuple(points),
         branches=tuple(branches),
-        intervals=name_intervals(reduction.full, span, branches, cuts, unseen),
+        intervals=intervals,
     )

@@ -55,18 +55,24 @@ def _words(model: Model, outcome: Outcome) -> str:
     return f"{manner} without {listed(absent, 4)}"
 
 
+def outcomes_of(model: Model, attractors: Iterable[tuple[str, Array]]) -> list[Outcome]:
+    """From each attractor's kind and maxima."""
+    return [Outcome(kind, _present(model, highest)) for kind, highest in attractors]
+
+
+def _present(model: Model, highest: Array) -> tuple[str, ...]:
+    alive = (highest > 0) | np.array(anatomy(model).signed)
+    return tuple(name for name, keep in zip(model.variables, alive, strict=True) if keep)
+
+
 def regime_of(
-    model: Model, attractors: Iterable[tuple[str, Array]], unstable_cycles: Iterable[Array]
+    model: Model, attractors: Iterable[Outcome], unstable_cycles: Iterable[Array]
 ) -> Regime:
-    """From each attractor's kind and maxima, and the maxima of each unstable cycle."""
-
-    def present(highest: Array) -> tuple[str, ...]:
-        alive = (highest > 0) | np.array(anatomy(model).signed)
-        return tuple(name for name, keep in zip(model.variables, alive, strict=True) if keep)
-
-    outcomes = [Outcome(kind, present(highest)) for kind, highest in attractors]
-    outcomes.sort(key=lambda o: (_MOTIONS.index(o.kind), -len(o.present), o.present))
-    hidden = sum(present(highest) == model.variables for highest in unstable_cycles)
+    """`unstable_cycles` holds the maxima of each."""
+    outcomes = sorted(
+        attractors, key=lambda o: (_MOTIONS.index(o.kind), -len(o.present), o.present)
+    )
+    hidden = sum(_present(model, highest) == model.variables for highest in unstable_cycles)
     counts = Counter(_words(model, outcome) for outcome in outcomes)
     parts = [
         words if count == 1 else f"{words} ({count} alternatives)"
@@ -79,9 +85,7 @@ def regime_of(
     return Regime(tuple(outcomes), stable + hidden, description)
 
 
-def attractors_of(
-    reduction: Reduction, found: LongRun
-) -> tuple[list[tuple[str, Array]], list[Array]]:
+def attractors_of(reduction: Reduction, found: LongRun) -> tuple[list[Outcome], list[Array]]:
     """A search's findings in the form that `regime_of` takes."""
     natural = Flow(with_signs_kept(reduction.model)).field.to_natural
 
@@ -90,6 +94,9 @@ def attractors_of(
 
     states = [np.array([*found.steady_states[i].state.values()]) for i in found.attracting]
     attractors = [("steady state", reduction.lift(state)) for state in states]
-    attractors += [("cycle", highest(shot.extremes)) for shot in found.cycles if shot.stable]
+    attractors += [("cycle", highest(shot.extremes)) for shot in found.attracting_cycles]
     attractors += [("irregular", highest(item.extremes)) for item in found.irregular]
-    return attractors, [highest(shot.extremes) for shot in found.cycles if not shot.stable]
+    # Beyond the plane, unstable cycles bound no basin, and there can be endlessly many.
+    planar = len(reduction.model.variables) == 2
+    unstable = [highest(shot.extremes) for shot in found.cycles if planar and not shot.stable]
+    return outcomes_of(reduction.full, attractors), unstable

@@ -82,7 +82,7 @@ def _attractors(
     reduction: Reduction,
     coordinates: Field,
     steady_states: Iterable[tuple[int, SteadyState, object]],
-    cycles: Iterable[tuple[Cycle, object]],
+    cycles: Iterable[tuple[int, Cycle, object]],
     irregular: Iterable[Irregular],
     forced: bool = False,
 ) -> dict[int, Attractor]:
@@ -93,12 +93,9 @@ def _attractors(
         )
         for i, s, item in steady_states
     }
-    for i, (cycle, item) in enumerate(cycles):
-        if cycle.stable:
-            exponent = (
-                math.log(abs(cycle.multipliers[0]) + 1e-300) / cycle.period if forced else 0.0
-            )
-            found[id(item)] = Attractor("cycle", i, cycle.min, cycle.max, exponent)
+    for i, cycle, item in cycles:
+        exponent = math.log(abs(cycle.multipliers[0]) + 1e-300) / cycle.period if forced else 0.0
+        found[id(item)] = Attractor("cycle", i, cycle.min, cycle.max, exponent)
     for one in irregular:
         states = reduction.lift(coordinates.to_natural(one.path[:, 1:]))
         low, high, _ = full_extremes(reduction, coordinates, one.extremes, states)
@@ -157,7 +154,8 @@ def _analyze_autonomous(model: Model, autonomous: Model, notes: list[str]) -> An
     region = region_of(autonomous) if reduction.totals else found.roots.region
     attracting = [(i, steady_states[i], found.steady_states[i]) for i in found.attracting]
     coordinates = Flow(with_signs_kept(reduction.model)).field
-    orbits = zip(cycles, found.cycles, strict=True)
+    drawn = {id(shot) for shot in found.attracting_cycles}
+    orbits = [(i, cycles[i], shot) for i, shot in enumerate(found.cycles) if id(shot) in drawn]
     listed_attractors = _attractors(reduction, coordinates, attracting, orbits, found.irregular)
     attractors, start_reaches = _reached(listed_attractors, found.shares, found.own_fate, notes)
     # One variable cannot cycle, so its steady states are the whole answer.
@@ -217,7 +215,10 @@ def _analyze_forced(model: Model, forced: Model, period: float, notes: list[str]
     attracting = [
         (i, s, item) for i, (s, item) in enumerate(resting) if s.stable or survey.draws_in(item)
     ]
-    found = _attractors(reduction, field, attracting, cycles, survey.irregular, forced=True)
+    orbits = [
+        (i, c, item) for i, (c, item) in enumerate(cycles) if c.stable or survey.draws_in(item)
+    ]
+    found = _attractors(reduction, field, attracting, orbits, survey.irregular, forced=True)
     attractors, start_reaches = _reached(found, survey.shares(), own.fate, notes)
     notes += survey.troubles.values() if attractors or survey.troubles else [NO_ATTRACTOR]
     fell_short = survey.troubles.keys() - FINDINGS or not (attractors or survey.troubles)

@@ -8,6 +8,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.attractors.attractor import Attractor
+from trophic.dynamics.attractors.delayed import follow_histories
 from trophic.dynamics.conservation import no_reduction
 from trophic.dynamics.delays.lasting import lasting_model, steady_equations
 from trophic.dynamics.delays.linearisation import UNRESOLVED, Linearisation
@@ -20,7 +21,9 @@ from trophic.dynamics.steady.states import (
     find_steady_states,
     kind_of,
     variable_scales,
+    vector,
 )
+from trophic.engine.stepping.driver import Stop
 from trophic.model.model import Model
 from trophic.progress import advance
 
@@ -63,6 +66,17 @@ def analyze_delayed(model: Model) -> Analysis:
         for i, s in enumerate(steady_states)
         if s.stable
     ]
+    ends: list[int | Stop] = []
+    if attractors and not (shortfalls or reduction.totals):
+        places = [vector(steady) for steady in steady_states]
+        ends, doubt = follow_histories(lasting, places, [places[a.index or 0] for a in attractors])
+        shortfalls |= {doubt: None} if doubt else {}
+    reached = [None if isinstance(end, Stop) else end for end in ends]
+    if reached and not shortfalls:
+        attractors = [
+            dataclasses.replace(attractor, share=reached.count(i) / len(reached))
+            for i, attractor in enumerate(attractors)
+        ]
     return Analysis(
         status="computed" if attractors and not shortfalls else "incomplete",
         notes=(*notes, *shortfalls, _NO_CYCLES),
@@ -84,6 +98,7 @@ def analyze_delayed(model: Model) -> Analysis:
             for members in families
         ),
         attractors=tuple(attractors),
+        start_reaches=reached[0] if reached else None,
         conserved=reduction.totals,
         _reduction=no_reduction(model),
     )

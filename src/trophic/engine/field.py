@@ -7,6 +7,7 @@ steppers so see smooth equations only, and the driver changes the modes where th
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache
 
@@ -24,6 +25,7 @@ from trophic.model.algebra.expression import (
     Expr,
     choose,
     fold,
+    is_root,
     names_in,
     node,
     number,
@@ -41,6 +43,7 @@ ABSENT = -1e300
 _PRESENT_ABOVE = number(-1e290)
 # The equations see no density below exp of this, since subnormal numbers are slow.
 _SMALLEST_LOGARITHM = number(-700)
+_TRACE, _FROM_TRACES = number(1e-306), number(1e-50)
 # Where terms can cancel, errors below this share of a variable's peak are rounding noise.
 _NOISE_FLOOR = 1e-6
 _DIRECTION = "direction:"
@@ -58,6 +61,7 @@ class Field:
         per_capita: tuple[Expr | None, ...],
         signs: tuple[tuple[str, Signs], ...],
         sensitivities: tuple[str, ...],
+        rough_at_zero: bool = False,
     ) -> None:
         self.variables = system.variables
         self.sensitivities = sensitivities
@@ -67,6 +71,7 @@ class Field:
         self.noise_floor = np.array(
             [self._noise_floor(*pair) for pair in zip(self.variables, system.rates, strict=True)]
         )
+        self._has_limits = rough_at_zero
         self._switches: dict[Expr, Expr] = {}
         # The order matters: switches of events first, then those of rates, then landmarks.
         self.conditions = self._lock([e.trigger for e in system.events if e.kind == "when"])
@@ -146,7 +151,7 @@ class Field:
 
         def visit(part: Expr, args: list[Expr]) -> Expr:
             # A trial stage may dip below zero, where a root of a density is undefined.
-            if may_undershoot and _is_root(part):
+            if may_undershoot and is_root(part):
                 if possible_signs(part.args[0], self._signs) <= NON_NEGATIVE:
                     args[0] = node("max", args[0], ZERO)
             return values.get(part) or rebuild(part, args)
@@ -169,16 +174,35 @@ class Field:
             return _if_present(symbol(f"log:{self.variables[index]}"), rate)
         return rate
 
+    def _in_the_limit(self, expressions: Sequence[Expr]) -> Sequence[Expr]:
+        """With a density that is zero seen as a trace, so that 0/0 takes its limit."""
+        if not self._has_limits:
+            return expressions
+        densities = map(symbol, itertools.compress(self.variables, ~self.signed))
+        return substitute(expressions, {x: node("max", x, _TRACE) for x in densities})
+
+    @cached_property
+    def _limited_rates(self) -> list[Expr]:
+        rates = list(self._in_the_limit(self._rates))
+        for i in np.flatnonzero(~(self.logarithmic | self.signed) & self._has_limits):
+            # What the traces alone produce must not bring a species in.
+            idle = node("lt", node("abs", rates[i]), _FROM_TRACES)
+            empty = node("le", symbol(self.variables[i]), ZERO)
+            rates[i] = choose(node("and", empty, idle), ZERO, rates[i])
+        return [self._as_rate(*pair) for pair in enumerate(rates)]
+
     @cached_property
     def rates(self) -> CompiledFunction:
-        return self.compile([self._as_rate(*pair) for pair in enumerate(self._rates)], sparse=False)
+        return self.compile(self._limited_rates, sparse=False)
 
     @cached_property
     def linearised(self) -> CompiledFunction:
         """The rates, then the `gradients` of the rates and of the switches, row by row."""
-        outputs = [self._as_rate(*pair) for pair in enumerate(self._rates)]
+        outputs = list(self._limited_rates)
         for index, row in enumerate(self.gradients(self._rates)):
-            outputs += [entry if entry is ZERO else self._as_rate(index, entry) for entry in row]
+            outputs += [
+                e if e is ZERO else self._as_rate(index, e) for e in self._in_the_limit(row)
+            ]
         for row in self.gradients(self.switch_functions):
             outputs += row
         return self.compile(outputs)
@@ -205,12 +229,6 @@ def _if_present(logarithm: Expr, value: Expr) -> Expr:
     return choose(node("lt", _PRESENT_ABOVE, logarithm), value, ZERO)
 
 
-def _is_root(part: Expr) -> bool:
-    if part.op == "pow":
-        return part.args[1].op != "number" or part.args[1].value.denominator > 1
-    return part.op == "sqrt"
-
-
 _field = lru_cache(maxsize=128)(Field)
 
 
@@ -218,9 +236,6 @@ def field_of(model: Model, sensitivities: tuple[str, ...] = ()) -> Field:
     """The field of a model. Models that differ in values alone share their machine code."""
     if anatomy(model).system.delays:
         raise InputError("This needs a model without delays. Replace delay(N, tau) by N.")
-    return _field(
-        anatomy(model).system,
-        anatomy(model).per_capita,
-        tuple(anatomy(model).signs.items()),
-        sensitivities,
-    )
+    inside = anatomy(model)
+    signs = tuple(inside.signs.items())
+    return _field(inside.system, inside.per_capita, signs, sensitivities, inside.is_rough_at_zero)

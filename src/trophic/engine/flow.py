@@ -279,6 +279,9 @@ class Run:
     def rewind(self) -> None:
         """Set the clock to zero and forget the extremes, keeping the step and the method."""
         self._record["t"] = 0.0
+        self.forget_extremes()
+
+    def forget_extremes(self) -> None:
         self._table[layout.MINIMUM] = self._table[layout.MAXIMUM] = self.state
 
     def drop_floor(self, index: int) -> None:

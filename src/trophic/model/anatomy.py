@@ -9,7 +9,7 @@ from types import MappingProxyType
 
 from trophic.errors import InputError
 from trophic.model.algebra.calculus import evaluate
-from trophic.model.algebra.expression import TIME, Expr, number
+from trophic.model.algebra.expression import TIME, Expr, is_root, names_in, number, walk
 from trophic.model.algebra.factoring import (
     ANY_SIGN,
     NON_NEGATIVE,
@@ -101,6 +101,17 @@ class Anatomy:
         pairs = zip(self._factored, self.system.rates, strict=True)
         return any(map(math.isnan, self.at_level([g or f for g, f in pairs], 0.0)))
 
+    @cached_property
+    def is_rough_at_zero(self) -> bool:
+        """Whether the rates may lack a value or a derivative where a plain density is zero."""
+        if self.divides_by_densities:
+            return True
+        pairs = zip(self.variables, self.per_capita, self.signed, strict=True)
+        plain = {name for name, g, signed in pairs if not (g or signed)}
+        roots = filter(is_root, walk(self.system.rates)) if plain else ()
+        bases = [root.args[0] for root in roots if names_in(root.args[:1]) & plain]
+        return bool(bases) and not self.system.delays and 0 in self.at_level(bases, 0.0)
+
     def at_level(
         self, expressions: Sequence[Expr], level: float, but: Mapping[str, float] | None = None
     ) -> list[float]:
@@ -120,7 +131,7 @@ class Anatomy:
         near, nearer = (
             abs(x * self.at_level([per_head], 1.0, {name: x})[0]) for x in (1e-60, 1e-90)
         )
-        return not 0 < 0.5 * near < nearer
+        return not 0 < 0.9 * near < nearer
 
     @cached_property
     def exact_parameters(self) -> dict[str, Expr]:
@@ -186,7 +197,7 @@ def _per_capita_rates(
 ) -> tuple[Expr | None, ...]:
     known = dict(signs)
     factored = (
-        None if known[name] == ANY_SIGN else per_capita(rate, name, known)
+        None if known[name] == ANY_SIGN else per_capita(rate, name, known, roots=True)
         for name, rate in zip(variables, rates, strict=True)
     )
     return tuple(g and without_removable_zeros(g, known) for g in factored)

@@ -195,19 +195,23 @@ class _Assembly:
                     change[name] = change.get(name, ZERO) + sign * count
             for name, count in change.items():
                 rates[name] += count * reaction.flux
-        values = self.expander.values
+        values, ranges = self.expander.values, self._ranges()
+        maybe_negative = {
+            k for k, (low, _) in ranges.items() if low.op != "number" or low.value < 0
+        }
+        densities = {*self.variables} - maybe_negative - {*self._listed("signed")}
         return System(
             source=self.source,
             statements=tuple(self.statements),
             variables=tuple(self.variables),
-            rates=tuple(clear_nested_ratios(rates.values(), self.variables)),
+            rates=tuple(clear_nested_ratios(rates.values(), self.variables, densities)),
             parameters={k: self._expand(s.values[0], s) for k, s in self.parameters.items()},
             definitions={k: values[k] for k, s in self.named.items() if s.kind != "function"},
             initial={
                 name: self._constant(s.values[0], s, "a starting value")
                 for name, s in self._by_name("initial").items()
             },
-            ranges=self._ranges(),
+            ranges=ranges,
             events=tuple(map(self._event, self._of_kind("at", "every", "when"))),
             noise={k: self._expand(s.values[0], s) for k, s in self._by_name("noise").items()},
             reactions=tuple(reactions),

@@ -14,7 +14,7 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.bifurcation.cycles import ends, starts
 from trophic.bifurcation.cycles.arc import CycleArc, End, Orbits
-from trophic.bifurcation.cycles.points import FOLD, points_in, tests
+from trophic.bifurcation.cycles.points import FOLD, cycle_finding, points_in, tests
 from trophic.bifurcation.cycles.stepping import CyclePoint, Stepper
 from trophic.bifurcation.cycles.walk import CLOSES, RANGE_END, Stride, Walk
 from trophic.bifurcation.findings import ENDLESS_PERIOD, UNBOUNDED, Finding, add_finding
@@ -23,6 +23,8 @@ from trophic.dynamics.cycles.shooting import Mesh, ShootingError, Shot, converge
 from trophic.engine.field import ABSENT
 
 _MOST_BRANCHES = 40
+_CANARD_WIDTH = 1e-5
+_CANARD = "it explodes through canards, and goes on as another branch"
 _RETRACED = "it is part of a known branch"
 _NEUTRAL = "it is a family of neutral orbits at one value of the parameter"
 _REACHED = {
@@ -45,7 +47,7 @@ class CycleBranches:
             setting, narrows=[(a, b) for a, b in itertools.pairwise(hopfs) if b > a + 1e-9 * abs(a)]
         )
         self.arcs: list[CycleArc] = []
-        self.shortfalls: set[str] = set()
+        self._shortfalls: set[str] = set()
         self._origins: list[tuple[Finding, int]] = []
         self._boundary_seeds: list[tuple[Mesh, Array]] = []
 
@@ -54,7 +56,7 @@ class CycleBranches:
         hopfs = [finding for finding in self.findings if finding.kind == "hopf"]
         self._origins = [(hopf, 0) for hopf in hopfs if (signed | (hopf.point[:-1] >= 0)).all()]
         if len(self._origins) < len(hopfs):
-            self.shortfalls.add("Cycles at negative densities are left out.")
+            self._shortfalls.add("Cycles at negative densities are left out.")
         self._drain()
 
     def from_orbit(self, shot: Shot, value: float) -> None:
@@ -68,7 +70,9 @@ class CycleBranches:
         try:
             start = self.stepper.start(shot.mesh, values)
         except ShootingError:
-            self.shortfalls.add(f"A cycle found at {self._where(values[0])} could not be followed.")
+            self._shortfalls.add(
+                f"A cycle found at {self._where(values[0])} could not be followed."
+            )
             return
         ahead, last = self._walk(start, 1)
         behind, first = ([], last) if last.reason == CLOSES else self._walk(start.reversed(), 1)
@@ -76,7 +80,7 @@ class CycleBranches:
 
     def _full(self) -> bool:
         if len(self.arcs) >= _MOST_BRANCHES:
-            self.shortfalls.add(f"Only {_MOST_BRANCHES} branches of cycles were followed.")
+            self._shortfalls.add(f"Only {_MOST_BRANCHES} branches of cycles were followed.")
         return len(self.arcs) >= _MOST_BRANCHES
 
     def _where(self, value: float) -> str:
@@ -89,7 +93,7 @@ class CycleBranches:
                 try:
                     self._through(converge(self.stepper.flow.with_parameters(values), mesh), values)
                 except ShootingError:
-                    self.shortfalls.add(
+                    self._shortfalls.add(
                         f"A branch of cycles is missing near {self._where(values[0])}."
                     )
                 continue
@@ -118,7 +122,7 @@ class CycleBranches:
         except ShootingError:
             if origin.facts.get("criticality") != "degenerate":
                 where = self._where(origin.point[-1])
-                self.shortfalls.add(
+                self._shortfalls.add(
                     f"No cycle could be started at the {origin.kind} point at {where}."
                 )
             return
@@ -138,13 +142,56 @@ class CycleBranches:
     def _keep(self, arc: CycleArc) -> None:
         if _RETRACED in (end.reason for end in arc.ends):
             return
-        for side, end in enumerate(arc.ends):
-            if end.failed:
-                where = self._where(arc.orbits[-side][0].values[0])
-                self.shortfalls.add(f"A branch of cycles stops at {where}: {end.reason}.")
         for finding in arc.drop_false_folds():
             self.findings.remove(finding)
-        self.arcs.append(arc)
+        # One that stopped short may have been followed further by this one.
+        self.arcs[:] = [*(old for old in self.arcs if not self._replaces(arc, old)), arc]
+
+    def _replaces(self, new: CycleArc, old: CycleArc) -> bool:
+        ordinary = [point for point, finding in old.orbits if finding is None]
+        if not (ordinary and any(end.failed for end in old.ends)):
+            return False
+        samples = [ordinary[k * (len(ordinary) - 1) // 4] for k in (1, 2, 3)]
+        return all(new.holds(self.setting.ranges[0], p.shot, p.values[0]) for p in samples)
+
+    def bridge_canards(self) -> None:
+        """Pair the branches that were both lost at one value, where the cycle explodes.
+
+        Between them lie canards, which follow a repelling curve for longer than rounding allows.
+        """
+        lost = [
+            (end, arc.orbits[-side][0])
+            for arc in self.arcs
+            for side, end in enumerate(arc.ends)
+            if end.failed
+        ]
+        unit = self.setting.ranges[0].unit
+        for (end, point), (other_end, other) in itertools.combinations(lost, 2):
+            gap, alike = (
+                abs(point.values[0] - other.values[0]),
+                np.array_equal(point.shot.mesh.present, other.shot.mesh.present),
+            )
+            if (
+                end.failed
+                and other_end.failed
+                and alike
+                and gap < _CANARD_WIDTH * unit(point.values[0])
+            ):
+                end.failed = other_end.failed = False
+                end.reason = other_end.reason = _CANARD
+                if point.shot.stable != other.shot.stable:
+                    fold = cycle_finding("cyclic-fold", point, gap + 1e-9 * unit(point.values[0]))
+                    add_finding(self.setting, self.findings, fold, 1e-5)
+
+    @property
+    def shortfalls(self) -> list[str]:
+        stops = [
+            f"A branch of cycles stops at {self._where(arc.orbits[-side][0].values[0])}: {end.reason}."
+            for arc in self.arcs
+            for side, end in enumerate(arc.ends)
+            if end.failed
+        ]
+        return sorted({*self._shortfalls, *stops})
 
     def _covered(self, shot: Shot, value: float) -> bool:
         return any(arc.holds(self.setting.ranges[0], shot, value) for arc in self.arcs)

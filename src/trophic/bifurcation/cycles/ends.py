@@ -14,6 +14,7 @@ from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.system import Setting
 from trophic.dynamics.cycles.shooting import trace
 from trophic.dynamics.steady.states import find_steady_states
+from trophic.engine.field import ABSENT, Field
 
 _LONGEST_PERIOD_RATIO = 3e4
 _AT_SADDLE = 0.08
@@ -111,6 +112,20 @@ def _remainder(before: CyclePoint, last: CyclePoint, recent_change: float) -> fl
     return float(remainder) if abs(remainder) < 25 * recent_change else 0.0
 
 
+def _approach(field: Field, paths: Sequence[Array], state: Array, sizes: Array) -> float:
+    """By how many e-folds the later of two orbits comes nearer to a state than the earlier."""
+    absent, nearest = field.logarithmic & (state == 0), []
+    for path in paths:
+        gaps = np.abs((field.to_natural(path[:, 1:]) - state) / sizes).max(axis=1)
+        depths = path[gaps < gaps.min() + 1e-3, 1:][:, absent]
+        depths = depths[:, (depths > ABSENT).all(axis=0)]
+        # Rounding limits a distance, but not the depth of a trough.
+        nearest.append(depths.min() if depths.size else math.log(gaps.min() + 1e-300))
+        if not depths.size and gaps.min() < 1e-7:
+            return math.inf
+    return float(nearest[0] - nearest[1])
+
+
 def connection(
     setting: Setting, points: Sequence[CyclePoint], findings: Sequence[Finding]
 ) -> Finding | None:
@@ -155,6 +170,12 @@ def connection(
     ]
     if not saddles and not folds:
         return None
+    if len(saddles) > 1:
+        # A second saddle may only lie beside the orbit, which then gets no nearer to it.
+        gains = [_approach(last.shot.flow.field, paths, saddle, sizes) for saddle in saddles]
+        saddles = [
+            s for s, gain in zip(saddles, gains, strict=True) if gain >= min(0.05, max(gains))
+        ]
     finding = cycle_finding("heteroclinic" if len(saddles) > 1 else "homoclinic", last, left * unit)
     del finding.facts["period"]
     if folds:

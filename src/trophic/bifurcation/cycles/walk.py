@@ -57,6 +57,10 @@ class Walk:
         ]
         return min(reaches), int(np.argmin(reaches))
 
+    def _is_at_end(self, share: float) -> bool:
+        pairs = zip(self.stepper.setting.ranges, self.here.values, strict=True)
+        return any(min(x - s.low, s.high - x) < share * s.unit(x) for s, x in pairs)
+
     def _inside(self, point: CyclePoint) -> bool:
         pairs = zip(self.stepper.setting.ranges, point.values, strict=True)
         return all(
@@ -104,30 +108,30 @@ class Walk:
         for _ in range(_MOST_STEPS):
             tried.append(length)
             advance("Following cycles")
+            labouring = failures == 2 or (length < 0.05 and since_mesh > 8)
+            if labouring or (since_mesh > 1 and self.stepper.needs_new_mesh(self.here)):
+                since_mesh = 0
+                self._remesh()
             reach, parameter = self._reach()
-            if reach < 1e-7:
+            if reach < 1e-7 and self._is_at_end(1e-6):
                 self.ending = RANGE_END
                 return
             lands = reach < 1.1 * length and not (failures and reach < 1e-3)
             length = reach if lands else min(length, 0.8 * reach)
             try:
-                labouring = failures == 2 or (length < 0.05 and since_mesh > 8)
-                if labouring or (since_mesh > 1 and self.stepper.needs_new_mesh(self.here)):
-                    since_mesh = 0
-                    self._remesh()
                 new, shots = self._try(length, parameter if lands else None)
             except ShootingError as error:
                 length, failures = length / 2.5, failures + 1
                 if length < _SHORTEST or (len(tried) == _CRAWL_STEPS and sum(tried) < 0.01):
                     self.ending = (
-                        RANGE_END if reach < 1e-3 else f"it could not be followed: {error}"
+                        RANGE_END if self._is_at_end(2e-4) else f"it could not be followed: {error}"
                     )
                     return
                 continue
             stride = Stride(self.here, new, length)
             self.here, failures, since_mesh = new, 0, since_mesh + 1
             yield stride
-            if lands:
+            if lands and self._is_at_end(1e-6):
                 self.ending = RANGE_END
                 return
             length = self._next_length(stride, shots)

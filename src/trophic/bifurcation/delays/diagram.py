@@ -7,6 +7,7 @@ delays. Their stability and Hopf points come from the characteristic roots.
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,14 +15,17 @@ from trophic.bifurcation import reporting
 from trophic.bifurcation.cycles.walk import RANGE_END
 from trophic.bifurcation.delays.hopf import HopfSearch, Sample
 from trophic.bifurcation.findings import Finding, add_finding, distance
-from trophic.bifurcation.intervals import name_intervals
+from trophic.bifurcation.intervals import joined, on_branches, stretches
 from trophic.bifurcation.parameter_range import ParameterRange
+from trophic.bifurcation.regimes import regime_of
 from trophic.bifurcation.result import Branch, Diagram, Interval
 from trophic.bifurcation.steady.branches import SteadyArc, SteadyBranches, search_across
 from trophic.bifurcation.system import Setting
+from trophic.dynamics.attractors.delayed import follow_histories
 from trophic.dynamics.delays.lasting import lasting_model, steady_equations
 from trophic.dynamics.delays.linearisation import Linearisation
-from trophic.dynamics.delays.terms import lags
+from trophic.dynamics.delays.terms import lags, without_delays
+from trophic.dynamics.steady.states import find_steady_states, vector
 from trophic.errors import InputError
 from trophic.model.model import Model
 
@@ -76,7 +80,15 @@ def delayed_diagram(model: Model, ranges: list[ParameterRange]) -> Diagram:
         for side in (0, 1)
         if branch.ends[side] != RANGE_END
     ]
-    intervals = name_intervals(reduction.full, span, branches, cuts, lambda *_: [])
+    intervals = joined(
+        (
+            low,
+            high,
+            regime_of(reduction.full, *on_branches(reduction.full, branches, (low + high) / 2)),
+        )
+        for low, high in stretches(span, cuts)
+    )
+    shortfalls += _missing_attractors(lasting, span, intervals, bool(reduction.totals))
     return Diagram(
         status="incomplete" if shortfalls else "computed",
         notes=(*notes, *dict.fromkeys(shortfalls), _NO_CYCLES),
@@ -87,6 +99,28 @@ def delayed_diagram(model: Model, ranges: list[ParameterRange]) -> Diagram:
         branches=tuple(branches),
         intervals=tuple(map(_silent_on_cycles, intervals)),
     )
+
+
+def _missing_attractors(
+    model: Model, span: ParameterRange, intervals: Sequence[Interval], conserves: bool
+) -> list[str]:
+    """The first stretch in which something attracts that is no steady state."""
+    for interval in (i for i in intervals if i.high - i.low > 0.02 * span.width):
+        value = interval.low + 0.463 * (interval.high - interval.low)
+        doubt = (
+            ""
+            if interval.regime.attractors
+            else "No steady state is stable, so an attractor is missing."
+        )
+        if not (doubt or conserves):
+            there = model.with_values({span.name: value})
+            states = [
+                vector(s) for s in find_steady_states(without_delays(there), thorough=False)[0]
+            ]
+            doubt = follow_histories(there, states, states, count=3)[1]
+        if doubt:
+            return [f"At {span.name} = {value:.6g}: {doubt}"]
+    return []
 
 
 def _with_delays(

@@ -29,6 +29,7 @@ class _Slices:
         self.reduction, self.ranges = reduction, ranges
         self.settings: list[Setting] = []
         self.doubts: set[str] = set()
+        self.connections: list[Array] = []  # homoclinic and heteroclinic points
 
     def cut(self, fixed: int, value: float) -> list[tuple[Finding, Array]]:
         held = self.ranges[fixed]
@@ -37,8 +38,10 @@ class _Slices:
         found = explore(
             at_values(self.reduction, {held.name: value}), self.ranges[1 - fixed], brief=True
         )
+        connections = [f.point[-1:] for f in found.findings if f.kind.endswith("clinic")]
+        self.connections += [np.insert(place, fixed, value) for place in connections]
         self.settings.append(found.setting)
-        self.doubts |= {doubt for doubt in found.shortfalls if "steady states" in doubt}
+        self.doubts |= {doubt for doubt in found.doubts if "steady states" in doubt}
         return [
             (finding, np.insert(finding.point[-1:], fixed, value)) for finding in found.findings
         ]
@@ -79,13 +82,13 @@ def two_parameter_diagram(
     steady, cycles = _follow_curves(slices)
     setting = steady.setting
     branches = [*steady.branches(), *cycles.branches()]
-    regions, sampled = map_regions(setting, branches)
+    regions, sampled, doubts = map_regions(setting, branches, slices.connections)
     if sampled:
         notes.append(
             "Some borders of regions follow no computed curve, as at homoclinic orbits. They are "
             "placed by sampling, to about 1% of the ranges."
         )
-    shortfalls = slices.doubts | steady.shortfalls | cycles.shortfalls
+    shortfalls = doubts | slices.doubts | steady.shortfalls | cycles.shortfalls
     for branch in branches:
         if any("could not" in reason or "cut off" in reason for reason in branch.ends):
             shortfalls.add(f"A curve of {branch.kind} points could not be followed to its end.")

@@ -72,9 +72,7 @@ def refuse_sliding(model: Model, scales: Array) -> None:
         return
     flow = Flow(model)
     n, count = flow.size, len(flow.field.modes)
-    starts = flow.field.to_working(
-        scattered_starts(model, sizes_of(model, [2 * scales]), 1200)[::3]
-    )
+    starts = flow.field.to_working(scattered_starts(model, sizes_of(flow, [2 * scales]), 1200)[::3])
     for k in range(count):
 
         def side(states: Array, k: int = k) -> Array:

@@ -94,6 +94,7 @@ class SteadyBranches:
         self.findings: list[Finding] = []
         self.too_many = False
         self._systems: dict[bytes, list[SteadySystem]] = {}
+        self._named: set[tuple[SteadyArc, int]] = set()
         self._pending: list[tuple[SteadySystem, Array]] = []
 
     def systems(self, present: Array) -> list[SteadySystem]:
@@ -105,11 +106,17 @@ class SteadyBranches:
         return self._systems[present.tobytes()]
 
     def explore(self, seeds: list[Array]) -> None:
-        for seed in [*seeds, *self._folds()]:
+        self.follow([*seeds, *self._folds()])
+
+    def follow(self, seeds: list[Array]) -> None:
+        """Add the branches through those steady states that lie on none yet."""
+        known = len(self.arcs)
+        for seed in seeds:
             self._offer(seed, ~self.setting.balance.absent(seed))
             while self._pending:
                 self._follow(*self._pending.pop())
-        self._name_borders()
+        if len(self.arcs) > known:
+            self._name_borders()
 
     def _offer(self, point: Array, present: Array) -> None:
         for system in self.systems(present):
@@ -123,7 +130,9 @@ class SteadyBranches:
         if len(model.variables) > _MOST_VARIABLES_FOR_FOLD_SEARCH:
             return []
         region, folds = region_of(model), []
-        for present in (face for face in faces(model, region) if face.any()):
+        for present in (
+            face for face in faces(model, region, self.setting.balance.factored) if face.any()
+        ):
             names = list(itertools.compress(model.variables, present))
             floors = np.r_[region.floors[present], 1e-6 * span.width]
             for system in self.systems(present):
@@ -208,6 +217,9 @@ class SteadyBranches:
     def _name_borders(self) -> None:
         ends = [(arc, end) for arc in self.arcs for end in (0, 1) if arc.border_at(end) is not None]
         for arc, end in ends:
+            if (arc, end) in self._named:
+                continue
+            self._named.add((arc, end))
             point = arc.end_point(end)
             sides = [
                 (other, side)

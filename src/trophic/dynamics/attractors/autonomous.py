@@ -11,13 +11,13 @@ from trophic.arrays import Array
 from trophic.dynamics.attractors.scouts import Scout
 from trophic.dynamics.attractors.starts import Sizes
 from trophic.dynamics.attractors.survey import Survey
-from trophic.dynamics.attractors.targets import cycle_target, is_zero, steady_target
+from trophic.dynamics.attractors.targets import Target, cycle_target, is_zero, steady_target
 from trophic.dynamics.attractors.troubles import Trouble
 from trophic.dynamics.cycles.cycle import closes, same_orbit
 from trophic.dynamics.cycles.shooting import ShootingError, Shot, cycle_through, scales_for
 from trophic.dynamics.steady.balance import Balance
 from trophic.dynamics.steady.roots import Root, RootSet, inside, lies_in_family
-from trophic.dynamics.steady.states import SteadyState, classify, vector
+from trophic.dynamics.steady.states import SteadyState, classify, limit_state, vector
 from trophic.engine.flow import Flow, Run, Section
 from trophic.engine.stepping.driver import Stop
 from trophic.model.model import Model
@@ -57,14 +57,20 @@ class AutonomousSurvey(Survey):
     def refine(self, scout: Scout, state: Array) -> bool:
         natural = self.flow.field.to_natural(state)
         unproved = self.roots.doubt or not inside(natural, self.roots.region)
-        if (unproved or self._is_still(scout, state)) and self._finds_state(scout, natural):
+        if (unproved or self.is_still(scout, state)) and self._finds_state(scout, natural):
             return True
         return scout.fate is None and self._finds_cycle(scout, state)
 
-    def _is_still(self, scout: Scout, state: Array) -> bool:
-        extremes = scout.windows[-1].extremes
-        moved = np.ptp(extremes / scales_for(self.flow, extremes), axis=0)
-        return bool(moved[~is_zero(self.flow, state)].max(initial=0.0) < 1e-6)
+    def limit_at(self, state: Array) -> Target | None:
+        steady = self._listed_at(state, 1e-3)
+        if steady is None:
+            values, sizes, _ = self._balance(state)
+            if (np.abs(values) > 1e-5 * sizes)[state != 0].any():
+                return None
+            self.steady_states.append(steady := limit_state(self.model, state))
+            self._places.append(state)
+            self.add(steady_target(self.flow, steady, self._places, self.sizes))
+        return next((t for t in self.targets if t.item is steady and not t.invaders.any()), None)
 
     def _listed_at(self, state: Array, reach: float) -> SteadyState | None:
         for steady, place in zip(self.steady_states, self._places, strict=True):
@@ -95,7 +101,6 @@ class AutonomousSurvey(Survey):
         rare = (state == 0) & self.flow.field.logarithmic & ~is_zero(self.flow, scout.state)
         if not (self._balance(state)[0][rare] > 1e-12 * self._balance(state)[1][rare]).any():
             self.give_up(scout, Trouble.FAMILY)
-            scout.looks = 0
 
     def note_rest(self, scout: Scout) -> None:
         natural = self.flow.field.to_natural(scout.state)
@@ -115,9 +120,8 @@ class AutonomousSurvey(Survey):
                 known = steady_target(
                     self.flow, replace(steady, jacobian=()), self._places, self.sizes
                 )
-                assert known is not None
-                self.add(known := replace(known, item=steady))
-            scout.fate = known
+                self.add(known := known and replace(known, item=steady))
+            scout.fate = known or Trouble.BALANCED
 
     def _note_drift(self, scout: Scout, natural: Array) -> None:
         """A variable that is far out after an endless time, and not at rest, has no bound."""

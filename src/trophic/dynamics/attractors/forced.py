@@ -21,7 +21,7 @@ from trophic.dynamics.attractors.survey import Survey
 from trophic.dynamics.attractors.targets import NEAR, Target, is_zero, steady_target
 from trophic.dynamics.attractors.troubles import Trouble
 from trophic.dynamics.cycles.shooting import CYCLE_RTOL
-from trophic.dynamics.steady.states import SteadyState, find_steady_states, vector
+from trophic.dynamics.steady.states import SteadyState, find_steady_states, limit_state, vector
 from trophic.engine.flow import Flow
 from trophic.model.algebra.expression import TIME, number, substitute, symbol
 from trophic.model.model import Model, anatomy, with_system
@@ -52,7 +52,8 @@ class ForcedSurvey(Survey):
         phases = _PHASES if anatomy(model).system.depends_on_time else _PHASES[:1]
         frozen = [_frozen_states(model, phase * period) for phase in phases]
         self._seeds = [vector(steady) for steady in itertools.chain(*frozen)]
-        super().__init__(Flow(model, rtol=CYCLE_RTOL), sizes_of(model, self._seeds), period)
+        flow = Flow(model, rtol=CYCLE_RTOL)
+        super().__init__(flow, sizes_of(flow, self._seeds), period)
         self._period, self._frozen = period, frozen[0]
         self.orbits: list[ForcedOrbit] = []
         self.singular: list[SteadyState] = []
@@ -135,6 +136,19 @@ class ForcedSurvey(Survey):
             )
         )
         return self.targets[-1]
+
+    def limit_at(self, state: Array) -> Target | None:
+        natural = self.flow.field.to_natural
+        for target in self.targets:
+            if np.allclose(natural(target.extremes), state, rtol=1e-3, atol=0):
+                if not target.invaders.any():
+                    return target
+                self.targets.remove(target)
+                self.orbits = [orbit for orbit in self.orbits if orbit is not target.item]
+                break
+        self.singular.append(limit_state(self.flow.model, state))
+        self.add(found := steady_target(self.flow, self.singular[-1], self._seeds, self.sizes))
+        return found
 
     def refine(self, scout: Scout, state: Array) -> bool:
         count = min(_LONGEST_SUBHARMONIC, max(4, round(scout.time / self._period / 2)))

@@ -18,7 +18,7 @@ from trophic.engine.flow import Flow, Run
 from trophic.engine.stepping.driver import Stop
 from trophic.model.model import anatomy
 
-_MEASURED_STEPS = 40_000
+MEASURED_STEPS = 40_000
 _PATH_STEPS = 5000
 _COPIES = 8
 _LEAST_CONTRACTION = 20.0  # e-folds of volume while it is measured
@@ -52,43 +52,45 @@ def _has_room(flow: Flow, state: Array, period: float | None) -> bool:
 
 
 def _copies(flow: Flow, found: Irregular, period: float | None, kick: float) -> list[Scout]:
-    """Runs from states along the path, each moved by a share of the set's size."""
+    """Runs from states along the path, moved in turn out from its centre and in."""
     rows = found.path
     if period:
         run = Run(flow, rows[0, 1:], times=period * np.arange(1, 5 * _COPIES))
         Schedule(run).advance(5 * _COPIES * period)
         rows = run.samples()
     states = rows[np.linspace(0, len(rows) - 1, _COPIES).astype(int), 1:]
-    sizes = np.minimum(np.ptp(found.extremes, axis=0), scales_for(flow, found.extremes))
-    plain = ~(flow.field.logarithmic | flow.field.signed)
-    shifts = kick * np.random.default_rng(0).uniform(-1, 1, states.shape)
-    states = states + shifts * np.where(plain, np.minimum(states, sizes), sizes)
+    factors = 1 + kick * (-1.0) ** np.arange(_COPIES)[:, None]
+    centre, plain = states.mean(axis=0), ~(flow.field.logarithmic | flow.field.signed)
+    moved = centre + factors * (states - centre)
+    states = np.where(
+        is_zero(flow, states), states, np.where(plain, np.maximum(moved, states / 2), moved)
+    )
     return [Scout(flow, state, period) for state in flow.field.to_natural(states)]
 
 
-def _keeps(
-    flow: Flow, found: Irregular, copies: list[Scout], targets: Sequence[Target], least: float
-) -> bool:
-    """Whether runs that start on a set are still all over it after a long time."""
-    for steps in (300, _MEASURED_STEPS // 2, _PATH_STEPS):
+def _late_extremes(copies: list[Scout], targets: Sequence[Target]) -> list[Array]:
+    """Those of each run after a long time. None at all if any fails, or ends on a target."""
+    for steps in (300, MEASURED_STEPS // 2):
         advance_all(copies, steps, targets)
         states = np.array([copy.state for copy in copies])
         stopped = any(copy.run.stop not in (Stop.END, Stop.STEP_LIMIT) for copy in copies)
         if stopped or any(target.holds(states).any() for target in targets):
-            return False
-    return all(overlap(flow, found.extremes, copy.windows[-1].extremes) > least for copy in copies)
+            return []
+    for copy in copies:
+        copy.advance(_PATH_STEPS)
+    return [copy.windows[-1].extremes for copy in copies]
 
 
 def irregular_set(
     flow: Flow, scout: Scout, state: Array, regular: Sequence[Target]
 ) -> tuple[Irregular | None, bool]:
     """The irregular attractor that a state is on, if any; and whether its motion is neutral."""
-    duration, period = scout.pace * _MEASURED_STEPS, scout.period
+    duration, period = scout.pace * MEASURED_STEPS, scout.period
     if period:
         duration = period * 400 * max(1, min(round(duration / period / 400), 5))
     units = scales_for(flow, scout.windows[-1].extremes)
     stretching = largest_exponent(flow, state, 0.0, duration, units)
-    margin = 3 * stretching.error + 10 / duration
+    margin = 3 * stretching.error
     if not stretching.exponent > -margin:
         return None, False
     if abs(stretching.divergence) * duration < 1e-3:
@@ -104,9 +106,11 @@ def irregular_set(
         return None, False
     # Chaos may be a long transient, which some copies leave. Without stretching it may be a slow
     # spiral, on which copies that are pushed off keep an amplitude of their own.
-    kick, least = (1e-6, 0.5) if stretching.exponent > margin else (0.1, 0.97)
-    stays = _keeps(flow, found, _copies(flow, found, period, kick), regular, least)
-    return found if stays else None, False
+    chaotic = stretching.exponent > margin
+    late = _late_extremes(_copies(flow, found, period, 1e-6 if chaotic else 0.08), regular)
+    stays = all(overlap(flow, found.extremes, seen) > (0.5 if chaotic else 0.85) for seen in late)
+    agree = chaotic or all(overlap(flow, late[0], seen) > 0.97 for seen in late)
+    return found if late and stays and agree else None, False
 
 
 def irregular_target(flow: Flow, found: Irregular, sizes: Sizes, invaders: Array) -> Target:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,7 +40,8 @@ class LongRun:
 
     Attributes:
         troubles: In words, whatever trajectories did other than settle.
-        attracting: The steady states that are stable, or that trajectories end in.
+        attracting, attracting_cycles: The steady states and cycles that are stable,
+            or that trajectories end in.
         shares: Of the starts, by the `id` of the steady state, cycle or irregular set reached.
         own_fate: What the model's own start ends on, or does.
     """
@@ -52,6 +53,7 @@ class LongRun:
     irregular: list[Irregular]
     troubles: dict[Trouble, str]
     attracting: list[int]
+    attracting_cycles: list[Shot]
     shares: Mapping[int, float]
     own_fate: Target | Trouble | None
 
@@ -59,7 +61,7 @@ class LongRun:
     def shortfalls(self) -> list[str]:
         """Why the list of attractors may not be whole."""
         words = [text for trouble, text in self.troubles.items() if trouble not in FINDINGS]
-        found = self.attracting or self.irregular or any(shot.stable for shot in self.cycles)
+        found = self.attracting or self.irregular or self.attracting_cycles
         explained = self.troubles.keys() - {Trouble.BALANCED}
         return words if found or explained else [NO_ATTRACTOR]
 
@@ -96,18 +98,24 @@ def _starts(
     return [np.array(list(model.initial.values())), *np.array(starts)[usable]]
 
 
-def long_run(reduction: Reduction, effort: float = 1.0, region: Region | None = None) -> LongRun:
+def long_run(
+    reduction: Reduction,
+    effort: float = 1.0,
+    hints: Sequence[Array] = (),
+    region: Region | None = None,
+) -> LongRun:
     """Steady states, cycles and irregular attractors.
 
     Args:
         effort: The share of the usual starts and steps to use.
+        hints: Further starts, such as states on the attractors at nearby parameter values.
         region: Where to search for steady states, if not where the model's numbers suggest.
     """
     model = reduction.model
     steady_states, roots = find_steady_states(model, effort >= 1, region)
     steady_states = [steady for steady in steady_states if reduction.admits(vector(steady))]
-    sizes = sizes_of(model, [vector(steady) for steady in steady_states])
     flow = Flow(with_signs_kept(model), rtol=CYCLE_RTOL)
+    sizes = sizes_of(flow, [vector(steady) for steady in steady_states])
     scans = scan_plane(flow, steady_states, sizes.largest) if flow.size == 2 else []
     steady_states = [_with_evidence(steady, scans) for steady in steady_states]
     survey = AutonomousSurvey(model, flow, sizes, steady_states, roots, cycles_in(scans))
@@ -116,14 +124,15 @@ def long_run(reduction: Reduction, effort: float = 1.0, region: Region | None = 
     if any(scan.neutral for scan in scans):
         survey.troubles[Trouble.NEUTRAL] = ""
     starts = _starts(reduction, flow, steady_states, sizes, effort)
-    own, *_ = survey.follow(starts, MOST_WORK * effort**2)
-    if missed := [vector(steady) for steady in survey.steady_states[len(steady_states) :]]:
+    own, *_ = survey.follow([*starts, *hints], MOST_WORK * effort)
+    added = survey.steady_states[len(steady_states) :]
+    if missed := [vector(steady) for steady in added if steady.kind != "singular"]:
         wider = roots.region.widened(model, np.array(missed))
         if (
             region is None
             and (inside(np.array(missed), wider) & ~inside(np.array(missed), roots.region)).any()
         ):
-            return long_run(reduction, effort, wider)
+            return long_run(reduction, effort, hints, wider)
         if not roots.doubt and inside(np.array(missed), roots.region).any():
             roots = replace(
                 roots, doubt="a run came to rest on one that the interval search missed"
@@ -149,6 +158,7 @@ def long_run(reduction: Reduction, effort: float = 1.0, region: Region | None = 
         survey.irregular,
         survey.troubles,
         attracting,
+        [shot for shot in cycles if shot.stable or survey.draws_in(shot)],
         shares,
         own.fate,
     )

@@ -21,20 +21,22 @@ from trophic.progress import advance
 
 FOREVER = 1e100
 # Below this many steps in a round, compiling the lanes costs more than they save.
-_STEPS_WORTH_LANES = 150_000
+_STEPS_WORTH_LANES = 60_000
 # A step in a lane costs about this share of one by itself.
-_LANE_COST = 0.15
-_WINDOW_STEPS = 2000
+_LANE_COST = 0.04
+_LEAST_WINDOW, _MOST_WINDOW = 500, 3000  # steps by itself after the lanes, to see its extremes
+_UNDERFLOW = 1e-280
 # The equations see no logarithm below -700, so a ratio of two such densities is wrong.
 _LAST_TRUE_LOGARITHM = -650.0
 _STEPS_PER_PERIOD = 20
 
 
 class Window(NamedTuple):
-    """The extremes of the latest stretch of a run, and the time from its start to their end."""
+    """A stretch of a run: when it opened, its extremes, and its mean velocity."""
 
     time: float
     extremes: Array
+    drift: Array
 
 
 class Scout:
@@ -48,6 +50,8 @@ class Scout:
         self.start, self.period = start, period
         self.fate: Target | Trouble | None = None
         self.windows: list[Window] = []
+        self.hopped = 0  # how many windows it had when it was last moved by hand
+        self.lifted = False
         self.looks = 0  # how often it was searched for a new attractor
         bounds = None
         if anatomy(flow.model).divides_by_densities:
@@ -71,26 +75,31 @@ class Scout:
 
     def advance(self, steps: int, targets: Sequence[Target] = ()) -> float:
         """Take about so many steps, and return what that cost in steps."""
-        run = self.run
+        run, field = self.run, self.run.flow.field
         run.rewind()
+        opening = run.state.copy()
         before, stiff_before, until = run.steps, run.stiff_steps, FOREVER
         if self.period:
             per_period = max(self.period / self.pace, _STEPS_PER_PERIOD)
             until, steps = self.period * math.ceil(steps / per_period), 200_000 + 20 * steps
             self.schedule = Schedule(run)
         while self.schedule.advance(until, before + steps - run.steps) == Stop.LEFT_BOUNDS:
-            if run.state[run.culprit] > 0 or not run.flow.field.logarithmic[run.culprit]:
+            if run.state[run.culprit] > 0 or not field.logarithmic[run.culprit]:
                 break
             self.fate = next((t for t in targets if t.singular and t.holds(run.state[None])), None)
             if self.fate:
                 break
             run.drop_floor(run.culprit)
         taken, stiff = run.steps - before, run.stiff_steps - stiff_before
+        self.windows.append(Window(self.time, run.extremes, (run.state - opening) / (run.t or 1.0)))
         self.time, self.pace = self.time + run.t, run.t / max(taken, 1) or math.inf
         self.is_stiff = stiff > 0.2 * taken
-        self.windows.append(Window(self.time, run.extremes))
         np.maximum(self.peak, self.windows[-1].extremes[1], out=self.peak)
-        return taken + 4 * stiff + 40 * len(self.schedule.fired)
+        # A density that is no logarithm may underflow in a trough, from which it would return.
+        lost = ~(field.logarithmic | field.signed) & (self.peak > 0) & (run.state < _UNDERFLOW)
+        if lost.any() and run.stop in (Stop.END, Stop.STEP_LIMIT):
+            run.restart(np.where(lost, _UNDERFLOW, run.state))
+        return taken + 4 * stiff + 25 * len(self.schedule.fired)
 
 
 def _in_lanes(scouts: Sequence[Scout], steps: int) -> list[Scout]:
@@ -122,10 +131,11 @@ def advance_all(
     scouts: Sequence[Scout], steps: int, targets: Sequence[Target], allowed: float = math.inf
 ) -> float:
     """Advance each by about so many steps, while work is `allowed`. Returns the work done."""
-    carried = _in_lanes(scouts, steps) if steps > _WINDOW_STEPS else []
+    carried = _in_lanes(scouts, steps) if steps > 2 * _LEAST_WINDOW else []
+    window = min(max(steps // 30, _LEAST_WINDOW), _MOST_WINDOW)
     work = _LANE_COST * steps * len(carried)
     for scout in scouts:
         advance("Following trajectories")
         if work < allowed:
-            work += scout.advance(_WINDOW_STEPS if scout in carried else steps, targets)
+            work += scout.advance(window if scout in carried else steps, targets)
     return work

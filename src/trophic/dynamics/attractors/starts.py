@@ -10,29 +10,53 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.steady.states import SteadyState, variable_scales, vector
+from trophic.engine.flow import Flow
 from trophic.model.model import Model, anatomy
+
+_DECADES = np.geomspace(1e-40, 1e40, 161)
 
 
 @dataclass(frozen=True)
 class Sizes:
-    """Each variable's smallest and largest steady size. Its start stands in where `guessed`."""
+    """Each variable's smallest and largest steady size. It has none where these are `guessed`."""
 
     smallest: Array
     largest: Array
     guessed: Array
 
 
-def sizes_of(model: Model, states: Sequence[Array]) -> Sizes:
+def _size_that_matters(flow: Flow, sizes: Array, known: Array, index: int) -> float | None:
+    """The least density at which one species changes the rates per head as much as others do."""
+
+    def per_head(states: Array) -> Array:
+        rates = flow.velocity(flow.field.to_working(states))
+        return np.asarray(rates / np.where(flow.field.logarithmic, 1.0, sizes))[..., known]
+
+    base = np.where(known, sizes, 1e-60)
+    usual = np.abs(np.diff(per_head(np.array([base, 0.3 * base, 2 * base])), axis=0)).max()
+    trials = np.tile(base, (len(_DECADES), 1))
+    trials[:, index] = _DECADES
+    felt = np.abs(per_head(trials) - per_head(base)).max(axis=1) > 0.1 * usual
+    return float(_DECADES[np.argmax(felt)]) if felt.any() and not felt[0] else None
+
+
+def sizes_of(flow: Flow, states: Sequence[Array]) -> Sizes:
+    model = flow.model
     largest = variable_scales(model, states)
     rows = np.abs(np.array([np.zeros(len(largest)), *states]))
-    smallest = np.where(rows > 0, rows, largest).min(axis=0)
-    return Sizes(smallest, largest, ~rows.any(axis=0))
+    guessed = ~rows.any(axis=0)
+    # A start of 1 is only the default, and may be far from the units in use.
+    known = ~guessed | flow.field.signed | [name in model.ranges for name in model.variables]
+    for index in np.tile(np.flatnonzero(~known), 3) if known.any() and flow.size <= 12 else ():
+        if not known[index] and (size := _size_that_matters(flow, largest, known, index)):
+            largest[index], known[index] = size, True
+    return Sizes(np.where(rows > 0, rows, largest).min(axis=0), largest, guessed)
 
 
 def scattered_starts(model: Model, sizes: Sizes, count: int) -> Array:
     """Seeded states, in turn of ordinary size, over the steady decades, and well beyond them."""
     shares = np.random.default_rng(0).random((count, len(sizes.largest)))
-    margin = np.where(sizes.guessed, 100.0, 1.0)
+    margin = np.where(sizes.guessed, 10.0, 1.0)
     spans = [(0.03 * sizes.largest, 1.5 * sizes.largest), (0.1 * sizes.smallest, 3 * sizes.largest)]
     spans.append((1e-3 * sizes.smallest / margin, 30 * sizes.largest * margin))
     least, most = np.array(spans)[np.arange(count) % 3].swapaxes(0, 1)

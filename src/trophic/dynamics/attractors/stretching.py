@@ -9,13 +9,14 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.attractors.targets import is_zero
-from trophic.dynamics.cycles.shooting import TRACE
+from trophic.dynamics.cycles.shooting import TRACE, with_traces
 from trophic.engine.events import Schedule
 from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow, Run
 from trophic.engine.stepping.driver import Stop
 
 _BLOCKS = 10
+_SHEAR = 6.0
 _FEW = 1e-120
 _RENORMALISATIONS_PER_BLOCK = 40
 
@@ -42,11 +43,12 @@ def _invasion(flow: Flow, state: Array, t: float, duration: float, stages: Array
 
     `stages` do not factor out, so they are kept small by scaling them down together.
     """
-    absent, growth = state == ABSENT, np.zeros(flow.size)
+    absent = state == ABSENT
     if not (absent | stages).any():
-        return growth
-    traces = np.where(absent, TRACE, _FEW)
-    run = Run(flow, np.where(absent | stages, traces, state), t)
+        return np.zeros(flow.size)
+    start, endless = with_traces(flow, state)
+    absent, growth = absent & (endless == 0), 1e100 * endless
+    run = Run(flow, np.where(stages, _FEW, start), t)
     schedule = Schedule(run)
     for _ in range(_RENORMALISATIONS_PER_BLOCK):
         if schedule.advance(run.t + duration / _RENORMALISATIONS_PER_BLOCK, 20_000) != Stop.END:
@@ -82,7 +84,8 @@ def largest_exponent(
         divergence += run.divergence / (run.t - t) / (_BLOCKS + 1)
         extremes.append(run.extremes)
         state, t, direction = run.state, run.t, run.tangents / scales[:, None]
-    error = float(np.std(rates[1:], ddof=1)) / math.sqrt(_BLOCKS)
+    # Shear alone stretches a vector by some e-folds, which is a bias in so long a run.
+    error = math.hypot(float(np.std(rates[1:], ddof=1)) / math.sqrt(_BLOCKS), _SHEAR / duration)
     return Stretching(
         float(np.mean(rates[1:])), error, divergence, np.array(extremes[1:]), invasion, state
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.attractors.targets import is_zero
-from trophic.dynamics.cycles.shooting import TRACE, scales_for
+from trophic.dynamics.cycles.shooting import TRACE, scales_for, with_traces
 from trophic.engine.events import Schedule
 from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow, Run
@@ -79,6 +79,8 @@ def _solve(flow: Flow, state: Array, duration: float) -> tuple[Array, Run, float
     for _ in range(_NEWTON_STEPS):
         run = _once_round(flow, state, state != ABSENT, duration)
         error = math.inf
+        if run is not None and (run.extremes[1][state == ABSENT] != ABSENT).any():
+            return None
         if run is not None:
             free = ~is_zero(flow, run.extremes[1])
             factors = ~(field.logarithmic | field.signed) & (state > 0) & (run.state > 0)
@@ -110,12 +112,13 @@ def _outer_multipliers(flow: Flow, state: Array, run: Run, duration: float) -> t
     absent = state == ABSENT
     growth = np.zeros(0)
     if absent.any():
-        traced = Run(flow, np.where(absent, TRACE, state))
-        done = Schedule(traced).advance(duration, _MAX_STEPS // 10) == Stop.END
-        # The run fails where a rare species grows infinitely fast.
-        growth = np.exp(
-            np.minimum(traced.state - TRACE, 700.0) if done else np.full(flow.size, 700.0)
-        )[absent]
+        start, endless = with_traces(flow, state)
+        traced = Run(flow, start)
+        if Schedule(traced).advance(duration, _MAX_STEPS // 10) != Stop.END:
+            endless[:] = 1.0
+        growth = np.exp(np.where(endless, 700 * endless, np.minimum(traced.state - TRACE, 700.0)))[
+            absent
+        ]
     stages = is_zero(flow, run.extremes[1]) & ~absent
     together = np.linalg.eigvals(run.tangents[np.ix_(stages, stages[~absent])])
     invaders = stages & (np.abs(together) >= 1).any()
@@ -125,6 +128,10 @@ def _outer_multipliers(flow: Flow, state: Array, run: Run, duration: float) -> t
 
 def orbit_near(flow: Flow, state: Array, period: float, turns: int) -> ForcedOrbit | None:
     """The orbit of `turns` periods, or of a divisor of that, that Newton's method reaches."""
+    # A pulse may bring in a species that the guess lacks.
+    state = (
+        next(iter(images_of(flow, state, period, 1)), state) if (state == ABSENT).any() else state
+    )
     solved = _solve(flow, state, turns * period)
     if solved is None:
         return None

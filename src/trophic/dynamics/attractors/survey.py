@@ -6,13 +6,16 @@ for is a trouble, which makes the result incomplete.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.attractors.irregular import (
+    MEASURED_STEPS,
     Irregular,
     irregular_set,
     irregular_target,
@@ -20,7 +23,7 @@ from trophic.dynamics.attractors.irregular import (
 )
 from trophic.dynamics.attractors.scouts import Scout, advance_all
 from trophic.dynamics.attractors.starts import Sizes
-from trophic.dynamics.attractors.targets import Target, is_zero
+from trophic.dynamics.attractors.targets import VANISHED, Target, is_zero
 from trophic.dynamics.attractors.troubles import WORDS, Trouble, trouble_of
 from trophic.dynamics.cycles.shooting import scales_for
 from trophic.engine.diagnosis import explain
@@ -28,14 +31,18 @@ from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow
 from trophic.engine.stepping.driver import Stop
 from trophic.errors import listed
+from trophic.model.algebra.expression import names_in
+from trophic.model.model import anatomy
 
 SEARCH_RTOL = 1e-8
-_ROUNDS = (60, 120, 300, 800, 2000, 6000, 18_000, 50_000, 150_000, 400_000)  # steps
+_FIRST_STEPS, _MOST_STEPS, _LENGTHENING = 60, 1_000_000, 2.5  # in a round
 # In steps of a model with three variables
-MOST_WORK = 4e6
-_FIRST_LOOK, _FIRST_HEADING, _FIRST_IRREGULAR = 2, 3, 4  # rounds
+MOST_WORK = 2.5e6
+_FIRST_LOOK, _FIRST_HEADING, _FIRST_IRREGULAR, _FIRST_HOP = 2, 3, 4, 5  # rounds
 _FAILED_LOOKS = 3  # in a round
+_STEPS_IN_A_LOOK = 5000
 _MOST_TARGETS = 60
+_MAY_VANISH = (Stop.END, Stop.STEP_LIMIT, Stop.STEP_VANISHED)
 
 
 class Survey:
@@ -56,9 +63,9 @@ class Survey:
 
     @property
     def irregular(self) -> list[Irregular]:
-        """Those that no absent species can invade."""
+        """Those that attract runs with all species."""
         return [
-            t.item for t in self.targets if isinstance(t.item, Irregular) and not t.invaders.any()
+            t.item for t in self.targets if isinstance(t.item, Irregular) and self.draws_in(t.item)
         ]
 
     def shares(self) -> dict[int, float]:
@@ -67,18 +74,22 @@ class Survey:
         return {id(t.item): fates.count(t) / max(len(fates), 1) for t in self.targets}
 
     def draws_in(self, item: object) -> bool:
-        """Whether a run with all species has ended on a set that none can invade."""
+        """Whether a run with all species has ended on a set.
+
+        It need not be stable: a species may vanish in a finite time, or through a 0/0.
+        """
         fates = (scout.fate for scout in self.scouts if scout.lacks_none)
-        return any(isinstance(t, Target) and t.item is item and not t.invaders.any() for t in fates)
+        return any(isinstance(t, Target) and t.item is item for t in fates)
 
     def follow(self, starts: Iterable[Array], work: float = MOST_WORK) -> list[Scout]:
         """A scout for each start, with its fate."""
         scouts = [Scout(self.rough, start, self.period) for start in starts]
         self.scouts += scouts
         work /= max(1.0, self.flow.size / 3)
-        for stage, steps in enumerate(_ROUNDS):
+        steps, rested = _FIRST_STEPS, -4
+        for stage in itertools.count():
             waiting = [scout for scout in scouts if scout.fate is None]
-            if not waiting or work <= 0:
+            if not waiting or work <= 0 or steps > _MOST_STEPS:
                 break
             work -= advance_all(waiting, steps, self.targets, work)
             self._place(waiting, stage)
@@ -86,7 +97,16 @@ class Survey:
                 if scout.fate is None:
                     self._note_stop(scout)
             if stage >= _FIRST_LOOK:
-                self._look_into(waiting, stage)
+                may_measure = stage >= _FIRST_IRREGULAR and stage > rested + 3
+                work -= self._look_into(waiting, stage, may_measure)
+            hops = sum(
+                self._hops(scout) for scout in waiting if stage >= _FIRST_HOP and scout.fate is None
+            )
+            rested = stage if 4 * hops > len(waiting) else rested
+            for scout in waiting if stage >= _FIRST_HOP else ():
+                self._skip_wait(scout)
+            if stage > rested + 2:
+                steps = int(steps * _LENGTHENING)
         for scout in scouts:
             if scout.fate is None:
                 self.give_up(scout, Trouble.UNSETTLED)
@@ -94,6 +114,8 @@ class Survey:
 
     def give_up(self, scout: Scout, trouble: Trouble, words: str | None = None) -> None:
         scout.fate, words = trouble, WORDS[trouble] if words is None else words
+        if not scout.lacks_none and scout is not self.scouts[0] and trouble is not Trouble.NEUTRAL:
+            return  # it was only looking for what is unstable, on a face
         if words and trouble is not Trouble.NEUTRAL:
             pairs = zip(self.flow.model.variables, scout.start, strict=True)
             words += f" One such start is {listed((f'{k} = {v:.6g}' for k, v in pairs), 12)}."
@@ -107,6 +129,67 @@ class Survey:
     def refine(self, scout: Scout, state: Array) -> bool:
         """Look for a steady state or cycle near a scout's state. True if a new target is added."""
         raise NotImplementedError
+
+    def limit_at(self, state: Array) -> Target | None:
+        """The target of a singular point that a run tends to, which is listed if it is new."""
+        raise NotImplementedError
+
+    def is_still(self, scout: Scout, state: Array) -> bool:
+        """Whether the species that a state holds have stopped moving in the run."""
+        extremes = scout.windows[-1].extremes
+        moved = np.ptp(extremes, axis=0)
+        if not self.period:
+            # A stiff stretch may be too brief to show movement, and the last may be one long step.
+            speed = np.abs(self.flow.velocity(scout.state))
+            moved = moved * (scout.run.stop == Stop.STEP_LIMIT) + 1e-3 * speed * scout.time
+        moved = moved / scales_for(self.flow, extremes)
+        return bool(moved[~is_zero(self.flow, state)].max(initial=0.0) < 1e-6)
+
+    def _vanishing(self, scout: Scout) -> Array:
+        """The species that are gone for good, where the equations divide by densities.
+
+        An orbit may dive at such a point and come back when the ratio of two rare species turns.
+        So each must fall steadily, and none be overtaken by one that it depends on.
+        """
+        field, state = self.flow.field, scout.state
+        shares = np.where(field.signed, 1.0, field.to_natural(state) / self.sizes.smallest)
+        rises = field.logarithmic & (self.flow.velocity(state) > 0)
+        deep = shares < (1e-30 if scout.run.stop == Stop.STEP_VANISHED else VANISHED)
+        if len(scout.windows) < 3 or not (rare := shares < 1e-12).any():
+            return np.asarray(deep & ~rises)
+        times = np.array([window.time for window in scout.windows[-3:]] + [scout.time])
+        tops = np.array([*(window.extremes[1] for window in scout.windows[-3:]), state])
+        tops = np.where(field.logarithmic, tops, np.log(np.abs(tops) + 1e-300))
+        before, last = (np.diff(tops, axis=0) / np.diff(times)[:, None])[1:]
+        steady = (last < 0) & (np.abs(last / before - 1) < 0.3)
+        gaps, closing = tops[-1] - tops[-1, :, None], last - last[:, None]
+        turns = (
+            self._depends & rare & (gaps * closing < 0) & (np.abs(closing) > 0.05 * np.abs(last))
+        )
+        steady &= ~(turns & ~is_zero(self.flow, state)).any(axis=1)
+        return np.asarray((deep & ~(rises & (last > 0))) | (rare & steady))
+
+    @cached_property
+    def _depends(self) -> Array:
+        model = self.flow.model
+        named = [names_in([rate]) for rate in anatomy(model).system.rates]
+        return np.array([[name in names for name in model.variables] for names in named])
+
+    def _ends_in_limit(self, scout: Scout) -> bool:
+        """Whether some species vanish where no invasion rate tells, while the rest has settled."""
+        if not (anatomy(self.flow.model).divides_by_densities and scout.lacks_none):
+            return False
+        if scout.run.stop not in ((Stop.END,) if self.period else _MAY_VANISH):
+            return False
+        gone = self._vanishing(scout)
+        state = np.where(gone, self.flow.field.logarithmic * ABSENT, scout.state)
+        if gone.any() and self.is_still(scout, state):
+            scout.fate = self.limit_at(self.flow.field.to_natural(state))
+        elif gone.sum() > 1:
+            alike = (t for t in self.targets if (t.absent == gone).all())
+            moving = (t for t in alike if np.ptp(t.extremes, axis=0).any())
+            scout.fate = next((t for t in moving if t.bears(state[None])), None)
+        return scout.fate is not None
 
     def note_rest(self, scout: Scout) -> None:
         """Decide the fate of a run that has gone on for ever."""
@@ -122,7 +205,7 @@ class Survey:
                 if not isinstance(target.item, Irregular) or self._roams_over(scout, target):
                     scout.fate = target
         for scout in scouts if stage >= _FIRST_HEADING else ():
-            if scout.fate is None and len(scout.windows) > _FIRST_HEADING:
+            if scout.fate is None and len(scout.windows) >= scout.hopped + 3:
                 scout.fate = self._heading(scout)
             if scout.fate is None and Trouble.NEUTRAL in self.troubles and self._repeats(scout):
                 scout.fate = Trouble.NEUTRAL
@@ -155,22 +238,54 @@ class Survey:
             low, high = last[-1].extremes
             circles = (low <= target.extremes[1]) & (target.extremes[0] <= high)
             return target if circles.all() else None
-        # A gap is widest where its window opens, so this much time lies between the two.
-        expected = target.rate * (last[1].time - last[0].time)
+        expected = target.rate * (last[2].time - last[0].time)
         size = float(np.ptp(target.extremes / target.units, axis=0).max())
-        near = gaps[2] < (0.1 * min(size, 3.0) if size else 0.3)
-        return target if near and math.log(gaps[2] / gaps[1] + 1e-300) < 0.7 * expected else None
+        near = gaps[2] < (0.1 * min(size, 3.0) if size else 0.5)
+        return target if near and math.log(gaps[2] / gaps[0] + 1e-300) < 0.7 * expected else None
+
+    def _hops(self, scout: Scout) -> bool:
+        """Move a run half way in, if it circles the only attractor and shrinks as damping predicts.
+
+        A spiral can take millions of turns to arrive. It must be seen to shrink again at each size,
+        and the runs, which hop from different sizes, leave no room for a cycle between them.
+        """
+        candidates = [t for t in self.targets if t.admits(scout.state)]
+        if len(candidates) != 1 or len(scout.windows) < scout.hopped + 3:
+            return False
+        (target,), last = candidates, scout.windows[-3:]
+        if len(target.points) > 1 or not -10 < target.rate * scout.time < 0:
+            return False
+        gaps = np.log([target.gap(window.extremes) for window in last])
+        shares = np.diff(gaps) / (target.rate * np.diff([window.time for window in last]))
+        centre, (low, high) = target.points[0], last[-1].extremes
+        if (
+            not ((0.2 < shares) & (shares < 50)).all()
+            or ((centre < low) | (high < centre))[~target.absent].any()
+        ):
+            return False
+        scout.run.restart(np.where(target.absent, scout.state, (scout.state + centre) / 2))
+        scout.hopped = len(scout.windows)
+        return True
+
+    def _skip_wait(self, scout: Scout) -> None:
+        """Lift the only species that is climbing out of a trough so deep as to take ages."""
+        deep = self.flow.field.logarithmic & (scout.windows[-1].extremes[1] < -3000)
+        climbing = deep & (scout.windows[-1].drift > 0) & (scout.windows[-2].drift > 0)
+        if scout.fate is None and climbing.sum() == 1 and not scout.lifted:
+            scout.lifted = True
+            scout.run.restart(np.where(climbing, -500.0, scout.state))
 
     def _note_stop(self, scout: Scout) -> None:
         run = scout.run
         sizes = np.abs(self.flow.field.to_natural(run.state)) / self.sizes.largest
         largest = int(np.argmax(sizes))
-        rising = self.flow.velocity(run.state, run.t)[largest] * run.state[largest] != 0
-        rising &= run.state[largest] in scout.windows[-1].extremes[:, largest]
+        rising = run.state[largest] in scout.windows[-1].extremes[:, largest]
         failed = run.stop not in (Stop.END, Stop.STEP_LIMIT)
         if run.stop == Stop.LEFT_BOUNDS or (rising and sizes[largest] > (1e6 if failed else 1e40)):
             name = self.flow.model.variables[largest]
             self.give_up(scout, Trouble.UNBOUNDED, f"From some starts, {name} grows without bound.")
+        elif self._ends_in_limit(scout):
+            return
         elif self._is_looping(scout):
             self.give_up(scout, Trouble.LOOP)
         elif (
@@ -191,15 +306,19 @@ class Survey:
     def _only_lost_time(self, scout: Scout) -> bool:
         """After a very long wait, the clock is too coarse for what comes next."""
         velocity = self.flow.velocity(scout.state)
-        return bool(np.isfinite(velocity).all()) and len(scout.windows) <= _FIRST_IRREGULAR
+        return bool(np.isfinite(velocity).all()) and len(scout.windows) <= 2 * _FIRST_IRREGULAR
 
     def _is_looping(self, scout: Scout) -> bool:
-        """Whether a species is on its way back from a depth that no cycle has."""
-        deep = self.flow.field.logarithmic & ~is_zero(self.flow, scout.state)
-        lowest = scout.windows[-1].extremes[0]
-        return bool(
-            (deep & (lowest < -1e9) & (lowest > ABSENT) & (scout.state > 0.5 * lowest)).any()
-        )
+        """Whether species keep coming back from ever deeper troughs, beyond those of any cycle."""
+        living = self.flow.field.logarithmic & ~is_zero(self.flow, scout.state)
+        depths = [1e3]
+        for window in (
+            scout.windows if scout.windows[-1].extremes[0, living].min(initial=0) < -1e7 else ()
+        ):
+            low, high = window.extremes[:, living]
+            depth = -low[high > -100].min(initial=0.0)
+            depths += [depth] * (depth > 1.5 * depths[-1])
+        return len(depths) > 3
 
     def _survivors(self, scout: Scout) -> Array:
         """The state without the species that are falling away."""
@@ -217,9 +336,9 @@ class Survey:
         refilled = gone & (self.flow.velocity(state) != 0)
         return np.where(refilled, scout.state, state)
 
-    def _look_into(self, scouts: Sequence[Scout], stage: int) -> None:
-        """Search the runs that are still unexplained for attractors that are not yet listed."""
-        failures, measured = 0, False
+    def _look_into(self, scouts: Sequence[Scout], stage: int, may_measure: bool) -> float:
+        """Search the unexplained runs for attractors that are not yet listed. Returns the work."""
+        failures, work = 0, 0.0
         waiting = [scout for scout in scouts if scout.fate is None and len(scout.windows) > 1]
         for scout in sorted(waiting, key=lambda scout: (not self._repeats(scout), scout.looks)):
             if scout.fate is not None or len(self.targets) >= _MOST_TARGETS:
@@ -229,16 +348,14 @@ class Survey:
             scout.looks += 1
             state = self._survivors(scout)
             found = self.refine(scout, state)
-            if (
-                not (found or measured or scout.fate)
-                and stage >= _FIRST_IRREGULAR
-                and self._is_stationary(scout, state)
-            ):
-                found = self._measure(scout, state)
-                measured = not found
+            work += _STEPS_IN_A_LOOK
+            if may_measure and not (found or scout.fate) and self._is_stationary(scout, state):
+                found = may_measure = self._measure(scout, state)
+                work += 3 * MEASURED_STEPS
             if found:
                 self._place(scouts, stage)
             failures += scout.fate is None
+        return work
 
     def _is_stationary(self, scout: Scout, state: Array) -> bool:
         """Whether a run keeps moving over one set, and not over one that is known."""

@@ -15,17 +15,20 @@ from trophic.dynamics.cycles.shooting import Shot, trace
 from trophic.dynamics.steady.states import SteadyState, room_around, vector
 from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow
+from trophic.model.model import anatomy
 
 # As shares of a variable's smallest steady size: where it counts as gone from a set that attracts
 # all its neighbours, and from a singular point, which an orbit may approach closely and leave.
-_GONE, _VANISHED = 1e-4, 1e-80
+_GONE, VANISHED = 1e-4, 1e-80
 NEAR = 1e-2
 
 
 def is_zero(flow: Flow, states: Array) -> Array:
     """Which densities are exactly zero, in working coordinates."""
     field = flow.field
-    return np.asarray(np.where(field.logarithmic, states == ABSENT, states == 0) & ~field.signed)
+    return np.asarray(
+        np.where(field.logarithmic, states <= 1e-9 * ABSENT, states == 0) & ~field.signed
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,7 @@ class Target:
     @cached_property
     def _cutoffs(self) -> Array:
         return self.flow.field.to_working(
-            self.sizes.smallest * (_VANISHED if self.singular else _GONE)
+            self.sizes.smallest * (VANISHED if self.singular else _GONE)
         )
 
     @cached_property
@@ -72,16 +75,24 @@ class Target:
         needed = ~self.absent & self.flow.field.logarithmic
         return np.asarray(zero[..., self.invaders].all(axis=-1) & ~zero[..., needed].any(axis=-1))
 
+    def bears(self, states: Array) -> Array:
+        """Which rows of working states are on it, if its absent species are overlooked."""
+        absent = self.absent
+        beyond = np.maximum(self.extremes[0] - states, states - self.extremes[1]) / self.units
+        held = (beyond[:, ~absent] < self.radius).all(axis=1)
+        if len(self.points) > 1 and held.any():
+            held[held] = self._distances((states[held] / self.units)[:, ~absent]) < self.radius
+        return np.asarray(held)
+
     def holds(self, states: Array) -> Array:
         """Which rows of working states are on it."""
         absent = self.absent
         held = self.admits(states) & (states[:, absent] <= self._cutoffs[absent]).all(axis=1)
-        beyond = np.maximum(self.extremes[0] - states, states - self.extremes[1]) / self.units
-        held &= (beyond[:, ~absent] < self.radius).all(axis=1)
+        if held.any():
+            held[held] = self.bears(states[held])
         if self.singular and held.any():
-            held[held] = ~(self.flow.velocity(states[held])[:, absent] > 0).any(axis=1)
-        if len(self.points) > 1 and held.any():
-            held[held] = self._distances((states[held] / self.units)[:, ~absent]) < self.radius
+            rises = self.flow.velocity(states[held]) > 0
+            held[held] = ~rises[:, absent & self.flow.field.logarithmic].any(axis=1)
         return np.asarray(held)
 
     def _distances(self, places: Array) -> Array:
@@ -120,6 +131,15 @@ def _invaders(steady: SteadyState, absent: Array, alone: Array) -> tuple[Array, 
     return invaders, growth(~invaders)
 
 
+def _repels_on_face(flow: Flow, point: Array, absent: Array) -> bool:
+    """For a singular point, whose Jacobian among its own species may exist all the same."""
+    inner = flow.linearisation(point)[:, : flow.size][np.ix_(~absent, ~absent)]
+    if anatomy(flow.model).system.depends_on_time or not np.isfinite(inner).all():
+        return False
+    values = np.linalg.eigvals(inner)
+    return bool((values.real > 1e-9 * np.abs(values)).any())
+
+
 def steady_target(
     flow: Flow, steady: SteadyState, others: Sequence[Array], sizes: Sizes
 ) -> Target | None:
@@ -135,6 +155,8 @@ def steady_target(
         damping = [-z.real / abs(z) for z in steady.eigenvalues if z.real < 0]
         radius = min(NEAR, 0.1 * math.sqrt(min(damping, default=1.0)))
     elif not steady.stable:
+        if absent.any() and _repels_on_face(flow, field.to_working(state), absent):
+            return None
         radius = 1e-3 if absent.any() else 1e-9
     units = np.where(state == 0, sizes.largest, np.abs(state))
     room = (room_around(state, others, sizes.largest) / units)[~absent].min(initial=1.0)

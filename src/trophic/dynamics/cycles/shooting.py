@@ -17,6 +17,7 @@ from trophic.arrays import Array
 from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow, Run, Section
 from trophic.engine.stepping.driver import Stop
+from trophic.model.model import anatomy
 
 CYCLE_RTOL = 1e-11
 GROWTH_PER_SEGMENT = 200.0
@@ -209,12 +210,25 @@ def _cross(run: Run, section: Section, expected: float, mesh: Mesh) -> tuple[flo
     return best
 
 
+def with_traces(flow: Flow, state: Array) -> tuple[Array, Array]:
+    """A state whose absent species ride along as traces, and the sign of each that cannot.
+
+    Under a root such as sqrt(N), a trace would grow or shrink infinitely fast.
+    """
+    traced = np.where(state == ABSENT, TRACE, state)
+    if not (state == ABSENT).any() or not anatomy(flow.model).divides_by_densities:
+        return traced, np.zeros(len(state))
+    rates = flow.velocity(traced)
+    endless = (state == ABSENT) & ~(np.abs(rates) < 1e30)
+    return np.where(endless, ABSENT, traced), np.where(rates < 0, -1.0, 1.0) * endless
+
+
 def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
     n, present, scales = flow.size, mesh.present, mesh.scales
     absent = mesh.nodes[0] == ABSENT
     times, finals, extremes, growth = [], [], [], 0.0
     for node, expected, section in zip(mesh.nodes, mesh.durations, sections, strict=True):
-        start = np.where(absent, TRACE, node)
+        start, endless = with_traces(flow, node)
         tangents, lengths = _unit_tangents(flow, node, scales)
         run = Run(flow, start, tangents=tangents, section=section, extremes=True)
         t, final, bounds = _cross(run, section, expected, mesh)
@@ -238,7 +252,7 @@ def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
         end_velocities=(velocities / scales)[:, present],
         transfers=transfers[:, present],
         divergence=float(rows[:, -1].sum()),
-        invasion=(rows[:, :n][:, absent] - TRACE).sum(axis=0),
+        invasion=np.where(endless, 700 * endless, (rows[:, :n] - TRACE).sum(axis=0))[absent],
         growth=growth,
         extremes=np.where(absent, ABSENT, [spans.min(axis=0), spans.max(axis=0)]),
     )
@@ -251,6 +265,7 @@ def moved(flow: Flow, mesh: Mesh, change: Array, stretch: float = 1.0) -> Mesh:
     densities = ~(flow.field.logarithmic | flow.field.signed)
     if densities.any():
         nodes[:, densities] = np.maximum(nodes[:, densities], 0.01 * mesh.nodes[:, densities])
+        nodes[:, densities & ~mesh.nodes.any(axis=0)] = 0.0
     return Mesh(nodes, mesh.durations * stretch, mesh.scales, mesh.headings)
 
 

@@ -97,7 +97,7 @@ class Balance:
         self.factored = np.array([rate is not None for rate in anatomy(model).per_capita])
         self.signed = np.array(anatomy(model).signed)
         self.parameters = np.array(list(model.parameters.values()), float)
-        self._has_limits = anatomy(model).divides_by_densities
+        self._has_limits = anatomy(model).is_rough_at_zero
         inputs = (*model.variables, *varied)
         self._function = _compiled(
             tuple(equations or balances(model)), inputs, (*model.parameters,)

@@ -35,11 +35,21 @@ class Enclosures:
     unfinished: list[Array] = field(default_factory=list)
 
 
-def faces(model: Model, region: Region) -> Iterator[Array]:
+def _may_be_absent(model: Model) -> Array:
+    """The densities whose zero is searched apart.
+
+    Intervals would lose a root at which the equations are 0/0 or have no derivative.
+    """
+    inside = anatomy(model)
+    factored = np.array([g is not None for g in inside.per_capita])
+    return np.asarray(factored | ~np.array(inside.signed) & inside.is_rough_at_zero)
+
+
+def faces(model: Model, region: Region, optional: Array) -> Iterator[Array]:
     """Masks of the variables that are free, with the fewest first. The rest are zero."""
-    optional = [i for i, g in enumerate(anatomy(model).per_capita) if g and region.box[i, 0] == 0]
-    for count in range(len(optional), -1, -1):
-        for absent in itertools.combinations(optional, count):
+    indices = np.flatnonzero(optional & (region.box[:, 0] == 0)).tolist()
+    for count in range(len(indices), -1, -1):
+        for absent in itertools.combinations(indices, count):
             present = np.ones(len(model.variables), bool)
             present[list(absent)] = False
             yield present
@@ -84,13 +94,10 @@ def _recombined(model: Model, piece: Piece, unknowns: tuple[str, ...]) -> BoxSea
     return BoxSearch(systems[0], unknowns, (*model.parameters,), piece.non_negative, [*implied])
 
 
-def _search_face(
-    model: Model, region: Region, present: Array, thorough: bool, within: Array | None = None
-) -> Iterator[Roots]:
+def _search_face(model: Model, region: Region, present: Array, thorough: bool) -> Iterator[Roots]:
     unknowns = tuple(itertools.compress(model.variables, present))
-    box, floors = (region.box if within is None else within)[present], region.floors[present]
-    factored = np.array([g is not None for g in anatomy(model).per_capita])[present]
-    box[:, 0] = np.where(factored, np.maximum(box[:, 0], floors), box[:, 0])
+    box, floors = region.box[present], region.floors[present]
+    box[:, 0] = np.where(_may_be_absent(model)[present], np.maximum(box[:, 0], floors), box[:, 0])
     values = np.array(list(model.parameters.values()), float)
     searches = _searches(
         on_face(model, present),
@@ -115,30 +122,10 @@ def _embedded(boxes: Array, present: Array) -> list[Array]:
     return list(whole)
 
 
-def _resolve_corners(model: Model, region: Region, found: Enclosures) -> None:
-    """A root where a density that does not factor out is zero may have no derivative, as under
-    sqrt(N). Densities below the floor count as zero, so such a box is searched on its face."""
-    plain = ~np.array(anatomy(model).signed)
-    boxes, found.unresolved = found.unresolved, []
-    for box in boxes:
-        present = ~(plain & (box[:, 1] <= region.floors))
-        if (box[~present, 1] == 0).all():
-            found.unresolved.append(box)
-        elif not present.any():
-            found.proved.append(np.zeros_like(box))
-        else:
-            wider = box + 1e-6 * np.abs(box) * [-1, 1]
-            searched = list(_search_face(model, region, present, False, wider))
-            if all(roots.finished and not len(roots.unresolved) for roots in searched):
-                found.proved += [b for roots in searched for b in _embedded(roots.proved, present)]
-            else:
-                found.unresolved.append(box)
-
-
 def enclose_steady_states(model: Model, region: Region, thorough: bool = True) -> Enclosures:
     """The rates of the species that are absent from a box are still to be checked."""
     found = Enclosures()
-    for present in faces(model, region):
+    for present in faces(model, region, _may_be_absent(model)):
         if not present.any():
             found.proved.append(np.zeros((len(present), 2)))
             continue
@@ -148,5 +135,4 @@ def enclose_steady_states(model: Model, region: Region, thorough: bool = True) -
             found.unresolved += _embedded(roots.unresolved, present)
             if not roots.finished:
                 found.unfinished.append(present)
-    _resolve_corners(model, region, found)
     return found

@@ -71,38 +71,44 @@ def _jitter(probes: int, size: int, seed: int = 0) -> Array:
     return np.vstack([np.zeros(size), half, -half])
 
 
-def _jacobians(model: Model, balance: Balance, root: Root) -> Array:
+def _jacobians(model: Model, balance: Balance, root: Root, units: Array) -> Array:
     """The Jacobian, then others from within the rounding errors of the state and parameters."""
-    jitter = partial(_jitter, _PROBES if len(root.state) <= 40 else 2)
-
+    n = len(root.state)
+    jitter = partial(_jitter, _PROBES if n <= 40 else 2)
     spread = (root.error + _JITTER * np.abs(root.state)) * ~balance.absent(root.state)
-    states = root.state + spread * jitter(len(spread))
+    spread *= balance.signed | (root.state != 0)
+    states = root.state + spread * jitter(n)
     states = np.where(balance.signed, states, np.abs(states))
     whole = balance.parameters % 1 == 0
     parameters = balance.parameters * (1 + _JITTER * jitter(len(whole), 1) * ~whole)
+    inside = anatomy(model)
     with np.errstate(all="ignore"):
-        jacobians = balance.jacobian(states, parameters)
-        smooth = not (anatomy(model).system.has_kinks or anatomy(model).divides_by_densities)
-        if np.isfinite(jacobians).all() and smooth:
-            return jacobians
-        # At zero the formulas may be 0/0 or on a kink, so approach from several directions.
-        tiny = (
-            1e-100
-            * 1e3 ** jitter(len(spread), 2)
-            * np.where(balance.signed, np.sign(jitter(1) + 1e-9), 1)
-        )
-        states = np.where(root.state == 0, tiny, states)
-        jacobians = balance.jacobian(states, parameters)
-        growth = balance(states, parameters)[0] * balance.absent(root.state)
-        jacobians += growth[:, :, None] * np.eye(len(spread))
-        return np.where(np.abs(jacobians) < 1e-30, 0.0, jacobians)
+        exact = balance.jacobian(states, parameters)
+        smooth = not (inside.system.has_kinks or inside.divides_by_densities)
+        if root.state.all() or (smooth and np.isfinite(exact).all()):
+            return exact
+        # At zero the formulas may be 0/0 or on a kink, so approach from several directions. Under
+        # a root such as P*sqrt(N), it only shows where one density is far rarer than the others.
+        ways = [*1e-100 * 1e3 ** jitter(n, 2), *np.where(np.eye(n), 1e-250, 1e-25)[root.state == 0]]
+        rows = np.arange(len(ways)) % len(states)
+        sides = np.where(balance.signed, np.sign(jitter(1) + 1e-9)[rows], 1)
+        states = np.where(root.state == 0, units * ways * sides, states[rows])
+        near = balance.jacobian(states, parameters[rows])
+        growth = balance(states, parameters[rows])[0] * balance.absent(root.state)
+        near += growth[:, :, None] * np.eye(n)
+        # Powers of the rarest density may underflow to 0/0, which tells nothing.
+        near[len(exact) :] = np.where(np.isnan(near), near[0], near)[len(exact) :]
+        near[np.abs(near * units / units[:, None]) < 1e-30] = 0.0
+        return np.asarray(near[: len(exact)] if _has_jacobian(near, units) else near)
 
 
-def _has_jacobian(jacobians: Array) -> bool:
+def _has_jacobian(jacobians: Array, units: Array) -> bool:
+    """Whether they agree. Near a multiple root they are all small, and agree to few digits."""
     if not np.isfinite(jacobians).all():
         return False
-    spread = np.ptp(jacobians, axis=0)
-    return bool(spread.max() <= 1e-4 * max(np.abs(jacobians).max(), 1e-2 * (spread.max() < 1e-5)))
+    scaled = jacobians * units / units[:, None]
+    spread = np.ptp(scaled, axis=0).max()
+    return bool(spread <= 1e-3 * np.abs(scaled).max() or np.abs(scaled).max() < 1e-5)
 
 
 def _clean_eigenvalues(jacobians: Array) -> Array:
@@ -163,9 +169,10 @@ def variable_scales(model: Model, states: Sequence[Array]) -> Array:
 
 def classify(model: Model, root: Root, scales: Array, others: Sequence[Array] = ()) -> SteadyState:
     balance = Balance(model)
-    jacobians = _jacobians(model, balance, root)
+    units = np.where((root.state == 0) | balance.signed, scales, np.abs(root.state))
+    jacobians = _jacobians(model, balance, root, units)
     eigenvalues, jacobian, kind = np.empty(0, complex), np.empty((0, 0)), "singular"
-    if _has_jacobian(jacobians):
+    if _has_jacobian(jacobians, units):
         negligible = np.abs(jacobians[0]) <= np.ptp(jacobians, axis=0)
         jacobian = np.where(negligible, 0.0, jacobians[0])
         eigenvalues = _clean_eigenvalues(jacobians)
@@ -184,6 +191,12 @@ def classify(model: Model, root: Root, scales: Array, others: Sequence[Array] = 
         status="proved" if root.proved else "computed",
         residual=residual if np.isfinite(residual) else 0.0,
     )
+
+
+def limit_state(model: Model, state: Array) -> SteadyState:
+    """A singular point that runs tend to, though the rates vanish only along their way there."""
+    named = dict(zip(model.variables, state.tolist(), strict=True))
+    return SteadyState(named, False, "singular", (), (), (), "computed", 0.0)
 
 
 def find_steady_states(

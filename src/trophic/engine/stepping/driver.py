@@ -188,6 +188,11 @@ def integrate(
         if run.stiff and lu.shape[1] == 0:
             return _NEEDS_JACOBIAN
         if not run.h > 2e-15 * abs(run.t) + 1e-290:
+            if run.stiff and run.stalls == 0:
+                # The Jacobian may be undefined where the rates are not.
+                run.stiff, run.stalls, run.stiffness, run.patience = 0, 1, 0.0, 4 * run.patience
+                run.h = max(run.accepted_h, 1e-12 * abs(run.t))
+                continue
             status = _nudge(run, p, linear, table, y, work, switches)
             continue
         run.steps += 1
@@ -265,6 +270,8 @@ def integrate(
         if switched:
             slope(run, p, linear, run.t, y, work[TRIAL])
             set_modes(run, p, y, switches)
+            # A kink that is crossed at every other step has a stiff side.
+            run.stiffness += 0.0 if run.stiff else 4.0
             if run.crossed < run.event_switches:
                 status = _EVENT
         else:

@@ -36,7 +36,7 @@ def _outcome(model: Model, found: LongRun) -> Outcome:
     ends: set[Outcome] = set()
     for index in found.attracting:
         ends.add("stable" if _coexists(model, found.steady_states[index]) else "extinction")
-    orbits = [shot.mesh.nodes for shot in found.cycles if shot.stable]
+    orbits = [shot.mesh.nodes for shot in found.attracting_cycles]
     for states in (*orbits, *(irregular.path for irregular in found.irregular)):
         ends.add("cycles" if (states > ABSENT).all() else "extinction")
     if ends:

@@ -264,3 +264,10 @@ def names_in(roots: Iterable[Expr]) -> set[str]:
 
 def uses(roots: Iterable[Expr], *ops: str) -> bool:
     return any(part.op in ops for part in walk(roots))
+
+
+def is_root(part: Expr) -> bool:
+    """Whether it is a power that may not be whole."""
+    if part.op == "pow":
+        return part.args[1].op != "number" or part.args[1].value.denominator > 1
+    return part.op == "sqrt"

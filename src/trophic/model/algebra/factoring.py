@@ -87,7 +87,8 @@ def possible_signs(expression: Expr, known: Mapping[str, Signs]) -> Signs:
 class _Factoring:
     """Divides the parts of one expression by one variable, from the leaves up."""
 
-    def __init__(self, name: str, signs: Mapping[str, Signs]) -> None:
+    def __init__(self, name: str, signs: Mapping[str, Signs], roots: bool) -> None:
+        self.roots = roots
         self.variable = symbol(name)
         self.signs = signs
         self.at_zero: dict[Expr, Expr] = {}
@@ -125,7 +126,10 @@ class _Factoring:
         if op == "div":
             # In N/(N + ...) a vanishing denominator cancels the factor.
             return None if last else first / args[1]
-        if op == "pow" and not (args[1].op == "number" and args[1].value < 1):
+        if op == "sqrt" and self.roots:
+            return first / part
+        least = 0 if self.roots else 1
+        if op == "pow" and not (args[1].op == "number" and args[1].value < least):
             return first * args[0] ** (args[1] - 1)
         return first * _over_argument(op, args[0]) if op in _SERIES else None
 
@@ -184,13 +188,16 @@ class _Factoring:
         return None
 
 
-def per_capita(rate: Expr, name: str, signs: Mapping[str, Signs]) -> Expr | None:
+def per_capita(
+    rate: Expr, name: str, signs: Mapping[str, Signs], roots: bool = False
+) -> Expr | None:
     """`rate` divided by the density `name`, or None if it does not factor out.
 
     `signs` says which branch of a kink applies at zero density. The result may hold
-    near_zero(u, series, formula): the formula, or its Taylor series where u is small.
+    near_zero(u, series, formula): the formula, or its Taylor series where u is small. With `roots`,
+    sqrt(N) counts as N times a rate per head that grows without bound near zero.
     """
-    factoring = _Factoring(name, signs)
+    factoring = _Factoring(name, signs, roots)
     for part in walk([rate]):
         factoring.visit(part)
     return factoring.quotient[rate]
