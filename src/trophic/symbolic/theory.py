@@ -33,6 +33,7 @@ from trophic.symbolic.theorems.landscape import Landscape, survey
 from trophic.symbolic.theorems.nullclines import Nullcline
 from trophic.symbolic.theorems.structure import Pair, recognise
 from trophic.symbolic.theorems.verdict import Judgement, Verdict, judge
+from trophic.symbolic.theorems.witness import cross_examined, fits_equations
 from trophic.symbolic.threshold_search import Threshold, focal_state, nearby_thresholds
 
 if TYPE_CHECKING:
@@ -167,7 +168,9 @@ def _formulas(
     analysis: Analysis,
     landscape: Landscape,
     thresholds: tuple[Threshold, ...],
+    descends: bool,
 ) -> None:
+    """`descends` says whether Harrison's function was shown to fall, near the state at least."""
     probes = [sheet.typical, *(state.state for state in analysis.steady_states)]
     if pair and landscape.break_even:
         probes.append({pair.x: landscape.break_even})
@@ -176,7 +179,7 @@ def _formulas(
     ThresholdFormulas(sheet, thresholds).work(states.solved, bool(pair and pair.kind == "gause"))
     if pair:
         formulas = PairFormulas(sheet, pair, coexistence_among(states.solved))
-        formulas.work(landscape.break_even, landscape.nullcline, landscape.neutral)
+        formulas.work(landscape.break_even, landscape.nullcline, landscape.neutral, descends)
 
 
 def _notes(sheet: Workings, zeros: list[str]) -> list[str]:
@@ -215,12 +218,14 @@ def theory(
         pair = proofs.run("Recognising the structure", lambda: recognise(model, rates))
     except UnfinishedError:
         pair = None
-    judgement, landscape = Judgement("undecided", ()), Landscape()
-    if pair:
-        numbers = pair.with_values(exact_values(model))
-        judgement = judge(numbers, rates, proofs)
-        undecided = judgement.verdict == "undecided"
-        landscape = survey(numbers, [state.state for state in states], undecided, proofs)
+    judgement, landscape, objection = Judgement("undecided", ()), Landscape(), ""
+    numbers = pair and pair.with_values(exact_values(model))
+    if numbers and not fits_equations(numbers, model):
+        pair = numbers = None
+    if numbers:
+        judgement, objection = cross_examined(judge(numbers, rates, proofs), numbers, analysis)
+        wants_basin = judgement.verdict == "undecided" and judgement.is_regular and not objection
+        landscape = survey(numbers, [state.state for state in states], wants_basin, proofs)
     enrichment = None
     if enrich:
         others = exact_values(model, keeping=enrich)
@@ -230,12 +235,17 @@ def theory(
     typical = {name: focus.state[name] if focus else 0.0 for name in model.variables}
     typical = {name: value or abs(model.initial[name]) or 1.0 for name, value in typical.items()}
     sheet = Workings(model, rates, typical, Budget(seconds))
-    _formulas(sheet, pair, analysis, landscape, thresholds)
+    descends = judgement.applies("harrison") or landscape.basin is not None
+    _formulas(sheet, pair, analysis, landscape, thresholds, descends)
     formula_notes = tuple(_notes(sheet, zeros))
+    if landscape.basin and "lyapunov function" in sheet.formulas:
+        formula_notes += ("The Lyapunov function is shown to fall only within the basin given.",)
     notes = [*landscape.notes, *formula_notes]
     status: Status = "proved"
     if judgement.verdict == "undecided":
-        status = "incomplete" if proofs.overran or analysis.status == "incomplete" else "computed"
+        doubtful = proofs.overran or objection or analysis.status == "incomplete"
+        status = "incomplete" if doubtful else "computed"
+        notes += [objection] * bool(objection)
         notes += ["The proofs ran out of time. Allow more seconds."] * proofs.overran
         notes += analysis.notes if analysis.status == "incomplete" else ()
     extrema = landscape.nullcline.extrema if landscape.nullcline else ()

@@ -186,7 +186,8 @@ class CycleBranches:
     @property
     def shortfalls(self) -> list[str]:
         stops = [
-            f"A branch of cycles stops at {self._where(arc.orbits[-side][0].values[0])}: {end.reason}."
+            f"A branch of cycles stops at {self._where(arc.orbits[-side][0].values[0])}: "
+            f"{end.reason}."
             for arc in self.arcs
             for side, end in enumerate(arc.ends)
             if end.failed

@@ -121,12 +121,13 @@ class _Sampler:
 
     def settle(self, part: Array, clearance: Array, budget: int) -> None:
         """Refine a part's borders until searches that placed none of them agree with its labels."""
-        for _ in range(_MOST_CONTRADICTIONS):
+        for attempt in range(1, _MOST_CONTRADICTIONS + 1):
             budget = self.refine(part, clearance > 1, budget)
             place = self.contradicts(part, clearance > 3, 1 + int(_WITNESSES * part.mean()))
             if place is None:
                 return
-        self.doubt("witness", *place, "A search disagrees with the region around it.")
+            if attempt == _MOST_CONTRADICTIONS:
+                self.doubt("witness", *place, "A search disagrees with the region around it.")
 
 
 def _first_samples(setting: Setting, clearance: Array, connections: Sequence[Array]) -> Array:

@@ -317,7 +317,7 @@ class Survey:
         ):
             low, high = window.extremes[:, living]
             depth = -low[high > -100].min(initial=0.0)
-            depths += [depth] * (depth > 1.5 * depths[-1])
+            depths += [depth] if depth > 1.5 * depths[-1] else []
         return len(depths) > 3
 
     def _survivors(self, scout: Scout) -> Array:

@@ -28,7 +28,7 @@ _STRUCTURES = {
     "leslie": "Leslie's model: {x}' = f({x}) (H({x}) - {y}), and {x} sets the capacity of {y}.",
     "self-limiting": "{x}' = f({x}) (H({x}) - {y}) and {y}' = q({x}, {y}) {y}: {y} limits itself.",
     "predator-dependent": "The intake f({x}, {y}) depends on {y}, and {y}' = q({x}, {y}) {y}.",
-    "general": "This is not one resource with one consumer, so no global theorem is tried.",
+    "general": "No form that the global theorems cover was recognised, so none is tried.",
 }
 _THEOREMS = {
     "boundedness": "Boundedness",

@@ -30,7 +30,9 @@ class PairFormulas:
         self.x, self.y = sheet.symbols[pair.x], sheet.symbols[pair.y]
         self.known = state.known if state else {}
 
-    def work(self, break_even: float | None, nullcline: Nullcline | None, neutral: bool) -> None:
+    def work(
+        self, break_even: float | None, nullcline: Nullcline | None, neutral: bool, descends: bool
+    ) -> None:
         sheet, pair = self.sheet, self.pair
         sheet.attempt("the parts of the equations", self._parts)
         sheet.attempt("the consumer's nullcline", self._consumer_nullcline)
@@ -48,7 +50,7 @@ class PairFormulas:
                 self._located(f"{key} {count + 1}" if count else key, pair.x, equation, at)
         sheet.attempt("the consumer's balance", self._balance)
         sheet.attempt("the bound", self._bound)
-        if pair.kind != "predator-dependent":
+        if neutral or descends:
             sheet.attempt("Lyapunov's function", partial(self._lyapunov, neutral))
         if pair.kind == "gause" and not neutral:
             sheet.attempt("the Hopf quantity", self._gause_functions)

@@ -186,8 +186,23 @@ class StateFormulas:
             starved = sheet.convert(rare, dict.fromkeys(self.names, 0.0))
             death = death_rate(starved, sheet)
             if len(absent) == 1 and death is not None:
-                found[f"{state.label}: R0 of {name}"] = sheet.constant("R0", (rate + death) / death)
+                death += self._losses_to_others(per_head, state)
+                if sheet.value(rate + death) >= 0:
+                    found[f"{state.label}: R0 of {name}"] = sheet.constant(
+                        "R0", (rate + death) / death
+                    )
         return found
+
+    def _losses_to_others(self, per_head: Symbolic, state: SolvedState) -> Symbolic:
+        """What predators and competitors take per head. These are deaths, and not fewer births."""
+        sheet = self.sheet
+        terms = [
+            t
+            for t in sp.Add.make_args(sp.expand_mul(per_head, deep=False))
+            if t.has(*sheet.variables)
+        ]
+        there = [term.xreplace(sheet.stars).xreplace(state.known) for term in terms]
+        return -sp.Add(*(term for term in there if sheet.value(term) < 0))
 
     def _invasion_rates(self, steady: SteadyState) -> Formulas:
         """Absent forms that turn into each other, as in a scheme, invade as one group."""

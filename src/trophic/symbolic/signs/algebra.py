@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 import operator
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -56,9 +56,29 @@ def _is_whole_power(part: Expr) -> bool:
     return part.args[1].value.denominator == 1 and abs(part.args[1].value) <= _LARGEST_POWER
 
 
+def _is_undefined(op: str, args: Sequence[Expr]) -> bool:
+    if op == "pow":
+        return args[0] is ZERO and args[1].op == "number" and args[1].value < 0
+    return op in ("div", "log") and args[-1] is ZERO
+
+
+def put_in(expression: Expr, values: Mapping[Expr, Expr]) -> Expr:
+    """As `substitute`, but zero times what is undefined stays undefined."""
+
+    def visit(part: Expr, args: list[tuple[Expr, bool]]) -> tuple[Expr, bool]:
+        inner = [arg for arg, _ in args]
+        if any(bad for _, bad in args) or _is_undefined(part.op, inner):
+            return node(part.op, *inner), True
+        return values.get(part) or rebuild(part, inner), False
+
+    return fold([expression], visit)[0][0]
+
+
 def _standard(part: Expr, args: list[Expr]) -> Expr:
     """One operation, written so that a function and its derivatives share their atoms."""
     op = part.op
+    if op != "div" and _is_undefined(op, args):
+        raise UnfinishedError("it has no value at zero")
     if op == "expm1":
         return node("sub", node("exp", *args), ONE)
     if op == "log1p":
@@ -215,3 +235,11 @@ def all_branches(roots: list[Expr]) -> Iterator[list[Expr]]:
     for choice in itertools.product((True, False), repeat=len(switches)):
         truths = dict(zip(switches, choice, strict=True))
         yield [resolved(root, truths) for root in (*roots, *gaps)]
+
+
+def vanishes_at(expression: Expr, values: Mapping[Expr, Expr]) -> bool:
+    """Whether it has a value there, and that is certainly zero."""
+    try:
+        return is_zero(put_in(expression, values))
+    except (UnfinishedError, ZeroDivisionError):
+        return False

@@ -30,6 +30,7 @@ from trophic.symbolic.signs.algebra import (
     comparisons,
     is_zero,
     monomial,
+    put_in,
     ratio_of,
     resolved,
 )
@@ -89,7 +90,7 @@ def pieces(expression: Expr, name: str, low: Point, high: Point | None) -> list[
 
 
 def value_at(expression: Expr, name: str, point: Point) -> Expr:
-    return substitute([expression], {symbol(name): point.expression})[0]
+    return put_in(expression, {symbol(name): point.expression})
 
 
 def constant_sign(constant: Expr) -> int:

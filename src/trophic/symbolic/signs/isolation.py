@@ -13,9 +13,9 @@ from sympy.polys.rootisolation import dup_isolate_real_roots_sqf
 
 from trophic.arrays import Array
 from trophic.model.algebra.calculus import derivative
-from trophic.model.algebra.expression import Expr, number, substitute, symbol
+from trophic.model.algebra.expression import Expr, number, symbol
 from trophic.symbolic.budget import UnfinishedError
-from trophic.symbolic.signs.algebra import as_fraction, is_zero
+from trophic.symbolic.signs.algebra import as_fraction, vanishes_at
 from trophic.symbolic.signs.enclosure import Enclosure, outward
 from trophic.symbolic.signs.points import Point, exactly, simplest_between
 
@@ -87,7 +87,7 @@ def _leave(factor: Expr, name: str, end: Point, reach: float) -> tuple[float, Fr
     outer = outward(*end.ends)[reach < 0]
     at_end = {symbol(name): number(end.low)}
     order = 0
-    while end.exact and order < _HIGHEST_CONTACT and is_zero(substitute([factor], at_end)[0]):
+    while end.exact and order < _HIGHEST_CONTACT and vanishes_at(factor, at_end):
         factor, order = derivative(factor, name), order + 1
     others = float(end) + reach * 0.5 ** np.arange(900)
     others = others[np.abs(others - outer) > 8 * math.ulp(outer)]
@@ -156,7 +156,7 @@ def _root_in(factor: Expr, name: str, low: float, high: float) -> Point | None:
             break
         low, high = map(float, narrower)
     guess = simplest_between(Fraction(low), Fraction(high))
-    if is_zero(substitute([factor], {symbol(name): number(guess)})[0]):
+    if vanishes_at(factor, {symbol(name): number(guess)}):
         return exactly(guess)
     return Point(Fraction(low), Fraction(high))
 

@@ -117,6 +117,17 @@ def _proved_stages(pair: Pair, name: str) -> Stages:
     return stages
 
 
+def _check_stage(stages: Stages, value: float, states: Sequence[SteadyState]) -> None:
+    """The witness: away from a border, the present stage is the one that eigenvalues show."""
+    both = [steady for steady in states if all(steady.state.values())]
+    if any(abs(start - value) < 1e-6 * value for start, _ in stages):
+        return
+    if all(steady.kind.startswith(("stable", "unstable", "saddle")) for steady in both):
+        seen = "stable" if any(s.stable for s in both) else "unstable" if both else "absent"
+        if seen != [stage for start, stage in stages if start <= value][-1]:
+            raise UnfinishedError("the algebra and the eigenvalues disagree")
+
+
 def _followed_stages(model: Model, steady: SteadyState, name: str) -> Stages:
     everyone = model.variables
     for factor in 10.0 ** np.arange(1, 7) if not all(steady.state.values()) else ():
@@ -160,6 +171,7 @@ def enrich(
         if pair is None:
             raise UnfinishedError("the model is not a resource with one consumer")
         stages = budget.run("Enriching", lambda: _proved_stages(pair, name))
+        _check_stage(stages, model.parameters[name], states)
     except UnfinishedError:
         status = "computed" if steady else "incomplete"
         stages = _followed_stages(model, steady, name) if steady else []

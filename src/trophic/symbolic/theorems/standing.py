@@ -40,8 +40,10 @@ def is_continuous(pair: Pair, written: list[Expr]) -> Finding:
 
 def is_limited(pair: Pair) -> Finding:
     growth = chart(pair.growth, pair.x)
-    if pair.capacity is None or growth.order < 0:
+    if growth.signs[-1] >= 0:
         return False, growth.exact, ""
+    if pair.capacity is None or growth.order < 0:
+        raise UnfinishedError("its growth is infinite somewhere")
     return True, growth.exact, f"the capacity is {shown(pair.capacity)}"
 
 
@@ -55,7 +57,7 @@ def is_eaten(pair: Pair) -> Finding:
 
 def does_not_cooperate(pair: Pair) -> Finding:
     if chart(pair.rare_gain, pair.x).poles:
-        return False, True, "the consumer's growth is infinite somewhere"
+        raise UnfinishedError("the consumer's growth is infinite somewhere")
     return sign_finding(chart(derivative(pair.gain, pair.y), pair.x), -1, pair.x, flat=True)
 
 
@@ -69,17 +71,24 @@ def break_even(pair: Pair) -> Point | None:
 
 def cannot_grow(pair: Pair) -> Finding:
     gain, threshold, capacity = chart(pair.rare_gain, pair.x), break_even(pair), pair.capacity
-    if gain.signs[0] >= 0 or gain.order > 0:
+    if gain.signs[0] >= 0:
         return False, gain.exact, ""
+    if gain.order > 0:
+        raise UnfinishedError("its decline fades as the resource runs out")
     if capacity is None:
         # Without a limit to the resource, the loss must not fade away at high densities.
         margin = chart(pair.rare_gain + number(_FEW), pair.x)
+        if not (margin.keeps(-1) or threshold):
+            raise UnfinishedError("its decline fades at high densities")
         return margin.keeps(-1), margin.exact, "" if threshold else "it breaks even nowhere"
     if threshold is None:
         return True, gain.exact, "it breaks even nowhere"
     if threshold.overlaps(capacity) and not threshold.is_same(capacity):
         raise UnfinishedError("the break-even density cannot be told from the capacity")
     detail = f"it breaks even at {shown(threshold)}"
+    if threshold.is_same(capacity) and not pair.refuge.is_below(capacity):
+        # It could rest there, since it eats nothing that would lower the resource.
+        return False, gain.exact, f"{detail}, where it eats nothing"
     return not threshold.is_below(capacity), gain.exact, detail
 
 
@@ -99,7 +108,7 @@ def total_bound(pair: Pair) -> Point | None:
 def is_bounded(pair: Pair) -> Finding:
     """The consumer cannot grow without eating, or limits itself."""
     if pair.capacity is None:
-        return False, True, ""
+        raise UnfinishedError("the resource has no capacity")
     if bound := total_bound(pair):
         weight = float(constant_point(pair.efficiency or number(1)))
         weighted = pair.x if weight == 1 else f"{weight:.6g} {pair.x}"
@@ -124,25 +133,31 @@ def resource_persists(pair: Pair) -> Finding:
     """
     growth = chart(pair.growth, pair.x)
     rises = [point for point, _ in growth.changes()]
-    if growth.signs[0] <= 0 or len(rises) != 1 or len(growth.zeros) > 1:
-        return False, growth.exact, "it does not grow at all densities below its capacity"
+    if growth.signs[0] <= 0:
+        return False, growth.exact, "it does not grow when it is scarce, even alone"
+    if len(rises) != 1 or len(growth.zeros) > 1:
+        raise UnfinishedError("by itself it does not have exactly one steady density")
     if pair.refuge is not ORIGIN:
         return True, growth.exact, "it has a refuge"
     bound = total_bound(pair)
     many = number(_MANY + (2 * bound.high if bound else 0))
     eaten = chart(pair.with_consumer(pair.intake, many), pair.x)
-    if growth.order == 0:
-        return eaten.order > 0, growth.exact and eaten.exact, "it has an inflow"
+    if growth.order == 0 and eaten.order > 0:
+        return True, growth.exact and eaten.exact, "it has an inflow"
     few = number(_FEW)
     rate = chart(pair.with_consumer(pair.rate, few), pair.x, ORIGIN, exactly(rises[0].low / 2))
     gain = chart(pair.with_consumer(pair.gain, few), pair.x, ORIGIN, exactly(rises[0].low / 2))
     recovers = rate.signs[0] > 0 and rate.order <= 1 and gain.signs[0] < 0 and gain.order <= 0
-    return recovers and eaten.order >= 1, rate.exact and gain.exact and eaten.exact, ""
+    if not (recovers and eaten.order >= 1):
+        raise UnfinishedError(
+            "the consumer may keep it down, and the test for that is only sufficient"
+        )
+    return True, rate.exact and gain.exact and eaten.exact, ""
 
 
 def consumer_invades(pair: Pair) -> Finding:
     if pair.capacity is None:
-        return False, True, ""
+        raise UnfinishedError("the resource has no capacity")
     rate = constant_point(value_at(pair.rare_gain, pair.x, pair.capacity))
     holds = pair.sign_at(pair.rare_gain, pair.capacity) > 0
     return holds, rate.exact, f"its rate of increase there is {shown(rate)}"

@@ -145,10 +145,12 @@ def _pair(x: str, y: str, rate: Expr, consumer_rate: Expr) -> Pair:
     growth, rare_gain = substitute([rate, derivative(consumer_rate, y)], absent)
     intake, gain = (growth - rate) / symbol(y), consumer_rate / symbol(y)
     kind: Kind = "predator-dependent"
-    if is_zero(derivative(derivative(rate, y), y)):
-        intake = substitute([-derivative(rate, y)], {symbol(y): ONE})[0]
+    # A second derivative of zero would not do: it is zero on both sides of a switch.
+    each = substitute([-derivative(rate, y)], {symbol(y): ONE})[0]
+    if is_zero(growth - each * symbol(y) - rate):
+        intake = each
         kind = "leslie" if is_zero(derivative(rare_gain, x)) else "self-limiting"
-        if is_zero(derivative(derivative(consumer_rate, y), y)):
+        if is_zero(rare_gain * symbol(y) - consumer_rate):
             kind, gain = "gause", rare_gain
     nullcline = linear_root(rate, symbol(y)) if kind == "predator-dependent" else growth / intake
     efficiency = death = None

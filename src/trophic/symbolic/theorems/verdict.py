@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from trophic.model.algebra.expression import Expr
-from trophic.symbolic.budget import Budget
+from trophic.symbolic.budget import Budget, UnfinishedError
 from trophic.symbolic.signs.algebra import comparisons, is_zero
 from trophic.symbolic.signs.charts import Chart, constant_point, pieces, value_at
 from trophic.symbolic.signs.points import Point
@@ -38,6 +38,16 @@ class Judgement:
     verdict: Verdict
     theorems: tuple[Theorem, ...]
     dulac_exponent: float | None = None
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether the three hypotheses hold with which every theorem opens."""
+        return bool(self.theorems) and all(
+            h.outcome == "holds" for h in self.theorems[0].hypotheses[:3]
+        )
+
+    def applies(self, name: str) -> bool:
+        return any(one.applies and one.name == name for one in self.theorems)
 
 
 def _turns_at(found: Chart, point: Point, before: int, name: str) -> Finding:
@@ -140,7 +150,9 @@ class _Judge:
         def contracts(pair: Pair) -> Finding:
             exponent, found = find_exponent(pair)
             holds, exact, detail = sign_finding(found, -1, pair.x, touching=True)
-            self.exponent = float(exponent) if holds else None
+            if not holds:
+                raise UnfinishedError(f"alpha = {exponent} does not serve, but another might")
+            self.exponent = float(exponent)
             return holds, exact, "; ".join(filter(None, [f"alpha = {exponent}", detail]))
 
         statement = f"For some alpha, H' + alpha q/f <= 0 {self.range}."
