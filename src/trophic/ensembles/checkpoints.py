@@ -31,8 +31,9 @@ _ABANDONED_SECONDS = 30 * 24 * 3600
 class Checkpoint:
     """Chunks in a folder of the user's, or else in the cache until the sweep has finished."""
 
-    def __init__(self, job: Job, values: Array, folder: PathLike | None) -> None:
-        digest = hashlib.sha256(repr(job).encode("utf-8", "replace"))
+    def __init__(self, job: Job, values: Array, folder: PathLike | None, code: str) -> None:
+        """`code` is a digest of the source that computes the chunks."""
+        digest = hashlib.sha256((repr(job) + code).encode("utf-8", "replace"))
         digest.update(np.ascontiguousarray(values, "<f8").data)
         self._temporary = folder is None
         root = cache_root() / "sweeps" if folder is None else Path(folder)

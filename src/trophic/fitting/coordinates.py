@@ -116,9 +116,26 @@ class Coordinates:
         scaled = (values - self.table[OFFSET]) / self.table[SCALE]
         return self.clip(np.where(self._logarithmic, np.log(np.maximum(scaled, 1e-300)), scaled))
 
+    def beyond(self, before: Array, last: Array, index: int, target: float) -> Array:
+        """Extrapolate two points until one coordinate reaches a target, as a power law would.
+
+        A ridge such as a*h = 1 is straight in these terms even where h is all but on its floor.
+        """
+        floored = self._logarithmic & np.array([item.closed[0] for item in self.items])
+        with np.errstate(all="ignore"):
+            rows = np.array([before, last, np.full_like(last, target)])
+            old, new, aim = np.where(floored, np.log(np.expm1(rows)), rows)
+            moved = new + np.clip((new - old) * (aim - new)[index] / (new - old)[index], -60, 60)
+            guess = np.where(floored, np.log1p(np.exp(moved)), moved)
+        return self.clip(np.where(np.isfinite(guess), guess, last))
+
     def clip(self, u: Array) -> Array:
         clipped: Array = np.minimum(np.maximum(u, self.lower), self.upper)
         return clipped
+
+    def at_margin(self, u: Array) -> Array:
+        """For each coordinate that the search holds just off its floor, how far off; else 0."""
+        return np.asarray(_MARGIN * ((u <= self.lower) & (self.lower == _MARGIN)))
 
     def at_open_end(self, u: Array) -> Array:
         closed = np.array([item.closed for item in self.items]).T

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Literal, Protocol
@@ -18,6 +19,8 @@ NORMAL_QUANTILE = 1.959963984540054  # for 95%
 # A profile that falls less than this, all the way to a limit, is flat.
 _FLAT = 1e-4
 _MAX_RESTARTS = 5
+# A fresh search must gain this much at an end to dispute it, and may do so this often.
+_DISPUTE, _MAX_DISPUTES = 0.01, 4
 _NONE = -1
 
 
@@ -55,6 +58,8 @@ class Estimation:
         edges: The points where they do so.
         extremes: The last points of the profiles that never fall so far.
         unprofiled: Parameters whose interval comes from the standard error, for want of time.
+        disputed: Those whose interval a fresh search kept widening, so that it is too narrow.
+        confirmed: Whether there was time for those fresh searches.
     """
 
     peak: Point
@@ -67,6 +72,8 @@ class Estimation:
     edges: list[Array]
     extremes: list[Array]
     unprofiled: list[str]
+    disputed: list[str]
+    confirmed: bool = True
 
 
 def scale_adjusted_quantile(count: int, parameters: int) -> float:
@@ -116,8 +123,20 @@ class _End:
     open: bool
 
 
-def _walk(surface: Surface, peak: Point, i: int, side: int, spread: Array, goal: float) -> _End:
-    """Follow a profile until it has fallen by goal²/2, has risen above the peak, or ends."""
+def _walk(
+    surface: Surface,
+    peak: Point,
+    i: int,
+    side: int,
+    spread: Array,
+    goal: float,
+    inner: Point,
+    may_move: bool,
+) -> _End:
+    """Follow a profile from `inner` until it has fallen by goal²/2, or ends.
+
+    If the peak `may_move`, a point above it ends the walk too.
+    """
     box, sign = surface.coordinates, 2 * side - 1
     end = box.items[i].ends[side]
     heading = spread / spread[i] if spread[i] > 1e-30 else np.eye(len(spread))[i]
@@ -130,13 +149,19 @@ def _walk(surface: Surface, peak: Point, i: int, side: int, spread: Array, goal:
         change = np.clip(heading * (target - inner.u[i]), -60, 60)
         start, plain = box.clip(inner.u + change), inner.u.copy()
         start[i] = plain[i] = target
+        if behind is not None:
+            curved = box.beyond(behind.u, inner.u, i, target)
+            curved[i] = target
+            if not np.allclose(curved, start, rtol=1e-3, atol=0):
+                start = max(start, curved, key=lambda u: surface.at(u).loglik)
         point = surface.climb(start, i, 1e-7)
         if depth(point) > 1.5 * goal:  # perhaps the guess fell off the ridge
             return max(point, surface.climb(plain, i, 1e-7), key=lambda p: p.loglik)
         return point
 
     # `misses` counts trials in a row beyond the goal, or below zero, short of it.
-    inner, outer, misses = peak, None, 0
+    outer, misses = None, 0
+    behind: Point | None = None
     for _ in range(80):
         if outer is None:
             if inner.u[i] == end:
@@ -154,12 +179,15 @@ def _walk(surface: Surface, peak: Point, i: int, side: int, spread: Array, goal:
         point = visit(target)
         # The fall is not real if a partner on the ridge has only reached the end of the search,
         # or if a level profile has gone further than can be computed.
-        cornered = np.delete(box.at_open_end(point.u) & (np.abs(point.gradient) > 0.01), i).any()
+        pressing = np.abs(point.gradient) * np.where(
+            box.at_open_end(point.u), 1.0, box.at_margin(point.u)
+        )
+        cornered = (np.delete(pressing, i) > 0.01).any()
         level = peak.loglik - inner.loglik < _FLAT and box.items[i].logarithmic
         lost = level and sign * inner.u[i] > 12 and point.loglik == -math.inf
         if outer is None and (lost or (cornered and inner is not peak)):
             return _End(inner, True)
-        if abs(depth(point) - goal) < 1e-3 or point.loglik > peak.loglik + 1e-6:
+        if abs(depth(point) - goal) < 1e-3 or (may_move and point.loglik > peak.loglik + 1e-6):
             return _End(point, False)
         if depth(point) < (1.3 * goal if outer is None else goal):
             heading = (point.u - inner.u) / (point.u[i] - inner.u[i])
@@ -169,6 +197,7 @@ def _walk(surface: Surface, peak: Point, i: int, side: int, spread: Array, goal:
         else:
             rise = max(depth(point) - depth(inner), 1e-9)
             step *= min(2.5, 1.02 * (goal - depth(point)) / rise)
+            behind = inner
             inner, misses = point, 0 if outer is None else min(misses, 0) - 1
             step = min(step, 6.0) if box.items[i].logarithmic else step
     return _End(inner, outer is None)
@@ -183,16 +212,71 @@ def _flag(limits: tuple[float, float], flat: list[bool]) -> Flag | None:
     return "infinite" if math.isinf(limits[side]) else "upper-bound" if side else "lower-bound"
 
 
+def _fresh_search(
+    surface: Surface, peak: Point, end: Point, i: int, loose: dict[int, Array]
+) -> Point:
+    """The witness of an interval's end: the best of climbs that owe nothing to the profile.
+
+    A parameter on its boundary has no slope to lead it off, so each of the `loose` is also
+    started from the far end of its own interval.
+    """
+    starts = [peak.u.copy()]
+    for j, far in loose.items():
+        if j != i:
+            starts += [far.copy(), np.where(np.arange(len(far)) == j, far, end.u)]
+    for start in starts:
+        start[i] = end.u[i]
+    return max((surface.climb(start, i, 1e-7) for start in starts), key=lambda point: point.loglik)
+
+
+def _confirm(
+    surface: Surface, found: Estimation, profiles: list[list[_End]], may_move: bool
+) -> None:
+    """Walk on from each end at which a fresh search does better."""
+    box, peak = surface.coordinates, found.peak
+    loose = {
+        j: ends[1 - side].point.u
+        for j, ends in enumerate(profiles)
+        for side in (0, 1)
+        if ends[side].open
+        and ends[side].point.loglik > peak.loglik - _FLAT
+        and not ends[1 - side].open
+    }
+    for (i, ends), side in itertools.product(enumerate(profiles), (0, 1)):
+        for _ in range(_MAX_DISPUTES):
+            if ends[side].open or box.names[i] in found.unprofiled:
+                break
+            better = _fresh_search(surface, peak, ends[side].point, i, loose)
+            if not better.loglik > ends[side].point.loglik + _DISPUTE:
+                break
+            ends[side] = _End(better, False)
+            if may_move and better.loglik > peak.loglik + 1e-6:
+                return
+            spread = found.covariance[i]
+            ends[side] = _walk(surface, peak, i, side, spread, found.quantile, better, may_move)
+        else:
+            found.disputed.append(box.names[i])
+
+
 def _assess(surface: Surface, peak: Point, goal: float, may_move: bool) -> Estimation | Point:
     box = surface.coordinates
     covariance, on_ridge, on_kink = _covariance(surface, peak)
     spread = np.sqrt(np.diag(covariance))
     values = dict(zip(box.names, box.reported(peak.u).tolist(), strict=True))
     errors = dict(zip(box.names, (spread * box.stretch(peak.u)).tolist(), strict=True))
-    found = Estimation(peak, values, errors, {}, {}, covariance, goal, [], [], [])
+    found = Estimation(peak, values, errors, {}, {}, covariance, goal, [], [], [], [])
+    profiles: list[list[_End]] = []
+
+    def higher() -> Point | None:
+        best = max((end.point for ends in profiles for end in ends), key=lambda p: p.loglik)
+        return best if may_move and best.loglik > peak.loglik + 1e-6 else None
+
     for i, item in enumerate(box.items):
         try:
-            ends = [_walk(surface, peak, i, side, covariance[i], goal) for side in (0, 1)]
+            ends = [
+                _walk(surface, peak, i, side, covariance[i], goal, peak, may_move)
+                for side in (0, 1)
+            ]
         except OutOfWork:
             found.unprofiled.append(item.name)
             ends = []
@@ -201,9 +285,16 @@ def _assess(surface: Surface, peak: Point, goal: float, may_move: bool) -> Estim
                 level = peak.u[i] == item.ends[side] or on_ridge[i]
                 edge = replace(peak, u=u, loglik=peak.loglik - (not level) * goal**2 / 2)
                 ends.append(_End(edge, level or not spread[i]))
-        better = max((end.point for end in ends), key=lambda point: point.loglik)
-        if may_move and better.loglik > peak.loglik + 1e-6:
+        profiles.append(ends)
+        if better := higher():
             return better
+    try:
+        _confirm(surface, found, profiles, may_move)
+    except OutOfWork:
+        found = replace(found, confirmed=False)
+    if better := higher():
+        return better
+    for i, (item, ends) in enumerate(zip(box.items, profiles, strict=True)):
         low, high = (
             item.limits[side] if end.open else float(box.reported(end.point.u)[i])
             for side, end in enumerate(ends)

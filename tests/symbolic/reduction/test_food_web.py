@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
+from scipy.optimize import fsolve
 
 import trophic
 from trophic.model.algebra.calculus import evaluate
@@ -29,18 +30,30 @@ def test_the_holling_web_has_the_published_rates(predators, prey, seed):
     assert rates(trophic.food_web(attack), [*n, *p]) == pytest.approx(holling(attack, n, p))
 
 
-def test_the_beddington_web_has_the_published_rates():
-    attack, k2, n, p = (
-        np.array([2.0, 0.5, 1.0]),
-        np.array([4.0, 9.0, 2.0]),
-        np.array([1, 2, 0.3]),
-        0.7,
-    )
-    km, w = k2 / attack, 10.1 / (10.1 + k2.sum())
-    held = w * n * p / (w * km + w * p + (p + km) * (n / (p + km)).sum())
-    expected = [*(n * (1 - n) - k2 * held), 0.5 * 10 / 10.1 * (k2 @ held) - 0.1 * p]
+def test_the_beddington_web_approximates_the_unreduced_scheme():
+    """The complexes come from the fast equations themselves, solved by SciPy."""
+    attack, k2, handling = np.array([2.0, 0.5, 1.0]), np.array([4.0, 9.0, 2.0]), 10.1
     model = trophic.food_web(attack, {"k2": k2}, response="beddington")
-    assert rates(model, [*n, p]) == pytest.approx(expected)
+
+    def error(n, p):
+        def fast(held):
+            return attack * (n - held) * (p - held.sum() - k2 @ held / handling) - k2 * held
+
+        held = fsolve(fast, np.zeros(3), xtol=1e-13)
+        *prey, predator = rates(model, [*n, p])
+        assert predator == pytest.approx(0.5 * 10 / handling * (n * (1 - n) - prey).sum() - 0.1 * p)
+        return np.abs((n * (1 - n) - prey) / (k2 * held) - 1).max()
+
+    # Padé's approximation drops the square of the complexes, so its error falls with them.
+    assert error(np.array([1, 2, 0.3]), 0.07) < 0.02
+    assert error(np.array([1, 2, 0.3]), 0.0007) < 2e-4
+    assert error(np.array([1, 2, 0.3]) * 1e-4, 0.7) < 1e-4
+
+
+def test_absent_prey_change_nothing_in_a_beddington_web():
+    alone, crowd = (trophic.food_web([[1] * n], response="beddington") for n in (1, 6))
+    both = rates(crowd, [0.5, 0, 0, 0, 0, 0, 0.2])
+    assert [both[0], both[-1]] == pytest.approx(rates(alone, [0.5, 0.2]), rel=1e-12)
 
 
 def sparse(species):

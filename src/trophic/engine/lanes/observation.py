@@ -17,6 +17,7 @@ from trophic.engine.stepping.extended import DEGREE, DENSITY, LOGARITHM
 
 PARTS = 4  # of the window, each with its own extremes
 KEPT_PEAKS = 256
+_RIPPLE = 1e-4  # of the swing so far
 
 # What a track is given: the variable's kind, the window, the relative size of numerical noise,
 # the share of its highest value that counts as zero, and the level to fall to.
@@ -62,6 +63,12 @@ def _note(track: Array, part: int, t: float, value: float) -> None:
     gain = value - track[_TURN] if track[_RISING] else track[_TURN] - value
     if gain <= 0:
         if -gain <= track[NOISE] * unit(track, value):
+            return
+        # On a plateau, steps are as long as stability allows, and the polynomials ripple.
+        low, high = value, value
+        for other in range(PARTS):
+            low, high = min(low, track[LOWS + other]), max(high, track[HIGHS + other])
+        if -gain <= min(_RIPPLE * (high - low), 10 * _RIPPLE * unit(track, value)):
             return
         if not track[_RISING]:
             track[_MIDWAY], track[_MARK] = (track[_LAST_PEAK] + track[_TURN]) / 2, math.inf

@@ -24,6 +24,7 @@ SWEEP_COLUMNS = tuple(
     for end in ("", "_low", "_high")
 )
 _TAIL = 0.025
+BEYOND_CHANCE = 4.0  # standard errors
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,15 @@ def probability(count: int, total: int, unknown: int = 0) -> Estimate:
     return Estimate(count / total, float(low), float(high))
 
 
+def chances_differ(first: tuple[float, int], second: tuple[float, int]) -> bool:
+    """Whether two shares, each with its number of replicates, are further apart than chance."""
+    (p, m), (q, n) = first, second
+    pooled = (p * m + q * n) / (m + n)
+    return abs(p - q) > BEYOND_CHANCE * math.sqrt(
+        pooled * (1 - pooled) * (1 / m + 1 / n)
+    ) + 1 / min(m, n)
+
+
 def _median(times: Array) -> Estimate:
     """The interval is between order statistics, so it assumes no distribution."""
     from scipy.special import bdtr
@@ -109,7 +119,9 @@ def summarise(level: float, times: Array, outcomes: Array) -> Extinction:
     return Extinction(level, count, chance, _median(times), _mean(times[died]))
 
 
-def extinction_row(job: Job, values: Array, stop: Array) -> tuple[int, list[float]]:
+def extinction_row(
+    job: Job, values: Array, stop: Array, fineness: float
+) -> tuple[int, list[float]]:
     """The outcome of one point of a sweep, and its `SWEEP_COLUMNS`.
 
     Every point uses the same random numbers, so that differences between points are not chance.
@@ -118,7 +130,9 @@ def extinction_row(job: Job, values: Array, stop: Array) -> tuple[int, list[floa
     times = np.linspace(0, job.until, DEFAULT_POINTS)
     nothing = [math.nan] * len(SWEEP_COLUMNS)
     try:
-        stochastic = Stochastic(job.model_at(values), times, dict(job.below), job.size, job.seed)
+        stochastic = Stochastic(
+            job.model_at(values), times, dict(job.below), job.size, job.seed, fineness=fineness
+        )
     except InputError:
         return Outcome.INVALID, nothing
     firsts = []

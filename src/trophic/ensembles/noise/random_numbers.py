@@ -90,3 +90,26 @@ def rounded(state: Array, value: float) -> float:
     """One of the two nearest whole numbers, chosen so that the mean is `value`."""
     whole = float(np.floor(value))
     return whole if whole == value else whole + (uniform(state) < value - whole)
+
+
+@subroutine
+def poisson(state: Array, mean: float) -> int:
+    """For a small mean, by counting uniform factors."""
+    count, product = 0, uniform(state)
+    while product > math.exp(-mean):
+        count, product = count + 1, product * uniform(state)
+    return count
+
+
+@subroutine
+def gamma(state: Array, shape: float) -> float:
+    """With the scale 1, by Marsaglia and Tsang's (2000) method. It is 0 if the shape is."""
+    if shape <= 0:
+        return 0.0
+    boost = uniform(state) ** (1 / shape) if shape < 1 else 1.0
+    centre = shape + (shape < 1) - 1 / 3
+    while True:
+        z = normal(state)
+        cube = (1 + z / math.sqrt(9 * centre)) ** 3
+        if cube > 0 and math.log(uniform(state)) < z * z / 2 + centre * (1 - cube + math.log(cube)):
+            return float(boost * centre * cube)

@@ -16,10 +16,11 @@ from trophic.ensembles.noise.extinction import (
     MAX_REPLICATES,
     MAX_SEED,
     Extinction,
+    chances_differ,
     summarise,
     thresholds,
 )
-from trophic.ensembles.noise.stochastic import DEFAULT_POINTS, Stochastic, system_size
+from trophic.ensembles.noise.stochastic import DEFAULT_POINTS, FINER, Stochastic, system_size
 from trophic.ensembles.scheduling import local_workers, run_chunks, thread_count
 from trophic.errors import ComputationError, InputError, unknown_name
 from trophic.model.model import Model, anatomy
@@ -34,6 +35,7 @@ QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.9
 _MOST_VALUES_IN_A_CHUNK = 1_000_000
 # If this many of the first replicates all run out of steps, so would the rest.
 _HOPELESS = 4
+_CHECKED = 500  # replicates
 _ADVICE = {
     Outcome.TOO_LONG: " Shorten the run; with demographic noise, a smaller 'size' helps too.",
     Outcome.UNDEFINED: " Look for a division by zero, or a logarithm or root of a negative.",
@@ -113,7 +115,7 @@ def _bands(paths: Array) -> dict[str, Array]:
 
 
 def _run_all(
-    stochastic: Stochastic, shape: tuple[int, int, int], threads: int
+    stochastic: Stochastic, shape: tuple[int, int, int], threads: int, refuse: bool = True
 ) -> tuple[Array, Array, Array]:
     count, points, n = shape
     paths, falls, outcomes = np.empty(shape), np.empty((count, n)), np.zeros(count, int)
@@ -123,10 +125,30 @@ def _run_all(
         for at, results in run_chunks(workers, stochastic.run, numbers, done, sizes, "Simulating"):
             paths[at], falls[at], outcomes[at] = results
             if (outcomes[:_HOPELESS] == Outcome.TOO_LONG).all():
+                if not refuse:
+                    return paths[:0], falls[:0], outcomes[:0]
                 raise ComputationError(
                     f"The first replicates all take too many steps.{_ADVICE[Outcome.TOO_LONG]}"
                 )
     return paths, falls, outcomes
+
+
+def _changed_by_step(
+    model: Model, run: tuple[Array, Array], finer: tuple[Array, Array, Array]
+) -> str:
+    """The witness: what differs by more than chance in a run with shorter steps, if anything."""
+    done = finer[2] == Outcome.DONE
+    for i, name in enumerate(model.variables if done.sum() > 1 else ()):
+        ends, others = run[0][:, -1, i], finer[0][done, -1, i]
+        died = [(np.isfinite(f).mean(), len(f)) for f in (run[1][:, i], finer[1][done, i])]
+        if chances_differ(*died):
+            return f"the probability that {name} dies out"
+        # Shares below the median, since means of skewed densities have no useful error.
+        middle = np.median(ends)
+        apart = abs(np.median(others) - middle) > 1e-3 * np.nanmax(np.abs(run[0][:, :, i]))
+        if apart and chances_differ(*(((x <= middle).mean(), len(x)) for x in (ends, others))):
+            return f"the last values of {name}"
+    return ""
 
 
 def _rounding(model: Model, start: Array) -> list[str]:
@@ -170,7 +192,8 @@ def ensemble(
         threads: How many cores to use; by default, all.
 
     Environmental noise is integrated in Itô's sense by Strang splitting, with steps of noise that
-    keep densities non-negative. Demographic noise is exact, by Gillespie's (1977) direct method.
+    keep densities non-negative. Steps are shortened until a run with still shorter ones agrees.
+    Demographic noise is exact, by Gillespie's (1977) direct method.
     """
     model = as_model(model)
     until = positive_number(anatomy(model).until or 100.0 if until is None else until, "until")
@@ -189,8 +212,18 @@ def ensemble(
             f"{MAX_VALUES:,}. Use fewer points or fewer replicates."
         )
     times = np.linspace(0, until, points)
-    stochastic = Stochastic(model, times, levels, size, seed, max_step or math.inf)
-    paths, falls, outcomes = _run_all(stochastic, shape, threads)
+    changed = ""
+    for fineness in (1.0, FINER, FINER**2):
+        stochastic, finer = (
+            Stochastic(model, times, levels, size, seed, max_step or math.inf, x)
+            for x in (fineness, FINER * fineness)
+        )
+        paths, falls, outcomes = _run_all(stochastic, shape, threads)
+        if size is not None or (outcomes != Outcome.DONE).any():
+            break
+        check = _run_all(finer, (min(replicates, _CHECKED), *shape[1:]), threads, refuse=False)
+        if not (changed := _changed_by_step(model, (paths, falls), check)):
+            break
     failures = [
         f"{count:,} of {replicates:,} replicates failed: {cause}.{_ADVICE.get(outcome, '')}"
         for outcome, cause in CAUSES.items()
@@ -198,6 +231,10 @@ def ensemble(
     ]
     if failures:
         failures.append("The bands leave out each replicate from the time that it failed.")
+    if changed:
+        failures.append(
+            f"Shorter steps change {changed}, so the result has not converged. Try --max-step."
+        )
     return Ensemble(
         status="incomplete" if failures else "computed",
         notes=(*failures, *_rounding(model, stochastic.start)),

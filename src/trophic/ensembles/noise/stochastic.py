@@ -23,6 +23,8 @@ from trophic.model.language.builtins import as_number
 from trophic.model.model import Model, anatomy
 
 DEFAULT_POINTS = 201
+# How many times shorter the steps are in the run that checks convergence
+FINER = 3.0
 # With environmental noise a density seldom reaches zero, so this share of its start stands in.
 _EXTINCT_SHARE = 1e-6
 
@@ -97,6 +99,7 @@ class Stochastic:
         size: float | None,
         seed: int,
         longest_step: float = math.inf,
+        fineness: float = 1.0,
     ) -> None:
         self._model, self._times, self._seed = model, times, seed
         self._whole, self._scale = size is not None, size or 1.0
@@ -116,7 +119,9 @@ class Stochastic:
         levels = np.array([self.levels.get(name, -math.inf) for name in model.variables])
         for_good = np.isfinite(levels) & (self._whole and not below)
         self._levels = np.where(for_good, -math.inf, levels * self._scale + 1e-9 * self._whole)
-        self._method = Gillespie(model, size, for_good) if size else Diffusion(model, longest_step)
+        self._method = (
+            Gillespie(model, size, for_good) if size else Diffusion(model, longest_step, fineness)
+        )
         self._compile_events()
 
     def _compile_events(self) -> None:

@@ -13,6 +13,7 @@ from trophic.dynamics.kept_signs import with_signs_kept
 from trophic.engine.field import ABSENT
 from trophic.engine.lanes.batch import lane_rates, longest_step
 from trophic.engine.lanes.conclusions import (
+    CYCLING,
     FALL_TIME,
     FINAL,
     HIGH,
@@ -44,7 +45,7 @@ _NOISE = 1000
 class Follower:
     """Follows points whose parameters have the same signs as those of `example`."""
 
-    def __init__(self, job: Job, example: Array, stop: Array) -> None:
+    def __init__(self, job: Job, example: Array, stop: Array, in_lanes: bool = True) -> None:
         self.job, self.stop = job, stop
         self.model = model = self.model_at(example)
         system, field = anatomy(model).system, new_run(model, job.rtol).flow.field
@@ -52,6 +53,7 @@ class Follower:
         self.floors, self._logarithmic = field.noise_floor, field.logarithmic
         # In working coordinates, if they can go in lanes
         self.rates = () if field.modes or system.events or system.delays else lane_rates(model)
+        self.rates = self.rates if in_lanes else ()
         self._max_step = longest_step(field)
 
     def model_at(self, values: Array) -> Model:
@@ -153,6 +155,14 @@ class Follower:
         lost = suspect & (details[:, :, LOW] <= floor) & (details[:, :, HIGH] > floor)
         persisting = details[:, :, PERSISTS] == 1
         return np.array((lost & persisting).any(1) & (summaries[:, OUTCOME] == Outcome.DONE))
+
+    def lacks_room(self, summaries: Array, details: Array) -> Array:
+        """Where the regime is impossible for so few species: no chaos in two, no cycle in one."""
+        system = anatomy(self.model).system
+        room = (details[:, :, PERSISTS] == 1).sum(axis=1) + system.depends_on_time
+        impossible = (summaries[:, REGIME] == IRREGULAR) & (room < 3)
+        impossible |= (summaries[:, REGIME] == CYCLING) & (room < 2)
+        return np.asarray(impossible & (not (system.events or system.delays)))
 
     def _tracks(self, window: tuple[float, float] | None, plain: bool) -> Array | None:
         if window is None:

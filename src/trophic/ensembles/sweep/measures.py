@@ -15,6 +15,7 @@ from trophic.engine.lanes import conclusions
 from trophic.engine.lanes.conclusions import OUTCOME, REGIME
 from trophic.ensembles.job import Job, Outcome
 from trophic.ensembles.noise.extinction import SWEEP_COLUMNS, extinction_row
+from trophic.ensembles.noise.stochastic import FINER
 from trophic.ensembles.sweep.exponents import largest_exponents
 from trophic.ensembles.sweep.following import Follower
 from trophic.ensembles.sweep.points import Points, groups
@@ -64,6 +65,7 @@ def _measure_long_term(follower: Follower, points: Points, table: Array) -> None
     for until in horizons:
         summaries, details = follower.follow(points[waiting], until, until / 2, peaks)
         summaries[follower.lost_troughs(summaries, details), OUTCOME] = Outcome.UNRESOLVED
+        summaries[follower.lacks_room(summaries, details), REGIME] = conclusions.UNSETTLED
         doubtful = conclusions.IRREGULAR if until < _TRUST_IRREGULAR_FROM else conclusions.UNSETTLED
         succeeded = summaries[:, OUTCOME] == Outcome.DONE
         again = succeeded & (summaries[:, REGIME] >= doubtful) & (until < horizons[-1])
@@ -77,14 +79,14 @@ def _measure_long_term(follower: Follower, points: Points, table: Array) -> None
             return
 
 
-def _measure_group(job: Job, points: Points, stop: Array) -> Array:
+def _measure_group(job: Job, points: Points, stop: Array, again: bool) -> Array:
     table = np.zeros((len(points), table_width(job)))
     if job.measure == "extinction":
         for row, values in zip(table, points.values, strict=True):
-            row[OUTCOME], row[VALUES:] = extinction_row(job, values, stop)
+            row[OUTCOME], row[VALUES:] = extinction_row(job, values, stop, FINER if again else 1.0)
         return table
     try:
-        follower = Follower(job, points.values[0], stop)
+        follower = Follower(job, points.values[0], stop, in_lanes=not again)
     except InputError:
         table[:, OUTCOME] = Outcome.INVALID
         return table
@@ -102,8 +104,11 @@ def _measure_group(job: Job, points: Points, stop: Array) -> Array:
     return table
 
 
-def measure_chunk(job: Job, values: Array, stop: Array) -> Array:
-    """The table for rows of varied values. No row depends on the others."""
+def measure_chunk(job: Job, values: Array, stop: Array, again: bool = False) -> Array:
+    """The table for rows of varied values. No row depends on the others.
+
+    `again` measures by the second method: the engine of `simulate`, or shorter steps of noise.
+    """
     if job.version != __version__:
         raise ComputationError(
             f"A worker has trophic {__version__}, not {job.version}. Install the same on all."
@@ -111,6 +116,6 @@ def measure_chunk(job: Job, values: Array, stop: Array) -> Array:
     table = np.zeros((len(values), table_width(job)))
     table[:, OUTCOME] = Outcome.INVALID
     for indices, points in groups(job, values):
-        table[indices] = _measure_group(job, points, stop)
+        table[indices] = _measure_group(job, points, stop, again)
     table[table[:, OUTCOME] != Outcome.DONE, REGIME:] = math.nan
     return table

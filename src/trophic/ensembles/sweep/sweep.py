@@ -11,6 +11,7 @@ import numpy as np
 
 from trophic.arguments import as_model, positive_number, tolerance, whole_number
 from trophic.arrays import Array
+from trophic.engine.compiling.cache import source_digest
 from trophic.ensembles.checkpoints import Checkpoint
 from trophic.ensembles.job import Job
 from trophic.ensembles.noise.extinction import MAX_REPLICATES, MAX_SEED, thresholds
@@ -25,6 +26,7 @@ from trophic.ensembles.sweep.measures import (
     measure_chunk,
     table_width,
 )
+from trophic.ensembles.sweep.witness import contradictions
 from trophic.errors import InputError, unknown_name
 from trophic.files import PathLike
 from trophic.model.model import Model, anatomy
@@ -127,7 +129,7 @@ def _measure_all(
     most = max(1, _MOST_VALUES_IN_A_CHUNK // max(width, len(system.parameters), len(system.rates)))
     sizes = (1 if one_by_one else min(_LEAST_IN_LANES, most), most)
     table = np.empty((len(values), width))
-    checkpoint = Checkpoint(job, values, folder)
+    checkpoint = Checkpoint(job, values, folder, source_digest(measure_chunk.__module__))
     done = checkpoint.restore(table)
     work = partial(measure_chunk, job)
     try:
@@ -183,7 +185,8 @@ def sweep(
 
     Smooth equations run in SIMD lanes, each with its own step size, by Dormand and Prince's
     method of order 8 in log coordinates. Other points take the engine of `simulate`. The result
-    does not depend on the threads, workers or chunks.
+    does not depend on the threads, workers or chunks. A sample of points is then run again by
+    that engine, and the result is incomplete if the two disagree.
     """
     model, rtol = as_model(model), tolerance(rtol)
     _check_measure(model, measure, rtol, {"below": below, "replicates": replicates, "size": size})
@@ -206,10 +209,11 @@ def sweep(
         model.text, names, measure, until, rtol, tuple(levels.items()), replicates or 0, size, seed
     )
     table = _measure_all(job, design.values, threads, client, checkpoint)
-    notes = shortfalls(job, design.values, table)
+    disputed, sensitive = contradictions(job, design.values, table)
+    notes = [*disputed, *shortfalls(job, design.values, table)]
     return Sweep(
         status="incomplete" if notes else "computed",
-        notes=tuple(notes),
+        notes=(*notes, *sensitive),
         settings={"vary": design.axes, **settings},
         model=model,
         measure=measure,

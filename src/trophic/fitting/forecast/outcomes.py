@@ -22,6 +22,8 @@ OUTCOMES: tuple[Outcome, ...] = ("extinction", "stable", "cycles", "depends-on-s
 
 # The threshold is sought within this factor of the model's value.
 SEARCH_FACTOR = 1e6
+# The share of the usual search that a bootstrap draw gets, unless that leaves a doubt
+_GLANCE = 0.1
 
 
 def _densities(state: SteadyState) -> Array:
@@ -39,12 +41,13 @@ def _outcome(model: Model, found: LongRun) -> Outcome:
     orbits = [shot.mesh.nodes for shot in found.attracting_cycles]
     for states in (*orbits, *(irregular.path for irregular in found.irregular)):
         ends.add("cycles" if (states > ABSENT).all() else "extinction")
-    if ends:
-        return "depends-on-start" if len(ends) > 1 else ends.pop()
+    if found.shortfalls and found.troubles.keys() - {Trouble.BALANCED} != {Trouble.LOOP}:
+        return "unknown"
+    if Trouble.LOOP in found.troubles or (ends and Trouble.NEGATIVE in found.troubles):
+        ends.add("extinction")
     if Trouble.NEUTRAL in found.troubles:
-        return "cycles"
-    # With nothing inside to attract them, bounded trajectories end on the boundary.
-    return "unknown" if found.troubles.keys() - {Trouble.LOOP} else "extinction"
+        ends.add("cycles")
+    return "depends-on-start" if len(ends) > 1 else next(iter(ends), "unknown")
 
 
 def _settle(flow: Flow, position: float, guess: Array) -> tuple[Array, float] | None:
@@ -101,13 +104,17 @@ def _main_state(model: Model, states: Sequence[SteadyState]) -> SteadyState | No
     return max(candidates, key=lambda state: state.stable, default=None)
 
 
-def outcome_and_threshold(model: Model, enrich: str | None) -> tuple[Outcome, float]:
+def outcome_and_threshold(
+    model: Model, enrich: str | None, effort: float = _GLANCE
+) -> tuple[Outcome, float]:
     """The threshold is the value of `enrich` at which coexistence loses stability.
 
     It is infinite if that never happens, 0 if coexistence is never stable, NaN if there is none.
     """
     reduction = reduce_by_totals(model)
-    model, found = reduction.model, long_run(reduction, effort=0.25)
+    model, found = reduction.model, long_run(reduction, effort)
+    if found.shortfalls and effort < 1:
+        found = long_run(reduction)
     outcome, states = _outcome(model, found), found.steady_states
     if enrich is None:
         return outcome, math.nan

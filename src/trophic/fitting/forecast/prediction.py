@@ -102,7 +102,7 @@ def _forecast(fit: Fit, host: Model, enrich: str | None, draws: int, seed: int) 
         # Such as Ivlev's at h = 0, where only the limit exists
         best = surface.coordinates.values(fit._estimation.peak.u)[:size].tolist()
     model, names = with_response(host, surface.curve, best)
-    outcome, threshold = outcome_and_threshold(model, enrich)
+    outcome, threshold = outcome_and_threshold(model, enrich, effort=1.0)
     drawn = surface.coordinates.values(refits(surface, fit._estimation, draws, seed))[:, :size]
     results = []
     for count, values in enumerate(drawn):
@@ -150,6 +150,12 @@ def _caveats(fits: Sequence[Fit], host: Model) -> list[str]:
         notes.append(
             f"Some estimates of {listed(dict.fromkeys(loose))} are at a boundary or not "
             "determined, so what follows from them is less sure than it looks."
+        )
+    if others := [f.response for f in fits if f.formula != f._surface.curve.formula]:
+        notes.append(
+            f"In the trials, {listed(dict.fromkeys(others))} had c*(P - 1), since an animal does "
+            "not interfere with itself. The model has c*P with the same values, as its P is a "
+            "density of many. That is only right if P is in animals per arena, and well above 1."
         )
     if anatomy(host).system.noise:
         notes.append("The model's noise is left out.")

@@ -172,7 +172,7 @@ def calibrate(
         notes.append("The fitted starting values hold at the first measurement, not at t = 0.")
     sources = data if isinstance(data, list | tuple) else [data]
     return Calibration(
-        status="incomplete" if doubtful else "computed",
+        status="incomplete" if doubtful or found.disputed else "computed",
         notes=(*dict.fromkeys(notes), *identifiability(found), *misfits(fitted, chosen)),
         settings={
             "model": model,

@@ -39,6 +39,13 @@ def identifiability(found: Estimation) -> list[str]:
     ]
     if pairs:
         notes.append(f"Hard to tell apart, since strongly correlated: {listed(pairs, 6)}.")
+    if found.disputed:
+        notes.append(
+            f"The intervals of {listed(found.disputed)} may be too narrow: "
+            "a fresh search at an end kept fitting better."
+        )
+    if not (found.confirmed or found.unprofiled):
+        notes.append("There was no time to check every interval's ends by a fresh search.")
     if found.unprofiled:
         notes.append(
             f"Profiles would take too long, so the intervals of {listed(found.unprofiled)} "

@@ -73,6 +73,11 @@ class Curve:
         changes = {c * _P: c * _OTHERS} if self.from_library else {}
         return substitute([self.expression], changes)[0]
 
+    def fitted_formula(self, individuals: bool) -> str:
+        """The formula as trials use it, if their predators are whole animals."""
+        leaves_self_out = individuals and self.from_library
+        return self.formula.replace("c*P", "c*(P - 1)") if leaves_self_out else self.formula
+
     @cached_property
     def _compiled(self) -> CompiledFunction:
         return compile_function([self._in_trials], _INPUTS, self.parameters)

@@ -166,7 +166,7 @@ def described(surface: TrialSurface, peak: Point, group: str | None, draws: int,
     residuals = errors.residuals(surface.trials, fitted, extra)
     return Fit(
         response=surface.curve.name,
-        formula=surface.curve.formula,
+        formula=surface.curve.fitted_formula(surface.design.individuals),
         group=group,
         estimates=estimation.estimates,
         standard_errors=estimation.standard_errors,

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from trophic.arguments import whole_number
-from trophic.errors import ComputationError, InputError, printable, unknown_name
+from trophic.errors import ComputationError, InputError, listed, printable, unknown_name
 from trophic.fitting.coordinates import checked_bounds
 from trophic.fitting.distributions import errors_named
 from trophic.fitting.trials.bootstrap import MAX_DRAWS
@@ -217,6 +217,12 @@ def fit(
             f"The search for {one.response}{in_group(group)} had not settled when it stopped."
             for one in done
             if not (one._estimation.peak.converged or one.flags)
+        ]
+        failures += [
+            f"The interval of {listed(names)} in {one.response}{in_group(group)} may be too "
+            "narrow: a fresh search at an end kept fitting better."
+            for one in done
+            if (names := one._estimation.disputed)
         ]
         if done:
             fits += (in_order := ranked(done))

@@ -30,7 +30,7 @@ _OF_PREDATORS = {
 _KILL_RATES = {"k2": (10.0, "rates at which a caught prey is killed")}
 _MAY_BE_ZERO = ("r", "c", "m", "N(0)", "P(0)")
 _RESERVED = {*FUNCTION_NAMES, *"t pi π and or not in at every when total fast rare noise".split()}
-_OWN_NAME = re.compile(r"(r|K|k2|k3|km|c|m|a|food|search|near|C)_?\d+(_\d+)?|w|crowd")
+_OWN_NAME = re.compile(r"(r|K|k2|k3|km|c|m|a|food|search|near|C|w)_?\d+(_\d+)?|w|crowd")
 _LONGEST_NAME = 60
 
 
@@ -166,15 +166,14 @@ def _beddington_lines(web: _Web) -> list[str]:
         for i, name in enumerate(web.prey, 1)
     ]
     kills = " + ".join(f"k2_{i}*near_{i}" for i in eaten)
-    births = f"c_1*k3_1/(k3_1 + m_1)*w*({kills})/crowd"
+    births = f"c_1*k3_1/(k3_1 + m_1)*({kills})/crowd"
     lines += [f"d{predator}/dt = {predator}*({births} - m_1)", "", "# complexes with each prey"]
     for i, name in eaten.items():
         lines.append(
-            f"C_{i} = w*near_{i}*{predator}/crowd; near_{i} = {name}/({predator} + km_{i}); "
-            f"km_{i} = k2_{i}/a1_{i}"
+            f"C_{i} = near_{i}*{predator}/crowd; near_{i} = {name}/({predator} + km_{i}); "
+            f"km_{i} = k2_{i}/a1_{i}; w_{i} = (k3_1 + m_1)/(k3_1 + m_1 + k2_{i})"
         )
-    lines.append(f"crowd = w + {' + '.join(f'near_{i}' for i in eaten)}")
-    lines.append(f"w = (k3_1 + m_1)/(k3_1 + m_1 + {' + '.join(f'k2_{i}' for i in eaten)})")
+    lines.append(f"crowd = 1 + {' + '.join(f'near_{i}/w_{i}' for i in eaten)}")
     return lines
 
 
@@ -196,7 +195,9 @@ def food_web(
         response: `holling2`, or `beddington` for a single predator.
 
     Predator j eats prey i at (m + k3) a_ji N_i P_j/(m + k3 + sum of a_jl N_l). Both responses
-    are those of Huisman & De Boer 1997, J. Theor. Biol.
+    are those of Huisman & De Boer 1997, J. Theor. Biol. Their eq. 18b has one share w of time
+    not spent handling for all prey, which would let absent prey starve the predator. Here each
+    prey has its own, as the scheme implies.
     """
     writers = {"holling2": _holling_lines, "beddington": _beddington_lines}
     if response not in writers:
