@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint audit
 
 demo: .venv/installed
 	$(BIN)/trophic analyze rosenzweig-macarthur --out report.html
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 -rs
+
+audit: .venv/installed-dev
+	$(BIN)/python -m audit
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

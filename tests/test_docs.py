@@ -29,12 +29,17 @@ def test_examples_run(page, command, tmp_path, monkeypatch):
     for language, code in EXAMPLES[page]:
         if language == "python":
             exec(compile(code, page, "exec"), names)  # noqa: S102
+            statuses = [getattr(value, "status", "") for value in names.values()]
+            assert "incomplete" not in [s for s in statuses if isinstance(s, str)], code
             continue
         for line in code.replace("\\\n", " ").splitlines():
             words = shlex.split(line, comments=True)
             if words[:1] == ["trophic"]:
                 outcome = command(*words[1:])
                 assert outcome.code == 0, f"{line}\n{outcome.err}"
+                said = re.search(r'Status: incomplete|"status": "incomplete"', outcome.out)
+                # An example that shows an incomplete answer says so in a comment.
+                assert bool(said) == ("incomplete" in line), f"{line}\n{outcome.out}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -101,6 +101,9 @@ def surface():
         ]
     for name, result in results().items():
         found[f"JSON of {name}"] = sorted(key_paths(result.to_dict()))
+    # Only a state that attracts everything has a Lyapunov function.
+    stable = trophic.theory(trophic.load("rosenzweig-macarthur", {"K": 4}))
+    found["JSON of theory"] = sorted({*found["JSON of theory"], *key_paths(stable.to_dict())})
     return found
 
 

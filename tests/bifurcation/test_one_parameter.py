@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import trophic
-from trophic.bifurcation.intervals import crossings
 
 PLANE = "; x in [-3, 3]; y in [-3, 3]; p = 0"
 
@@ -249,9 +248,12 @@ def test_the_diagram_agrees_with_analyze(name, parameter):
         expected = [("steady", s.stable) for s in analysis.steady_states] + [
             ("cycle", c.stable) for c in analysis.cycles
         ]
-        assert Counter(
-            (b.kind, stable) for b in result.branches for stable, _ in crossings(b, value)
-        ) == Counter(expected)
+        crossed = [
+            (b.kind, bool(b.stable[k] and b.stable[k + 1]))
+            for b in result.branches
+            for k in np.flatnonzero(np.diff(b.parameters[parameter] <= value))
+        ]
+        assert Counter(crossed) == Counter(expected)
 
 
 def test_intervals_are_named_in_plain_words():

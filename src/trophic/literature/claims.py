@@ -14,6 +14,8 @@ from trophic.present.blocks import digits
 
 _RELATIVE_TOLERANCE = 1e-6
 _ZERO = 1e-9
+# Rounding alone would let 1e-7 stand for anything from half as much to half as much again.
+_MOST_ROUNDING = 0.03
 _PRINTED_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
@@ -41,7 +43,7 @@ def _is_number(value: Any) -> bool:
 
 
 def agree(stated: Any, computed: Any) -> bool:
-    """A number given as text must hold to its last digit, and any other to six digits."""
+    """A number given as text must hold to its last digit and to 3%, and any other to six digits."""
     if _is_series(stated) or _is_series(computed):
         return (
             _is_series(stated)
@@ -51,7 +53,8 @@ def agree(stated: Any, computed: Any) -> bool:
         )
     if _is_number(computed) and isinstance(stated, str) and _PRINTED_NUMBER.fullmatch(stated):
         last_place = math.pow(10, int(Decimal(stated).as_tuple().exponent))
-        return bool(abs(computed - float(stated)) <= 0.5 * last_place)
+        allowed = min(0.5 * last_place, _MOST_ROUNDING * abs(float(stated)) or math.inf)
+        return bool(abs(computed - float(stated)) <= allowed)
     if _is_number(stated) and _is_number(computed):
         return bool(abs(computed - stated) <= (_RELATIVE_TOLERANCE * abs(stated) or _ZERO))
     return _is_number(stated) == _is_number(computed) and bool(stated == computed)

@@ -139,7 +139,7 @@ class Follower:
         # Newton's method may also land on the branch where a species is absent.
         gone = state < np.where(self.factors_out, 0, 1e-6 * near.state)
         changing = np.where(near.present, gone & ~np.array(anatomy(self.model).signed), rates > 0)
-        matrix = (np.where(self.factors_out, state, 1)[:, None] * slopes[:, :size])[present]
+        matrix = np.where(self.factors_out, state, 1)[present, None] * slopes[present, :size]
         eigenvalues = np.linalg.eigvals(matrix[:, present])
         largest = np.abs(eigenvalues).max(initial=0) or 1.0
         growth = eigenvalues.real.max(initial=-largest) / largest

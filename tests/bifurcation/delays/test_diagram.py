@@ -10,7 +10,12 @@ HUTCHINSON = "N' = r*N*(1 - delay(N, tau)/K); r = 1; K = 10; tau = 1"
 
 def diagram(text, **vary):
     result = trophic.bifurcate(trophic.parse(text), vary)
-    assert result.status == "computed", result.notes
+    # Cycles are not followed, so where no steady state attracts, the diagram must own to a gap.
+    if all(interval.regime.attractors for interval in result.intervals):
+        assert result.status == "computed", result.notes
+    else:
+        (gap,) = (note for note in result.notes if note.startswith("At "))
+        assert (result.status, "an attractor is missing" in gap) == ("incomplete", True)
     return result
 
 

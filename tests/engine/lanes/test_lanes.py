@@ -9,6 +9,7 @@ import trophic
 from trophic.engine.lanes import running as lanes
 from trophic.engine.lanes.vector_code import Processor, host_processor
 from trophic.ensembles.sweep import following
+from trophic.ensembles.sweep import sweep as sweep_module
 from trophic.model.model import anatomy
 
 PARADOX = {"K": np.linspace(2, 100, 9), "m": np.linspace(0.5, 0.8, 7)}
@@ -22,7 +23,8 @@ def finals(model, vary, **options):
 
 @pytest.fixture
 def alone(monkeypatch):
-    """The models that were handed to the scalar engine."""
+    """The models that were handed to the scalar engine, other than by the witness."""
+    monkeypatch.setattr(sweep_module, "contradictions", lambda *_: ([], []))
     models, follow = [], following.follow_one
     monkeypatch.setattr(following, "follow_one", lambda *a: (models.append(a[0]), follow(*a)))
     return models

@@ -155,9 +155,9 @@ def test_a_kink_under_a_delay_does_not_blur_the_cycle():
 
 def test_a_trough_lost_in_rounding_error_is_not_called_chaos():
     found = table("vole-weasel", {"K": [75, 135]}, "period", until=500)
-    assert found.regime[0] == "cycling"
+    assert list(found.regime) == ["cycling", "cycling"]
     # The period grows almost in proportion to K.
-    assert found.status[1] == "failed" or found.period[1] == pytest.approx(33.2, rel=0.01)
+    assert found.period[1] == pytest.approx(33.2, rel=0.01)
 
 
 @both_engines

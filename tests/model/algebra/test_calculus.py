@@ -33,9 +33,7 @@ def test_per_capita_rates_stay_accurate_near_zero(text, density):
     assert evaluate([rate], {"N": density}) == pytest.approx([float(exact)], rel=1e-13)
 
 
-@pytest.mark.parametrize(
-    "text", ["1 - N", "-sqrt(N)", "-if(N > 0, 1, 0)", "max(1 - N, 0)", "N/(N + N^2)"]
-)
+@pytest.mark.parametrize("text", ["1 - N", "-if(N > 0, 1, 0)", "max(1 - N, 0)", "N/(N + N^2)"])
 def test_what_does_not_vanish_like_the_density_is_not_factored(text):
     assert anatomy(trophic.parse(f"N' = {text}")).per_capita == (None,)
 

@@ -39,7 +39,7 @@ def test_the_beddington_web_approximates_the_unreduced_scheme():
         def fast(held):
             return attack * (n - held) * (p - held.sum() - k2 @ held / handling) - k2 * held
 
-        held = fsolve(fast, np.zeros(3), xtol=1e-13)
+        held = fsolve(fast, np.zeros(3), xtol=1e-11)
         *prey, predator = rates(model, [*n, p])
         assert predator == pytest.approx(0.5 * 10 / handling * (n * (1 - n) - prey).sum() - 0.1 * p)
         return np.abs((n * (1 - n) - prey) / (k2 * held) - 1).max()

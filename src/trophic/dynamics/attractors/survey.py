@@ -202,13 +202,22 @@ class Survey:
                 return
             held = target.holds(np.array([scout.state for scout in waiting]))
             for scout in (scout for scout, there in zip(waiting, held, strict=True) if there):
-                if not isinstance(target.item, Irregular) or self._roams_over(scout, target):
+                if self._lost_an_invader(scout, target):
+                    self.give_up(scout, Trouble.LOOP)
+                elif not isinstance(target.item, Irregular) or self._roams_over(scout, target):
                     scout.fate = target
         for scout in scouts if stage >= _FIRST_HEADING else ():
             if scout.fate is None and len(scout.windows) >= scout.hopped + 3:
                 scout.fate = self._heading(scout)
             if scout.fate is None and Trouble.NEUTRAL in self.troubles and self._repeats(scout):
                 scout.fate = Trouble.NEUTRAL
+
+    def _lost_an_invader(self, scout: Scout, target: Target) -> bool:
+        """Whether a species that would come back has only become too rare for its logarithm."""
+        if anatomy(self.flow.model).divides_by_densities:
+            return False  # it can then vanish in a finite time
+        had = self.flow.field.logarithmic & ~is_zero(self.flow, scout.peak)
+        return bool((target.invaders & had).any())
 
     def _repeats(self, scout: Scout) -> bool:
         """Whether the extremes have stopped changing, as they do on a closed orbit."""
@@ -281,7 +290,8 @@ class Survey:
         largest = int(np.argmax(sizes))
         rising = run.state[largest] in scout.windows[-1].extremes[:, largest]
         failed = run.stop not in (Stop.END, Stop.STEP_LIMIT)
-        if run.stop == Stop.LEFT_BOUNDS or (rising and sizes[largest] > (1e6 if failed else 1e40)):
+        far = 1e6 if failed or Trouble.UNBOUNDED in self.troubles else 1e40
+        if run.stop == Stop.LEFT_BOUNDS or (rising and sizes[largest] > far):
             name = self.flow.model.variables[largest]
             self.give_up(scout, Trouble.UNBOUNDED, f"From some starts, {name} grows without bound.")
         elif self._ends_in_limit(scout):

@@ -4,6 +4,9 @@ The scheme extends to many prey. With Holling II it holds for any number of pred
 Beddington for one alone. At the steady state, what each prey produces must equal what the paper's
 Holling formula says is eaten. Beddington's is held against the scheme itself. The values are
 illustrative.
+
+Misprint: the paper's eq. 18b has one w for all prey, with the sum of their k₂ in it. Each prey has
+its own.
 """
 
 import numpy as np

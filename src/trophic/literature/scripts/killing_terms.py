@@ -14,7 +14,7 @@ model = trophic.load("neutrophils", {"beta": 0, "s": 0})
 cells, start = (grid.ravel() for grid in np.meshgrid([0, 5e5, 1e6, 2e6, 4e6], np.logspace(5, 8, 7)))
 assays = [model.with_values({"N": n, "B(0)": b}) for n, b in zip(cells, start, strict=True)]
 end = np.array([trophic.simulate(assay, until=60).final["B"] for assay in assays])
-end *= np.random.default_rng(1).lognormal(0, 0.05, len(end))
+end *= np.random.default_rng(1).lognormal(0, 0.01, len(end))
 
 terms = ["alpha*N", "alpha*N/(1 + gamma*N)", "alpha*N/(1 + gamma*N + eta*P)"]
 data = {"neutrophils": cells, "start": start, "end": end}

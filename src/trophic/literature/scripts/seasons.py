@@ -22,11 +22,17 @@ bottom.plot(run.t, run.values["P"], color="#D55E00", label="weasels")
 bottom.set(xlabel="years", ylabel="P")
 figure.legend(loc="outside right upper")
 
-fed = trophic.simulate(model.with_values({"b": 0}), until=1, points=101)
-starved = trophic.simulate(model.with_values({"N(0)": 1e-3, "P(0)": 1e-6}), until=1, points=101)
-deaths = [-np.gradient(np.log(one.values["P"]), one.t)[75] for one in (fed, starved)]
+yearly = run.values["P"][:-1].reshape(30, 100).mean(axis=1)
+outbreaks = np.flatnonzero((yearly[1:-1] > yearly[:-2]) & (yearly[1:-1] > yearly[2:]))
+cycles = trophic.analyze(model).cycles
+annual = next(cycle for cycle in cycles if cycle.period < 1.5 and cycle.min["P"] > 0)
 claims = [
-    ("Weasels' death rate in midwinter, with many voles and with few", ["0.1", "5.0"], deaths)
+    ("Weasels peak every three to five years", True, 3 <= np.diff(outbreaks).mean() <= 5),
+    (
+        "The cycle that repeats each year is unstable, with these multipliers (reference)",
+        ["-2.93", "-0.567"],
+        sorted(value.real for value in annual.multipliers),
+    ),
 ]
 
 if __name__ == "__main__":
