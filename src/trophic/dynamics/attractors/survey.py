@@ -290,8 +290,9 @@ class Survey:
         largest = int(np.argmax(sizes))
         rising = run.state[largest] in scout.windows[-1].extremes[:, largest]
         failed = run.stop not in (Stop.END, Stop.STEP_LIMIT)
-        far = 1e6 if failed or Trouble.UNBOUNDED in self.troubles else 1e40
-        if run.stop == Stop.LEFT_BOUNDS or (rising and sizes[largest] > far):
+        # So far out, rounding may keep a run from rising any further.
+        gone = sizes[largest] > 1e40 * (np.abs(scout.start) / self.sizes.largest).max(initial=1.0)
+        if run.stop == Stop.LEFT_BOUNDS or gone or (rising and failed and sizes[largest] > 1e6):
             name = self.flow.model.variables[largest]
             self.give_up(scout, Trouble.UNBOUNDED, f"From some starts, {name} grows without bound.")
         elif self._ends_in_limit(scout):
