@@ -156,7 +156,8 @@ def flow(
             u[i], slopes[0, i] = trial[i], slopes[6, i]
             if u[i] > 60:
                 return ESCAPED
-            if u[i] < -40 and slopes[0, i] < -1e9:  # it reaches zero in a finite time
+            # A fall that no crowd of enemies explains reaches zero in a finite time.
+            if u[i] < -40 and slopes[0, i] < -1e9 * max(1.0, math.exp(u.max()) / 10):
                 if slopes[0, i] * math.exp(max(u[i], DEEP)) < -1e-5:
                     return NEGATIVE
                 u[i], fresh = GONE, True

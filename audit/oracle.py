@@ -118,19 +118,22 @@ class Oracle:
                 kind = "unknown"
                 break
             dead = (bounds[1] < -30) & ((u < opening - 1) | ((u < DEEP / 2) & (u < opening + 1)))
+            # One stretch can mislead: a fall may be a crash, or a phase of a cycle.
+            sinks = before is not None and bounds[1] < before[1] + 1e-6
+            recovers = (dead & (bounds[1] > GONE) & ~(sinks & (u < opening + 1))).any()
             low, high = np.where(dead, 0.0, np.exp(bounds))
             spans = (bounds[1] - bounds[0])[~dead]
             if spans.max(initial=0) < 2e-6:
                 # On a long way out of a trough, all else may be at rest.
-                if not (dead & (u > opening + 1)).any():
+                if not recovers:
                     return Fate("steady state", low, high, start)
-            elif before is not None and not (dead & (u > opening + 1)).any():
+            elif before is not None and not recovers:
                 drift = np.abs(bounds - before)[:, ~dead] / np.maximum(spans, 1e-3)
                 if drift.max() < 2e-5 and spans.max() > 1e-3:
                     return Fate("cycle", low, high, start)
             before = bounds
         else:
-            kind = "unknown" if (dead & (u > opening + 1)).any() else kind
+            kind = "unknown" if recovers else kind
             return Fate(kind, low, high, start)
         return Fate(kind, np.exp(u), np.exp(u), start)
 

@@ -11,7 +11,7 @@ import numpy as np
 from trophic.arguments import as_model
 from trophic.arrays import Array
 from trophic.dynamics.attractors.attractor import Attractor
-from trophic.dynamics.attractors.forced import ForcedSurvey
+from trophic.dynamics.attractors.forced import ForcedSurvey, unforced_cycle
 from trophic.dynamics.attractors.irregular import Irregular
 from trophic.dynamics.attractors.long_run import NO_ATTRACTOR, long_run
 from trophic.dynamics.attractors.stroboscope import ForcedOrbit, StroboscopicMap
@@ -202,7 +202,7 @@ def _analyze_forced(model: Model, forced: Model, period: float, notes: list[str]
     survey, reduction = ForcedSurvey(forced, period), no_reduction(forced)
     own, field = survey.search(), survey.flow.field
     resting: list[tuple[SteadyState, object]] = [(steady, steady) for steady in survey.singular]
-    cycles = []
+    cycles: list[tuple[Cycle, object]] = []
     for orbit in sorted(
         survey.orbits, key=lambda o: ((o.extremes[1] > ABSENT).sum(), len(o.images))
     ):
@@ -212,13 +212,23 @@ def _analyze_forced(model: Model, forced: Model, period: float, notes: list[str]
         else:
             parts = orbit.path, orbit.extremes, orbit.multipliers, orbit.stable, orbit.residual
             cycles.append((as_cycle(reduction, field, *parts), orbit))
+    irregular = []
+    for motion in survey.irregular:
+        if shot := unforced_cycle(survey.flow, motion):
+            own_multipliers = (1 + 0j, *map(complex, shot.multipliers))
+            cycle = cycle_of(reduction, shot)
+            cycles.append(
+                (dataclasses.replace(cycle, stable=True, multipliers=own_multipliers), motion)
+            )
+        else:
+            irregular.append(motion)
     attracting = [
         (i, s, item) for i, (s, item) in enumerate(resting) if s.stable or survey.draws_in(item)
     ]
     orbits = [
         (i, c, item) for i, (c, item) in enumerate(cycles) if c.stable or survey.draws_in(item)
     ]
-    found = _attractors(reduction, field, attracting, orbits, survey.irregular, forced=True)
+    found = _attractors(reduction, field, attracting, orbits, irregular, forced=True)
     attractors, start_reaches = _reached(found, survey.shares(), own.fate, notes)
     notes += survey.troubles.values() if attractors or survey.troubles else [NO_ATTRACTOR]
     fell_short = survey.troubles.keys() - FINDINGS or not (attractors or survey.troubles)

@@ -1,5 +1,6 @@
 import math
 
+import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,8 +9,9 @@ from scipy import stats
 
 import trophic
 from trophic import InputError
-from trophic.ensembles.noise import gillespie
+from trophic.ensembles.noise import gillespie, replicates
 from trophic.ensembles.noise.extinction import probability, summarise
+from trophic.ensembles.noise.stochastic import Stochastic
 
 BIRTH_DEATH = "N -> 2 N : b\nN -> : d\nb = 1; d = 0.6; N(0) = 3"
 
@@ -221,3 +223,27 @@ def test_the_command(command, model_file, tmp_path):
     assert "was rounded to 2" in outcome.json["notes"][0]
     assert "The share that has died out" in report.read_text(encoding="utf-8")
     assert "over 2" in command("ensemble", path, "--until=2").out
+
+
+@pytest.mark.parametrize(
+    ("inflow", "level", "until"), [(1, 1e-6, 50), (1, 0.01, 20), (0.3, 1e-6, 3)]
+)
+def test_square_root_noise_with_an_inflow_has_the_exact_first_passage(inflow, level, until):
+    def transform(s):  # of the chance of having fallen from 1 to the level, in Feller's diffusion
+        return mpmath.hyperu(s, 2 * inflow, 2) / mpmath.hyperu(s, 2 * inflow, 2 * level) / s
+
+    exact = float(mpmath.invertlaplace(transform, until, method="talbot"))
+    result = run(f"N' = {inflow} - N; noise N = sqrt(N)", until, below={"N": level})
+    found = round(4000 * result.extinction["N"].probability.value)
+    assert stats.binomtest(found, 4000, exact).pvalue > 1e-3
+
+
+def test_a_result_that_changes_with_the_step_says_so(monkeypatch):
+    def biased(model, times, levels, size, seed, longest, fineness):
+        moved = model.with_values({"drift": math.log(fineness)})
+        return Stochastic(moved, times, levels, size, seed, longest, fineness)
+
+    monkeypatch.setattr(replicates, "Stochastic", biased)
+    result = run("x' = drift; noise x = 1; signed x; drift = 0", 1, 500)
+    assert result.status == "incomplete"
+    assert any("has not converged" in note for note in result.notes)

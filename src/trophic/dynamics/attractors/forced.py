@@ -9,6 +9,8 @@ import math
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.attractors.irregular import Irregular
+from trophic.dynamics.attractors.long_run import long_run
 from trophic.dynamics.attractors.scouts import Scout
 from trophic.dynamics.attractors.starts import (
     scattered_starts,
@@ -20,10 +22,11 @@ from trophic.dynamics.attractors.stroboscope import ForcedOrbit, images_of, orbi
 from trophic.dynamics.attractors.survey import Survey
 from trophic.dynamics.attractors.targets import NEAR, Target, is_zero, steady_target
 from trophic.dynamics.attractors.troubles import Trouble
-from trophic.dynamics.cycles.shooting import CYCLE_RTOL
+from trophic.dynamics.conservation import no_reduction
+from trophic.dynamics.cycles.shooting import CYCLE_RTOL, Shot
 from trophic.dynamics.steady.states import SteadyState, find_steady_states, limit_state, vector
 from trophic.engine.flow import Flow
-from trophic.model.algebra.expression import TIME, number, substitute, symbol
+from trophic.model.algebra.expression import TIME, ZERO, names_in, number, substitute, symbol
 from trophic.model.model import Model, anatomy, with_system
 from trophic.progress import advance
 
@@ -40,6 +43,26 @@ def _frozen_states(model: Model, time: float) -> list[SteadyState]:
     rates = tuple(substitute(system.rates, {symbol(TIME): number(time)}))
     frozen = with_system(model, dataclasses.replace(system, rates=rates, events=()))
     return find_steady_states(frozen, thorough=False)[0]
+
+
+def unforced_cycle(flow: Flow, motion: Irregular) -> Shot | None:
+    """The cycle that a motion is, if the forcing acts only on species that it lacks.
+
+    Its period is then its own, so the stroboscopic map never repeats.
+    """
+    model, state = flow.model, flow.field.to_natural(motion.path[-1, 1:])
+    system = anatomy(model).system
+    zeros = {symbol(name): ZERO for name, x in zip(model.variables, state, strict=True) if not x}
+    changes = [value - symbol(name) for e in system.events for name, value in e.assignments]
+    # The absent species are made to decay, since their own equations may be singular there.
+    pairs = zip(map(symbol, model.variables), substitute(system.rates, zeros), strict=True)
+    rates = tuple(-x if x in zeros else rate for x, rate in pairs)
+    if TIME in names_in(rates) or {*substitute(changes, zeros)} - {ZERO}:
+        return None
+    face = with_system(model, dataclasses.replace(system, rates=rates, events=()))
+    start = {f"{name}(0)": x for name, x in zip(model.variables, state.tolist(), strict=True)}
+    end = long_run(no_reduction(face.with_values(start)), 0.1).own_fate
+    return end.item if isinstance(end, Target) and isinstance(end.item, Shot) else None
 
 
 class ForcedSurvey(Survey):

@@ -188,8 +188,15 @@ class Survey:
         elif gone.sum() > 1:
             alike = (t for t in self.targets if (t.absent == gone).all())
             moving = (t for t in alike if np.ptp(t.extremes, axis=0).any())
-            scout.fate = next((t for t in moving if t.bears(state[None])), None)
+            # Their fall only counts if it was seen while the rest was already there.
+            seen = (t for t in moving if self._spans(scout.windows[-1].extremes, t))
+            scout.fate = next((t for t in seen if t.bears(state[None])), None)
         return scout.fate is not None
+
+    @staticmethod
+    def _spans(extremes: Array, target: Target) -> bool:
+        gaps = np.abs(extremes - target.extremes) / target.units
+        return bool(gaps[:, ~target.absent].max() < 0.2)
 
     def note_rest(self, scout: Scout) -> None:
         """Decide the fate of a run that has gone on for ever."""

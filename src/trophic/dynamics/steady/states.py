@@ -122,10 +122,11 @@ def _clean_eigenvalues(jacobians: Array) -> Array:
     return np.asarray((real + 1j * imaginary)[np.lexsort((-imaginary, -real))])
 
 
-def _attracts(model: Model, state: Array, room: Array) -> bool:
+def _attracts(model: Model, state: Array, room: Array, rarity: float) -> bool:
     """Whether trajectories from all round a state come closer, where eigenvalues cannot tell.
 
-    `room` is how far each variable can move before it may meet another steady state.
+    `room` is how far each variable can move before it may meet another steady state. Absent
+    species start at the share `rarity` of that.
     """
     flow, random = Flow(model), np.random.default_rng(0)
     n, field = len(state), flow.field
@@ -137,7 +138,7 @@ def _attracts(model: Model, state: Array, room: Array) -> bool:
     ratios = [*np.where(np.eye(n), 1, 1e-9)[empty], *1e-3 ** random.random(directions.shape)]
     reach = field.to_working(np.array([state - 0.2 * room, state + 0.2 * room]))
     for direction, ratio in zip(np.vstack([directions, -directions]), cycle(ratios)):
-        offset = room * np.where(empty, 1e-5 * ratio, 1e-3 * direction)
+        offset = room * np.where(empty, rarity * ratio, 1e-3 * direction)
         goal = np.where(empty, 1e-2 * offset, 1e-4 * room)
         run = Run(flow, field.to_working(state + offset), bounds=reach)
         schedule = Schedule(run)
@@ -179,7 +180,10 @@ def classify(model: Model, root: Root, scales: Array, others: Sequence[Array] = 
         kind = kind_of(eigenvalues)
     stable = kind.startswith("stable")
     if kind in ("singular", "degenerate") and not (eigenvalues.real > 0).any():
-        stable = _attracts(model, root.state, room_around(root.state, others, scales))
+        room = room_around(root.state, others, scales)
+        # The room of a species with no steady size is a guess, and may be far too much.
+        rarities = (1e-5, 1e-25)[: 1 + bool(((root.state == 0) & ~balance.signed).any())]
+        stable = any(_attracts(model, root.state, room, rarity) for rarity in rarities)
     residual = float(balance.residual(root.state))
     return SteadyState(
         state=dict(zip(model.variables, root.state.tolist(), strict=True)),

@@ -1,0 +1,103 @@
+"""The search for attractors lists all that attracts, and nothing else."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import trophic
+from trophic.dynamics.attractors import survey
+
+
+def analysis(text):
+    return trophic.analyze(trophic.parse(text))
+
+
+@pytest.mark.parametrize("ridge", [-1.2, 1.2])
+def test_shares_follow_the_basins_and_the_own_start_is_placed(ridge):
+    model = trophic.parse(f"x' = (x - {ridge})*(3 - x^2); x in [-2, 2]")
+    for side in (1, -1):
+        result = trophic.analyze(model.with_values({"x(0)": ridge + 0.01 * side}))
+        reached = result.attractors[result.start_reaches]
+        assert reached.max["x"] == pytest.approx(side * np.sqrt(3))
+        assert (reached.share > 0.5) == (side * ridge < 0)
+        assert sum(a.share for a in result.attractors) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("share", ["R/(N + R)", "(R/N)/(1 + R/N)", "1/(1 + N/R)"])
+def test_a_singular_point_that_attracts_a_wedge(share):
+    result = analysis(f"f = 1.7*{share}; R' = R*(1 - R) - f*N; N' = (0.32*f - 0.4)*N")
+    # With f = 1.25, N/R is 0.36 and so R = 1 - 0.45.
+    assert sorted((a.max["R"], a.max["N"]) for a in result.attractors) == [
+        (0, 0),
+        pytest.approx((0.55, 0.198)),
+    ]
+    assert result.attractors[result.start_reaches].max == {"R": 0, "N": 0}
+    assert result.status == "computed"
+
+
+def test_a_root_drives_the_prey_out_in_a_finite_time():
+    result = analysis("N' = N*(1 - N) - sqrt(N)*P; P' = (sqrt(N) - 0.8)*P")
+    assert sorted((a.max["N"], a.max["P"]) for a in result.attractors) == [
+        (0, 0),
+        pytest.approx((0.64, 0.8 * 0.36)),
+    ]
+
+
+def test_a_slowly_damped_spiral_is_no_attractor_of_its_own():
+    result = analysis(
+        "g = 0.7726*R/(0.0727 + R); R' = 0.2*(100 - R) - 2e-6*g*N; N' = (g - 1e-8*P - 0.2)*N; "
+        "P' = (97e-8*N - 0.2)*P; R(0) = 100; N(0) = 1e4; P(0) = 1e6"
+    )
+    (attractor,) = result.attractors
+    assert (attractor.kind, attractor.max["N"]) == ("steady state", pytest.approx(0.2 / 97e-8))
+
+
+def test_rest_on_a_curved_family_is_not_chaos():
+    result = analysis(
+        "u = S/(0.2 + S); S' = (0.3*Q - u)*X; Q' = u - 1.35*(Q - 0.1); "
+        "X' = (1.35*(1 - 0.1/Q) - 0.3)*X; S(0) = 3; Q(0) = 0.2; X(0) = 1"
+    )
+    assert "irregular" not in [a.kind for a in result.attractors]
+    assert any("continuum" in note for note in result.notes)
+
+
+def sir(t, logs, contact=250, depth=0.08):
+    S, infected = np.exp(logs)
+    force = contact * (1 + depth * np.cos(2 * np.pi * t))
+    return [0.02 / S - force * infected - 0.02, force * S - 0.02 - 365 / 13]
+
+
+def test_a_subharmonic_is_found_beside_the_annual_cycle_and_every_cycle_closes():
+    result = analysis(
+        "beta = 250*(1 + 0.08*cos(2*pi*t)); S' = 0.02 - beta*S*I - 0.02*S; "
+        "I' = beta*S*I - (0.02 + 365/13)*I; S(0) = 0.06; I(0) = 0.001"
+    )
+    assert {1, 4} <= {round(cycle.period) for cycle in result.cycles if cycle.stable}
+    for cycle in result.cycles:
+        start = np.log(list(cycle.state.values()))
+        run = solve_ivp(sir, (0, cycle.period), start, "DOP853", rtol=1e-12, atol=1e-12)
+        assert run.y[:, -1] == pytest.approx(start, abs=1e-5)
+
+
+def test_a_forced_model_lists_no_cycle_that_is_only_a_slow_return():
+    result = analysis(
+        "beta = 1800*(1 + 0.2*cos(2*pi*t)); S' = 0.02 - beta*S*I - 0.02*S; "
+        "E' = beta*S*I - 35.86*E; I' = 35.84*E - 100.02*I; S(0) = 0.06; E(0) = 0.001; I(0) = 0.001"
+    )
+    # Without infection, S only creeps to 1.
+    assert all(cycle.max["I"] > 0 for cycle in result.cycles)
+    assert 2 in [round(cycle.period) for cycle in result.cycles if cycle.stable]
+
+
+def test_a_search_that_is_cut_short_says_so(monkeypatch):
+    monkeypatch.setattr(survey, "_MOST_STEPS", 70)
+    result = trophic.analyze("food-chain")
+    assert result.status == "incomplete"
+    assert any("had not settled" in note for note in result.notes)
+
+
+def test_a_cycle_that_the_forcing_does_not_touch_keeps_its_own_period():
+    pair = "N' = N*(1 - N/9) - N*P/(1 + N); P' = N*P/(1 + N) - 0.75*P"
+    (found,) = (result := analysis(f"{pair}; Z' = Z*(sin(t) - 0.5)")).attractors
+    assert found.kind == "cycle"
+    assert result.cycles[found.index].period == pytest.approx(analysis(pair).cycles[0].period)
