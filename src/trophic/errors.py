@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+import codecs
 import difflib
+import sys
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 _EXCERPT_WIDTH = 100
+_PLAIN_SIGNS = dict(
+    zip("−–≤≥≠≈±×·→⇌∞′", "- - <= >= != ~ +/- * * -> <-> inf '".split(), strict=True)
+)
 
 
 class TrophicError(Exception):
@@ -55,6 +61,25 @@ class Place:
 def printable(text: str) -> str:
     """Replace control characters, which a terminal would obey."""
     return "".join(c if c.isprintable() or c == "\n" else " " if c.isspace() else "?" for c in text)
+
+
+def for_console(text: str) -> str:
+    """Text that `print` can encode, where the output has a code page, as on Windows."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, "trophic.spell").decode(encoding)
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    name = unicodedata.name(character, "?").replace("LAMDA", "LAMBDA")
+    letter = name.split()[-1].lower() if name.startswith("GREEK") else ""
+    plain = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
+    letter = letter.capitalize() if character.isupper() else letter
+    return _PLAIN_SIGNS.get(character) or letter or plain or "?", error.start + 1
+
+
+codecs.register_error("trophic.spell", _spell)
 
 
 def closest(name: str, known: Iterable[str]) -> str | None:

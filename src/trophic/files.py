@@ -6,10 +6,12 @@ import codecs
 import os
 import secrets
 import shutil
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from trophic.errors import InputError
-from trophic.progress import announce
+from trophic.progress import note
 
 PathLike = str | os.PathLike[str]
 
@@ -54,7 +56,7 @@ def decode(content: bytes, source: str) -> str:
         if encoding is not None:
             raise InputError(f"{source} is not valid {encoding}. Save it as UTF-8.") from None
         text = content.decode("cp1252", errors="replace")
-        announce(f"{source} is not UTF-8, so it is read as Windows-1252.")
+        note(f"{source} is not UTF-8, so it is read as Windows-1252.")
     if "\0" in text:
         raise InputError(f"{source} is not a text file. Save it as plain text.")
     return normalise_lines(text)
@@ -68,24 +70,93 @@ def normalise_lines(text: str) -> str:
     return text
 
 
-def write_atomically(path: PathLike, content: str | bytes) -> None:
-    """Write beside the target, then rename, so that a failure leaves the old file whole."""
+def _refusal(path: PathLike, cause: str) -> InputError:
+    return InputError(f"Cannot write {path}: {cause}")
+
+
+def _failure(path: PathLike, error: OSError, on_the_file: bool) -> InputError:
+    if on_the_file and isinstance(error, PermissionError):
+        cause = "it is open in another program, such as Excel, or is not yours to change."
+        return _refusal(path, f"{cause} Close it, or name another file.")
+    return _refusal(path, f"{error.strerror}. Check that its folder is writable and has room.")
+
+
+def _scratch_beside(target: Path) -> Path:
+    return target.with_name(f".trophic-{secrets.token_hex(6)}.tmp")
+
+
+def _checked_target(path: PathLike, inputs: Iterable[PathLike]) -> Path:
     target = Path(os.path.realpath(path))
-    scratch = target.with_name(f".trophic-{secrets.token_hex(6)}.tmp")
     try:
-        if target.exists() and not target.is_file():
-            raise InputError(f"Cannot write {path}: it is not a plain file. Name another.")
+        if not target.parent.is_dir():
+            raise _refusal(path, f"there is no folder {Path(path).parent}. Create it first.")
+        if not target.exists():
+            return target
+        if any(os.path.exists(source) and target.samefile(source) for source in inputs):
+            raise _refusal(path, "it is the file being read, which would be lost. Name another.")
+        if not target.is_file():
+            raise _refusal(path, "it is not a plain file. Name another.")
+        # A rename would replace it all the same.
+        if not target.stat().st_mode & 0o222:
+            raise _refusal(path, "it is read-only. Allow changes to it, or name another.")
+    except OSError as error:
+        raise _failure(path, error, False) from None
+    return target
+
+
+def check_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Raise now what `write_atomically` would raise after the long work. Nothing is changed."""
+    target = _checked_target(path, inputs)
+    scratch = _scratch_beside(target)
+    try:
+        scratch.touch(exist_ok=False)
+        scratch.unlink()
+    except OSError as error:
+        raise _failure(path, error, False) from None
+    try:
+        with suppress(FileNotFoundError):
+            open(target, "r+b").close()
+    except OSError as error:
+        raise _failure(path, error, True) from None
+
+
+def write_atomically(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> None:
+    """Write beside the target, then rename, so that a failure leaves the old file whole.
+
+    `inputs` are the files that the content was made from, none of which is ever replaced.
+    """
+    target = _checked_target(path, inputs)
+    scratch, written = _scratch_beside(target), False
+    try:
         with open(scratch, "xb") as file:
             file.write(content.encode("utf-8") if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
+        written = True
+        with suppress(OSError):  # some shared drives have no modes
             shutil.copymode(target, scratch)
         os.replace(scratch, target)
     except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {error.strerror}. Check that the folder exists and is writable."
-        ) from None
+        raise _failure(path, error, written) from None
     finally:
-        if os.path.exists(scratch):
+        with suppress(OSError):
             scratch.unlink()
+
+
+def real_paths(sources: Iterable[object]) -> tuple[str, ...]:
+    """The sources that are paths, spelt so that a change of folder does not lose them."""
+    return tuple(os.path.realpath(one) for one in sources if isinstance(one, str | os.PathLike))
+
+
+def write_each(outputs: Iterable[tuple[PathLike, Callable[[PathLike], None]]]) -> None:
+    """Give each path to its writer. One that fails does not cancel the others."""
+    failures: list[Exception] = []
+    for path, write in outputs:
+        try:
+            write(path)
+        except Exception as error:
+            failures.append(error)
+    if faults := [error for error in failures if not isinstance(error, InputError)]:
+        raise faults[0]
+    if failures:
+        raise InputError("\n".join(dict.fromkeys(map(str, failures))))

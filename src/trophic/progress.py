@@ -19,6 +19,7 @@ class Listener:
 
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 @contextmanager
@@ -39,3 +40,30 @@ def advance(activity: str, fraction: float | None = None) -> None:
     """Report what is being done and how much of it is. Cheap enough for any outer loop."""
     if listener := _listener.get():
         listener.advance(activity, fraction)
+
+
+@contextmanager
+def gathering_notes() -> Iterator[list[str]]:
+    """Collect what `note` is told, for a result to carry."""
+    notes: list[str] = []
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
+
+
+def note(message: str) -> None:
+    """Name a guess, or input that is left out. With no result to carry it, it is announced."""
+    notes = _notes.get()
+    if notes is None:
+        announce(message)
+    elif message not in notes:
+        notes.append(message)
+
+
+def take_notes() -> list[str]:
+    """What has been gathered so far. Whoever takes it must pass it on."""
+    notes = _notes.get() or []
+    taken, notes[:] = notes[:], []
+    return taken

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import numpy as np
 
 from trophic._version import FORMAT, __version__
+from trophic.errors import for_console
 from trophic.files import PathLike
-from trophic.model.model import Model
+from trophic.model.model import Model, anatomy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -60,6 +61,17 @@ class Result:
     status: Status
     notes: tuple[str, ...]
     settings: Mapping[str, Any]
+    # The real paths of the files that it was made from, which `save` never replaces
+    _inputs: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        """How a model was read bears on everything that is made from it."""
+        if isinstance(model := getattr(self, "model", None), Model):
+            system = anatomy(model).system
+            vars(self).update(
+                notes=tuple(dict.fromkeys([*self.notes, *system.notes])),
+                _inputs=tuple({*self._inputs, *system.source.paths}),
+            )
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it."""
@@ -76,7 +88,10 @@ class Result:
         return self._draw(ax)
 
     def save(self, path: PathLike) -> None:
-        """Write by suffix: .html report, .png .svg .pdf figure, .csv table or .json."""
+        """Write by suffix: .html report, .png .svg .pdf figure, .csv table or .json.
+
+        It never replaces a file that the result was made from.
+        """
         importlib.import_module("trophic.present.saving").save(self, path)
 
     def _columns(self) -> Any:
@@ -88,7 +103,7 @@ class Result:
         return figure
 
     def __repr__(self) -> str:
-        return str(importlib.import_module("trophic.present.terminal").as_text(self))
+        return for_console(importlib.import_module("trophic.present.terminal").as_text(self))
 
     def _repr_html_(self) -> str:
         return str(importlib.import_module("trophic.present.report").as_fragment(self))

@@ -12,7 +12,8 @@ from trophic.bifurcation.one_parameter import one_parameter_diagram
 from trophic.bifurcation.parameter_range import ParameterRange
 from trophic.bifurcation.result import Diagram
 from trophic.dynamics.conservation import Reduction, reduce_by_totals
-from trophic.dynamics.forcing import without_idle_forcing, without_passing_events
+from trophic.dynamics.forcing import without_idle_forcing
+from trophic.dynamics.passing import what_lasts
 from trophic.errors import InputError
 from trophic.files import PathLike
 from trophic.model.algebra.expression import names_in
@@ -50,7 +51,9 @@ def bifurcate(model: Model | PathLike, vary: Vary) -> Diagram:
     if anatomy(model).system.delays:
         return delayed_diagram(model, ranges)
     notes = ["The noise is left out."] if anatomy(model).system.noise else []
-    inner = without_passing_events(without_idle_forcing(inner, names), notes)
+    inner, last_change = what_lasts(without_idle_forcing(inner, names), notes, names)
+    for name in set(names) - names_in(anatomy(inner).system.rates):
+        raise InputError(f"{name} only acts for a time, so it has no effect on the long run.")
     if anatomy(inner).system.depends_on_time or anatomy(inner).system.events:
         raise InputError(
             "bifurcate needs equations that do not depend on time, and no repeating events. "
@@ -59,8 +62,9 @@ def bifurcate(model: Model | PathLike, vary: Vary) -> Diagram:
     if len(model.variables) > MAX_VARIABLES:
         raise InputError(f"bifurcate takes at most {MAX_VARIABLES} variables. Use 'trophic sweep'.")
     reduction = _reduced(inner, ranges)
+    caveat = "" if last_change is None else " That is its value at the start, before any change."
     notes += [
-        f"{total.formula} is conserved, and held at {total.value:.6g}."
+        f"{total.formula} is conserved, and held at {total.value:.6g}.{caveat}"
         for total in reduction.totals
     ]
     if len(ranges) == 1:

@@ -13,7 +13,10 @@ from typing import Annotated
 import typer
 
 from trophic._version import __version__
+from trophic.cli.flags import Command
+from trophic.cli.output import announce_notes
 from trophic.errors import InputError, TrophicError, printable
+from trophic.progress import gathering_notes
 
 COMMANDS = (
     "analyze simulate bifurcate theory derive food-web fit predict calibrate sweep ensemble "
@@ -29,7 +32,7 @@ app = typer.Typer(
 )
 for _name in COMMANDS:
     _module = importlib.import_module(f"trophic.cli.commands.{_name.replace('-', '_')}")
-    app.command(_name)(_module.command)
+    app.command(_name, cls=Command)(_module.command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -59,7 +62,11 @@ def main(arguments: list[str] | None = None) -> None:
         # Sweeping the libraries' objects for cycles at exit takes longer than most analyses.
         atexit.register(gc.freeze)
     try:
-        app(arguments, prog_name="trophic")
+        with gathering_notes():
+            try:
+                app(arguments, prog_name="trophic")
+            finally:
+                announce_notes()
     except TrophicError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

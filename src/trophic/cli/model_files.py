@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import re
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from trophic.cli.output import files_of
 from trophic.errors import InputError
+from trophic.files import check_writable
 
 if TYPE_CHECKING:
     from trophic.model.model import Model
@@ -21,18 +22,20 @@ Save = Annotated[
 ]
 
 
-def check_destination(path: Path | None) -> None:
+def check_destination(path: Path | None, reads: Sequence[Model | str]) -> None:
     if path and (path.suffix.lower() != ".model" or not path.parent.is_dir()):
         raise InputError(f"--save {path}: name a .model file, in a folder that exists.")
+    if path:
+        check_writable(path, files_of(*reads))
 
 
-def save_models(path: Path | None, named: Sequence[tuple[str, Model]]) -> None:
+def by_path(path: Path | None, named: Sequence[tuple[str, Model]]) -> dict[Path, Model]:
     if path is None:
-        return
+        return {}
     labels = [re.sub(r"\W+", "-", name).strip("-")[:60] for name, _ in named]
     if len({label.casefold() for label in labels}) < len(labels):
         labels = [str(i + 1) for i in range(len(labels))]
-    for label, (_, model) in zip(labels, named, strict=True):
-        target = path.with_stem(f"{path.stem}-{label}") if len(labels) > 1 else path
-        model.save(target)
-        print(f"Wrote {target}", file=sys.stderr)
+    return {
+        path.with_stem(f"{path.stem}-{label}") if len(labels) > 1 else path: model
+        for label, (_, model) in zip(labels, named, strict=True)
+    }

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from trophic.errors import InputError
+from trophic.progress import note
 
 if TYPE_CHECKING:
     from trophic.model.model import Model
@@ -47,7 +48,7 @@ def read_number(text: str, place: str) -> float:
     from trophic.model.model import parse
 
     try:
-        if not set(text) & set(";\n#["):
+        if not set(text) & set(";\n#[=,"):
             return parse(f"x' = 0\nvalue = {text}").parameters["value"]
     except (InputError, KeyError):
         pass
@@ -62,8 +63,18 @@ def split_pair(text: str, option: str, example: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
+def read_pairs(texts: list[str] | None, option: str, example: str) -> dict[str, str]:
+    """The NAME=VALUE of a repeatable flag."""
+    pairs: dict[str, str] = {}
+    for name, value in (split_pair(text, option, example) for text in texts or []):
+        if pairs.get(name, value) != value:
+            note(f"{option} {name}={pairs[name]} is not used, since {name}={value} follows it.")
+        pairs[name] = value
+    return pairs
+
+
 def read_values(settings: list[str] | None) -> dict[str, float]:
-    pairs = [split_pair(setting, "--set", "K=12") for setting in settings or []]
+    pairs = read_pairs(settings, "--set", "K=12").items()
     return {name: read_number(value, f"--set {name}") for name, value in pairs}
 
 

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from trophic._version import FORMAT, __version__
 from trophic.errors import printable
-from trophic.progress import Listener, listening
+from trophic.files import PathLike, check_writable, write_each
+from trophic.progress import Listener, listening, take_notes
 
 if TYPE_CHECKING:
+    from trophic.model.model import Model
     from trophic.results import Result
 
 R = TypeVar("R", bound="Result")
@@ -65,17 +68,57 @@ def with_progress(work: Callable[[], R]) -> R:
         line.clear()
 
 
-def deliver(work: Callable[[], R], out: list[Path] | None, as_json: bool, **plot_options: Any) -> R:
-    """Check the destinations, do the work, print its result and write it."""
+def announce_notes() -> None:
+    """Print the notes that no result has taken."""
+    for message in take_notes():
+        print(f"Note: {printable(message)}", file=sys.stderr)
+
+
+def files_of(*sources: Model | PathLike) -> list[PathLike]:
+    from trophic.model.model import Model, anatomy
+
+    return [
+        path
+        for source in sources
+        for path in (anatomy(source).system.source.paths if isinstance(source, Model) else [source])
+    ]
+
+
+def deliver(
+    work: Callable[[], R],
+    reads: Sequence[Model | PathLike],
+    out: list[Path] | None,
+    as_json: bool,
+    models: Callable[[R], Mapping[Path, Model]] | None = None,
+    **plot_options: Any,
+) -> R:
+    """Check the destinations, do the work, print its result and write it.
+
+    Args:
+        reads: The model and the data, which no output may replace.
+        models: Gives the models to be saved beside the result.
+    """
     from trophic.present import saving, terminal
 
+    inputs = files_of(*reads)
     for path in out or []:
-        saving.check_destination(path)
+        saving.check_destination(path, inputs)
     result = with_progress(work)
-    print(saving.as_json(result) if as_json else terminal.as_text(result), flush=True)
-    if as_json and result.status == "incomplete":
-        print(printable("Incomplete: " + " ".join(result.notes)), file=sys.stderr)
-    for path in out or []:
-        saving.save(result, path, **plot_options)
+    result = dataclasses.replace(result, notes=tuple(dict.fromkeys([*result.notes, *take_notes()])))
+    saved = models(result) if models else {}
+
+    def write(path: PathLike) -> None:
+        if model := saved.get(Path(path)):
+            check_writable(path, inputs)
+            model.save(path)
+        else:
+            saving.save(result, path, **plot_options)
         print(f"Wrote {path}", file=sys.stderr)
+
+    try:
+        print(saving.as_json(result) if as_json else terminal.as_text(result), flush=True)
+        if as_json and result.status == "incomplete":
+            print(printable("Incomplete: " + " ".join(result.notes)), file=sys.stderr)
+    finally:  # a pipe that is closed early must not cost the files
+        write_each((path, write) for path in [*(out or []), *saved])
     return result

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from trophic.cli.options import read_number, split_pair
+from trophic.cli.options import read_number, read_pairs, split_pair
 from trophic.errors import InputError
 
 
@@ -19,8 +19,18 @@ def _option(flag: str, metavar: str, text: str) -> Any:
 
 Data = Annotated[str, typer.Argument(metavar="DATA", help="A table: .csv, .tsv, .txt or .xlsx.")]
 Prey = Annotated[str, _option("--prey", "COL", "The prey offered.")]
-Eaten = Annotated[str | None, _option("--eaten", "COL", "The prey eaten, by all predators.")]
-Survivors = Annotated[str | None, _option("--survivors", "COL", "Or, the prey left.")]
+Eaten = Annotated[
+    list[str] | None,
+    _option("--eaten", "COL", "The prey eaten, by all predators. For a wide table: a,b or 'rep*'."),
+]
+Sheet = Annotated[str | None, _option("--sheet", "NAME", "The workbook's sheet to read.")]
+Where = Annotated[
+    list[str] | None,
+    _option(
+        "--where", "COL=TEXT", "Use these rows alone; also 'COL>=2' or 'COL<OTHER'. Repeatable."
+    ),
+]
+Survivors = Annotated[list[str] | None, _option("--survivors", "COL", "Or, the prey left.")]
 Predators = Annotated[str | None, _option("--predators", "COL|N", "How many; 1 by default.")]
 Duration = Annotated[str | None, _option("--duration", "COL|T", "How long; 1 by default.")]
 By = Annotated[str | None, _option("--by", "COL", "Fit these groups apart, and compare them.")]
@@ -64,7 +74,7 @@ def read_span(text: str, place: str) -> tuple[float, float]:
 
 
 def read_bounds(given: list[str] | None) -> dict[str, tuple[float, float]]:
-    pairs = [split_pair(text, "--bound", "q=0:2") for text in given or []]
+    pairs = read_pairs(given, "--bound", "q=0:2").items()
     return {name: read_span(span, f"--bound {name}") for name, span in pairs}
 
 
@@ -84,6 +94,8 @@ def _fit_arguments(
     responses: Responses = None,
     errors: Errors = None,
     bounds: Bounds = None,
+    sheet: Sheet = None,
+    where: Where = None,
 ) -> dict[str, Any]:
     """The arguments of `trophic.fit`. This signature is the options that the commands share."""
     arguments = {name: value for name, value in locals().items() if value is not None}

@@ -25,18 +25,19 @@ from trophic.dynamics.forcing import (
     forcing_period,
     without_events,
     without_idle_forcing,
-    without_passing_events,
 )
 from trophic.dynamics.kept_signs import with_signs_kept
+from trophic.dynamics.passing import what_lasts
 from trophic.dynamics.result import Analysis
+from trophic.dynamics.simulation import simulate
 from trophic.dynamics.steady.region import region_of
 from trophic.dynamics.steady.roots import Root, has_none_beyond
 from trophic.dynamics.steady.states import SteadyState, classify, kind_of
 from trophic.engine.field import ABSENT, Field
 from trophic.engine.flow import Flow
-from trophic.errors import listed
+from trophic.errors import ComputationError, listed
 from trophic.files import PathLike
-from trophic.model.model import Model, anatomy
+from trophic.model.model import Model, anatomy, with_system
 
 _FAMILY_SAMPLES = 40
 
@@ -62,8 +63,11 @@ def analyze(model: Model | PathLike) -> Analysis:
     notes = []
     if system.noise:
         notes.append("The noise is left out. For runs with it, use 'trophic ensemble'.")
-    lasting = without_passing_events(without_idle_forcing(model), notes)
-    if period := forcing_period(lasting):
+    lasting, last_change = what_lasts(without_idle_forcing(model), notes)
+    period = forcing_period(lasting)
+    if last_change is not None:
+        lasting = lasting.with_values(_state_after(model, last_change, period))
+    if period:
         return _analyze_forced(model, lasting, period, notes)
     result = _analyze_autonomous(model, without_events(lasting, "when"), notes)
     if anatomy(lasting).system.events:
@@ -72,6 +76,22 @@ def analyze(model: Model | PathLike) -> Analysis:
         )
         return dataclasses.replace(result, status="incomplete", notes=(*result.notes, note))
     return result
+
+
+def _state_after(model: Model, time: float, period: float | None) -> dict[str, float]:
+    """Where the model's own start is once its passing changes are over, as starting values."""
+    quiet = with_system(model, dataclasses.replace(anatomy(model).system, noise={}))
+    until = period * (time // period + 1) if period else time
+    run = simulate(quiet, until or 1e-100, points=2)
+    if run.status == "incomplete":
+        raise ComputationError(
+            f"The run to t = {until:.6g}, when the changes end, fails. {run.notes[0]}"
+        )
+    # A density that has only underflowed can still come back, unless an event removed it.
+    reset = {name for event in anatomy(model).system.events for name, _ in event.assignments}
+    pairs = zip(model.variables, anatomy(model).per_capita, strict=True)
+    rare = {name for name, per_head in pairs if per_head and run.max[name]} - reset
+    return {f"{name}(0)": x or 1e-300 * (name in rare) for name, x in run.final.items()}
 
 
 def _named(model: Model, values: Array) -> dict[str, float]:

@@ -98,7 +98,8 @@ def analyze_delayed(model: Model) -> Analysis:
             for members in families
         ),
         attractors=tuple(attractors),
-        start_reaches=reached[0] if reached else None,
+        # A passing change may have carried the model's own start elsewhere.
+        start_reaches=reached[0] if reached and lasting is model else None,
         conserved=reduction.totals,
         _reduction=no_reduction(model),
     )

@@ -37,14 +37,6 @@ def without_events(model: Model, *kinds: str) -> Model:
     return with_system(model, dataclasses.replace(anatomy(model).system, events=events))
 
 
-def without_passing_events(model: Model, notes: list[str]) -> Model:
-    """Drop the `at` events, adding a note if there are any."""
-    lasting = without_events(model, "at")
-    if lasting is not model:
-        notes.append("The 'at' events are left out: they pass, and the long run comes after them.")
-    return lasting
-
-
 def forcing_period(model: Model) -> float | None:
     """The common period of the sinusoids and `every` events; None if there are none.
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import hashlib
 import io
-import shutil
+import re
 import time
 import zipfile
 from contextlib import suppress
@@ -26,6 +26,9 @@ from trophic.progress import announce
 # A sweep this short is not worth writing down, unless it is interrupted or the user asks.
 _QUIET_SECONDS = 2.0
 _ABANDONED_SECONDS = 30 * 24 * 3600
+# The cache may be any folder of the user's, so nothing without this mark is ever deleted.
+_MARK = ".made-by-trophic"
+_CHUNK = re.compile(r"[0-9]+-[0-9]+\.npz")
 
 
 class Checkpoint:
@@ -46,6 +49,8 @@ class Checkpoint:
     def _create(self) -> None:
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
+            if self._temporary:
+                (self._folder / _MARK).touch()
         except OSError as error:
             raise InputError(
                 f"Cannot keep finished chunks in {self._folder.parent}: {error.strerror}. "
@@ -89,8 +94,20 @@ class Checkpoint:
     def finish(self) -> None:
         if not self._temporary:
             return
-        shutil.rmtree(self._folder, ignore_errors=True)
+        _remove(self._folder)
         with suppress(OSError):
-            for other in self._folder.parent.iterdir():
-                if time.time() - other.stat().st_mtime > _ABANDONED_SECONDS:
-                    shutil.rmtree(other, ignore_errors=True)
+            for mark in self._folder.parent.glob(f"*/{_MARK}"):
+                if time.time() - mark.stat().st_mtime > _ABANDONED_SECONDS:
+                    _remove(mark.parent)
+
+
+def _remove(folder: Path) -> None:
+    """Delete the chunks of a marked folder, and the folder if nothing else was put there."""
+    with suppress(OSError):
+        if folder.is_symlink() or not (folder / _MARK).exists():
+            return
+        for file in folder.iterdir():
+            if _CHUNK.fullmatch(file.name):
+                file.unlink()
+        (folder / _MARK).unlink()
+        folder.rmdir()

@@ -43,7 +43,7 @@ def explore(
             # Some browsers keep the call waiting for as long as they are open.
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
         while True:
-            time.sleep(3600)
+            time.sleep(0.2)  # Jupyter's interrupt on Windows is only heard between sleeps
 
 
 def _listen(port: int) -> socket.socket:

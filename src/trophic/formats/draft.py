@@ -7,14 +7,30 @@ model language only when the draft is written out.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Literal
 
 from trophic.errors import InputError, Place, listed
-from trophic.model.algebra.expression import ONE, TIME, ZERO, Expr, fold, node, number, symbol, walk
+from trophic.model.algebra.calculus import derivative
+from trophic.model.algebra.expression import (
+    KINKS,
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    fold,
+    node,
+    number,
+    substitute,
+    symbol,
+    uses,
+    walk,
+)
 
 NOW = symbol(TIME)
+_MOST_CORNERS = 400
 
 Kind = Literal["variable", "parameter", "definition", "function"]
 
@@ -97,8 +113,31 @@ class Draft:
                     pending.append(entry.value)
         return found
 
-    def clock(self, period: Expr, place: Place) -> Expr:
-        """Time modulo a period, as a variable that an event sets back."""
+    def fix(self, keys: Iterable[str], reached: Container[str]) -> None:
+        """Write out the parameters on whose values the form of the model depends."""
+        values = {}
+        for key in keys:
+            entry = self.entries.pop(key)
+            values[symbol(key)] = entry.value or ZERO
+            if key in reached:
+                self.warn(
+                    entry.place,
+                    f"{entry.spelling} sets a size, an index or a step, so it is fixed.",
+                )
+        for entry in self.entries.values() if values else ():
+            entry.value = entry.value and replace(entry.value, values)
+        self.resets = [
+            Reset(
+                r.opening,
+                replace(r.trigger, values),
+                {k: replace(x, values) for k, x in r.assignments.items()},
+                r.place,
+            )
+            for r in self.resets
+        ]
+
+    def _clock(self, period: Expr, place: Place) -> Expr:
+        """The time since the start modulo a period, as a variable that an event sets back."""
         for reset in self.resets:
             if reset.opening == "every" and reset.trigger is period:
                 return symbol(next(iter(reset.assignments)))
@@ -109,12 +148,45 @@ class Draft:
         self.warn(place, "time modulo a period becomes an added variable, clock.")
         return symbol(key)
 
-    def check_clocks(self) -> None:
-        for reset in self.resets:
-            if reset.opening == "every" and self.start_time:
-                raise reset.place.error(
-                    "time modulo a period needs a run that starts at time 0.", "Start it there."
-                )
+    def modulo(
+        self, time: Expr, period: Expr, fixed: Callable[[Expr], float], place: Place
+    ) -> Expr:
+        """(a*t + b) modulo a period. `fixed` gives the value of a constant, and fixes it."""
+        changing = {TIME, *self.keys("variable")}
+        pace = ZERO if uses([time], "call", "delay", *KINKS) else derivative(time, TIME)
+        shift = substitute([time], {NOW: number(self.start_time)})[0]
+        reached = self.reached_from([pace, shift, period])
+        if pace is ZERO or any(key in changing or key[0] == ":" for key in reached):
+            raise place.error("only time can be taken modulo a period.", "Use an event instead.")
+        phase = pace * self._clock(period / pace, place)
+        if shift is ZERO or not fixed(period) or not (lead := fixed(shift) % fixed(period)):
+            return phase
+        return node("if", node("lt", phase + lead, period), phase + lead, phase + lead - period)
+
+
+def check_polyline(xs: Sequence[float], place: Place) -> None:
+    if not 2 <= len(xs) <= _MOST_CORNERS or any(a >= b for a, b in pairwise(xs)):
+        cause = f"an interpolation needs 2 to {_MOST_CORNERS} points, at different places."
+        raise place.error(cause, "Write the function as a formula.")
+
+
+def polyline(
+    points: Sequence[tuple[float, Expr]], kind: Literal["level", "extended", "steps"], x: Expr
+) -> Expr:
+    """Lines through points. Beyond them it is level, unless the end lines are `extended`."""
+    result = points[0][1]
+    for k, ((left, low), (right, high)) in enumerate(pairwise(points)):
+        if kind == "steps":
+            result += (high - low) * node("if", node("lt", x, number(right)), ZERO, ONE)
+            continue
+        part = x if kind == "extended" and k == 0 else call("max", x, number(left))
+        part = (
+            part
+            if kind == "extended" and k == len(points) - 2
+            else call("min", part, number(right))
+        )
+        result += (high - low) / (number(right) - number(left)) * (part - left)
+    return result
 
 
 def call(name: str, *args: Expr) -> Expr:

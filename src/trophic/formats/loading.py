@@ -10,13 +10,14 @@ from pathlib import Path
 
 from trophic._version import FORMAT
 from trophic.errors import InputError, closest, printable
-from trophic.files import PathLike, read_text
+from trophic.files import PathLike, read_text, real_paths
 from trophic.model.language.tokens import Source
-from trophic.model.model import MAX_MODEL_BYTES, Model, parse_source
+from trophic.model.model import MAX_MODEL_BYTES, Model, anatomy, parse_source, with_origin
+from trophic.progress import gathering_notes, note
 
 _CATALOGUE = Path(__file__).parents[1] / "model" / "catalogue"
 _MAX_RESULT_BYTES = 500_000_000
-_CHOICE = re.compile(r"(.+\.(?:r|ode)):([^:/\\]+)", re.IGNORECASE)
+_CHOICE = re.compile(r"(.+\.(?:r|rmd|qmd|ode)):([^:/\\]+)", re.IGNORECASE)
 
 
 def catalogue_names() -> list[str]:
@@ -34,8 +35,8 @@ def load(model: PathLike, values: Mapping[str, float] | None = None) -> Model:
     Args:
         model: A name from `trophic.models()`, or a path. A catalogue name comes first, so write
             `./name` for a file that has one. XPPAUT's `.ode` files and `.R` scripts for Grind,
-            deSolve or phaseR are read too, and never run. `file.R:name` picks one of several
-            models, and `file.ode:name` applies a `set`.
+            deSolve or phaseR (also as `.Rmd` or `.qmd`) are read too, and never run.
+            `file.R:name` picks one of several models, and `file.ode:name` applies a `set`.
             A `.json` result gives the model that it came from.
         values: Parameters and starting values to set, as in `Model.with_values`. They also
             supply those that an R script lacks.
@@ -52,18 +53,28 @@ def load(model: PathLike, values: Mapping[str, float] | None = None) -> Model:
         path = Path(name)
     else:
         raise _not_found(name)
-    if path.suffix.lower() == ".json":
+    with gathering_notes() as notes:
+        loaded = _read(path, name, choice, values or {})
+    loaded = with_origin(loaded, real_paths([path]), tuple(notes))
+    for message in anatomy(loaded).system.notes:
+        note(message)
+    return loaded
+
+
+def _read(path: Path, name: str, choice: str, values: Mapping[str, float]) -> Model:
+    suffix = path.suffix.lower()
+    if suffix == ".json":
         text = _model_in_result(read_text(path, _MAX_RESULT_BYTES), name)
     else:
         text = read_text(path, MAX_MODEL_BYTES)
-    if path.suffix.lower() == ".ode":
+    if suffix == ".ode":
         from trophic.formats.xpp.reader import read_ode
 
-        return read_ode(Source(text, name), choice, values or {})
-    if path.suffix.lower() == ".r":
+        return read_ode(Source(text, name), choice, values)
+    if suffix in (".r", ".rmd", ".qmd"):
         from trophic.formats.r.reader import read_r
 
-        return read_r(Source(text, name), choice, values or {})
+        return read_r(Source(text, name), choice, values)
     loaded = parse_source(text, name)
     return loaded.with_values(values) if values else loaded
 

@@ -12,7 +12,7 @@ from trophic.model.algebra.printing import number_text, to_text
 from trophic.model.language.builtins import BUILT_IN
 from trophic.model.language.tokens import NAME_PATTERN, normal_name
 from trophic.model.model import MAX_MODEL_BYTES, Model, finite_number, parse_source
-from trophic.progress import announce
+from trophic.progress import note
 
 _RESERVED = frozenset({TIME, "pi", "π", "and", "or", "not", "in", *BUILT_IN, *HELPERS})
 _MAX_PARTS = 200_000
@@ -192,18 +192,17 @@ def write(draft: Draft, file_name: str) -> Model:
 
 def finish(draft: Draft, file_name: str, left_over: Mapping[str, float]) -> Model:
     """Write the draft, and tell the user what was doubtful or left out."""
-    draft.check_clocks()
     if draft.start_time:
         draft.warnings[f"time 0 here is the file's time {draft.start_time:g}."] = None
     model = write(draft, file_name)
     if left_over:
         model = model.with_values(left_over)
     for warning in list(draft.warnings)[:_MOST_WARNINGS]:
-        announce(printable(f"Warning: {file_name}, {warning}"))
+        note(printable(f"{file_name}, {warning}"))
     if len(draft.warnings) > _MOST_WARNINGS:
-        announce(printable(f"There are more warnings: see 'trophic convert {file_name}'."))
+        note(printable(f"There are more notes: see 'trophic convert {file_name}'."))
     if draft.ignored:
-        announce(printable(f"Ignored in {file_name}: {listed(draft.ignored_items(), 8)}."))
+        note(printable(f"Ignored in {file_name}: {listed(draft.ignored_items(), 8)}."))
     return model
 
 

@@ -6,9 +6,11 @@ from trophic.errors import InputError, closest
 from trophic.model.algebra.expression import TIME, ZERO, Expr, names_in, symbol, uses, walk
 from trophic.model.algebra.ratios import clear_nested_ratios
 from trophic.model.language.builtins import BUILT_IN, as_condition
+from trophic.model.language.doubts import doubts_in, rate_meant
 from trophic.model.language.expansion import FUNCTION_NAMES, Expander
 from trophic.model.language.syntax import Side, Statement, read_statements
 from trophic.model.language.tokens import Source
+from trophic.model.language.undefined import undefined_names
 from trophic.model.system import Event, Reaction, System
 
 MAX_VARIABLES = 2000
@@ -33,7 +35,24 @@ class _Assembly:
             and all(part.name in predefined for part in walk(statement.values) if part.name)
         }
         self.named = {name: s for name, s in named.items() if name not in self.parameters}
-        self.expander = Expander(source, [*self.variables, *self.parameters], self.named)
+        self._check_defined()
+        atoms = [*self.variables, *self.parameters]
+        self.expander = Expander(source, atoms, self.named, self.variables)
+
+    def _check_defined(self) -> None:
+        functions = {name for name, s in self.named.items() if s.kind == "function"}
+        known = {TIME, "pi", "π", *self.variables, *self.parameters, *self.named} - functions
+        missing: dict[str, list[Statement]] = {}
+        for s in self.statements:
+            counts = (count for side in s.sides for _, count in side)
+            if names := names_in([*s.values, *s.bounds, *counts]) - known - {*s.names}:
+                for name in dict.fromkeys(token.text for token in s.tokens if token.text in names):
+                    missing.setdefault(name, []).append(s)
+        if missing:
+            known |= {name for s, *_ in missing.values() for name in s.names}
+            raise undefined_names(
+                self.source, missing, sorted(known), self.variables, FUNCTION_NAMES | functions
+            )
 
     def _of_kind(self, *kinds: str) -> list[Statement]:
         return [statement for statement in self.statements if statement.kind in kinds]
@@ -50,6 +69,13 @@ class _Assembly:
         if not variables:
             cause = "the model has no equation."
             mend = "Add one, such as dN/dt = r*N*(1 - N/K)."
+            mentioned = {token.text for s in self.statements for token in s.tokens}
+            for statement in self._of_kind("value"):
+                if meant := rate_meant(statement.name, mentioned):
+                    mend = (
+                        f"If {statement.name} is a rate, as in Grind, write it as d{meant}/dt = ..."
+                    )
+                    raise self._error(statement, statement.name, cause, mend)
             if self.statements:
                 raise self._error(self.statements[0], "", cause, mend)
             raise InputError(f"{self.source.name or 'The text'}: {cause} {mend}")
@@ -64,7 +90,7 @@ class _Assembly:
         for statement in self._of_kind(*kinds):
             name = statement.name
             if earlier := found.get(name):
-                line = self.source.text.count("\n", 0, earlier.tokens[0].start) + 1
+                line = self.source.line(earlier.tokens[0])
                 mend = f"To add a term, write d{name}/dt += ..." if "rate" in kinds else "Keep one."
                 raise self._error(statement, name, f"{name} is already set on line {line}.", mend)
             found[name] = statement
@@ -200,13 +226,17 @@ class _Assembly:
             k for k, (low, _) in ranges.items() if low.op != "number" or low.value < 0
         }
         densities = {*self.variables} - maybe_negative - {*self._listed("signed")}
+        definitions = {k: values[k] for k, s in self.named.items() if s.kind != "function"}
+        changing = {TIME, *self.variables}
+        constants = {k: v for k, v in definitions.items() if not names_in([v]) & changing}
         return System(
             source=self.source,
             statements=tuple(self.statements),
             variables=tuple(self.variables),
             rates=tuple(clear_nested_ratios(rates.values(), self.variables, densities)),
             parameters={k: self._expand(s.values[0], s) for k, s in self.parameters.items()},
-            definitions={k: values[k] for k, s in self.named.items() if s.kind != "function"},
+            definitions=definitions,
+            constants=constants,
             initial={
                 name: self._constant(s.values[0], s, "a starting value")
                 for name, s in self._by_name("initial").items()
@@ -223,4 +253,5 @@ class _Assembly:
             outputs=self._listed("output"),
             windows=self._windows(),
             until=self._constant(until.values[0], until, "until") if until else None,
+            doubts=doubts_in(self.source, self.statements, self.variables, constants),
         )

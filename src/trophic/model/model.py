@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from functools import cached_property
@@ -91,7 +92,8 @@ class Model:
                 raise unknown_name("parameter", name, [*known, *system.constants])
             changed[name] = finite_number(value, name)
         if changed.keys() - known.keys():
-            return parse_source(_with_values_written(system, changed), system.source.name)
+            text = _with_values_written(system, changed)
+            return Model(Anatomy(assemble(dataclasses.replace(system.source, text=text))))
         return Model(Anatomy(system, changed))
 
     def to_latex(self) -> str:
@@ -99,13 +101,16 @@ class Model:
         return system_latex(anatomy(parse(self.text) if self._anatomy.changed else self).system)
 
     def save(self, path: PathLike) -> None:
-        """Write the model's text to a file, or an XPPAUT file if the name ends in `.ode`."""
+        """Write the model's text to a file, or an XPPAUT file if the name ends in `.ode`.
+
+        It never replaces the file that the model was read from.
+        """
         suffix, text = Path(path).suffix.lower(), self.text
         if suffix == ".r":
             raise InputError(f"Cannot write {path}: R is only read. Write .model or .ode.")
         if suffix == ".ode":
             text = to_ode(self._anatomy)
-        write_atomically(path, text.rstrip("\n") + "\n")
+        write_atomically(path, text.rstrip("\n") + "\n", self._anatomy.system.source.paths)
 
     def _identity(self) -> tuple[object, ...]:
         values = (frozenset(self.parameters.items()), frozenset(self.initial.items()))
@@ -138,6 +143,13 @@ def anatomy(model: Model) -> Anatomy:
 def with_system(model: Model, system: System) -> Model:
     """Other equations with the same values. Its `text` is still that of `model`."""
     return Model(Anatomy(system, anatomy(model).changed))
+
+
+def with_origin(model: Model, paths: tuple[str, ...], notes: tuple[str, ...]) -> Model:
+    """The same model, knowing the file that it was read from and what was guessed there."""
+    system = anatomy(model).system
+    source = dataclasses.replace(system.source, paths=paths, notes=notes)
+    return with_system(model, dataclasses.replace(system, source=source))
 
 
 def _with_values_written(system: System, changed: Mapping[str, float]) -> str:

@@ -42,6 +42,7 @@ class System:
     rates: tuple[Expr, ...]
     parameters: dict[str, Expr]  # each with its value as written, exactly
     definitions: dict[str, Expr]  # totals too
+    constants: dict[str, Expr]  # the definitions that depend on parameters alone
     initial: dict[str, Expr]
     ranges: dict[str, tuple[Expr, Expr]]
     events: tuple[Event, ...]
@@ -55,6 +56,12 @@ class System:
     outputs: tuple[str, ...]  # definitions that a simulation reports
     windows: dict[str, tuple[Expr, Expr]]  # for drawing only
     until: Expr | None
+    doubts: tuple[str, ...]  # where the text may not say what its author meant
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the reader of any result should know about how the model was read."""
+        return (*self.source.notes, *self.doubts)
 
     @cached_property
     def depends_on_time(self) -> bool:
@@ -68,14 +75,6 @@ class System:
     def delays(self) -> tuple[Expr, ...]:
         """The distinct delay(variable, lag) terms."""
         return tuple(part for part in walk(self.rates) if part.op == "delay")
-
-    @cached_property
-    def constants(self) -> dict[str, Expr]:
-        """The definitions that depend on parameters alone."""
-        changing = {TIME, *self.variables}
-        return {
-            k: value for k, value in self.definitions.items() if not names_in([value]) & changing
-        }
 
     @cached_property
     def structure(self) -> tuple[object, ...]:

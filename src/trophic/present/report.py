@@ -20,12 +20,14 @@ def data_address(image: bytes) -> str:
 
 
 def _typeset(latex: str) -> str | None:
-    from matplotlib import mathtext, rc_context
+    from matplotlib import mathtext
     from matplotlib.font_manager import FontProperties
+
+    from trophic.present.style import house_style
 
     image = io.BytesIO()
     try:
-        with rc_context({"mathtext.fontset": "stix", "savefig.transparent": True}):
+        with house_style(mathtext_fontset="stix", savefig_transparent=True):
             mathtext.math_to_image(f"${latex}$", image, FontProperties(size=14), format="svg")
     except (ValueError, RecursionError):
         return None

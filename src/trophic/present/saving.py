@@ -5,12 +5,13 @@ from __future__ import annotations
 import importlib
 import io
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from trophic.errors import InputError
-from trophic.files import PathLike, write_atomically
+from trophic.files import PathLike, check_writable, write_atomically
 from trophic.results import Result
 
 if TYPE_CHECKING:
@@ -21,16 +22,13 @@ FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 SUFFIXES = (".html", *FIGURE_SUFFIXES, ".csv", ".json")
 
 
-def check_destination(path: PathLike) -> str:
+def check_destination(path: PathLike, inputs: Iterable[PathLike] = ()) -> str:
     """The suffix of a path that a result can be written to. Call it before any long work."""
-    target = Path(path)
-    if target.suffix.lower() not in SUFFIXES:
+    check_writable(path, inputs)
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
         raise InputError(f"Cannot write {path}: its name must end in one of {', '.join(SUFFIXES)}.")
-    if not target.parent.is_dir():
-        raise InputError(
-            f"Cannot write {path}: there is no folder {target.parent}. Create it first."
-        )
-    return target.suffix.lower()
+    return suffix
 
 
 def as_json(result: Result) -> str:
@@ -85,7 +83,7 @@ def as_html(result: Result) -> str:
 
 
 def save(result: Result, path: PathLike, **plot_options: Any) -> None:
-    suffix = check_destination(path)
+    suffix = check_destination(path, result._inputs)
     if suffix in FIGURE_SUFFIXES:
         write_atomically(path, image_bytes(result.plot(**plot_options), suffix))
     else:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import io
 import textwrap
+import threading
 import unicodedata
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
@@ -55,8 +56,21 @@ _SETTINGS: Any = {
 }
 
 
-def house_style() -> AbstractContextManager[None]:
-    return mpl.rc_context(_SETTINGS)
+# Matplotlib's settings are global. Two threads that each put back what they found would leave ours.
+_SETTINGS_LOCK = threading.RLock()
+
+
+@contextmanager
+def house_style(**further: Any) -> Iterator[None]:
+    """Only our own keys are put back, so that a user's change to another is not undone."""
+    settings = _SETTINGS | {key.replace("_", "."): value for key, value in further.items()}
+    with _SETTINGS_LOCK:
+        before = {key: mpl.rcParams[key] for key in settings}
+        try:
+            mpl.rcParams.update(settings)
+            yield
+        finally:
+            mpl.rcParams.update(before)
 
 
 class _Figure(Figure):

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from trophic.errors import InputError, listed
-from trophic.progress import announce
-from trophic.tables.cells import Cell, as_label, as_number, folded, is_missing, is_number, is_value
-from trophic.tables.sheets import Row, Sheet
+from trophic.progress import note
+from trophic.tables.cells import Cell, as_label, folded, is_missing, is_number, is_value
+from trophic.tables.sheet import Row, Sheet, check_size, rows_named
+from trophic.tables.summaries import summary_rows, sums_the_rest
 
 _ROWS_SEARCHED = 300
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|median|sd|se):?")
+_REMARKS = re.compile("notes?|comments?|remarks?")
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 
 
@@ -76,23 +76,25 @@ def _first_data_row(rows: Sequence[Sequence[Cell]]) -> int:
     return holding[0]
 
 
-def _sums_the_rest(rows: list[Row]) -> bool:
-    """Whether the last row is an unlabelled row of totals."""
-    sums = 0
-    for column, cell in enumerate(rows[-1][1] if len(rows) > 4 else ()):
-        if is_number(cell):
-            above = [cells[column] for _, cells in rows[:-1] if column < len(cells)]
-            total = sum(as_number(value, ".") for value in above if is_number(value))
-            if not math.isclose(total, as_number(cell, "."), rel_tol=1e-9):
-                return False
-            sums += total != 0
-    return sums > 1
-
-
 def _skip(sheet: Sheet, rows: Sequence[Row], what: str) -> None:
     if rows:
-        numbers = listed((str(number) for number, _ in rows), 8)
-        announce(f"{sheet.name}: skipped row{'s' * (len(rows) > 1)} {numbers} ({what}).")
+        note(f"{sheet.name}: skipped {rows_named([number for number, _ in rows])} ({what}).")
+
+
+def _without_summaries(sheet: Sheet, rows: list[Row]) -> list[Row]:
+    found, doubtful = summary_rows(rows)
+
+    def quoted(labels: Mapping[int, Cell]) -> str:
+        return listed(f"'{as_label(label)[:30]}'" for label in dict.fromkeys(labels.values()))
+
+    _skip(sheet, [rows[index] for index in found], f"summaries: {quoted(found)}")
+    if doubtful:
+        note(
+            f"{sheet.name}: {quoted(doubtful)} is taken for a name, and "
+            f"{rows_named([rows[index][0] for index in doubtful])} for data. "
+            "To leave rows out, pass --where COLUMN!=TEXT."
+        )
+    return [row for index, row in enumerate(rows) if index not in found]
 
 
 def _data_rows(sheet: Sheet, header: list[Cell], rows: list[Row]) -> list[Row]:
@@ -105,28 +107,69 @@ def _data_rows(sheet: Sheet, header: list[Cell], rows: list[Row]) -> list[Row]:
         _skip(sheet, [rows.pop(0)], "units, or no values")
     while rows:
         cells = [cell for cell in rows[-1][1] if cell != ""]
-        if _SUMMARY.fullmatch(folded(cells[0])) and rows[0][1][0] != rows[-1][1][0]:
-            _skip(sheet, [rows.pop()], f"'{cells[0]}'")
-        elif not any(map(is_value, cells)) and not all(map(is_missing, cells[1:] or "x")):
-            _skip(sheet, [rows.pop()], "text below the table")
-        else:
+        if any(map(is_value, cells)) or all(map(is_missing, cells[1:] or "x")):
             break
-    if _sums_the_rest(rows):
+        _skip(sheet, [rows.pop()], "text below the table")
+    rows = _without_summaries(sheet, rows)
+    if sums_the_rest(rows):
         _skip(sheet, [rows.pop()], "the totals of the rows above")
     return rows
 
 
-def _has_row_names(sheet: Sheet, width: int, rows: list[Row]) -> bool:
-    """R writes a first column of row names with no name above it."""
-    if not all(len(cells) == width + 1 and cells[-1] != "" for _, cells in rows):
-        return False
+def _has_row_names(
+    sheet: Sheet, header: list[Cell], rows: list[Row], wanted: Sequence[str]
+) -> bool:
+    """R writes a first column of row names with no name above it.
+
+    If the last column is empty, that looks just like a separator at the end of each row.
+    """
     first = [cells[0] for _, cells in rows]
+    if len(set(first)) < len(rows) or any(len(cells) != len(header) + 1 for _, cells in rows):
+        return False
     counts_up = first == [str(i + 1) for i in range(len(rows))]
-    return counts_up or (sheet.separator in ("\t", " ") and len(set(first)) == len(rows))
+    if any(cells[-1] != "" for _, cells in rows):
+        # Between commas, the extra cell may be a decimal comma's.
+        named = not any(map(is_number, first))
+        return sheet.quotes_first or counts_up or named or sheet.separator != ","
+    if any(len(header) - 1 in matching_columns(name, header) for name in wanted):
+        return False
+    whole = all(as_label(cell).isdecimal() for cell in first)
+    remarks = _REMARKS.match(folded(header[-1])) and all(is_value(cells[-2]) for _, cells in rows)
+    if (whole and sheet.quotes_first) or remarks:
+        return True
+    if counts_up:
+        note(
+            f"{sheet.name}: every row ends in an extra separator. If instead the first cells are "
+            "R's row names, the columns are misread: save it with row.names = FALSE."
+        )
+    return False
 
 
-def header_and_rows(sheet: Sheet, header_index: int) -> tuple[list[str], list[Row]]:
-    """The column names, and the data rows at one width. What is skipped is announced."""
+def _check_widths(sheet: Sheet, rows: list[Row], width: int) -> None:
+    faulty = [
+        (number, len(cells))
+        for number, cells in rows
+        if _filled(cells[width:]) or (sheet.separator == " " and len(cells) < width)
+    ]
+    if not faulty:
+        return
+    mend = {
+        ",": "Put quotes around a value that holds a comma, or write decimals with points.",
+        " ": "Write NA for a missing value, and put quotes around text with spaces.",
+    }.get(sheet.separator, "Remove the extra value, or give its column a name.")
+    if len(faulty) == len(rows) > 1:
+        mend += " If R wrote the table, save it with row.names = FALSE."
+    others = f" Mend {rows_named([n for n, _ in faulty[1:]])} too." if faulty[1:] else ""
+    raise InputError(
+        f"{sheet.name}, row {faulty[0][0]}: it has {faulty[0][1]} values, "
+        f"but the table has {width} columns. {mend}{others}"
+    )
+
+
+def header_and_rows(
+    sheet: Sheet, header_index: int, wanted: Sequence[str]
+) -> tuple[list[str], list[Row]]:
+    """The column names, and the data rows at one width. What is skipped is noted."""
     if not sheet.rows:
         raise InputError(f"{sheet.name} is empty. Save the table again.")
     if header_index < 0:
@@ -135,26 +178,19 @@ def header_and_rows(sheet: Sheet, header_index: int) -> tuple[list[str], list[Ro
     else:
         above, rows = sheet.rows[:header_index], sheet.rows[header_index + 1 :]
         header = _uncommented(sheet.rows[header_index][1], sheet.separator)
-    if not sheet.has_header:
-        _skip(sheet, [row for row in above if not _is_comment(row[1])], "above the table")
-        rows = _data_rows(sheet, header, rows)
+    _skip(sheet, [row for row in above if not _is_comment(row[1])], "above the table")
+    rows = _without_summaries(sheet, rows) if sheet.has_header else _data_rows(sheet, header, rows)
     if not rows:
         raise InputError(f"{sheet.name} has no rows of data. Check that the whole table was saved.")
-    if header and sheet.separator and _has_row_names(sheet, len(header), rows):
+    if header and sheet.separator and _has_row_names(sheet, header, rows, wanted):
+        note(f"{sheet.name}: the first column has no name, and is taken as R's row names.")
         header = ["", *header]
     width = len(header) or len(rows[0][1])
     if not sheet.separator:
         width = max(width, *(len(cells) for _, cells in rows))
-    for number, cells in rows:
-        if _filled(cells[width:]) or (sheet.separator == " " and len(cells) < width):
-            mend = {
-                ",": "Put quotes around a value that holds a comma, or write decimals with points.",
-                " ": "Write NA for a missing value, and put quotes around text with spaces.",
-            }.get(sheet.separator, "Remove the extra value, or give its column a name.")
-            raise InputError(
-                f"{sheet.name}, row {number}: it has {len(cells)} values, "
-                f"but the table has {width} columns. {mend}"
-            )
-        cells.extend([""] * (width - len(cells)))
+    check_size(sheet.name, width * len(rows))
+    _check_widths(sheet, rows, width)
+    for _, cells in rows:
+        cells[:] = [*cells, *[""] * (width - len(cells))][:width]
     names = [*map(as_label, header), *[""] * (width - len(header))]
     return [name or f"column{i + 1}" for i, name in enumerate(names)], rows

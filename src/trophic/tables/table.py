@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from trophic.arrays import Array
 from trophic.errors import InputError, listed, printable, unknown_name
-from trophic.progress import announce
+from trophic.progress import note
 from trophic.tables import cells
 from trophic.tables.layout import header_and_rows, header_score, matching_columns
-from trophic.tables.sheets import Row, read_sheets
+from trophic.tables.sheet import Row, Sheet, rows_named
+from trophic.tables.sources import read_sheets
 
 MAX_GROUPS = 200
 
@@ -27,8 +30,34 @@ class Table:
     names: list[str]
     rows: list[Row]
     separator: str
+    # The positions of the columns that have been asked for, here or in a part of this table
+    used: set[int] = field(default_factory=set)
+    _faults: list[list[str]] = field(default_factory=list)
+
+    def has(self, column: str) -> bool:
+        return bool(matching_columns(cells.tidy(column), self.names))
+
+    def only(self, kept: Array) -> Table:
+        return replace(self, rows=list(compress(self.rows, kept)))
+
+    def unused(self) -> list[str]:
+        """The columns that hold something, and that nothing has asked for."""
+        return [
+            name
+            for i, name in enumerate(self.names)
+            if i not in self.used and any(row[i] != "" for _, row in self.rows)
+            if name != "column1" or self.names[1:2] == ["column2"]  # R's row names
+        ]
+
+    def note_unused(self) -> None:
+        if names := self.unused():
+            note(printable(f"{self.source}: columns not used: {listed(names, 30)}."))
 
     def index(self, column: str) -> int:
+        self.used.add(index := self._position(column))
+        return index
+
+    def _position(self, column: str) -> int:
         found = matching_columns(cells.tidy(column), self.names)
         if len(found) == 1:
             return found[0]
@@ -45,16 +74,34 @@ class Table:
         """The error for a fault in the data row of that index."""
         return InputError(printable(f"{self.source}, row {self.rows[row][0]}: {cause}"))
 
-    def refuse(self, faulty: Array, values: Array, cause: str) -> None:
-        """Raise for the first faulty row, with its value in place of {} in `cause`."""
-        if faulty.any():
-            row = int(np.argmax(faulty))
-            raise self.error(row, cause.replace("{}", f"{values[row]:.10g}", 1))
+    @contextmanager
+    def checking(self) -> Iterator[None]:
+        """Hold back what `refuse` finds, so that every faulty row is named at once."""
+        self._faults.append(faults := [])
+        try:
+            yield
+        except InputError as error:
+            faults.append(str(error))
+        finally:
+            self._faults.pop()
+        if faults:
+            raise InputError("\n".join(dict.fromkeys(faults)))
+
+    def refuse(self, faulty: Array, values: Sequence[Any] | Array, cause: str) -> None:
+        """Raise for the faulty rows, with the first one's value in place of {} in `cause`."""
+        if not faulty.any():
+            return
+        row = int(np.argmax(faulty))
+        value = values[row][:40] if isinstance(values[row], str) else f"{values[row]:.10g}"
+        others = faulty & (np.arange(len(faulty)) > row)
+        more = f" The same goes for {self.row_numbers(others)}." if others.any() else ""
+        error = self.error(row, cause.replace("{}", value, 1) + more)
+        if not self._faults:
+            raise error
+        self._faults[-1].append(str(error))
 
     def row_numbers(self, chosen: Array) -> str:
-        """Such as 'rows 3, 8'."""
-        numbers = [str(self.rows[i][0]) for i in np.flatnonzero(chosen)]
-        return f"row{'s' * (len(numbers) > 1)} {listed(numbers, 10)}"
+        return rows_named([self.rows[i][0] for i in np.flatnonzero(chosen)])
 
     def _cells(self, column: str) -> list[cells.Cell]:
         index = self.index(column)
@@ -71,19 +118,18 @@ class Table:
 
     def numbers(self, column: str) -> Array:
         values = self._cells(column)
-        known: dict[cells.Cell, float] = {}
         mark = self._decimal_mark(column, values)
-        for row, cell in enumerate(values):
-            if cell in known or cells.is_missing(cell):
-                continue
-            known[cell] = cells.as_number(cell, mark) if cells.is_number(cell) else math.inf
-            if not abs(known[cell]) < 1e100:
-                raise self.error(
-                    row,
-                    f"'{cells.as_label(cell)[:40]}' in column '{column}' is not a usable number. "
-                    "Write a plain number, or NA if it is missing.",
-                )
-        return np.array([known.get(cell, math.nan) for cell in values])
+        known = {
+            cell: cells.as_number(cell, mark) if cells.is_number(cell) else math.inf
+            for cell in set(values)
+            if not cells.is_missing(cell)
+        }
+        found = np.array([known.get(cell, math.nan) for cell in values])
+        cause = "is not a usable number. Write a plain number, or NA if it is missing."
+        self.refuse(
+            faulty := np.abs(found) >= 1e100, values, f"'{{}}' in column '{column}' {cause}"
+        )
+        return np.where(faulty, math.nan, found)
 
     def _decimal_mark(self, column: str, values: Sequence[cells.Cell]) -> str:
         doubtful = [
@@ -121,15 +167,14 @@ class Table:
                 for day_first in (True, False)
             ]
         readings.sort(key=lambda reading: sum(value is None for value in reading.values()))
-        for row, value in readings[0].items():
-            if value is None:
-                cause = f"'{texts[row][:40]}' in column '{column}' is not a date or time like the"
-                raise self.error(row, f"{cause} others. Write dates as 2024-01-31.")
+        faulty = np.array([readings[0].get(i, 0.0) is None for i in range(len(values))])
+        cause = "is not a date or time like the others. Write dates as 2024-01-31."
+        self.refuse(faulty, values, f"'{{}}' in column '{column}' {cause}")
         if readings[-1] != readings[0] and None not in readings[-1].values():
             row = next(i for i in texts if readings[0][i] != readings[-1][i])
             cause = f"'{texts[row]}' in column '{column}' could have its day or its month first."
             raise self.error(row, f"{cause} Write dates as 2024-01-31.")
-        return np.array([readings[0].get(i, math.nan) for i in range(len(values))]), kind
+        return np.array([readings[0].get(i, math.nan) for i in range(len(values))], float), kind
 
     def groups(self, labels: Array) -> list[str]:
         """The distinct labels, in order of appearance."""
@@ -142,7 +187,7 @@ class Table:
         spellings: dict[str, str] = {}
         for name in names:
             if (other := spellings.setdefault(cells.folded(name), name)) != name:
-                announce(f"{self.source}: '{other}' and '{name}' are taken as different groups.")
+                note(f"{self.source}: '{other}' and '{name}' are taken as different groups.")
         return names
 
 
@@ -151,18 +196,41 @@ def _plain_number(cell: cells.Cell) -> cells.Cell:
     return cell.removesuffix(".0") if isinstance(cell, str) else cell
 
 
-def read_table(data: Any, wanted: Iterable[str]) -> Table:
+def _named_sheet(sheets: list[Sheet], title: str) -> Sheet:
+    titles = [sheet.title for sheet in sheets]
+    if not titles[0]:
+        raise InputError(
+            f"{sheets[0].name} is no workbook, so it has no sheets. Leave out --sheet."
+        )
+    for key in (str, lambda text: cells.folded(cells.tidy(text))):
+        if key(title) in (keys := list(map(key, titles))):
+            return sheets[keys.index(key(title))]
+    if title.isdecimal() and len(title) < 9 and 0 < int(title) <= len(sheets):
+        return sheets[int(title) - 1]
+    raise unknown_name("sheet", title, titles)
+
+
+def _likeliest_sheet(sheets: list[Sheet], names: Sequence[str]) -> Sheet:
+    """The first with the most of the wanted columns. Any that can be seen comes before."""
+    counts = [header_score(sheet, names)[0] for sheet in sheets]
+    holding = [sheet for sheet, count in zip(sheets, counts, strict=True) if count == max(counts)]
+    chosen = max(holding, key=lambda s: (not s.hidden, 0 if max(counts) else len(s.rows)))
+    if others := [s.title + " (hidden)" * s.hidden for s in sheets if s is not chosen and s.rows]:
+        note(
+            f"Read {chosen.name}{', which is hidden' * chosen.hidden}, and not {listed(others)}. "
+            "To choose, pass --sheet."
+        )
+    return chosen
+
+
+def read_table(data: Any, wanted: Iterable[str], sheet: str | None = None) -> Table:
     """Read a file, a DataFrame or a mapping of columns.
 
-    The names of the `wanted` columns help to find the sheet and its header.
+    The names of the `wanted` columns help to find the header, and the sheet if none is named.
     """
-    names = [cells.tidy(name) for name in wanted]
-    sheets = read_sheets(data)
-    scores = [header_score(sheet, names) for sheet in sheets]
-    most = max(count for count, _ in scores)
-    holding = [i for i, (count, _) in enumerate(scores) if count == most]
-    chosen = holding[0] if most else max(holding, key=lambda i: len(sheets[i].rows))
-    sheet = sheets[chosen]
-    if len(holding) > 1:
-        announce(f"Read {sheet.name}. To read another sheet, move it to the front.")
-    return Table(sheet.name, *header_and_rows(sheet, scores[chosen][1]), sheet.separator)
+    names, sheets = [cells.tidy(name) for name in wanted], read_sheets(data)
+    chosen = _likeliest_sheet(sheets, names) if sheet is None else _named_sheet(sheets, str(sheet))
+    for remark in chosen.remarks:
+        note(f"{chosen.name}: {remark}")
+    header, rows = header_and_rows(chosen, header_score(chosen, names)[1], names)
+    return Table(chosen.name, header, rows, chosen.separator)

@@ -25,6 +25,8 @@ def command(
     """Find every steady state, cycle and attractor."""
     loaded = options.load_model(model, settings)
     if return_map:
-        deliver(lambda: trophic.return_map(loaded, show[0] if show else None), out, as_json)
+        deliver(
+            lambda: trophic.return_map(loaded, show[0] if show else None), [loaded], out, as_json
+        )
     else:
-        deliver(lambda: trophic.analyze(loaded), out, as_json, variables=show, log=log)
+        deliver(lambda: trophic.analyze(loaded), [loaded], out, as_json, variables=show, log=log)

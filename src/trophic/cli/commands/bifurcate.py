@@ -43,6 +43,7 @@ def command(
     loaded, ranges = options.load_model(model, settings), _read_ranges(vary)
     deliver(
         lambda: trophic.bifurcate(loaded, ranges),
+        [loaded],
         out,
         as_json,
         kind=plot,

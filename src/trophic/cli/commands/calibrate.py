@@ -51,6 +51,8 @@ def command(
     errors: Annotated[
         str | None, typer.Option(metavar="NAME", help="normal, lognormal or poisson.")
     ] = None,
+    sheet: shared.Sheet = None,
+    where: shared.Where = None,
     seed: shared.Seed = 0,
     save: model_files.Save = None,
     plot: Annotated[Literal["curves", "residuals"], options.PLOT] = "curves",
@@ -60,8 +62,8 @@ def command(
 ) -> None:
     """Fit a model to time series."""
     loaded = options.load_model(model, settings)
-    model_files.check_destination(save)
-    result = deliver(
+    model_files.check_destination(save, [loaded, *data])
+    deliver(
         lambda: trophic.calibrate(
             loaded,
             data,
@@ -75,9 +77,12 @@ def command(
             bounds=shared.read_bounds(bounds),
             errors=errors,
             seed=seed,
+            sheet=sheet,
+            where=where,
         ),
+        [loaded, *data],
         out,
         as_json,
+        lambda result: model_files.by_path(save, [(s.name or "", s.model) for s in result.series]),
         kind=plot,
     )
-    model_files.save_models(save, [(one.name or "", one.model) for one in result.series])

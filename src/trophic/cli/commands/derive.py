@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,8 +9,9 @@ import typer
 
 import trophic
 from trophic.cli import options
-from trophic.cli.output import deliver
+from trophic.cli.output import deliver, files_of
 from trophic.errors import InputError
+from trophic.files import check_writable
 
 
 def command(
@@ -31,14 +31,14 @@ def command(
     loaded = options.load_model(model, settings)
     if save is not None and not (save.name and save.parent.is_dir()):
         raise InputError(f"--save {save}: give the start of a file name in a folder that exists.")
-    result = deliver(
+    if save is not None:
+        check_writable(f"{save}-full.model", files_of(loaded))
+    deliver(
         lambda: trophic.derive(loaded, seconds=seconds),
+        [loaded],
         out,
         as_json,
+        lambda result: {Path(f"{save}-{r.name}.model"): r.model for r in result.reductions if save},
         kind=plot,
         log=bool(log),
     )
-    for reduction in result.reductions if save else ():
-        path = f"{save}-{reduction.name}.model"
-        reduction.model.save(path)
-        print(f"Wrote {path}", file=sys.stderr)

@@ -23,7 +23,7 @@ Threads = Annotated[int | None, typer.Option(metavar="N", help="Cores to use; by
 
 
 def read_levels(below: list[str] | None) -> dict[str, float] | None:
-    pairs = [options.split_pair(text, "--below", "N=0.01") for text in below or []]
+    pairs = options.read_pairs(below, "--below", "N=0.01").items()
     return {name: options.read_number(level, f"--below {name}") for name, level in pairs} or None
 
 
@@ -62,6 +62,7 @@ def command(
             max_step=max_step,
             threads=threads,
         ),
+        [loaded],
         out,
         as_json,
         kind=plot,

@@ -8,6 +8,7 @@ import typer
 
 import trophic
 from trophic.cli import options
+from trophic.cli.output import announce_notes
 
 
 def command(
@@ -24,4 +25,6 @@ def command(
     ] = False,
 ) -> None:
     """Play with a model in the browser: sliders, phase plane and bifurcations."""
-    trophic.explore(options.load_model(model, settings), port=port, browser=not no_browser)
+    loaded = options.load_model(model, settings)
+    announce_notes()
+    trophic.explore(loaded, port=port, browser=not no_browser)

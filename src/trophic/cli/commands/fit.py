@@ -22,4 +22,10 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Fit functional responses to feeding trials."""
-    deliver(lambda: trophic.fit(**trials, seed=seed, bootstrap=bootstrap), out, as_json, kind=plot)
+    deliver(
+        lambda: trophic.fit(**trials, seed=seed, bootstrap=bootstrap),
+        [trials["data"]],
+        out,
+        as_json,
+        kind=plot,
+    )

@@ -13,6 +13,7 @@ import trophic
 from trophic.cli import options
 from trophic.cli.output import json_text
 from trophic.errors import InputError, printable
+from trophic.files import check_writable
 
 
 class WebResponse(StrEnum):
@@ -26,11 +27,12 @@ def _read_attack(path: Path) -> Any:
     import pandas as pd
 
     from trophic.tables.cells import is_missing, is_number
-    from trophic.tables.sheets import read_sheets
+    from trophic.tables.sources import read_sheets
     from trophic.tables.table import read_table
 
+    sheet = max(read_sheets(path), key=lambda one: (bool(one.rows), not one.hidden))
     # A first row with no numbers is the header, however many cells below it are empty.
-    rows = [cells for _, cells in read_sheets(path)[0].rows if str(cells[0])[:1] != "#"]
+    rows = [cells for _, cells in sheet.rows if str(cells[0])[:1] != "#"]
     header = [str(cell) for row in rows[:1] if not any(map(is_number, row)) for cell in row if cell]
     table = read_table(path, header if len(header) > 1 else ())
     firsts = [cells[0] for _, cells in table.rows]
@@ -50,7 +52,7 @@ def _read_attack(path: Path) -> Any:
 
 
 def _read_values(settings: list[str] | None) -> dict[str, Any]:
-    pairs = [options.split_pair(setting, "--set", "K=5") for setting in settings or []]
+    pairs = options.read_pairs(settings, "--set", "K=5").items()
     return {
         name: [options.read_number(part, f"--set {name}") for part in text.split(",")]
         for name, text in pairs
@@ -81,6 +83,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Build a food web's model from a table of attack rates."""
+    if out is not None:
+        check_writable(out, [attack])
     model = trophic.food_web(_read_attack(attack), _read_values(settings), response=response.value)
     if as_json:
         print(json_text("food_web", {"variables": model.variables, "model": model.text}))

@@ -23,6 +23,6 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Reproduce the literature: figures, their scripts, and each claim checked."""
-    result = deliver(lambda: trophic.gallery(out, only=only or None), None, as_json)
+    result = deliver(lambda: trophic.gallery(out, only=only or None), [], None, as_json)
     if result.status == "incomplete":
         raise typer.Exit(1)

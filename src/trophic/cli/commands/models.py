@@ -9,7 +9,7 @@ import typer
 
 import trophic
 from trophic.cli import options
-from trophic.cli.output import json_text
+from trophic.cli.output import files_of, json_text
 from trophic.errors import InputError, printable
 from trophic.files import write_atomically
 
@@ -25,8 +25,10 @@ def command(
 ) -> None:
     """List the catalogue, or print one model to start from."""
     content: dict[str, object]
+    inputs = []
     if name is not None:
         model = options.load_model(name, settings)
+        inputs = files_of(model)
         content = {
             "name": name,
             "title": model.title,
@@ -46,4 +48,4 @@ def command(
     if out is None:
         print(printable(text.rstrip()))
     else:
-        write_atomically(out, text.rstrip() + "\n")
+        write_atomically(out, text.rstrip() + "\n", inputs)

@@ -43,8 +43,8 @@ def command(
     from trophic.fitting.forecast.embedding import host_model
 
     host = host_model(model, options.read_values(settings))
-    model_files.check_destination(save)
-    result = deliver(
+    model_files.check_destination(save, reads := [host, trials["data"]])
+    deliver(
         lambda: trophic.predict(
             trophic.fit(**trials, seed=seed),
             model=host,
@@ -53,8 +53,10 @@ def command(
             bootstrap=bootstrap,
             seed=seed,
         ),
+        reads,
         out,
         as_json,
+        lambda result: model_files.by_path(
+            save, [(f"{one.group or ''} {one.response}", one.model) for one in result.forecasts]
+        ),
     )
-    named = [(f"{one.group or ''} {one.response}", one.model) for one in result.forecasts]
-    model_files.save_models(save, named)

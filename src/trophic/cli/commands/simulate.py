@@ -30,6 +30,7 @@ def command(
     loaded = options.load_model(model, settings)
     result = deliver(
         lambda: trophic.simulate(loaded, until, points=points, rtol=rtol),
+        [loaded],
         out,
         as_json,
         kind=plot,

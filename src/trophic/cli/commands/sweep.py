@@ -125,6 +125,7 @@ def command(
             client=scheduler,
             checkpoint=checkpoint,
         ),
+        [loaded],
         out,
         as_json,
         show=show,

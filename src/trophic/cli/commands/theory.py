@@ -28,6 +28,7 @@ def command(
     loaded = options.load_model(model, settings)
     deliver(
         lambda: trophic.theory(loaded, enrich=enrich, seconds=seconds),
+        [loaded],
         out,
         as_json,
         kind=plot,

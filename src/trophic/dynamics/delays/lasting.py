@@ -12,10 +12,10 @@ from trophic.dynamics.conservation import (
     reduce_by_totals,
 )
 from trophic.dynamics.delays.terms import lags, past_symbols, without_delays
-from trophic.dynamics.forcing import without_idle_forcing, without_passing_events
+from trophic.dynamics.forcing import without_idle_forcing
+from trophic.dynamics.passing import what_lasts
 from trophic.errors import InputError
-from trophic.model.algebra.calculus import derivative
-from trophic.model.algebra.expression import TIME, Expr, fold, names_in, rebuild, substitute
+from trophic.model.algebra.expression import Expr, substitute
 from trophic.model.model import Model, anatomy, with_system
 
 MAX_VARIABLES = 60
@@ -23,20 +23,6 @@ MAX_VARIABLES = 60
 
 def _with_rates(model: Model, rates: list[Expr]) -> Model:
     return with_system(model, dataclasses.replace(anatomy(model).system, rates=tuple(rates)))
-
-
-def _after_the_start(model: Model) -> Model:
-    """Each if(t < tau, a, b) at its later branch. Imported models state a history that way."""
-
-    def visit(part: Expr, args: list[Expr]) -> Expr:
-        if part.op == "if" and args[0].op in ("lt", "le"):
-            gap = args[0].args[1] - args[0].args[0]
-            if names_in([gap]) <= {TIME, *model.parameters}:
-                if slope := derivative(gap, TIME).value:
-                    return args[1] if slope > 0 else args[2]
-        return rebuild(part, args)
-
-    return _with_rates(model, fold(anatomy(model).system.rates, visit))
 
 
 def lasting_model(model: Model, notes: list[str], varied: Collection[str] = ()) -> Model:
@@ -49,11 +35,7 @@ def lasting_model(model: Model, notes: list[str], varied: Collection[str] = ()) 
         )
     if anatomy(model).system.noise:
         notes.append("The noise is left out.")
-    lasting = without_idle_forcing(model, varied)
-    if anatomy(lasting).system.depends_on_time:
-        lasting = _after_the_start(lasting)
-        notes.append("Conditions on t are taken as they stand in the long run.")
-    lasting = without_passing_events(lasting, notes)
+    lasting, _ = what_lasts(without_idle_forcing(model, varied), notes, varied)
     if anatomy(lasting).system.depends_on_time or anatomy(lasting).system.events:
         raise InputError(
             "With delays, stability needs equations that do not depend on time, and no repeating "

@@ -227,4 +227,5 @@ def predict(
         forecasts=tuple(forecasts),
         responses_agree=not disagreements,
         fits=fits,
+        _inputs=fits._inputs,
     )

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from trophic.arguments import as_model, whole_number
 from trophic.errors import ComputationError, InputError, listed
+from trophic.files import real_paths
 from trophic.fitting.coordinates import checked_bounds
 from trophic.fitting.distributions import errors_named
 from trophic.fitting.series.diagnostics import identifiability, misfits
 from trophic.fitting.series.experiment import Experiment
 from trophic.fitting.series.fitted import FittedSeries, fitted_series
 from trophic.fitting.series.multistart import search
-from trophic.fitting.series.observations import SERIES_ERRORS, read_series
+from trophic.fitting.series.observations import SERIES_ERRORS, Layout, read_series
 from trophic.fitting.series.segments import Shooting
 from trophic.fitting.series.unknowns import Unknowns, checked_names
 from trophic.fitting.uncertainty import (
@@ -29,6 +30,7 @@ from trophic.fitting.uncertainty import (
 from trophic.model.algebra.expression import TIME, Expr, names_in, symbol
 from trophic.model.model import Model, anatomy
 from trophic.results import Result
+from trophic.tables.conditions import Where, conditions_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -108,6 +110,8 @@ def calibrate(
     bounds: Mapping[str, tuple[float, float]] | None = None,
     errors: str | None = None,
     seed: int = 0,
+    sheet: str | None = None,
+    where: Where = None,
 ) -> Calibration:
     """Fit a model to one or several time series, by maximum likelihood.
 
@@ -115,7 +119,8 @@ def calibrate(
         model: A model, a catalogue name or a path. Its values are only a hint.
         data: A path, a DataFrame or a mapping of columns; or a list of them, one to a series.
         time: The column of times or dates.
-        observe: For each variable or definition that was measured, its column.
+        observe: For each variable or definition that was measured, its column. In a long
+            table, its label there, or a text such as `count where species=hare`.
         by: A column that tells series apart.
         window: The first and the last time to use; for dates, in days since the first.
         free: The parameters to estimate; by default all. Starting values are estimated too.
@@ -124,6 +129,7 @@ def calibrate(
         bounds: The lowest and highest value of any of them, as `{"K": (1, 50)}`.
         errors: By default lognormal, or normal if a measurement is not positive.
         seed: Of the scattered starts.
+        sheet, where: The sheet and the rows to use, as in `fit`.
 
     Each start is fitted by multiple shooting, then as one trajectory, with exact sensitivities.
     Intervals are from the profile likelihood.
@@ -135,7 +141,8 @@ def calibrate(
     columns = dict(zip(quantities, map(str, observe.values()), strict=True))
     asked = errors_named(errors, SERIES_ERRORS) if errors else None
     window = None if window is None else checked_bounds({"window": window}, ["window"])["window"]
-    series, chosen, notes = read_series(data, str(time), columns, by, window, asked)
+    layout = Layout(str(time), columns, by, window, sheet, list(map(str, conditions_of(where))))
+    series, chosen, notes = read_series(data, layout, asked)
     unknowns = Unknowns(model, series, quantities, (free, fixed, differ, bounds))
     experiment = Experiment(model, series, quantities, chosen, unknowns)
     count, size = int(experiment.counts.sum()), len(unknowns.start)
@@ -187,7 +194,10 @@ def calibrate(
             "window": window,
             "errors": chosen,
             "seed": seed,
+            "sheet": sheet,
+            "where": layout.where,
         },
+        _inputs=real_paths(sources),
         model=fitted[0].model,
         estimates=found.estimates,
         standard_errors=found.standard_errors,

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import compress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,9 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.errors import InputError, printable
+from trophic.progress import gathering_notes
+from trophic.tables.conditions import conditions_of, rows_where
+from trophic.tables.shapes import observed
 from trophic.tables.table import Table, read_table
 
 SERIES_ERRORS = ("normal", "lognormal", "poisson")
@@ -46,6 +48,15 @@ def _check_values(table: Table, values: Array, columns: Sequence[str], errors: s
             table.refuse((y < 0) | (y % 1 > 0), y, cause)
 
 
+def _joined(t: Array, values: Array) -> tuple[Array, Array]:
+    """Rows of one time that measure different things, as in a long table, become one."""
+    values, kept = values.copy(), np.ones(len(t), bool)
+    for k in np.flatnonzero(t[1:] == t[:-1]).tolist():
+        if (np.isnan(values[k]) | np.isnan(values[k + 1])).all():
+            values[k + 1], kept[k] = np.fmax(values[k], values[k + 1]), False
+    return t[kept], values[kept]
+
+
 def _split(
     table: Table, name: str | None, t: Array, values: Array, by: str | None, notes: list[str]
 ) -> list[Series]:
@@ -62,46 +73,70 @@ def _split(
     found = []
     for label in table.groups(labels[kept]) if by else [name]:
         rows = np.flatnonzero(kept & (labels == label))
-        if (np.diff(t[rows]) < 0).any() and len(set(t[rows])) < len(rows) and not by:
+        measured = [t[rows][~np.isnan(y)] for y in values[rows].T]
+        if not by and any((np.diff(x) < 0).any() and len(set(x)) < len(x) for x in measured):
             notes.append("Times repeat, and are taken as samples of one run. If not, pass --by.")
         rows = rows[np.argsort(t[rows], kind="stable")]
         full_name = f"{name}/{label}" if name and by else label
         if t[rows[0]] == t[rows[-1]]:
             cause = f"the series {full_name or ''}".strip() + " has one time only."
             raise table.error(rows[0], f"{cause} It needs two or more.")
-        found.append(Series(full_name, t[rows], values[rows]))
+        found.append(Series(full_name, *_joined(t[rows], values[rows])))
     return found
 
 
+@dataclass(frozen=True)
+class Layout:
+    """Where in the tables the series are, as `calibrate` was told."""
+
+    time: str
+    observe: Mapping[str, str]
+    by: str | None
+    window: tuple[float, float] | None
+    sheet: str | None
+    where: Sequence[str]
+
+
+def _read_source(
+    source: Any, name: str | None, layout: Layout, errors: str, notes: list[str]
+) -> tuple[list[Series], str]:
+    """The series of one table, and the kind of its times."""
+    columns, conditions = list(layout.observe.values()), conditions_of(layout.where)
+    wanted = [layout.time, *columns, *filter(None, [layout.by]), *(c.column for c in conditions)]
+    table = rows_where(read_table(source, wanted, layout.sheet), conditions)
+    t, kind = table.times(layout.time)
+    if window := layout.window:
+        clock = t - np.nanmin(t) * (kind == "days")
+        inside = ~((clock < window[0]) | (clock > window[1]))
+        if not inside.any():
+            raise InputError(printable(f"{table.source} has no time in the window. Widen it."))
+        if not inside.all():
+            notes.append(f"Left out, beyond the window: {table.row_numbers(~inside)}.")
+        table, t = table.only(inside), t[inside]
+    if layout.by:
+        table.index(layout.by)
+    with table.checking():
+        values = observed(table, columns)
+        _check_values(table, values, columns, errors)
+    series = _split(table, name, t, values, layout.by, notes)
+    table.note_unused()
+    return series, kind
+
+
 def read_series(
-    data: Any,
-    time: str,
-    observe: Mapping[str, str],
-    by: str | None,
-    window: tuple[float, float] | None,
-    errors: str | None,
+    data: Any, layout: Layout, errors: str | None
 ) -> tuple[list[Series], str, list[str]]:
-    """The series, their error model, and notes on every row that is left out."""
+    """The series, their error model, and notes on all that is left out or guessed."""
     sources = list(data) if isinstance(data, list | tuple) else [data]
     if not sources:
         raise InputError("There are no data. Give a path or a DataFrame.")
-    columns = list(observe.values())
-    notes: list[str] = []
+    columns, time = list(layout.observe.values()), layout.time
     series, kinds = [], set()
-    for source, name in zip(sources, _file_names(sources), strict=True):
-        table = read_table(source, [time, *columns, *filter(None, [by])])
-        t, kind = table.times(time)
-        values = np.column_stack([table.numbers(column) for column in columns])
-        if window:
-            clock = t - np.nanmin(t) * (kind == "days")
-            inside = ~((clock < window[0]) | (clock > window[1]))
-            if not inside.any():
-                raise InputError(printable(f"{table.source} has no time in the window. Widen it."))
-            table = replace(table, rows=list(compress(table.rows, inside)))
-            t, values = t[inside], values[inside]
-        _check_values(table, values, columns, errors or "")
-        series += _split(table, name, t, values, by, notes)
-        kinds.add(kind)
+    with gathering_notes() as notes:
+        for source, name in zip(sources, _file_names(sources), strict=True):
+            found, kind = _read_source(source, name, layout, errors or "", notes)
+            series += found
+            kinds.add(kind)
     for column, y in zip(columns, np.vstack([one.values for one in series]).T, strict=True):
         if np.isnan(y).all():
             raise InputError(printable(f"Column '{column}' has no values. Do not observe it."))

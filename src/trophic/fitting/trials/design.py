@@ -11,9 +11,12 @@ import numpy as np
 
 from trophic.arguments import positive_number
 from trophic.arrays import Array
-from trophic.errors import InputError, printable, unknown_name
+from trophic.errors import InputError, listed, printable, unknown_name
+from trophic.progress import gathering_notes
 from trophic.tables.cells import as_label, folded
+from trophic.tables.conditions import conditions_of, rows_where
 from trophic.tables.layout import matching_columns
+from trophic.tables.shapes import STACKED, columns_meant, stacked
 from trophic.tables.table import Table, read_table
 
 GROWTH_KINDS = ("exponential", "logistic")
@@ -70,18 +73,25 @@ class Columns:
     """Where in the table each quantity is, as `fit` was told."""
 
     prey: str
-    eaten: str | None
-    survivors: str | None
+    eaten: str | Sequence[str] | None
+    survivors: str | Sequence[str] | None
     predators: str | float
     duration: str | float
     by: str | None
     se: str | None
     controls: Mapping[str, Any]
+    sheet: str | None
+    where: Sequence[str]
 
-    def names(self) -> list[str]:
-        given = [getattr(self, field.name) for field in fields(self)]
-        named = [name for name in [*given, *self.controls] if isinstance(name, str)]
-        return [name for name in named if _constant(name) is None]
+    @property
+    def results(self) -> list[str]:
+        given = self.eaten or self.survivors or []
+        return [given] if isinstance(given, str) else list(given)
+
+    @property
+    def others(self) -> list[str]:
+        given = [self.prey, self.predators, self.duration, self.by, self.se, *self.controls]
+        return [name for name in given if isinstance(name, str) and _constant(name) is None]
 
 
 def _constant(given: Any) -> float | None:
@@ -119,11 +129,8 @@ def _control_rows(table: Table, controls: Mapping[str, Any]) -> Array:
 
 
 def _read_counts(
-    table: Table, columns: Columns, replaced: bool, grows: bool
+    table: Table, columns: Columns, measured: str, replaced: bool, grows: bool
 ) -> tuple[Array, Array, Array]:
-    measured = columns.eaten or columns.survivors
-    if not measured or (columns.eaten and columns.survivors):
-        raise InputError("Name one column of results: --eaten, or else --survivors.")
     if replaced and (columns.survivors or grows):
         raise InputError("Prey that are replaced have no survivors or growth. Give --eaten alone.")
     if table.index(columns.prey) == table.index(measured):
@@ -134,8 +141,9 @@ def _read_counts(
     if columns.survivors:
         table.refuse(left < 0, left, "{} survivors is negative. Correct it, or write NA.")
     elif not replaced:
+        mend = f'To leave such rows out, pass --where "{measured}<={columns.prey}".'
         cause = "{} eaten is more than were offered. If prey were replaced, pass --replaced."
-        table.refuse(left < 0, eaten, cause)
+        table.refuse((left < 0) & (prey >= 0), eaten, cause + f" {mend}" * (measured != STACKED))
     if not grows and not columns.se:
         cause = "more prey are left than were offered ({} eaten). If they breed, pass --growth."
         table.refuse(eaten < 0, eaten, cause)
@@ -159,15 +167,17 @@ def _read_standard_errors(table: Table, column: str | None, notes: list[str]) ->
     return errors
 
 
-def _uninformative(table: Table, trials: Trials, background: str) -> dict[str, Array]:
-    reasons = {"no prey": trials.prey == 0, "no duration": trials.duration == 0}
+def _uninformative(
+    table: Table, prey: Array, predators: Array, duration: Array, eaten: Array, background: str
+) -> dict[str, Array]:
+    reasons = {"no prey": prey == 0, "no duration": duration == 0}
     for reason, empty in reasons.items():
         cause = f"{{}} prey were eaten with {reason}. Correct the row."
-        table.refuse(empty & (np.abs(trials.eaten) > 0), trials.eaten, cause)
+        table.refuse(empty & (np.abs(eaten) > 0), eaten, cause)
     if not background:
-        controls = trials.predators == 0
+        controls = predators == 0
         cause = "{} prey died with no predator. To estimate that loss, pass --mortality."
-        table.refuse(controls & (trials.eaten > 0), trials.eaten, cause)
+        table.refuse(controls & (eaten > 0), eaten, cause)
         reasons["no predators, and no prey lost"] = controls
     return reasons
 
@@ -188,17 +198,44 @@ def _hints(table: Table, columns: Columns) -> list[str]:
     return hints
 
 
+def _table_of(data: Any, columns: Columns) -> tuple[Table, str]:
+    """The rows that are asked for, one to a trial, and the column of their results."""
+    if not columns.results or (columns.eaten and columns.survivors):
+        raise InputError("Name one column of results: --eaten, or else --survivors.")
+    conditions = conditions_of(columns.where)
+    results = [part for name in columns.results for part in [name, *name.split(",")]]
+    wanted = [name for name in dict.fromkeys(results) if _constant(name) is None] + columns.others
+    table = read_table(data, [*wanted, *(one.column for one in conditions)], columns.sheet)
+    table = rows_where(table, conditions)
+    for name in filter(table.has, columns.others):
+        table.index(name)
+    results = columns_meant(table, columns.results)
+    return (stacked(table, results), STACKED) if len(results) > 1 else (table, results[0])
+
+
 def read_trials(
     data: Any, columns: Columns, replaced: bool, background: str
 ) -> tuple[Design, dict[str | None, Trials], list[str]]:
-    """The design, the trials of each group, and notes on every row that is left out."""
-    table = read_table(data, columns.names())
-    notes = _hints(table, columns)
-    prey, eaten, left = _read_counts(table, columns, replaced, background in GROWTH_KINDS)
-    predators = _column_or_constant(table, columns.predators, "predators", notes)
-    predators[_control_rows(table, columns.controls)] = 0
-    duration = _column_or_constant(table, columns.duration, "duration", notes)
-    errors = _read_standard_errors(table, columns.se, notes)
+    """The design, the trials of each group, and notes on all that is left out or guessed."""
+    with gathering_notes() as notes:
+        table, measured = _table_of(data, columns)
+        design, groups = _trials_in(table, columns, measured, replaced, background, notes)
+        table.note_unused()
+    return design, groups, notes
+
+
+def _trials_in(
+    table: Table, columns: Columns, measured: str, replaced: bool, background: str, notes: list[str]
+) -> tuple[Design, dict[str | None, Trials]]:
+    notes += _hints(table, columns)
+    with table.checking():
+        grows = background in GROWTH_KINDS
+        prey, eaten, left = _read_counts(table, columns, measured, replaced, grows)
+        predators = _column_or_constant(table, columns.predators, "predators", notes)
+        predators[_control_rows(table, columns.controls)] = 0
+        duration = _column_or_constant(table, columns.duration, "duration", notes)
+        errors = _read_standard_errors(table, columns.se, notes)
+        uninformative = _uninformative(table, prey, predators, duration, eaten, background)
     numbers = np.array([number for number, _ in table.rows])
     unknown = np.full(len(prey), math.nan)
     trials = Trials(
@@ -207,7 +244,7 @@ def read_trials(
     labels = table.labels(columns.by) if columns.by else np.full(len(prey), None)
     needed: Sequence[tuple[Any, Array]] = [
         (columns.prey, np.isnan(prey)),
-        (columns.eaten or columns.survivors, np.isnan(eaten)),
+        (listed(columns.results), np.isnan(eaten)),
         (columns.predators, np.isnan(predators)),
         (columns.duration, np.isnan(duration)),
         (columns.se, np.isnan(trials.standard_error) & (errors is not None)),
@@ -215,7 +252,7 @@ def read_trials(
     ]
     reasons = {f"no value in column '{name}'": rows for name, rows in needed if rows.any()}
     kept = np.ones(len(prey), bool)
-    for reason, rows in (reasons | _uninformative(table, trials, background)).items():
+    for reason, rows in (reasons | uninformative).items():
         if (rows := rows & kept).any():
             notes.append(f"Left out, with {reason}: {table.row_numbers(rows)}.")
             kept &= ~rows
@@ -230,4 +267,4 @@ def read_trials(
         individuals=not (trials.predators % 1).any(),
         survivors=bool(columns.survivors),
     )
-    return design, {name: trials[labels == name] for name in names}, notes
+    return design, {name: trials[labels == name] for name in names}

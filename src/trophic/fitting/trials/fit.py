@@ -12,6 +12,7 @@ import numpy as np
 
 from trophic.arguments import whole_number
 from trophic.errors import ComputationError, InputError, listed, printable, unknown_name
+from trophic.files import real_paths
 from trophic.fitting.coordinates import checked_bounds
 from trophic.fitting.distributions import errors_named
 from trophic.fitting.trials.bootstrap import MAX_DRAWS
@@ -29,6 +30,7 @@ from trophic.fitting.trials.hypotheses import (
 )
 from trophic.fitting.trials.selection import Study, check_groups, distinguishable, in_group, ranked
 from trophic.results import Result
+from trophic.tables.conditions import Where, conditions_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -135,12 +137,18 @@ def _cautions(design: Design, best: Fit) -> list[str]:
     return notes
 
 
+def _column_names(given: Any) -> str | list[str] | None:
+    if not isinstance(given, list | tuple):
+        return None if given is None else str(given)
+    return str(given[0]) if len(given) == 1 else list(map(str, given))
+
+
 def fit(
     data: Any,
     *,
     prey: str,
-    eaten: str | None = None,
-    survivors: str | None = None,
+    eaten: str | Sequence[str] | None = None,
+    survivors: str | Sequence[str] | None = None,
     predators: str | float = 1,
     duration: str | float = 1,
     by: str | None = None,
@@ -154,6 +162,8 @@ def fit(
     bounds: Mapping[str, tuple[float, float]] | None = None,
     bootstrap: int = 0,
     seed: int = 0,
+    sheet: str | None = None,
+    where: Where = None,
 ) -> Fits:
     """Fit functional responses to feeding trials, by maximum likelihood.
 
@@ -161,6 +171,7 @@ def fit(
         data: A path (CSV, TSV, spaces or .xlsx), a DataFrame or a mapping of columns.
         prey: The column of prey offered.
         eaten, survivors: The column of results, in total over all predators. Give one.
+            In a wide table, a list of columns, each cell of which is a trial.
         predators, duration: A column, or one number for all trials.
         by: A column of groups, to fit apart and compare.
         se: A column of standard errors, if the results are means.
@@ -174,6 +185,8 @@ def fit(
         bounds: The lowest and highest value of any parameter, as `{"q": (0, 2)}`.
         bootstrap: How many times to resample the trials and refit.
         seed: Of the bootstrap.
+        sheet: Of a workbook. By default, the first visible one that has the columns.
+        where: The rows to use, as `["site=north", "size>=20"]` or `{"site": "north"}`.
 
     Depletion, dN/dt = -P f(N), is solved exactly, as in Rosenbaum & Rall 2018. The
     search starts from many curves scaled to the data. Intervals are from the profile likelihood.
@@ -186,9 +199,19 @@ def fit(
     errors = errors_named(errors, ERRORS) if errors else None
     if se and errors not in (None, "normal"):
         raise InputError("Means with standard errors have normal errors. Leave out --errors.")
-    eaten, survivors, by, se = (None if v is None else str(v) for v in (eaten, survivors, by, se))
+    eaten, survivors = map(_column_names, (eaten, survivors))
+    by, se, sheet = (None if name is None else str(name) for name in (by, se, sheet))
     columns = Columns(
-        str(prey), eaten, survivors, predators, duration, by, se, dict(controls or {})
+        str(prey),
+        eaten,
+        survivors,
+        predators,
+        duration,
+        by,
+        se,
+        dict(controls or {}),
+        sheet,
+        list(map(str, conditions_of(where))),
     )
     design, groups, notes = read_trials(data, columns, bool(replaced), background)
     check_groups(groups)
@@ -252,4 +275,5 @@ def fit(
         type_tests=tuple(type_tests(design, groups)),
         comparisons=tuple(_comparisons(study, fits, chosen, len(asked) or 1)),
         _design=design,
+        _inputs=real_paths([data]),
     )

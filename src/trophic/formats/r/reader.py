@@ -3,39 +3,70 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 from collections import Counter
 from collections.abc import Mapping
+from functools import partial
 
 from trophic.errors import InputError, listed, unknown_name
 from trophic.formats.densities import drop_clamps, may_be_negative
 from trophic.formats.draft import NOW, Draft, too_large
-from trophic.formats.r.evaluation import Evaluator
-from trophic.formats.r.indexing import PastTheEnd
+from trophic.formats.r.events import add_events
+from trophic.formats.r.language.evaluation import Evaluator
+from trophic.formats.r.language.indexing import PastTheEnd
+from trophic.formats.r.language.symbols import Budget, Symbols
+from trophic.formats.r.language.syntax import parse_script
+from trophic.formats.r.language.values import (
+    Function,
+    List,
+    Unreadable,
+    Value,
+    Vector,
+    names_of,
+    numbers,
+    scalar,
+)
+from trophic.formats.r.notebooks import code_of
 from trophic.formats.r.results import add_outputs, check_order, labels_of, states_meant, tidy
 from trophic.formats.r.script import Candidate, Script
-from trophic.formats.r.setting import Setting, setting_of
-from trophic.formats.r.symbols import Symbols
-from trophic.formats.r.syntax import parse_script
-from trophic.formats.r.values import List, Unreadable, Value, Vector, names_of, numbers, scalar
+from trophic.formats.r.setting import Setting, is_given, setting_of
 from trophic.formats.writing import finish, supply, title_of, write
 from trophic.model.algebra.expression import ZERO, symbol
 from trophic.model.assembly import MAX_VARIABLES
 from trophic.model.language.tokens import Source
 from trophic.model.model import Model, finite_number
+from trophic.progress import note
 
 _MOST_STATES_GUESSED = 40
 
 
 def read_r(source: Source, choice: str, values: Mapping[str, float]) -> Model:
     """The model in an R script; of several, the one that `choice` names or numbers."""
+    title, skipped = title_of(source.text, source.name), list[int]()
+    if not source.name.lower().endswith(".r"):
+        source, skipped = code_of(source)
+        title = title_of("", source.name)
     script = Script(parse_script(source))
     model = _choose(script.models, choice, source.name)
-    title = title_of(source.text, source.name)
     blank = Draft(f"{title} ({model.name})" if len(script.models) > 1 else title)
+    if skipped:
+        blank.ignored["chunks that are not evaluated"] = skipped
+    if others := [] if choice else [m for m in script.models if m is not model]:
+        names = listed(f"{other.name} (line {other.place.line})" for other in others)
+        mend = f"To choose, add its name or number, as in {title_of('', source.name)}:2."
+        blank.warn(
+            model.place,
+            f"{model.name} is read, as the first that is solved, and not {names}. {mend}",
+        )
     setting = setting_of(model, script, blank)
     supplied = {str(name): finite_number(value, str(name)) for name, value in values.items()}
-    reading = _Reading(model, script, setting, blank, supplied)
-    draft = reading.draft()
+    reading = _Reading(setting, blank, supplied)
+    try:
+        draft = reading.draft()
+    except InputError:
+        if others:  # another model may be the one that is wanted
+            note(next(f"{source.name}, {warning}" for warning in blank.warnings))
+        raise
     left_over = supply(draft, {k: v for k, v in supplied.items() if k not in reading.fixed})
     states = draft.keys("variable")
     # A plane drawn well into the negative says that those values are of interest.
@@ -50,7 +81,7 @@ def read_r(source: Source, choice: str, values: Mapping[str, float]) -> Model:
 def _choose(models: list[Candidate], choice: str, file_name: str) -> Candidate:
     if not models:
         raise InputError(
-            f"{file_name} has no model. One is a function at the top of the script, such as "
+            f"{file_name} has no model. One is a function such as "
             "model <- function(t, state, parms) {...}, that returns list(c(dN, dP))."
         )
     counts = Counter(model.name for model in models)
@@ -60,11 +91,11 @@ def _choose(models: list[Candidate], choice: str, file_name: str) -> Candidate:
     }
     if chosen := (choices | by_number).get(choice or "1" * (len(models) == 1)):
         return chosen
+    if solved := [] if choice else [model for model in models if model.uses]:
+        return min(solved, key=lambda model: not model.uses[0].sure)
     if choice and choice not in counts:
         raise unknown_name("model", choice, choices)
-    lines = [
-        f"{key} (line {model.function.definition.place.line})" for key, model in choices.items()
-    ]
+    lines = [f"{key} (line {model.place.line})" for key, model in choices.items()]
     raise InputError(
         f"{file_name} has {len(models)} models: {listed(lines, 30)}. "
         f"Choose one, as in {file_name}:{next(iter(choices))}"
@@ -74,27 +105,20 @@ def _choose(models: list[Candidate], choice: str, file_name: str) -> Candidate:
 class _Reading:
     """Follows a model function, with its states and parameters as symbols."""
 
-    def __init__(
-        self,
-        model: Candidate,
-        script: Script,
-        setting: Setting,
-        blank: Draft,
-        supplied: Mapping[str, float],
-    ) -> None:
-        self.model, self.script, self.setting = model, script, setting
+    def __init__(self, setting: Setting, blank: Draft, supplied: Mapping[str, float]) -> None:
+        self.function, self.setting = setting.use.function, setting
         self.blank, self.supplied = blank, supplied
-        self.place = model.function.definition.place
+        self.place, self.budget = self.function.definition.place, Budget()
         self.fixed: set[str] = set()
 
     def _follow(self, names: tuple[str, ...]) -> tuple[Symbols, Vector, List]:
         """The derivatives and the whole returned list, for states with these names."""
         symbols, place, setting = (
-            Symbols(copy.deepcopy(self.blank), self.supplied, self.script.budget),
+            Symbols(copy.deepcopy(self.blank), self.supplied, self.budget),
             self.place,
             self.setting,
         )
-        formals = self.model.function.definition.tags
+        formals = self.function.definition.tags
         for k, name in enumerate(names, 1):
             symbols.states.append(key := f"state:{k}")
             symbols.add(
@@ -102,25 +126,36 @@ class _Reading:
             )
             if not name:
                 symbols.nameless.add(key)
-        state = Vector(tuple(map(symbol, symbols.states)), names if any(names) else ())
-        given: dict[str, Value] = {formals[0]: scalar(NOW), formals[1]: state}
-        if len(formals) > 2:
-            parms = setting.parms
-            if isinstance(parms, Unreadable):
-                # Without them a global of the same name would silently take a parameter's place.
-                raise parms.fault
-            given[formals[2]] = symbols.as_parameters(
-                parms or List(open=True), "parms", formals[2], place
-            )
-        for name, value in setting.extras.items():
-            given[name] = symbols.as_parameters(value, f"argument:{name}", name, place)
-        evaluator = Evaluator(setting.use.values, symbols, in_model=True)
-        returned = evaluator.enter(self.model.function, given)
+        symbols.lacks_parameters = setting.parms is None
+        returned = self._enter(self.function, symbols, names)
         if isinstance(returned, Unreadable):
             raise returned.fault
         if not isinstance(returned, List) or not returned.items:
             raise place.error("this function returns no list.", "End it with list(c(dN, dP)).")
         return symbols, numbers(returned.items[0], place), returned
+
+    def _enter(self, function: Function, symbols: Symbols, names: tuple[str, ...]) -> Value:
+        """What the model's function, or that of its events, gives."""
+        setting, place, (*defaults, _) = self.setting, self.place, function.definition.parts
+        state = Vector(tuple(map(symbol, symbols.states)), names if any(names) else ())
+        formals, evaluator = function.definition.tags, Evaluator(symbols)
+        evaluator.unnamed = function is not self.function
+        given: dict[str, Value] = dict(zip(formals, (scalar(NOW), state), strict=False))
+        if len(formals) > 2 and formals[2] != "...":
+            if isinstance(setting.parms, Unreadable):
+                # Without them a global of the same name would silently take a parameter's place.
+                raise setting.parms.fault
+            parms = setting.parms or List(open=True)
+            given[formals[2]] = symbols.as_parameters(parms, "parms", formals[2], place)
+        for name, default in zip(formals[3:], defaults[3:], strict=True):
+            value = setting.extras.get(name)
+            if value is None and not any(
+                part.kind in ("name", "empty") for part in default.descendants()
+            ):
+                value = evaluator.value(default, function.scope)
+            if value is not None:
+                given[name] = symbols.as_parameters(value, f"argument:{name}", name, place)
+        return evaluator.enter(function, given)
 
     def _guess_names(self) -> tuple[str, ...]:
         """With no state in the script: how many there are, and which of them dN, dP, ... name."""
@@ -137,6 +172,12 @@ class _Reading:
             for label in labels_of(rates, symbols.draft)
         ]
         used = symbols.draft.reached_from(rates.items).keys() & set(symbols.states)
+        if used and self._also_fits(count + 1):
+            if isinstance(self.setting.state, Unreadable):
+                raise self.setting.state.fault
+            self.blank.warn(
+                self.place, f"the function suits any number of states. {count} is taken."
+            )
         if not used:
             labels = labels_of(rates, symbols.draft)
             names = [
@@ -148,6 +189,29 @@ class _Reading:
                     "the script does not say what the states are.", "Add: s <- c(N = 1, P = 1)"
                 )
         return tuple(names)
+
+    def _also_fits(self, count: int) -> bool:
+        try:
+            return len(self._follow(("",) * count)[1].items) == count
+        except InputError:
+            return False
+
+    def _note_origins(self, symbols: Symbols) -> None:
+        state, use, draft = self.setting.state, self.setting.use, symbols.draft
+        origins = sorted(
+            symbols.origins | self.function.origins | (state.origins if state else set())
+        )
+        lines = [str(line) for line, doubt in origins if not doubt]
+        whose = (
+            f"the values are those of this call of {use.solver}()"
+            if use.solver
+            else "no solver is called on this model. Its values are"
+        )
+        if lines:
+            where = f"from line{'s' * (len(lines) > 1)} {listed(lines, 20)}"
+            draft.warn(use.place, f"{whose}{',' * bool(use.solver)} {where}.")
+        for line, doubt in (origin for origin in origins if origin.doubt):
+            draft.warn(dataclasses.replace(use.place, line=line), doubt)
 
     def draft(self) -> Draft:
         state = self.setting.state
@@ -175,10 +239,18 @@ class _Reading:
             spellings = [draft.entries[key].spelling for key in symbols.states]
             if unset := [name for name in spellings if f"{name}(0)" not in self.supplied]:
                 draft.warn(place, f"no state is given, so 1 is the start of {listed(unset)}.")
-        for key, window in zip(symbols.states, self.setting.windows, strict=False):
+        for position, key in enumerate(symbols.states, 1):
+            windows = self.setting.windows
+            window = windows.get(draft.entries[key].spelling) or windows.get(position) or []
             if len(window) == 2 and window[0] < window[1]:
                 draft.windows[key] = (window[0], window[1])
+        if (timed := self.setting.timed) and is_given(events := timed.arguments.get("events")):
+            follow = partial(self._enter, symbols=symbols, names=names)
+            add_events(events or Vector(), follow, symbols, timed.place)
         add_outputs(symbols, returned, place)
+        self._note_origins(symbols)
         self.fixed = {draft.entries[key].spelling for key in symbols.frozen}
+        for name, where in symbols.remembered.items():
+            draft.ignore(where, f"what is assigned to {name} with <<-")
         tidy(symbols)
         return draft

@@ -6,10 +6,11 @@ import re
 from collections import Counter
 
 from trophic.errors import Place
-from trophic.formats.draft import NOW, Draft, replace
-from trophic.formats.r.symbols import Symbols
-from trophic.formats.r.values import UNKNOWN, List, Vector, names_of
-from trophic.model.algebra.expression import ZERO, Expr, number, symbol, walk
+from trophic.formats.draft import NOW, Draft
+from trophic.formats.r.language.evaluation import MEMORY
+from trophic.formats.r.language.symbols import Symbols
+from trophic.formats.r.language.values import UNKNOWN, List, Vector, names_of
+from trophic.model.algebra.expression import ZERO, symbol, walk
 
 _DERIVATIVE = re.compile(r"(?:d[._]?)(.+?)(?:[._]?dt)?|(.+?)[._]?(?:dot|prime)")
 
@@ -76,8 +77,12 @@ def tidy(symbols: Symbols) -> None:
     """Put dN into its rate, write out what is frozen, and drop what nothing uses."""
     draft, entries = symbols.draft, symbols.draft.entries
     roots = [entries[key].value or ZERO for key in draft.keys("variable")]
-    roots += [*map(symbol, draft.outputs), *(reset.trigger for reset in draft.resets)]
-    reached = draft.reached_from(roots)
+    in_events = [x for reset in draft.resets for x in (reset.trigger, *reset.assignments.values())]
+    reached = draft.reached_from([*roots, *map(symbol, draft.outputs), *in_events])
+    for key in (key for key in reached if key.startswith(("global:", "missing:"))):
+        name = key.split(":")[2 if key.startswith("global") else 1]
+        if name in symbols.remembered:
+            raise symbols.remembered[name].error(*MEMORY)
     if UNKNOWN.name in reached:
         raise next(iter(entries.values())).place.error("a rate is NA.", "Give every rate a value.")
     for key, entry in list(entries.items()):
@@ -86,18 +91,9 @@ def tidy(symbols: Symbols) -> None:
                 del entries[key]
     users = Counter(p.name for entry in entries.values() for p in walk([entry.value or ZERO]))
     users.update(draft.outputs)
-    users.update(part.name for part in walk(reset.trigger for reset in draft.resets))
+    users.update(part.name for part in walk(in_events))
     for key in symbols.states:
         name = (entries[key].value or ZERO).name
         if name in entries and entries[name].kind == "definition" and users[name] == 1:
             entries[key].value, entries[key].place = entries[name].value, entries.pop(name).place
-    frozen: dict[Expr, Expr] = {}
-    for key in sorted(symbols.frozen & entries.keys()):
-        if key in reached:
-            draft.warn(
-                entries[key].place,
-                f"{entries[key].spelling} sets a size or an index, so it is fixed.",
-            )
-        frozen[symbol(key)] = entries.pop(key).value or number(0)
-    for entry in entries.values() if frozen else ():
-        entry.value = entry.value and replace(entry.value, frozen)
+    draft.fix([key for key in entries if key in symbols.frozen], reached)

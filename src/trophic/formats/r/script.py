@@ -1,194 +1,210 @@
-"""The script around a model: its models, its global values, and its calls of solvers."""
+"""The script around a model: its models, and the values with which it calls solvers on them."""
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
+from functools import partial
 
-from trophic.errors import InputError, Place
-from trophic.formats.draft import Draft
-from trophic.formats.r.evaluation import Evaluator
-from trophic.formats.r.symbols import Budget, Symbols
-from trophic.formats.r.syntax import Node
-from trophic.formats.r.values import Function, Scope, Unreadable, Value, Vector, match_arguments
+from trophic.errors import Place
+from trophic.formats.r.following import Follower, Frames
+from trophic.formats.r.language.syntax import Node
+from trophic.formats.r.language.values import (
+    Arguments,
+    Builtin,
+    Function,
+    Scope,
+    Unreadable,
+    Value,
+    match_arguments,
+    text_of,
+)
 
-_DESOLVE = "ode lsoda lsode lsodes lsodar vode rk rk4 euler radau dede".split()
-_PHASE_R = "deriv xlim ylim parameters"
-# The leading arguments of each solver, in order.
-SOLVERS = {
-    **dict.fromkeys(_DESOLVE, "y times func parms"),
-    **dict.fromkeys(("steady", "stode", "runsteady"), "y time func parms"),
+_METHODS = "lsoda lsode lsodes lsodar vode rk4 euler radau zvode daspk".split()
+_GRIND = {
     "run": "tmax tstep state parms odes",
-    "plane": "xmin xmax ymin ymax ... state parms odes",
+    "plane": "xmin xmax ymin ymax xlab ylab log npixels state parms odes x y",
     **dict.fromkeys(("newton", "continue"), "state parms odes"),
-    **dict.fromkeys(("flowField", "nullclines"), _PHASE_R),
+}
+_PHASE_R = {
+    **dict.fromkeys(("flowField", "nullclines"), "deriv xlim ylim parameters system"),
     "phasePortrait": "deriv ylim ystep parameters",
-    "trajectory": "deriv y0 n tlim tstep parameters",
+    "trajectory": "deriv y0 n tlim tstep parameters system",
     "numericalSolution": "deriv y0 tlim tstep parameters",
-    "stability": "deriv ystar parameters",
+    "stability": "deriv ystar parameters system",
     **dict.fromkeys(("findEquilibrium", "drawManifolds"), "deriv y0 parameters"),
 }
+# The leading arguments of each solver, in order.
+SOLVERS = {
+    **dict.fromkeys(("ode", "dede"), "y times func parms method"),
+    **dict.fromkeys((*_METHODS, "rk", "ode.1D", "ode.2D", "ode.band"), "y times func parms"),
+    **dict.fromkeys(("steady", "stode", "runsteady", "steady.1D"), "y times func parms"),
+    **_GRIND,
+    **_PHASE_R,
+}
+_ROLES = {"odes": "func", "deriv": "func", "y0": "state", "parameters": "parms"}
 _GRIND_DEFAULTS = {"func": "model", "state": "s", "parms": "p"}
-_ROLES = {"odes": "func", "deriv": "func", "y": "state", "y0": "state", "parameters": "parms"}
 _TIME_NAMES = ("t", "time", "times", "tt", "t0", "timepoint", "current_time", "tiempo", "temps")
 _READERS = ("source", "load", "attach", "assign", "list2env", "eval")
+# More passes of a loop than this that solve a model are not followed.
+_MOST_USES = 60
 
 
 @dataclass(frozen=True)
 class Use:
-    """A place that uses a model, with the script's values there. `arguments` go by their role."""
+    """A place that uses a model, with the script's values there. `arguments` go by their role.
+
+    It is not `sure` if only running the script could tell whether it is reached.
+    """
 
     place: Place
-    values: dict[str, Value]
-    arguments: dict[str, Node] = field(default_factory=dict)
+    function: Function
+    frames: Frames
+    arguments: dict[str, Value] = field(default_factory=dict)
     solver: str = ""
+    sure: bool = True
+    looped: bool = False
+
+    @property
+    def is_phase_r(self) -> bool:
+        return self.solver in _PHASE_R
 
 
 @dataclass
 class Candidate:
-    """A model function, with the calls that use it. `fallback` serves if there is none."""
+    """A model function, with the calls that use it. `fallback` serves if there is none.
+
+    `repeats` tells, of each call that is made several times, which of them is kept.
+    """
 
     name: str
     function: Function
     uses: list[Use] = field(default_factory=list)
     fallback: Use | None = None
     has_values: bool = False
+    repeats: dict[Place, str] = field(default_factory=dict)
+
+    @property
+    def place(self) -> Place:
+        return self.function.definition.place
 
 
-def _solver_arguments(code: Node) -> dict[str, Node]:
-    formals = SOLVERS[code.callee].split()
-    matched, extra = match_arguments(formals, code.parts[1:], code.tags)
-    arguments = {_ROLES.get(name, name): part for name, part in [*extra, *matched.items()]}
-    if "odes" in formals:
-        return {k: Node("name", code.place, v) for k, v in _GRIND_DEFAULTS.items()} | arguments
-    return arguments
+def _looks_like_a_model(definition: Node) -> bool:
+    if len(definition.tags) < 3 or definition.tags[0].lower() not in _TIME_NAMES:
+        return False
+    called = {part.callee for part in definition.descendants()}
+    return "list" in called and not called & SOLVERS.keys()
 
 
-def _assigned_name(target: Node) -> str:
-    while target.parts:
-        target = target.parts[target.kind == "call" and len(target.parts) > 1]
-    return target.text
+def _has_doubts(use: Use) -> bool:
+    given = [use.arguments[role] for role in ("state", "parms") if role in use.arguments]
+    return any(isinstance(v, Unreadable) or any(o.doubt for o in v.origins) for v in given)
 
 
-class Script:
-    """Goes through a script from top to bottom, keeping what plain assignments give."""
+class Script(Follower):
+    """Goes through a script from top to bottom."""
 
     def __init__(self, statements: tuple[Node, ...]) -> None:
-        self.models: list[Candidate] = []
+        super().__init__(statements)
         self.other_files: list[Place] = []
-        self.budget = Budget()
-        self._values: dict[str, Value] = {}
-        calls = [
-            part for code in statements for part in code.descendants() if part.callee in SOLVERS
-        ]
-        # Every call of a solver, inside functions too, by the name of the function that it solves.
-        self.calls: dict[str, list[Use]] = {}
-        for call in calls:
-            use = Use(call.place, {}, _solver_arguments(call), call.callee)
-            self.calls.setdefault(use.arguments.get("func", call).text, []).append(use)
+        self.calls = [p for code in statements for p in code.descendants() if p.callee in SOLVERS]
+        self._models: dict[Node, Candidate] = {}
+        self._functions: dict[Node, tuple[str, Function]] = {}
+        self._recent: list[Use] = []
         for code in statements:
-            self._follow(code)
-        for model in self.models:
+            self._follow(code, partial(self.body, code, self.top))
+        for model in self._models.values():
             self._settle(model)
+        while waiting := [f for _, f in self._functions.values() if self._hides_a_model(f)]:
+            for function in waiting:
+                self._follow(function.definition, partial(self._tried, function))
+        for model in self._models.values():
+            self._settle(model)
+            model.uses.sort(key=lambda use: not use.sure)
+        self.models = sorted(self._models.values(), key=lambda m: (m.place.line, m.place.column))
 
-    def evaluate(self, code: Node, values: dict[str, Value]) -> Value:
-        """The value of code at the top of the script, or else why it has none."""
-        try:
-            return self._evaluator(values).body(code, Scope())
-        except InputError as fault:
-            return Unreadable(fault)
+    def _hides_a_model(self, function: Function) -> bool:
+        """Whether a function that is never called defines a model, or solves one."""
+        if function.definition in self.entered:
+            return False
+        inside = list(function.definition.descendants())[1:]
+        found = any(
+            p.callee in SOLVERS or (p.kind == "function" and _looks_like_a_model(p)) for p in inside
+        )
+        if not found:
+            self.entered.add(function.definition)
+        return found
 
-    def numbers(self, code: Node | None, values: dict[str, Value]) -> list[float]:
-        """The finite numbers that code gives, or none."""
-        if code is None or not isinstance(value := self.evaluate(code, values), Vector):
-            return []
-        symbols = self._evaluator(values).symbols
-        found = [symbols.value(item, code.place) for item in value.items]
-        return found if all(map(math.isfinite, found)) else []
+    def _tried(self, function: Function) -> Value:
+        self.try_out(function)
+        return function
 
-    def _evaluator(self, values: dict[str, Value]) -> Evaluator:
-        return Evaluator(values, Symbols(Draft(""), {}, self.budget), in_model=False)
+    def _follow(self, code: Node, follow: partial[Value]) -> None:
+        """One statement. Of a call in a loop, the last pass is kept, as R is left with it."""
+        self._recent, self.cut_short = [], False
+        self.statement(code, self.top, follow)
+        self.entered.add(code)
+        sites: dict[tuple[Node, Place], list[Use]] = {}
+        for use in self._recent:
+            sites.setdefault((use.function.definition, use.place), []).append(use)
+        for (definition, place), uses in sites.items():
+            model = self._models[definition]
+            last = uses[-1].looped and not (self.cut_short or _has_doubts(uses[-1]))
+            model.uses.append(uses[-1 if last else 0])
+            if len(uses) > 1:
+                model.repeats.setdefault(place, "last" if last else "first")
 
     def _settle(self, model: Candidate) -> None:
         if model.fallback is None:
-            self.budget.spend(len(self._values) // 20, model.function.definition.place)
-            model.fallback = Use(model.function.definition.place, dict(self._values))
+            model.fallback = Use(model.place, model.function, self.snapshot(model.function.scope))
 
-    def _follow(self, code: Node) -> None:
-        if code.kind in ("{", "("):
-            for part in code.parts:
-                self._follow(part)
+    def _store(self, target: Node, value: Value, scope: Scope) -> None:
+        super()._store(target, value, scope)
+        if not isinstance(value, Function):
+            for model in self._models.values():
+                model.has_values = True
+        elif value.definition not in self._functions:
+            self._functions[value.definition] = target.text, value
+            if _looks_like_a_model(value.definition):
+                self._add_model(value)
+
+    def _add_model(self, function: Function) -> None:
+        if function.definition in self._models:
             return
-        if code.kind in ("assign", "<<-") and code.parts[1].kind == "function":
-            self._define(code.parts[0], code.parts[1])
+        name = self._functions.get(function.definition, ("model",))[0]
+        self.symbols.budget.spend(len(self._models), function.definition.place)
+        for model in self._models.values():
+            if model.has_values or model.name == name:
+                self._settle(model)
+        self._models[function.definition] = Candidate(name, function)
+
+    def call(self, function: Value, arguments: Arguments, place: Place, scope: Scope) -> Value:
+        name = function.name if isinstance(function, Builtin) else ""
+        if name in SOLVERS:
+            self._solve(name, arguments, place, scope)
+            raise place.error(
+                "only running the script could tell what this gives.", "Write the numbers out."
+            )
+        first = text_of(arguments[0][1]) if arguments else ""
+        followed = name == "assign" and first and len(arguments) == 2
+        if name in _READERS and "grind" not in first.lower() and not followed:
+            self.other_files.append(place)
+        return super().call(function, arguments, place, scope)
+
+    def _solve(self, solver: str, arguments: Arguments, place: Place, scope: Scope) -> None:
+        matched, extra = match_arguments(SOLVERS[solver].split(), arguments)
+        roles = _ROLES if solver in _GRIND else _ROLES | {"y": "state"}
+        given = dict(extra) | {roles.get(name, name): value for name, value in matched.items()}
+        for role, name in _GRIND_DEFAULTS.items() if solver in _GRIND else ():
+            if name in self.top.values:
+                given.setdefault(role, self.top.values[name])
+        function = given.get("func")
+        function = scope.function(text_of(function)) or function
+        if not isinstance(function, Function) or len(function.definition.tags) < 2:
             return
-        parts = list(code.descendants(into_functions=False))
-        calls = [part for part in parts if part.kind == "call"]
-        changes = [part for part in parts if part.kind in ("assign", "<<-", "for")]
-        for name in {call.callee for call in calls}:
-            if isinstance(own := self._values.get(name), Function):
-                inside = list(own.definition.descendants())
-                self.budget.spend(len(inside) // 10, code.place)
-                changes += [part for part in inside if part.kind == "<<-"]
-        changed = {_assigned_name(change.parts[0]) for change in changes}
-        plain = code.kind in ("assign", "<<-") and len(changes) == 1
-        if not plain and any(call.callee in SOLVERS for call in calls):
-            self._forget(changed, code.place)
-        for call in calls:
-            self._note(call)
-        for model in self.models if changed else ():
-            model.has_values = True
-        if changed and not self._assigns(code, changes):
-            whole = plain and code.parts[0].kind == "name"
-            self._forget(changed, code.place, code.parts[1] if whole else None)
-
-    def _assigns(self, code: Node, changes: list[Node]) -> bool:
-        """Follow a statement that assigns, if that can be done exactly."""
-        if code.kind == "<<-":
-            code, changes = Node("assign", code.place, parts=code.parts), changes[1:]
-        if any(change.kind == "<<-" for change in changes):
-            return False
-        scope = Scope()
-        try:
-            self._evaluator(self._values).body(code, scope)
-        except InputError:
-            self.budget.spend(0, code.place)
-            return False
-        self._values.update(scope.values)
-        return True
-
-    def _forget(self, names: set[str], place: Place, source: Node | None = None) -> None:
-        for name in names:
-            cause = f"only running the script could tell what {name} is after this line."
-            self._values[name] = Unreadable(place.error(cause, "Write its numbers out."), source)
-
-    def _note(self, call: Node) -> None:
-        name = call.callee
-        first = call.parts[1].text.lower() if len(call.parts) > 1 else ""
-        if name in _READERS and "grind" not in first:
-            self.other_files.append(call.place)
-        if name not in SOLVERS:
-            return
-        arguments = _solver_arguments(call)
-        function = self._values.get(arguments.get("func", call).text)
-        for model in self.models:
-            if model.function is function:
-                self.budget.spend(len(self._values) // 20, call.place)
-                model.uses.append(Use(call.place, dict(self._values), arguments, name))
-
-    def _define(self, target: Node, definition: Node) -> None:
-        name, function = _assigned_name(target), Function(definition)
-        if target.kind not in ("name", "string"):
-            self._forget({name}, target.place)
-            return
-        called = {part.callee for part in definition.descendants()}
-        formals = definition.tags
-        timed = len(formals) >= 3 and formals[0].lower() in _TIME_NAMES
-        if "list" in called and not called & SOLVERS.keys() and len(formals) >= 2:
-            if timed or name in self.calls:
-                self.budget.spend(len(self.models), target.place)
-                for model in self.models:
-                    if model.has_values or model.name == name:
-                        self._settle(model)
-                self.models.append(Candidate(name, function))
-        self._values[name] = function
+        self._add_model(function)
+        if len(self._recent) == _MOST_USES:
+            self.symbols.budget.left = -1  # which ends the loop
+        frames = self.snapshot(scope) + self.snapshot(function.scope)
+        self._recent.append(
+            Use(place, function, frames, given, solver, not self.doubts, self._in_loop)
+        )

@@ -2,132 +2,199 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from trophic.formats.draft import Draft
+from trophic.formats.r.language.values import (
+    FALSE,
+    List,
+    Strings,
+    Unreadable,
+    Value,
+    Vector,
+    text_of,
+)
 from trophic.formats.r.script import Candidate, Script, Use
-from trophic.formats.r.syntax import Node
-from trophic.formats.r.values import List, Unreadable, Value, Vector, match_arguments
 
 _USUAL_NAMES = {
     "state": "s state y yini y0 init inits initial xstart x0 start".split(),
     "parms": "p parms pars params parameters param".split(),
 }
-# Arguments of a solver that change the trajectory.
-_INTERVENTIONS = ("events", "after", "tweak", "forcings", "solution", "mass")
+# Arguments of a solver that change the trajectory, and that no model can hold.
+_INTERVENTIONS = ("after", "tweak", "forcings", "solution", "mass", "res", "arrest")
+_MAPS = ("difference equations are not supported.", "Write rates.")
+_ADD_AN_EVENT = "Convert without it, then add an event such as 'every 1: N = N/2'."
 
 
 @dataclass(frozen=True)
 class Setting:
-    """`state` and `parms` are None if the script has none. `extras` are further arguments."""
+    """What a model is given.
+
+    Attributes:
+        use: The call whose values are taken, and `timed` the one whose times and events are.
+        state, parms: None if the script has none. `extras` are further arguments.
+        windows: The extents that the script draws, by a state's name or position.
+    """
 
     use: Use
+    timed: Use | None
     state: Value | None
     parms: Value | None
     extras: dict[str, Value]
-    # The extents of the plane that the script draws, for the first two states.
-    windows: tuple[list[float], list[float]]
+    windows: dict[str | int, list[float]]
+
+
+def is_given(value: Value | None) -> bool:
+    return value is not None and not (isinstance(value, Vector) and {*value.items} <= {FALSE})
 
 
 def setting_of(model: Candidate, script: Script, draft: Draft) -> Setting:
-    """What the first call that uses the model gives it. Times go into the draft."""
+    """What the first call that uses the model gives it. Times and notes go into the draft."""
     assert model.fallback is not None
     first = model.uses[0] if model.uses else model.fallback
+    timed = next(
+        (
+            use
+            for use in model.uses
+            if use.arguments.keys() & {"times", "tlim"} or use.solver == "run"
+        ),
+        None,
+    )
     for use in model.uses[1:]:
         draft.ignore(use.place, "later calls, with any values changed for them")
     for place in script.other_files:
         draft.warn(place, "this is not run, so any value that it would set is not seen.")
-    for use in model.uses[:1] or script.calls.get(model.name, []):
-        _check_solver(use, draft)
-    formals = model.function.definition.tags
+    if which := model.repeats.get(first.place):
+        draft.warn(first.place, f"this call is made several times. The {which} is taken.")
+    if not first.sure:
+        draft.warn(
+            first.place, "only running the script could tell if, and with what, this call is made."
+        )
+    if model.uses:
+        _check_solver(first, draft)
+        if timed and timed is not first:
+            _check_later(timed, draft)
+    else:
+        _check_unfollowed_calls(script, draft)
+    formals = first.function.definition.tags
     given: dict[str, Value | None] = {}
     for role, formal in zip(("state", "parms"), (*formals[1:3], ""), strict=False):
-        if giving := [use for use in model.uses if role in use.arguments]:
-            use = giving[0]
-            code = use.arguments[role]
-            absent = code.kind == "name" and code.text not in use.values
-            given[role] = None if absent else script.evaluate(code, use.values)
-        else:
-            given[role] = None if model.uses else _by_usual_name(first, role, formal, draft)
-    extras = {}
-    for name, default in zip(formals[3:], model.function.definition.parts[3:], strict=False):
-        if name in first.arguments or script.numbers(default, {}):
-            extras[name] = script.evaluate(first.arguments.get(name, default), first.values)
-    for use in model.uses:
-        if times := _times(use, script):
-            draft.start_time, draft.until = times[0], times[-1] - times[0]
-            if draft.until < 0:
-                raise use.place.error("time cannot run backwards.", "Reverse the rates' signs.")
-            break
-    return Setting(first, given["state"], given["parms"], extras, _windows(model, script))
+        giving = next((use for use in model.uses if role in use.arguments), None)
+        given[role] = giving.arguments[role] if giving else None
+        if not model.uses or (giving and not giving.sure and isinstance(given[role], Unreadable)):
+            given[role] = _by_usual_name(first, role, formal, draft) or given[role]
+        elif giving and role == "state" and giving.is_phase_r:
+            given[role] = _phase_r_start(giving, draft)
+    extras = {name: first.arguments[name] for name in formals[3:] if name in first.arguments}
+    if times := _times(timed, script) if timed else []:
+        draft.start_time, draft.until = times[0], times[-1] - times[0]
+        if timed and draft.until < 0:
+            raise timed.place.error("time cannot run backwards.", "Reverse the rates' signs.")
+    elif timed and timed.solver != "run":
+        draft.warn(timed.place, "the times cannot be read, so the run is taken to start at 0.")
+    for scope, values in first.frames:
+        scope.values = values
+    return Setting(first, timed, given["state"], given["parms"], extras, _windows(model, script))
 
 
 def _check_solver(use: Use, draft: Draft) -> None:
     for name in _INTERVENTIONS:
-        given = use.arguments.get(name)
-        if given and not (given.kind == "name" and given.text in ("NULL", "F", "FALSE")):
-            raise given.place.error(
-                f"'{name}' changes the run, and cannot be carried over.",
-                "Convert without it, then add an event such as 'every 1: N = N/2'.",
-            )
+        if is_given(use.arguments.get(name)):
+            cause = f"'{name}' changes the run, and cannot be carried over."
+            raise use.place.error(cause, _ADD_AN_EVENT)
+    _check_method(use, draft)
+
+
+def _check_later(use: Use, draft: Draft) -> None:
+    """The call that gives the times, where one before it gave the values."""
+    for name in _INTERVENTIONS:
+        if is_given(use.arguments.get(name)):
+            draft.warn(use.place, f"'{name}' changes this run, and is left out.")
+    _check_method(use, draft)
+
+
+def _check_method(use: Use, draft: Draft) -> None:
     method = use.arguments.get("method")
-    if method and method.text == "iteration":
-        raise method.place.error("difference equations are not supported.", "Write rates.")
-    if use.solver == "euler" or (method and method.text == "euler"):
+    if name := text_of(method):
+        if "iteration".startswith(name) and len(name) > 1:
+            raise use.place.error(*_MAPS)
+    elif is_given(method):
+        draft.warn(use.place, "the method cannot be read. The function is taken to give rates.")
+    if "euler" in (use.solver, name):
         draft.warn(use.place, "Euler's method is not used: the equations are solved accurately.")
-    if "rootfun" in use.arguments or "rootfunc" in use.arguments:
+    if any(is_given(value) for tag, value in use.arguments.items() if tag.startswith("root")):
         draft.warn(use.place, "the run does not stop at the roots of rootfun.")
+
+
+def _check_unfollowed_calls(script: Script, draft: Draft) -> None:
+    """Any of them may be the model's, so what they would do to it must not be lost in silence."""
+    for call in script.calls:
+        if any(part.kind == "string" and part.text == "iteration" for part in call.parts):
+            draft.warn(call.place, "if this call solves the model, it is a map, and is misread.")
+        for name in {*_INTERVENTIONS, "events"}.intersection(call.tags):
+            draft.warn(call.place, f"if this call solves the model, its '{name}' is left out.")
 
 
 def _by_usual_name(use: Use, role: str, formal: str, draft: Draft) -> Value | None:
     for name in (formal, *_USUAL_NAMES[role]):
-        value = use.values.get(name)
+        value = next((values[name] for _, values in use.frames if name in values), None)
         # A lone unnamed number called s or p is more likely a constant of the model.
         if isinstance(value, List) or (
             isinstance(value, Vector) and (value.names or len(value.items) > 1 or name == formal)
         ):
-            if name not in (formal, _USUAL_NAMES[role][0]):
-                draft.warn(
-                    use.place,
-                    f"no call of a solver can be followed, so {name} is taken as the {role}.",
-                )
+            what = "start" if role == "state" else "parameters"
+            draft.warn(use.place, f"no call of a solver gives the {what}, so {name} is taken.")
             return value
     return None
 
 
+def _phase_r_start(use: Use, draft: Draft) -> Value:
+    """phaseR takes several starts, one to a row, and names the states itself."""
+    state, names = use.arguments["state"], use.arguments.get("state.names")
+    if not isinstance(state, Vector):
+        return state
+    one = text_of(use.arguments.get("system")) == "one.dim"
+    first = state.items[:1] if one else state.items[:: state.rows or 1][:2]
+    if len(first) < len(state.items):
+        draft.warn(use.place, "this call has several starts. The first is taken.")
+        state = Vector(first, state.names[: len(first)], origins=state.origins)
+    if isinstance(names, Strings) and len(names.items) == len(first):
+        return replace(state, names=names.items, rows=0)
+    by_name = any(part.callee == "with" for part in use.function.definition.descendants())
+    usual = ("x", "y")[-len(first) :] if by_name else ()
+    return replace(state, names=state.names or usual, rows=0)
+
+
 def _times(use: Use, script: Script) -> list[float]:
     """The first and last time of a call, if they can be read."""
-    arguments, values = use.arguments, use.values
+    arguments, place = use.arguments, use.place
+    if use.solver == "run":
+        last = script.numbers(arguments.get("tmax"), place) or [100.0] * ("tmin" in arguments)
+        return (script.numbers(arguments.get("tmin"), place) or [0.0]) + last if last else []
     times = arguments.get("times") or arguments.get("tlim")
-    if times is None:
-        last = script.numbers(arguments.get("tmax"), values)
-        return (script.numbers(arguments.get("tmin"), values) or [0.0]) + last if last else []
-    value = values.get(times.text) if times.kind == "name" else None
-    if isinstance(value, Unreadable) and value.source is not None:
-        times = value.source
-    ends: list[Node | None] = [times]
-    if times.callee == "seq":
-        matched = match_arguments(("from", "to"), times.parts[1:], times.tags)[0]
-        ends = [matched.get("from"), matched.get("to")]
-    elif times.kind == ":":
-        ends = list(times.parts)
-    found = [script.numbers(end, values) for end in ends]
-    return [number for numbers in found for number in numbers] if all(found) else []
+    if isinstance(times, Unreadable):
+        return list(times.ends)
+    if isinstance(times, Vector) and times.items:
+        ends = Vector((times.items[0], times.items[-1]))
+        return script.numbers(ends, place)
+    return []
 
 
-def _windows(model: Candidate, script: Script) -> tuple[list[float], list[float]]:
+def _windows(model: Candidate, script: Script) -> dict[str | int, list[float]]:
     for use in model.uses:
-        arguments, values = use.arguments, use.values
-        if use.solver == "plane" and not arguments.keys() & {"x", "y", "state.names"}:
-            x, y = (
-                (script.numbers(arguments.get(f"{axis}min"), values) or [0.0])
-                + script.numbers(arguments.get(f"{axis}max"), values)
-                for axis in "xy"
-            )
-            return x, y
+
+        def numbers(name: str, use: Use = use) -> list[float]:
+            return script.numbers(use.arguments.get(name), use.place)
+
+        if use.solver == "plane":
+            return {
+                text_of(use.arguments.get(axis)) or int((numbers(axis) or [usual])[0]): (
+                    numbers(f"{axis}min") or [0.0]
+                )
+                + numbers(f"{axis}max")
+                for usual, axis in enumerate("xy", 1)
+            }
         if use.solver in ("flowField", "nullclines", "phasePortrait"):
-            x, y = (script.numbers(arguments.get(f"{axis}lim"), values) for axis in "xy")
-            system = arguments.get("system")
-            one = use.solver == "phasePortrait" or (system and system.text == "one.dim")
-            return (y, []) if one else (x, y)
-    return [], []
+            one = use.solver == "phasePortrait" or text_of(use.arguments.get("system")) == "one.dim"
+            return {1: numbers("ylim")} if one else {1: numbers("xlim"), 2: numbers("ylim")}
+    return {}

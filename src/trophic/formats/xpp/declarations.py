@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from trophic.errors import Place
-from trophic.formats.draft import Draft, Entry, Kind, read_number
+from trophic.formats.draft import Draft, Entry, Kind, check_polyline, read_number
 from trophic.formats.xpp.formulas import NAME, NUMBER
-from trophic.model.algebra.expression import Expr
+from trophic.model.algebra.expression import Expr, number
 from trophic.model.export.ode_words import KEYWORDS
 
 _COMMAND = re.compile(r"([A-Za-z]+)\s+(?=[^\s=/(']|\((?![^=]*=))")
@@ -19,6 +19,8 @@ _START = re.compile(rf"({NAME})\s*\(\s*0\s*\)\s*=")
 _FUNCTION = re.compile(rf"({NAME})\s*\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\)\s*=")
 _FIXED = re.compile(rf"(!\s*)?({NAME})\s*=")
 _MAP = re.compile(rf"{NAME}\s*\(\s*[tT]\s*\+\s*1\s*\)\s*=")
+_TABLE = re.compile(rf"({NAME})\s+%\s+([0-9]{{1,5}})\s+([-+]?{NUMBER})\s+([-+]?{NUMBER})\s+")
+_HUGE = 1e100
 _PAIR = re.compile(r"([^\s,;=]+)(?:\s*=\s*([^\s,;]*))?|=")
 
 MAPS = ("difference equations are not supported.", "Only differential equations can be read.")
@@ -27,7 +29,7 @@ _ALGEBRAIC = ("algebraic equations are not supported.", "Solve it for the unknow
 _REFUSED = {
     "wiener": ("Wiener noise is not carried over.", "Convert without it, and add: noise x = sigma"),
     "markov": ("Markov variables are not supported.", "Write the transitions as reactions."),
-    "table": ("tables are not supported.", "Write the function as a formula."),
+    "table": ("tables from other files are not read.", "Write the function as a formula."),
     "volterra": ("integral equations are not supported.", "Write the kernel as a chain of rates."),
     "special": ("special networks are not supported.", "Write the sums out."),
     "solve": _ALGEBRAIC,
@@ -57,6 +59,7 @@ class Declarations:
     events: list[Formula] = field(default_factory=list)
     options: list[tuple[str, Place, str]] = field(default_factory=list)
     sets: dict[str, Formula] = field(default_factory=dict)
+    tables: dict[str, list[float]] = field(default_factory=dict)  # where each formula is sampled
 
     def add(self, place: Place) -> None:
         text = place.line_text
@@ -91,7 +94,7 @@ class Declarations:
         if word[0] in "pn":
             for key, spot, value in pairs(place, start):
                 self._declare("parameter", text[spot.column - 1 :][: len(key)], Formula(spot, 0))
-                self.draft.entries[key].value = plain_number(value, spot)
+                self.draft.entries[key].value = plain_number(value, spot, self.draft)
         elif word[0] == "i":
             self.starts += pairs(place, start)
         elif word[0] == "a" and "=" in text:
@@ -100,6 +103,12 @@ class Declarations:
             self.draft.entries[key] = Entry("definition", name, place)
             self.formulas[key] = Formula(place, text.index("=") + 1)
             self.draft.outputs.append(key)
+        elif word.startswith("ta") and (table := _TABLE.match(text, start)):
+            key = self._declare("function", table[1], Formula(place, table.end()))
+            self.draft.entries[key].arguments = (":x",)
+            count, low, high = int(table[2]), float(table[3]), float(table[4])
+            self.tables[key] = [low + (high - low) * k / max(count - 1, 1) for k in range(count)]
+            check_polyline(self.tables[key], place)
         elif word[0] == "g":
             self.events.append(Formula(place, start))
         elif word[0] == "b":
@@ -141,10 +150,20 @@ def pairs(place: Place, start: int, stop: int | None = None) -> Iterator[tuple[s
         yield match[1].lower(), spot, match[2] or "0"
 
 
-def plain_number(text: str, place: Place) -> Expr:
-    if not re.fullmatch(f"[-+]?{NUMBER}", text):
+def plain_number(text: str, place: Place, draft: Draft) -> Expr:
+    """XPPAUT computes nothing here. It takes the number that the text starts with, or else 0."""
+    if re.match("[-+]?inf", text, re.IGNORECASE):
+        draft.warn(place, f"{text[:40]} is taken as {_HUGE:g} in size.")
+        return number(-_HUGE if text[0] == "-" else _HUGE)
+    if re.match("[-+]?(nan|0x)", text, re.IGNORECASE):
         raise place.error(
-            f"XPPAUT takes a plain number here, and would not compute '{text[:40]}'.",
-            "Write the number that you mean.",
+            f"'{text[:40]}' is not a plain number.", "Write the number that you mean."
         )
-    return read_number(text, place)
+    start = re.match(f"[-+]?{NUMBER}", text)
+    if not start or start.end() < len(text):
+        draft.warn(
+            place,
+            f"XPPAUT does not compute '{text[:40]}', but reads it as {start[0] if start else 0}. "
+            "So it is here. If you meant otherwise, write the number.",
+        )
+    return read_number(start[0] if start else "0", place)

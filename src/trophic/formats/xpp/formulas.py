@@ -10,8 +10,10 @@ So 2^3^2 is 64, and x > a + b is (x > a) + b.
 from __future__ import annotations
 
 import dataclasses
+import math
 import re
 from collections.abc import Mapping
+from functools import partial
 from itertools import islice
 
 from trophic.errors import InputError, Place, closest
@@ -28,6 +30,7 @@ from trophic.formats.draft import (
 from trophic.model.algebra.calculus import evaluate
 from trophic.model.algebra.expression import PI, ZERO, Expr, names_in, node, number, symbol, uses
 from trophic.model.export.ode_words import UNSUPPORTED
+from trophic.model.model import finite_number
 
 NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -50,8 +53,10 @@ _FUNCTIONS = {name: (name, 1) for name in COMMON_FUNCTIONS} | {
 class Formulas:
     """Reads formulas against the names of a draft, all of which are declared by now."""
 
-    def __init__(self, draft: Draft) -> None:
-        self.draft = draft
+    def __init__(self, draft: Draft, supplied: Mapping[str, float]) -> None:
+        self.draft, self._supplied = draft, supplied
+        # Parameters on whose values the form of the model depends
+        self.fixed: set[str] = set()
         # The formula for the past of each variable whose history is not its starting value.
         self.histories: Mapping[str, Expr] = {}
         self._orders = {kind: draft.keys(kind) for kind in ("variable", "parameter", "definition")}
@@ -186,12 +191,27 @@ class Formulas:
             return self._delay(place)
         if name == "mod":
             value, period = self._bracketed(2)
-            if value is NOW and not any(key[0] == ":" for key in names_in([period])):
-                return self.draft.clock(period, place)
-            raise place.error("mod is supported as mod(t, period) only.", "Use a global instead.")
+            return self.draft.modulo(value, period, partial(self._fixed, place), place)
+        if name in ("flr", "ceil"):
+            constant = self._fixed(place, *self._bracketed(1))
+            return number(math.floor(constant) if name == "flr" else math.ceil(constant))
         if name in UNSUPPORTED:
             raise place.error(f"{name} is not supported.", "Write the model without it.")
         raise place.error(f"{name[:40]} is not a function.", "Define it, or put * before '('.")
+
+    def _fixed(self, place: Place, constant: Expr) -> float:
+        values = {}
+        for key in names_in([constant]):
+            entry = self.draft.entries.get(key)
+            if entry and entry.kind == "parameter":
+                if key in self._supplied:
+                    entry.value = number(finite_number(self._supplied[key], key))
+                values[key] = float((entry.value or ZERO).value)
+        known = values.keys() == names_in([constant]) and not uses([constant], "call")
+        if not (known and math.isfinite(result := evaluate([constant], values)[0])):
+            raise place.error("this is supported for numbers and parameters only.", "Use a global.")
+        self.fixed |= values.keys()
+        return result
 
     def _whole(self, value: Expr, place: Place) -> int:
         known = not names_in([value]) and not uses([value], "call")

@@ -13,7 +13,7 @@ from trophic.model.language.tokens import Source
 MAX_STATEMENTS = 20_000
 _MAX_CHARACTERS = 400_000
 
-_RANGE = re.compile(r"\[ *([0-9]{1,9}) *\.\. *([0-9]{1,9}) *\]")
+_RANGE = re.compile(r"\[ *([0-9]{1,9}) *\.\.\.? *([0-9]{1,9}) *\]")
 _INDEX = re.compile(r"\[([^\[\]]*)\]")
 _SUBSCRIPT = re.compile(r"(j?)(?:(?<=j)([-+*])|(?<!j))([0-9]{1,9})|j", re.IGNORECASE)
 _END = re.compile(r"d\w*(\s[^=]*)?|done\s+[^=\s].*", re.IGNORECASE)

@@ -6,13 +6,13 @@ import re
 from collections.abc import Mapping
 
 from trophic.errors import InputError, Place, unknown_name
-from trophic.formats.draft import Draft
+from trophic.formats.draft import NOW, Draft, polyline, replace
 from trophic.formats.writing import finish, supply, title_of
 from trophic.formats.xpp.declarations import MAPS, Declarations, pairs, plain_number
 from trophic.formats.xpp.events import read_event
 from trophic.formats.xpp.formulas import NUMBER, Formulas
 from trophic.formats.xpp.lines import statements
-from trophic.model.algebra.expression import TIME, ZERO, Expr, walk
+from trophic.model.algebra.expression import TIME, ZERO, Expr, number, symbol, walk
 from trophic.model.language.tokens import Source
 from trophic.model.model import Model
 
@@ -35,13 +35,16 @@ def read_ode(source: Source, choice: str, values: Mapping[str, float]) -> Model:
     _apply_set(declared, choice)
     options = _read_options(declared)
     _read_starts(declared)
-    formulas = Formulas(draft)
+    formulas = Formulas(draft, {name.lower(): value for name, value in values.items()})
     formulas.histories = _histories(declared, formulas)
     faults: dict[str, InputError] = {}
     for key, formula in declared.formulas.items():
         entry = draft.entries[key]
         try:
             entry.value = formulas.read(formula.place, formula.span, entry.arguments)
+            if places := declared.tables.get(key):
+                points = [(x, replace(entry.value, {NOW: number(x)})) for x in places]
+                entry.value = polyline(points, "extended", symbol(entry.arguments[0]))
         except InputError as fault:
             if entry.kind == "variable":
                 raise
@@ -53,6 +56,8 @@ def read_ode(source: Source, choice: str, values: Mapping[str, float]) -> Model:
     _check_delays(declared, options)
     stated = " ".join(_DENSITIES.findall(source.text)).lower().replace(",", " ").split()
     draft.signed = set(draft.keys("variable")).difference(stated)
+    draft.fix(sorted(formulas.fixed), formulas.fixed)
+    values = {name: x for name, x in values.items() if name.lower() not in formulas.fixed}
     return finish(draft, source.name, supply(draft, values))
 
 
@@ -69,7 +74,7 @@ def _apply_set(declared: Declarations, choice: str) -> None:
         ):
             kind = draft.entries[key].kind if key in draft.entries else None
             if kind == "parameter":
-                draft.entries[key].value = plain_number(value, place)
+                draft.entries[key].value = plain_number(value, place, draft)
             else:
                 (declared.starts if kind == "variable" else declared.options).append(
                     (key, place, value)
@@ -86,12 +91,12 @@ def _read_options(declared: Declarations) -> Options:
             draft.ignore(place, "options of XPPAUT's solvers and display")
     if "meth" in options and options["meth"][1].startswith("d"):
         raise options["meth"][0].error(*MAPS)
-    if _number(options, "dt", 1.0) < 0:
+    if _number(draft, options, "dt", 1.0) < 0:
         raise options["dt"][0].error("time cannot run backwards.", "Reverse the rates' signs.")
     if "fold" in options:
         draft.warn(options["fold"][0], "variables are not folded onto a circle here.")
-    draft.until = abs(_number(options, "total", 0.0)) or None
-    draft.start_time = _number(options, "t0", 0.0)
+    draft.until = abs(_number(draft, options, "total", 0.0)) or None
+    draft.start_time = _number(draft, options, "t0", 0.0)
     solid = "axes" in options and options["axes"][1].startswith("3")
     variables = draft.keys("variable")
     for axis, usual in zip("xyz"[: 2 + solid], (TIME, variables[0], ""), strict=False):
@@ -99,17 +104,20 @@ def _read_options(declared: Declarations) -> Options:
         low, high = (axis + end for end in (("min", "max") if solid else ("lo", "hi")))
         if key in variables and (low in options or high in options):
             usual_low, usual_high = (0.0, 20.0) if low == "xlo" else (-1.0, 1.0)
-            window = _number(options, low, usual_low), _number(options, high, usual_high)
+            window = (
+                _number(draft, options, low, usual_low),
+                _number(draft, options, high, usual_high),
+            )
             if window[0] < window[1]:
                 draft.windows[key] = window
     return options
 
 
-def _number(options: Options, name: str, default: float) -> float:
+def _number(draft: Draft, options: Options, name: str, default: float) -> float:
     if name not in options:
         return default
     place, text = options[name]
-    return float(plain_number(text, place).value)
+    return float(plain_number(text, place, draft).value)
 
 
 def _read_starts(declared: Declarations) -> None:
@@ -118,7 +126,7 @@ def _read_starts(declared: Declarations) -> None:
     for key, (place, text) in {key: (at, text) for key, at, text in declared.starts}.items():
         if key not in draft.initial:
             raise place.error(f"{key[:40]} is not a variable.", "Write lists as: init x=1, y=2")
-        draft.initial[key] = plain_number(text, place)
+        draft.initial[key] = plain_number(text, place, draft)
 
 
 def _histories(declared: Declarations, formulas: Formulas) -> dict[str, Expr]:
@@ -132,7 +140,7 @@ def _histories(declared: Declarations, formulas: Formulas) -> dict[str, Expr]:
         if given and re.fullmatch(
             f"[-+]?{NUMBER}", text := given.place.line_text[given.start :].strip()
         ):
-            past = plain_number(text, given.place)
+            past = plain_number(text, given.place, draft)
         if given and any(
             part.name in draft.entries and draft.entries[part.name].kind != "parameter"
             for part in walk([past])
@@ -205,7 +213,7 @@ def _check_delays(declared: Declarations, options: Options) -> None:
     for entry in draft.entries.values():
         for part in (part for part in walk([entry.value or ZERO]) if part.name == "=delay"):
             key = part.args[0].name
-            if not _number(options, "delay", 0.0):
+            if not _number(draft, options, "delay", 0.0):
                 message = "without '@ delay=...' XPPAUT leaves delays out. Here they count."
                 draft.warn(entry.place, message)
             if key not in declared.histories and draft.initial[key] is not ZERO:

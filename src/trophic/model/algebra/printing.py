@@ -23,6 +23,11 @@ _INFIX = {
     "div": ("/", PRODUCT),
 }
 
+GREEK = frozenset(
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split()
+)
+
 
 def number_text(value: float) -> str:
     """The shortest text that reads back as the same float."""

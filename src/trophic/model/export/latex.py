@@ -10,6 +10,7 @@ from trophic.model.algebra.printing import (
     AND,
     ATOM,
     COMPARISON,
+    GREEK,
     NOT,
     OR,
     POWER,
@@ -21,10 +22,6 @@ from trophic.model.algebra.printing import (
 from trophic.model.language.syntax import Side, Statement
 from trophic.model.system import System
 
-_GREEK = frozenset(
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split()
-)
 _INFIX = {
     "or": (r" \lor ", OR),
     "and": (r" \land ", AND),
@@ -40,8 +37,8 @@ def _word(word: str) -> str:
     if len(word) == 1 and (letter := unicodedata.name(word, "")).startswith("GREEK"):
         spelt = letter.split()[-1].lower().replace("lamda", "lambda")
         spelt = spelt.capitalize() if word.isupper() else spelt
-        word = spelt if spelt in _GREEK else word
-    if word in _GREEK:
+        word = spelt if spelt in GREEK else word
+    if word in GREEK:
         return "\\" + word
     return word if len(word) < 2 or word.isdigit() else r"\mathrm{" + word.replace("_", r"\_") + "}"
 

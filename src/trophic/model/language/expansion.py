@@ -5,41 +5,43 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
-from trophic.errors import InputError, closest
+from trophic.errors import closest
 from trophic.model.algebra.expression import PI, TIME, Expr, fold, rebuild, symbol, walk
 from trophic.model.language.builtins import ANY_NUMBER, BUILT_IN, as_number, combine
 from trophic.model.language.responses import RESPONSES
 from trophic.model.language.syntax import Statement
-from trophic.model.language.tokens import Source
+from trophic.model.language.tokens import OPENING, Source
+from trophic.model.language.undefined import undefined_names
 
 # Functions that call each other can double a model's size with every line.
 MAX_OPERATIONS = 200_000
-_MAX_SPLIT_LENGTH = 40
 
 LIBRARY = {response.function_name: response for response in RESPONSES.values()}
 FUNCTION_NAMES = frozenset(BUILT_IN) | frozenset(LIBRARY)
 
 
-def _as_product(name: str, known: Iterable[str]) -> list[str] | None:
-    """Known names that spell `name` when run together."""
-    names = set(known)
-    splits: dict[int, list[str]] = {0: []}
-    for end in range(1, min(len(name), _MAX_SPLIT_LENGTH) + 1):
-        for start in list(splits):
-            if name[start:end] in names and end not in splits:
-                splits[end] = [*splits[start], name[start:end]]
-    return splits.get(len(name))
+def _reads_at_t(statement: Statement, names: set[str]) -> bool:
+    tokens = statement.tokens
+    triples = zip(tokens, tokens[1:], tokens[2:], strict=False)
+    return any(a.text in names and b.kind in OPENING and c.text == TIME for a, b, c in triples)
 
 
 class Expander:
     """Turns written expressions into ones over variables, parameters and time alone."""
 
-    def __init__(self, source: Source, atoms: Iterable[str], named: Mapping[str, Statement]):
+    def __init__(
+        self,
+        source: Source,
+        atoms: Iterable[str],
+        named: Mapping[str, Statement],
+        variables: Iterable[str] = (),
+    ):
         self.source = source
         self.values = {"pi": PI, "π": PI} | {name: symbol(name) for name in (TIME, *atoms)}
         self.named = named
         self.functions: dict[str, tuple[tuple[Expr, ...], Expr]] = {}
         self._operations = 0
+        self._of_the_present: set[str] = set()
         for name in self._in_dependency_order():
             statement = named[name]
             # No user can write this spelling, so a definition's own names are never captured.
@@ -47,6 +49,8 @@ class Expander:
             body = self.expand(statement.values[0], statement, local)
             if statement.kind == "function":
                 self.functions[name] = (tuple(local.values()), body)
+                if TIME in local and _reads_at_t(statement, {*variables, *self._of_the_present}):
+                    self._of_the_present.add(name)
             else:
                 self.values[name] = body
 
@@ -76,7 +80,9 @@ class Expander:
             if part.op == "symbol":
                 value = (local or {}).get(part.name) or self.values.get(part.name)
                 if value is None:
-                    raise self._undefined(part.name, statement)
+                    raise undefined_names(
+                        self.source, {part.name: [statement]}, self.values, (), FUNCTION_NAMES
+                    )
                 return value
             if part.op == "call":
                 return self._call(part, args, statement)
@@ -102,6 +108,9 @@ class Expander:
             mend = f"Did you mean {guess}?" if guess else f"Define it: {name}(x, y) = ..."
             raise self.source.error(statement.token(name), f"{name} is not a function.", mend)
         self._check_count(name, usage, args, statement)
+        if name in self._of_the_present and args[usage.index(TIME)].name.split(":")[-1] != TIME:
+            cause = f"{name} reads a variable at the time t, so it can only be called as {name}(t)."
+            raise self.source.error(statement.token(name), cause, "Pass N(t - tau) to it instead.")
         actual = dict(zip(formal, map(as_number, args), strict=True))
 
         def visit(part: Expr, inner: list[Expr]) -> Expr:
@@ -126,21 +135,3 @@ class Expander:
                 f"{name} takes {len(usage)} argument{'s' * (len(usage) > 1)}, not {len(args)}.",
                 f"Write {name}({', '.join(usage)}).",
             )
-
-    def _undefined(self, name: str, statement: Statement) -> InputError:
-        token = statement.token(name)
-        if name in FUNCTION_NAMES or name in self.functions:
-            return self.source.error(token, f"{name} is a function.", f"Call it: {name}(...).")
-        known = [*self.values, *self.named, *statement.names]
-        following = statement.tokens[statement.tokens.index(token) + 1]
-        called = following.kind == "(" and following.start == token.end
-        mend = f"Give it a value: {name} = 1."
-        if factors := _as_product(name, known):
-            mend = f"To multiply, write {'*'.join(factors)}."
-        elif name == "e" and following.kind == "^":
-            mend = "For the exponential function, write exp(...)."
-        elif guess := closest(name, [*known, *(FUNCTION_NAMES if called else ())]):
-            mend = f"Did you mean {guess}? If not, give it a value: {name} = 1."
-        elif called:
-            mend = f"Define it as a function, {name}(x) = ..., or give it a value."
-        return self.source.error(token, f"{name} is not defined.", mend)

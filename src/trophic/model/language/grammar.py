@@ -8,6 +8,9 @@ product = signed {("*" | "/") signed | power}
 signed = {"+" | "-"} power
 power = atom ["^" signed]
 atom = number | name | function "(" expression {"," expression} ")" | "(" expression ")"
+     | variable "(" "t" {"-" product} ")"
+
+Square brackets do what round ones do.
 """
 
 from __future__ import annotations
@@ -17,8 +20,8 @@ from collections.abc import Container
 from fractions import Fraction
 
 from trophic.errors import InputError
-from trophic.model.algebra.expression import Expr, node, number, symbol
-from trophic.model.language.tokens import Source, Token
+from trophic.model.algebra.expression import TIME, Expr, node, number, symbol
+from trophic.model.language.tokens import CLOSING, OPENING, Source, Token
 
 MAX_NESTING = 80
 _MAX_DIGITS = 100
@@ -35,7 +38,14 @@ def _compare(kind: str, left: Expr, right: Expr) -> Expr:
 class Reader:
     """A cursor over one statement. Expressions come out as written, with no simplification."""
 
-    def __init__(self, source: Source, tokens: list[Token], functions: Container[str]) -> None:
+    def __init__(
+        self,
+        source: Source,
+        tokens: list[Token],
+        functions: Container[str],
+        variables: Container[str] = (),
+    ) -> None:
+        self.variables = variables
         self.source = source
         self.tokens = tokens
         self.functions = functions
@@ -109,9 +119,10 @@ class Reader:
                 raise self.source.error(
                     token,
                     "a number follows with no operator before it.",
-                    "Put * or + between them. Decimals take a point, and no spaces.",
+                    "Put * or + between them. Decimals take a point and no spaces, "
+                    "and a unit goes after a #.",
                 )
-            elif token.kind not in ("name", "("):
+            elif token.kind not in ("name", *OPENING):
                 return result
             elif divided:
                 raise self.source.error(
@@ -140,16 +151,21 @@ class Reader:
     def _atom(self) -> Expr:
         if token := self.accept("number"):
             return self._number(token)
-        if opening := self.accept("("):
+        if opening := self.accept(*OPENING):
             inner = self.expression()
+            if opening.kind == "[" and inner.op == "number":
+                mend = "For a subscript, write N1 or N_1. An equation's number goes after a #."
+                raise self.source.error(opening, "a number stands alone in square brackets.", mend)
             self._close(opening)
             return inner
         token = self.accept("name")
         if token is None:
-            brackets = self.peek().kind == "["
-            mend = "Use round brackets." if brackets else "Complete the expression."
-            raise self.unexpected("a number, a name or '('", mend)
-        if self.peek().kind != "(" or not (token.text in self.functions or self._holds_comma()):
+            raise self.unexpected("a number, a name or '('", "Complete the expression.")
+        if self.peek().kind not in OPENING:
+            return symbol(token.text)
+        if token.text in self.variables and (timed := self._at_a_time(symbol(token.text))):
+            return timed
+        if not (token.text in self.functions or self._holds_comma()):
             return symbol(token.text)
         opening = self.take()
         arguments = [self.expression()]
@@ -158,20 +174,37 @@ class Reader:
         self._close(opening)
         return node("call", *arguments, name=token.text)
 
+    def _at_a_time(self, variable: Expr) -> Expr | None:
+        """N(t) or N(t - lag), if that is what follows a variable's name."""
+        start, opening = self.position, self.take()
+        lag = None
+        if self.take().text == TIME and self.peek().kind in ("-", *CLOSING):
+            while sign := self.accept("-", "+"):
+                term = self.product()
+                lag = node("add" if sign.kind == "-" else "sub", lag, term) if lag else term
+            if self.peek().kind in CLOSING:
+                self._close(opening)
+                return node("call", variable, lag, name="delay") if lag else variable
+        self.position = start
+        return None
+
     def _holds_comma(self) -> bool:
         """Whether the bracket ahead holds arguments, so that it cannot be a factor."""
         depth = 0
         for index in range(self.position, len(self.tokens)):
             kind = self.tokens[index].kind
-            depth += (kind == "(") - (kind == ")")
+            depth += (kind in OPENING) - (kind in CLOSING)
             if depth == 0 or (depth == 1 and kind == ","):
                 return depth == 1
         return False
 
     def _close(self, opening: Token) -> None:
+        closing = CLOSING[OPENING.index(opening.kind)]
         if self.peek().kind == "end":
-            raise self.source.error(opening, "this bracket is never closed.", "Add a ')'.")
-        self.expect(")", "Compare with ==." if self.peek().kind == "=" else "Check the brackets.")
+            raise self.source.error(opening, "this bracket is never closed.", f"Add a '{closing}'.")
+        self.expect(
+            closing, "Compare with ==." if self.peek().kind == "=" else "Check the brackets."
+        )
 
     def _number(self, token: Token) -> Expr:
         digits = token.text.lower().partition("e")[0]

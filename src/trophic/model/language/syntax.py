@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Container
 from dataclasses import dataclass
 
-from trophic.model.algebra.expression import ONE, TIME, Expr, symbol
+from trophic.model.algebra.expression import ONE, TIME, Expr, node, symbol
 from trophic.model.language.grammar import Reader
+from trophic.model.language.rate_heads import RateHead, rate_head
 from trophic.model.language.tokens import Source, Token, statements
 
 Side = tuple[tuple[str, Expr], ...]
@@ -16,7 +18,13 @@ _REACTION = "Write a reaction as A + B -> 2 C : k."
 _EVENT = "Write events as 'at t = 10: P = P + 1', 'every 1: N = N/2' or 'when N < 0.1: N = 0'."
 _RANGE = "Write a range as [0, 10]."
 _SEPARATE = "Separate statements with ; or a new line."
-_STRAY = {")": "Remove this bracket, or add its '('.", ",": f"Decimals take a point. {_SEPARATE}"}
+_STRAY = {
+    ")": "Remove this bracket, or add its '('.",
+    "]": "Remove this bracket, or add its '['.",
+    ",": f"Decimals take a point, and an equation's number goes after a #. {_SEPARATE}",
+}
+_FROM_R = "Write dN/dt = ... for a rate and r = 1 for a value, or end the file's name in .R."
+_CALL = ["name", "(", "name"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,25 +58,37 @@ class Statement:
 def read_statements(source: Source, built_in: Container[str]) -> list[Statement]:
     """Read every statement. `f(x)` is a call if `f` is a function, and otherwise a product."""
     all_tokens = statements(source)
-    headers = [(tokens[0].text, [token.kind for token in tokens[:3]]) for tokens in all_tokens]
-    own = {name for name, kinds in headers if kinds == ["name", "(", "name"]}
-    values = {name for name, kinds in headers if kinds[:2] in (["name", "="], ["name", "'"])}
-    values |= {name[1:] for name, kinds in headers if kinds[:2] == ["name", "/"]}
+    heads = [rate_head(tokens) for tokens in all_tokens]
+    openings = [
+        (tokens[0].text, [token.kind for token in tokens[:4]])
+        for tokens, head in zip(all_tokens, heads, strict=True)
+        if not head
+    ]
+    variables = {head.variable for head in heads if head}
+    own = {name for name, kinds in openings if kinds[:3] == _CALL and kinds[3] in (",", ")")}
+    values = variables | {name for name, kinds in openings if kinds[:2] == ["name", "="]}
     mentioned = {token.text for tokens in all_tokens for token in tokens if token.kind == "name"}
     functions = own | {name for name in mentioned - values if name in built_in}
+    for tokens in filter(_is_reaction, all_tokens) if TIME in mentioned else ():
+        sides = _reaction(Reader(source, tokens, functions)).sides
+        variables |= {name for side in sides for name, _ in side}
     read = []
-    for tokens in all_tokens:
-        reader = Reader(source, tokens, functions)
-        read.append(_statement(reader))
+    for tokens, head in zip(all_tokens, heads, strict=True):
+        reader = Reader(source, tokens, functions, variables)
+        read.append(_rate(reader, head) if head else _statement(reader))
         reader.expect("end", _STRAY.get(reader.peek().kind, _SEPARATE))
     return read
 
 
+def _is_reaction(tokens: list[Token]) -> bool:
+    return any(token.kind in ("->", "<->") for token in tokens)
+
+
 def _statement(reader: Reader) -> Statement:
     kinds = {token.kind for token in reader.tokens}
-    if kinds & {"->", "<->"}:
+    if _is_reaction(reader.tokens):
         return _reaction(reader)
-    first = reader.expect("name", _FORMS + " To continue a line, end it with an operator.")
+    first = reader.expect("name", _FORMS)
     if first.text in ("at", "every", "when") and (":" in kinds or reader.peek().kind == "name"):
         return _event(reader, first.text)
     if first.text in ("fast", "rare", "signed", "output") and reader.peek().kind == "name":
@@ -81,16 +101,19 @@ def _statement(reader: Reader) -> Statement:
         return Statement("until", reader.tokens, "until", (reader.expression(),))
     if first.text in ("total", "noise") and reader.peek().kind == "name":
         return _assignment(reader, first.text, reader.take().text)
-    if reader.accept("'"):
-        return _rate(reader, first.text)
-    if reader.accept("/"):
-        if not (first.text[0] == "d" and first.text[1:] and reader.peek().text == "dt"):
-            raise reader.source.error(first, "this is not the start of a rate.", _FORMS)
-        reader.take()
-        return _rate(reader, first.text[1:])
+    if reader.peek().kind == reader.peek(1).kind == "'":
+        raise reader.source.error(
+            reader.peek(1), "only first derivatives are allowed.", "Write x' = v and v' = ..."
+        )
+    if reader.peek().kind in ("'", "/"):
+        raise reader.source.error(first, "this is not the start of a rate.", _FORMS)
+    if reader.peek().kind == "<" and reader.peek(1).kind == "-":
+        raise reader.source.error(reader.peek(), "'<-' is R.", _FROM_R)
     if reader.accept("in"):
         return Statement("range", reader.tokens, first.text, bounds=_bounds(reader))
     if reader.accept("("):
+        if reader.peek().text == TIME and reader.peek(1).kind == "=":
+            reader.position += 2
         if reader.peek().kind == "number" and float(reader.peek().text) == 0:
             reader.take()
             reader.expect(")", "Write a starting value as N(0) = 1.")
@@ -128,15 +151,22 @@ def _assignment(reader: Reader, kind: str, name: str, names: tuple[str, ...] = (
     return Statement(kind, reader.tokens, name, (value,), names, bounds, value_span=span)
 
 
-def _rate(reader: Reader, name: str) -> Statement:
-    if sign := reader.accept("+=", "-="):
-        term = reader.expression()
-        return Statement("rate_term", reader.tokens, name, (term if sign.kind == "+=" else -term,))
-    if reader.peek().kind == "'":
-        raise reader.source.error(
-            reader.peek(), "only first derivatives are allowed.", "Write x' = v and v' = ..."
-        )
-    return _assignment(reader, "rate", name)
+def _rate(reader: Reader, head: RateHead) -> Statement:
+    reader.position = head.sign
+    sign = reader.take().kind
+    value = reader.expression()
+    value = -value if sign == "-=" else value
+    if written := [*head.factor]:
+        written = written[:-1] if written[-1].kind == "*" else written
+        if written and written[-1].kind == "-":
+            written.append(dataclasses.replace(written[-1], kind="number", text="1"))
+        end = dataclasses.replace(reader.tokens[len(head.factor)], kind="end")
+        inner = Reader(reader.source, [*written, end], reader.functions, reader.variables)
+        factor = inner.product()
+        inner.expect("end", "A derivative may only be multiplied, as in eps*dN/dt = ...")
+        per_head = factor.op == "div" and factor.args[0] is ONE
+        value = node("mul", factor.args[1], value) if per_head else node("div", value, factor)
+    return Statement("rate" if sign == "=" else "rate_term", reader.tokens, head.variable, (value,))
 
 
 def _event(reader: Reader, kind: str) -> Statement:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from trophic.errors import InputError, Place
+from trophic.model.language.pasted import latex_mend
 
 MAX_TOKENS = 300_000
 
@@ -38,12 +39,12 @@ _SPELLINGS = {
 }
 _WORD_OPERATORS = ("and", "or", "not", "in")
 _CONTINUING = ("+", "-", "*", "/", "^", ",", "and", "or")
+OPENING, CLOSING, SETTING = ("(", "["), (")", "]"), ("=", "+=", "-=")
 _CHARACTER_MENDS = {
     "&": "Write 'and'.",
     "|": "Write 'or', or abs(x) for an absolute value.",
-    "%": "Comments start with #.",
-    "{": "Use round brackets.",
-    "}": "Use round brackets.",
+    "%": "Write 5% as 0.05. Comments start with #.",
+    **dict.fromkeys("{}", "Use round or square brackets. In an R script, end the name in .R."),
     "√": "Write sqrt(x).",
     ".": "Names hold letters, digits and _ only.",
 }
@@ -61,16 +62,21 @@ class Token:
 
 @dataclass(frozen=True)
 class Source:
-    """A model's text, and the name of the file that it came from."""
+    """A model's text, the `name` and real `paths` of its file, and `notes` on reading that."""
 
     text: str
     name: str = ""
+    paths: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def line(self, token: Token) -> int:
+        return self.text.count("\n", 0, token.start) + 1
 
     def error(self, token: Token, cause: str, mend: str = "") -> InputError:
         line_start = self.text.rfind("\n", 0, token.start) + 1
-        line = self.text.count("\n", 0, token.start) + 1
         line_text = self.text[line_start:].partition("\n")[0]
-        return Place(self.name, line, token.start - line_start + 1, line_text).error(cause, mend)
+        place = Place(self.name, self.line(token), token.start - line_start + 1, line_text)
+        return place.error(cause, mend)
 
 
 def normal_name(name: str) -> str:
@@ -79,14 +85,18 @@ def normal_name(name: str) -> str:
 
 
 def _line_tokens(source: Source, start: int, stop: int) -> Iterator[Token]:
+    line = source.text[start:stop]
     while start < stop:
         match = _TOKEN.match(source.text, start, stop)
         if match is None:
             character = source.text[start]
+            if source.text[start:stop].rstrip() == ".":  # a book's sentence ends here
+                return
             raise source.error(
                 Token("", character, start, start + 1),
                 f"the character {character!r} has no meaning here.",
-                _CHARACTER_MENDS.get(character, "Remove it, or put # before a comment."),
+                latex_mend(line)
+                or _CHARACTER_MENDS.get(character, "Remove it, or put # before a comment."),
             )
         text, end = match.group(), match.end()
         if match.lastgroup == "superscript":
@@ -101,11 +111,35 @@ def _line_tokens(source: Source, start: int, stop: int) -> Iterator[Token]:
         start = end
 
 
+def outermost(tokens: Sequence[Token], *kinds: str) -> list[int]:
+    """The positions of such tokens, where they stand in no bracket."""
+    depth, found = 0, []
+    for position, token in enumerate(tokens):
+        depth += (token.kind in OPENING) - (token.kind in CLOSING)
+        if depth == 0 and token.kind in kinds:
+            found.append(position)
+    return found
+
+
+def _apart(tokens: list[Token]) -> list[list[Token]]:
+    """r = 1, K = 10 as two statements. The commas of events and reactions are their own."""
+    if any(token.kind == ":" for token in tokens):
+        return [tokens]
+    tokens = tokens[:-1] if len(tokens) > 1 and tokens[-1].kind == "," else tokens
+    marks = outermost(tokens, ",", *SETTING)
+    cuts = [
+        comma
+        for before, comma, after in zip(marks, marks[1:], marks[2:], strict=False)
+        if [tokens[k].kind == "," for k in (before, comma, after)] == [False, True, False]
+    ]
+    return [tokens[a + 1 : b] for a, b in itertools.pairwise([-1, *cuts, len(tokens)])]
+
+
 def statements(source: Source) -> list[list[Token]]:
     """The tokens of each statement, closed by an end token.
 
-    A statement runs on over a line's end inside brackets or after an operator, unless the next
-    line starts one of its own.
+    A statement runs on over a line's end inside brackets, or where an operator stands on either
+    side of it, unless the next line starts one of its own.
     """
     found: list[list[Token]] = [[]]
     start = depth = count = 0
@@ -119,19 +153,19 @@ def statements(source: Source) -> list[list[Token]]:
         start += len(line) + 1
         if not tokens:
             continue
-        unfinished = depth > 0 or bool(found[-1] and found[-1][-1].kind in _CONTINUING)
+        joints = {token.kind for token in [*found[-1][-1:], tokens[0]]}
         first_statement = [token.kind for token in tokens] + [";"]
         del first_statement[first_statement.index(";") :]
-        if not unfinished or {"=", "+=", "-=", "->", "<->"} & set(first_statement):
+        starts_its_own = {*SETTING, "->", "<->"}.intersection(first_statement)
+        if starts_its_own or not (depth > 0 or joints.intersection(_CONTINUING)):
             found.append([])
             depth = 0
         for token in tokens:
-            depth += (token.kind in ("(", "[")) - (token.kind in (")", "]"))
+            depth += (token.kind in OPENING) - (token.kind in CLOSING)
             if token.kind == ";":
                 found.append([])
                 depth = 0
             else:
                 found[-1].append(token)
-    return [
-        [*tokens, Token("end", "", tokens[-1].end, tokens[-1].end)] for tokens in found if tokens
-    ]
+    parts = [part for tokens in found for part in _apart(tokens) if part]
+    return [[*tokens, Token("end", "", tokens[-1].end, tokens[-1].end)] for tokens in parts]

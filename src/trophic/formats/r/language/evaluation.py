@@ -3,27 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial, reduce
 
 from trophic.errors import Place
 from trophic.formats.draft import compare, read_number
-from trophic.formats.r import functions as library
-from trophic.formats.r.calls import Return, follow_call
-from trophic.formats.r.indexing import extract, replaced
-from trophic.formats.r.symbols import Symbols
-from trophic.formats.r.syntax import Node
-from trophic.formats.r.values import (
+from trophic.formats.r.language import functions as library
+from trophic.formats.r.language import matrices
+from trophic.formats.r.language.calls import Return, call_function, follow_call
+from trophic.formats.r.language.indexing import extract, replaced
+from trophic.formats.r.language.symbols import Symbols
+from trophic.formats.r.language.syntax import Node
+from trophic.formats.r.language.values import (
     FALSE,
     TRUE,
     UNKNOWN,
+    Arguments,
+    Builtin,
     Function,
     List,
+    Origin,
     Scope,
     Strings,
     Unreadable,
     Value,
     Vector,
+    as_list,
     elementwise,
     merge,
     numbers,
@@ -31,9 +36,12 @@ from trophic.formats.r.values import (
     single,
     size_of,
 )
-from trophic.model.algebra.expression import CONDITIONS, PI, Expr, node
+from trophic.model.algebra.expression import CONDITIONS, PI, Expr, node, number
 
-_MAX_DEPTH = 100
+_MAX_DEPTH = 70
+# What stands for Inf: far beyond any density, and yet with a finite square
+_HUGE = 1e100
+_ONLY_LABELS = ("colnames", "rownames", "dimnames", "class", "comment")
 
 _OPERATORS = {
     **{
@@ -51,16 +59,20 @@ _PREFIXES: dict[str, Callable[[Expr], Expr]] = {
 }
 _CONSTANTS = {"pi": scalar(PI), "TRUE": scalar(TRUE), "FALSE": scalar(FALSE), "NULL": Vector()}
 _CONSTANTS |= dict.fromkeys(("NA", "NA_real_", "NaN"), scalar(UNKNOWN))
+MEMORY = ("<<- gives a function a memory.", "Make that quantity a state.")
 
 
 class Evaluator:
-    """Follows code against a script's global values.
+    """Follows a model's code.
 
-    In a model (`in_model`) the globals become parameters, and an unknown name a missing one.
+    The script's values become parameters, and an unknown name becomes a missing one.
     """
 
-    def __init__(self, script: Mapping[str, Value], symbols: Symbols, in_model: bool) -> None:
-        self.script, self.symbols, self.in_model = script, symbols, in_model
+    in_model = True
+    operators = _OPERATORS
+
+    def __init__(self, symbols: Symbols) -> None:
+        self.symbols = symbols
         self._depth = 0
         # In branches, loops and helper functions, assignments get no definition of their own.
         self.unnamed = 0
@@ -102,18 +114,20 @@ class Evaluator:
             whole = self.value(parts[0], scope)
             return extract(whole, kind, self._indices(code, scope), self.symbols, place)
         if kind == "function":
-            return Function(code, scope if self.in_model or scope.parent else None)
+            return Function(code, scope)
         if kind == "call":
             return follow_call(self, code, scope)
         if kind == "if":
             return self._branch(code, scope)
         if kind == "for":
             return self._loop(code, scope)
-        if kind in (":", "%*%", "%%"):
-            left, right = (numbers(self._operand(part, scope), place) for part in parts)
+        if kind in ("::", ":::"):
+            return Builtin(parts[1].text)
+        if kind in library.SPECIAL_OPERATORS:
+            left, right = (self._operand(part, scope) for part in parts)
             return library.special_operator(kind, left, right, self.symbols, place)
         if kind == "<<-":
-            raise place.error("<<- gives a function a memory.", "Make that quantity a state.")
+            return self._assign_outside(code, scope)
         what = (
             "an empty argument"
             if kind == "empty"
@@ -121,30 +135,61 @@ class Evaluator:
         )
         raise place.error(f"{what} is not supported here.", "Write the model with arithmetic.")
 
+    def call(self, function: Value, arguments: Arguments, place: Place, scope: Scope) -> Value:
+        return call_function(self, function, arguments, place, scope)
+
+    def inner(self, scope: Scope, values: dict[str, Value]) -> Scope:
+        return Scope(scope, values, outer=not self.in_model)
+
+    def unsure(self, code: Node, scope: Scope, follow: Callable[[], Value]) -> Value:
+        """Follow code of which only running could tell whether, or how often, it is reached."""
+        raise code.place.error("only running the script could tell what this does.", "Simplify it.")
+
+    def _assign_outside(self, code: Node, scope: Scope) -> Value:
+        """A model may keep a log with <<-. It only matters if the rates read it."""
+        name = code.parts[0].root
+        if (holder := scope.holder(name)) and not holder.outer:
+            raise code.place.error(*MEMORY)
+        self.symbols.remembered[name] = code.place
+        return Unreadable(code.place.error(*MEMORY))
+
     def _look_up(self, name: str, scope: Scope, place: Place) -> Value:
-        found = scope.find(name)
-        if found is not None:
+        holder, symbols = scope.holder(name), self.symbols
+        found = holder.values[name] if holder else None
+        if holder and found and not (self.in_model and holder.outer):
             return found
-        found = self.script.get(name)
+        if holder and found and not isinstance(found, Unreadable):
+            return symbols.as_parameters(found, f"global:{id(holder)}:{name}", name, place)
         if found is None and name in _CONSTANTS:
             return _CONSTANTS[name]
-        if name in ("break", "next", "Inf", "..."):
+        if found is None and name == "Inf":
+            doubt = Origin(place.line, f"Inf is taken as {_HUGE:g}.")
+            symbols.origins.add(doubt)
+            return Vector((number(_HUGE),), origins=frozenset([doubt]))
+        if name in ("break", "next", "..."):
             raise place.error(f"{name} is not supported.", "Write the model without it.")
-        if found is None and name in ("T", "F") and not self.in_model:
+        if (
+            found is None
+            and name in ("T", "F")
+            and not (symbols.lacks_parameters or name in symbols.supplied)
+        ):
+            symbols.draft.warn(
+                place,
+                f"{name} has no value, so as in R it is {'TRUE' if name == 'T' else 'FALSE'}.",
+            )
             return scalar(TRUE if name == "T" else FALSE)
-        if self.in_model and (found is None or isinstance(found, Unreadable)):
-            return scalar(self.symbols.missing(name, place))
-        if found is None:
-            raise place.error(f"{name} has no value that can be read.", "Give it a number.")
         if not self.in_model:
-            return found
-        return self.symbols.as_parameters(found, f"global:{name}", name, place)
+            raise place.error(f"{name} has no value that can be read.", "Give it a number.")
+        missing = symbols.missing(name, place)
+        symbols.unsized[missing.name] = found.fault if isinstance(found, Unreadable) else None
+        return scalar(missing)
 
     def _operand(self, code: Node, scope: Scope) -> Value:
         """Parameters that the script does not give are one number if they are used whole."""
         value = self.value(code, scope)
         if isinstance(value, List) and value.open and not value.items:
             item = self.symbols.unnamed_parameter(1, code.place)
+            self.symbols.unsized[item.name] = None
             return scalar(self.symbols.name(item, code.text or "p", code.place, define=False))
         return value
 
@@ -156,6 +201,9 @@ class Evaluator:
             code = code.parts[0]
         result = self._operand(code, scope)
         for link in reversed(chain):
+            if link.kind in ("&&", "||") and isinstance(result, Vector) and len(result.items) == 1:
+                if self.symbols.value(result.items[0], link.place) == (link.kind == "||"):
+                    continue  # R does not look at the right side
             right = self._operand(link.parts[1], scope)
             texts = [
                 v.items for v in (result, right) if isinstance(v, Strings) and len(v.items) == 1
@@ -163,6 +211,9 @@ class Evaluator:
             if len(texts) == 2 and link.kind in ("==", "!="):
                 result = scalar(TRUE if (texts[0] == texts[1]) == (link.kind == "==") else FALSE)
             else:
+                sides = sorted((numbers(v, link.place).items for v in (result, right)), key=len)
+                if len(sides[0]) == 1 < len(sides[1]):
+                    self.symbols.check_sized(sides[0], link.place)
                 result = elementwise(_OPERATORS[link.kind], [result, right], link.place)
                 self.symbols.budget.spend(len(result.items), link.place)
         return result
@@ -178,28 +229,53 @@ class Evaluator:
             None if part.kind == "empty" else self.value(part, scope) for part in code.parts[1:]
         ]
 
-    def assign(self, target: Node, value: Value, scope: Scope) -> Value:
-        place = target.place
-        if target.kind in ("name", "string"):
-            if self.in_model and isinstance(value, Vector) and len(value.items) == 1:
-                item = self.symbols.name(value.items[0], target.text, place, not self.unnamed)
-                value = Vector((item,), value.names, value.rows)
-            scope.values[target.text] = value
-            return value
-        renames = target.callee == "names" and len(target.parts) == 2
-        inner = target.parts[renames] if renames or target.kind in ("[", "[[", "$") else target
-        if inner.kind != "name":
-            raise place.error("this kind of assignment is not supported.", "Assign to a name.")
-        whole = self.value(inner, scope)
-        if renames:
-            whole = library.with_names(whole, value, place)
-        elif (masked := self._masked(target, whole, value, scope)) is not None:
-            whole = masked
-        else:
-            indices = self._indices(target, scope)
-            whole = replaced(whole, target.kind, indices, value, self.symbols, place)
-        scope.values[inner.text] = whole
+    def assign(self, target: Node, value: Value, scope: Scope, into: Scope | None = None) -> Value:
+        """Indices are worked out in `scope`. The name is set there too, or else in `into`."""
+        whole, into = value, into or scope
+        if (
+            self.in_model
+            and not target.parts
+            and isinstance(value, Vector)
+            and len(value.items) == 1
+        ):
+            item = self.symbols.name(value.items[0], target.text, target.place, not self.unnamed)
+            whole = value = Vector((item,), value.names, value.rows)
+        while target.kind not in ("name", "string"):
+            if target.kind not in ("[", "[[", "$") and not (
+                target.callee and len(target.parts) == 2
+            ):
+                raise target.place.error(
+                    "this kind of assignment is not supported.", "Assign to a name."
+                )
+            inner = target.parts[target.kind == "call"]
+            old = self.value(inner, into if inner.kind == "name" else scope)
+            whole, target = self._updated(target, old, whole, scope), inner
+        self._store(target, whole, into)
         return value
+
+    def _store(self, target: Node, value: Value, scope: Scope) -> None:
+        holder = scope.holder(target.text)
+        if holder and getattr(holder.values[target.text], "open", False):
+            if not getattr(value, "open", False):
+                cause = f"{target.text} is transformed here, but the script gives it no values."
+                raise target.place.error(
+                    cause, "Add them to the script, as in: p <- c(r = 1, K = 10)"
+                )
+        scope.values[target.text] = value
+
+    def _updated(self, target: Node, whole: Value, new: Value, scope: Scope) -> Value:
+        place, name = target.place, target.callee
+        if name == "names":
+            return library.with_names(whole, new, place)
+        if name == "diag":
+            return matrices.with_diagonal(numbers(whole, place), numbers(new, place), place)
+        if name in _ONLY_LABELS and isinstance(whole, Vector):
+            return whole
+        if name:
+            raise place.error(f"assigning to {name[:40]}() is not supported.", "Assign to a name.")
+        return self._masked(target, whole, new, scope) or replaced(
+            whole, target.kind, self._indices(target, scope), new, self.symbols, place
+        )
 
     def _masked(self, target: Node, whole: Value, new: Value, scope: Scope) -> Value | None:
         """x[x < 0] <- 0, if that is the kind of assignment."""
@@ -208,6 +284,8 @@ class Evaluator:
         place = target.place
         mask, old = numbers(self.value(target.parts[1], scope), place), numbers(whole, place)
         if len(mask.items) != len(old.items) or any(i.op not in CONDITIONS for i in mask.items):
+            return None
+        if all(math.isfinite(self.symbols.value(item, place)) for item in mask.items):
             return None
         item = single(new, place)
         return elementwise(lambda x, where: node("if", where, item, x), [old, mask], place)
@@ -240,8 +318,7 @@ class Evaluator:
                 # Where a branch leaves a name alone, it keeps the meaning that it has outside.
                 outside = None
                 if name not in first_values or name not in second_values:
-                    known_outside = scope.find(name) or name in self.script
-                    outside = self._look_up(name, scope, code.place) if known_outside else None
+                    outside = scope.holder(name) and self._look_up(name, scope, code.place)
                 a, b = (
                     values.get(name) or outside or Vector()
                     for values in (first_values, second_values)
@@ -257,8 +334,8 @@ class Evaluator:
         name, sequence, body = code.parts
         self.unnamed += 1
         try:
-            for item in numbers(self.value(sequence, scope), code.place).items:
-                scope.values[name.text] = scalar(item)
+            for item in as_list(self.value(sequence, scope), code.place).items:
+                scope.values[name.text] = item
                 self.value(body, scope)
         finally:
             self.unnamed -= 1
@@ -272,17 +349,18 @@ class Evaluator:
             result = self.value(code, scope)
         except Return as returned:
             result = returned.value
-        for condition, value in reversed(self._early):
+        finally:
+            early, (self._path, self._early) = self._early, outer
+        for condition, value in reversed(early):
             result = merge(condition, value, result, code.place)
-        self._path, self._early = outer
         return result
 
     def enter(self, function: Function, given: dict[str, Value]) -> Value:
         """Follow a function of the script's own, with its arguments worked out."""
         *defaults, code = function.definition.parts
-        scope = Scope(function.scope or Scope(), dict(given))
+        scope = self.inner(function.scope, {"...": List()} | given)
         formals = dict(zip(function.definition.tags, defaults, strict=True))
-        for name in formals.keys() - given.keys():
+        for name in formals.keys() - scope.values.keys():
             fault = code.place.error(f"the argument {name} has no value.", "Give it a default.")
             scope.values[name] = Unreadable(fault)
         for name, default in formals.items():

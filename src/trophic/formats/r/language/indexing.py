@@ -6,18 +6,20 @@ from collections.abc import Sequence
 
 from trophic.errors import InputError, Place
 from trophic.formats.draft import too_large
-from trophic.formats.r.symbols import Symbols
-from trophic.formats.r.values import (
+from trophic.formats.r.language.symbols import Symbols
+from trophic.formats.r.language.values import (
     MAX_LENGTH,
     UNKNOWN,
     List,
     Strings,
     Value,
     Vector,
+    as_list,
     names_of,
     numbers,
     scalar,
     single,
+    text_of,
 )
 
 # An index that is left out, as in x[, 1], is None.
@@ -39,7 +41,10 @@ def _positions(
         return [first.get(name, name) for name in index.items]
     items = numbers(index, place).items
     if any(symbols.is_logical(item) for item in items):
-        raise place.error("indexing by a condition is not supported here.", "Use ifelse().")
+        truths = [symbols.value(item, place) for item in items]
+        if len(truths) != len(names) or not {*truths} <= {0, 1}:
+            raise place.error("indexing by a condition is not supported here.", "Use ifelse().")
+        return [k for k, truth in enumerate(truths) if truth]
     wanted = [symbols.whole(item, place) for item in items]
     if max(wanted, default=0) > MAX_LENGTH:
         raise too_large(place)
@@ -73,12 +78,25 @@ def _locate(
 
 def extract(whole: Value, kind: str, indices: Indices, symbols: Symbols, place: Place) -> Value:
     """x[...], x[[...]] or x$name. A name that is absent is a value still to be supplied."""
+    if isinstance(whole, Strings):
+        found = _locate(as_list(whole, place), indices, symbols, place)[0]
+        if not all(isinstance(k, int) and k < len(whole.items) for k in found):
+            raise place.error("there is no such item here.", "Check the vector's length.")
+        return Strings(tuple(whole.items[int(k)] for k in found))
+    if isinstance(whole, List) and len(indices) == 2:
+        return _of_a_frame(whole, indices, symbols, place)
+    if kind == "$" and isinstance(whole, List):
+        # R completes a name after $.
+        begun = [name for name in whole.names if name.startswith(text_of(indices[0]))]
+        indices = [Strings(tuple(begun))] if len(begun) == 1 else indices
     if not isinstance(whole, List):
         whole = numbers(whole, place)
     positions, rows = _locate(whole, indices, symbols, place)
     is_open, own = isinstance(whole, List) and whole.open, names_of(whole)
     items: list[Value] = []
     for k in positions:
+        if isinstance(k, str) and not symbols.states:
+            raise place.error(f"there is no item {k[:40]} here.", "Check its name.")
         if isinstance(k, str):
             items.append(scalar(symbols.missing(k, place)))
         elif k < len(whole.items):
@@ -99,12 +117,19 @@ def extract(whole: Value, kind: str, indices: Indices, symbols: Symbols, place: 
     return Vector(flat, names if any(names) else (), rows)
 
 
+def _of_a_frame(frame: List, indices: Indices, symbols: Symbols, place: Place) -> Value:
+    """frame[rows, columns]"""
+    chosen = as_list(extract(frame, "[", indices[1:], symbols, place), place)
+    columns = [extract(column, "[", indices[:1], symbols, place) for column in chosen.items]
+    return columns[0] if len(columns) == 1 else List(tuple(columns), chosen.names)
+
+
 def replaced(
     whole: Value, kind: str, indices: Indices, new: Value, symbols: Symbols, place: Place
 ) -> Value:
     """The vector or list after x[...] <- new."""
     if not isinstance(whole, List):
-        whole = numbers(whole, place)
+        whole = List() if kind == "$" and not numbers(whole, place).items else numbers(whole, place)
     positions = _locate(whole, indices, symbols, place)[0]
     old = whole.items if isinstance(whole, List) else map(scalar, whole.items)
     items: list[Value] = list(old)

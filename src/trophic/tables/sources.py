@@ -3,39 +3,20 @@
 from __future__ import annotations
 
 import csv
-import io
-import numbers
 import os
 import re
-import warnings
-import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any
 
 from trophic.errors import InputError
 from trophic.files import decode, read_bytes
 from trophic.tables.cells import Cell, is_blank, is_number, tidy
+from trophic.tables.sheet import Row, Sheet, as_cell, check_size
+from trophic.tables.workbooks import read_workbook
 
 MAX_BYTES = 100_000_000
-MAX_CELLS = 10_000_000
-_MAX_UNPACKED_BYTES = 500_000_000
 _LINES_SAMPLED = 200
 _SPACED_FIELD = re.compile(r'"([^"]*)"|(\S+)')
-
-# A row's number in its file, and its cells.
-Row = tuple[int, list[Cell]]
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """`separator` is empty unless the sheet is text. `has_header` is for DataFrames."""
-
-    name: str
-    rows: list[Row]
-    separator: str = ""
-    has_header: bool = False
 
 
 def read_sheets(data: Any) -> list[Sheet]:
@@ -46,24 +27,10 @@ def read_sheets(data: Any) -> list[Sheet]:
         raise InputError("Give the data as a path, a DataFrame or a mapping of columns.")
     name, content = os.fspath(data), read_bytes(data, MAX_BYTES)
     if content.startswith(b"PK\x03\x04"):
-        return _from_workbook(name, content)
+        return read_workbook(name, content)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or locked Excel file. Save it as .xlsx or .csv.")
     return [_from_text(name, decode(content, name))]
-
-
-def _cell(value: Any) -> Cell:
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return float(value)
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    return "" if value is None else tidy(str(value))
-
-
-def _check_size(name: str, cells: int) -> None:
-    if cells > MAX_CELLS:
-        raise InputError(f"{name} has more than {MAX_CELLS:,} cells. Keep only those needed.")
 
 
 def _from_columns(data: Any) -> Sheet:
@@ -75,36 +42,9 @@ def _from_columns(data: Any) -> Sheet:
         rows = list(zip(*columns, strict=True))
     except (TypeError, ValueError):
         raise InputError("The data must have columns, each a list of the same length.") from None
-    _check_size("The table", len(rows) * len(names))
-    body: list[Row] = [(i + 1, list(map(_cell, row))) for i, row in enumerate(rows)]
+    check_size("The table", len(rows) * len(names))
+    body: list[Row] = [(i + 1, list(map(as_cell, row))) for i, row in enumerate(rows)]
     return Sheet("The table", [(0, list(names)), *body], has_header=True)
-
-
-def _from_workbook(name: str, content: bytes) -> list[Sheet]:
-    import openpyxl
-
-    sheets, cells = [], 0
-    try:
-        members = zipfile.ZipFile(io.BytesIO(content)).infolist()
-        if sum(member.file_size for member in members) > _MAX_UNPACKED_BYTES:
-            raise InputError(f"{name} unpacks to more than {_MAX_UNPACKED_BYTES / 1e6:g} MB.")
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            for page in book.worksheets:
-                page.reset_dimensions()  # some programs write them wrongly
-                rows: list[Row] = []
-                for number, values in enumerate(page.iter_rows(values_only=True), 1):
-                    cells += len(values) + 1
-                    _check_size(name, cells)
-                    if not is_blank(row := list(map(_cell, values))):
-                        rows.append((number, row))
-                label = f"{name}, sheet '{page.title}'" if len(book.worksheets) > 1 else name
-                sheets.append(Sheet(label, rows))
-    except InputError:
-        raise
-    except Exception:  # a damaged workbook fails in any number of ways
-        raise InputError(f"{name} is not a readable workbook. Save it as .xlsx or .csv.") from None
-    return sheets or [Sheet(name, [])]
 
 
 def split_line(line: str, separator: str) -> list[Cell]:
@@ -127,24 +67,45 @@ def _find_separator(lines: list[str]) -> str:
     splitting = {mark: sum(width > 1 for width in widths(mark)) for mark in "\t;|,"}
     for mark in "\t;|":
         if splitting[mark] and (splitting[mark] > len(sample) / 2 or not splitting[","]):
-            aligned = mark == "\t" and len(set(widths(mark))) > 1 == len(set(widths(" ")))
+            # The header may be one short, as R writes it.
+            ragged = len(set(widths(mark)[1:])) > 1 or abs(widths(mark)[0] - widths(mark)[-1]) > 1
+            aligned = mark == "\t" and ragged and len(set(widths(" "))) == 1
             return " " if aligned else mark
-    spaced_evenly = len(set(widths(" "))) == 1 < len(set(widths(",")))
+    spaced_evenly = len(set(widths(" ")[1:])) == 1 < len(set(widths(",")))
     if spaced_evenly and numeric(" ") > numeric(","):
         return " "
     return "," if numeric(",") > numeric(" ") or splitting[","] > len(sample) / 2 else " "
 
 
+def _pairs_up(line: str) -> bool:
+    """Whether the quotation marks that have no backslash before them all close."""
+    return (line.count('"') - line.count('\\"')) % 2 == 0
+
+
+def _spaced_rows(lines: list[str]) -> list[Row]:
+    """Where one space parts the cells, a space at the end of a row stands before an empty one."""
+    plain = not next(filter(str.strip, lines), "").endswith(" ")
+    return [
+        (number, split_line(line, " ") + [""] * (plain and line.endswith(" ") and "  " not in line))
+        for number, line in enumerate(lines, 1)
+    ]
+
+
 def _from_text(name: str, text: str) -> Sheet:
     lines = ["" if line.startswith(("```", "~~~")) else line for line in text.split("\n")]
+    # R writes a quotation mark inside a text as \".
+    lines = [
+        line.replace('\\"', "'") if line.count('\\"') and _pairs_up(line) else line
+        for line in lines
+    ]
     if stated := re.fullmatch(r'"?sep=([^"])"?', lines[0], re.IGNORECASE):
         separator, lines[0] = stated[1], ""
     else:
         separator = _find_separator(lines)
-    _check_size(name, text.count(separator) if separator != " " else len(text.split()))
+    check_size(name, text.count(separator) if separator != " " else len(text.split()))
     rows: list[Row] = []
     if separator == " ":
-        rows = [(number, split_line(line, " ")) for number, line in enumerate(lines, 1)]
+        rows = _spaced_rows(lines)
     else:
         # A quotation mark in a comment must not swallow the lines below it.
         lines = [line.replace('"', "") if line.startswith("# ") else line for line in lines]
@@ -159,4 +120,8 @@ def _from_text(name: str, text: str) -> Sheet:
         last, cells_of_last = rows.pop()
         if cells_of_last != ["end"]:
             raise InputError(f"{name}, row {last}: a quotation mark is never closed. Remove it.")
-    return Sheet(name, [row for row in rows if not is_blank(row[1])], separator)
+    rows = [row for row in rows if not is_blank(row[1])]
+    mark = re.escape(separator)
+    named = re.compile(rf'"[^"]*"(?={mark}).*?{mark}[-+.0-9][^"{mark}]*({mark}|$)')
+    quotes_first = sum(not named.match(lines[number - 1][:5000]) for number, _ in rows[:50]) <= 1
+    return Sheet(name, rows, separator, quotes_first=quotes_first)

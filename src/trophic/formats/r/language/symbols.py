@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
-from trophic.errors import Place
+from trophic.errors import InputError, Place
 from trophic.formats.draft import Draft, Entry, Kind
-from trophic.formats.r.values import UNKNOWN, List, Value, Vector, names_of
+from trophic.formats.r.language.values import UNKNOWN, List, Origin, Value, Vector, names_of
 from trophic.model.algebra.calculus import evaluate
 from trophic.model.algebra.expression import CONDITIONS, Expr, fold, node, number, symbol, walk
 from trophic.model.language.builtins import BUILT_IN, combine
 
-_MAX_WORK = 500_000
+_MAX_WORK, _LEAST_SHARE = 500_000, 5000
 # A value of more parts than this is written as a number.
 _LONGEST_VALUE = 15
 
@@ -27,6 +28,18 @@ class Budget:
         self.left -= work
         if self.left < 0:
             raise place.error("the script takes too long to follow.", "Use smaller loops.")
+
+    @contextmanager
+    def share(self, place: Place) -> Iterator[None]:
+        """Allow half of what is left, so that one long loop does not cost the lines after it."""
+        before = self.left
+        self.left = allowed = max(before // 2, _LEAST_SHARE)
+        try:
+            yield
+        finally:
+            self.left = before - (allowed - self.left)
+        if self.left < -_MAX_WORK:
+            self.spend(0, place)
 
 
 class Symbols:
@@ -44,6 +57,12 @@ class Symbols:
         self.frozen: set[str] = set()
         # Entries known by position only, which take the first name that they are given.
         self.nameless: set[str] = set()
+        self.origins: set[Origin] = set()
+        # Parameters that stand for something of unknown length, with the reason if there is one.
+        self.unsized: dict[str, InputError | None] = {}
+        # The names that the model assigns with <<-.
+        self.remembered: dict[str, Place] = {}
+        self.lacks_parameters = False
 
     def add(self, kind: Kind, key: str, spelling: str, place: Place, value: Expr | None) -> Expr:
         self.draft.entries.setdefault(key, Entry(kind, spelling, place, value))
@@ -51,6 +70,22 @@ class Symbols:
 
     def missing(self, name: str, place: Place) -> Expr:
         return self.add("parameter", f"missing:{name}", name, place, None)
+
+    def check_sized(self, items: Sequence[Expr], place: Place) -> None:
+        """These are used as a vector might be, so one number in their place may be wrong."""
+        for key in self.draft.reached_from(items).keys() & self.unsized if self.unsized else ():
+            name, fault = self.draft.entries[key].spelling, self.unsized[key]
+            if name in self.supplied:
+                self.draft.warn(
+                    place, f"{name} is taken as one number, though a vector may be meant."
+                )
+            elif fault:
+                first, *rest = str(fault).split("\n")
+                mend = f"The model needs {name}, which may be a vector. Write it as c(1, 2, 3)."
+                raise InputError("\n".join([first, *rest[:2], mend]), fault.line, fault.column)
+            else:
+                cause = f"{name} has no value, and may be a vector."
+                raise place.error(cause, f"Give it in the script: {name} <- c(1, 2, 3).")
 
     def unnamed_parameter(self, position: int, place: Place) -> Expr:
         key = f"missing at:{position}"
@@ -60,6 +95,7 @@ class Symbols:
 
     def as_parameters(self, value: Value, origin: str, name: str, place: Place) -> Value:
         """The same value with a parameter in place of each number."""
+        self.origins |= value.origins
         if isinstance(value, List):
             items = [
                 self.as_parameters(item, f"{origin}:{k}", own or f"{name}{k}", place)
@@ -131,6 +167,12 @@ class Symbols:
         if item.op in CONDITIONS or len(parts) > _LONGEST_VALUE:
             return number(value) if math.isfinite(value) else item
         return item
+
+    def fixed(self, item: Expr, place: Place) -> float:
+        """The value of a constant that the form of the model depends on."""
+        if not math.isfinite(value := self.value(item, place, freeze=True)):
+            raise place.error("a number that never changes is needed here.", "Write it out.")
+        return value
 
     def is_logical(self, item: Expr) -> bool:
         while item.name in self.draft.entries and (value := self.draft.entries[item.name].value):

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
+from typing import NamedTuple, TypeVar
 
 from trophic.errors import InputError, Place
 from trophic.formats.draft import too_large
-from trophic.formats.r.syntax import Node
+from trophic.formats.r.language.syntax import Node
 from trophic.model.algebra.expression import ONE, ZERO, Expr, node, symbol
+
+T = TypeVar("T")
+V = TypeVar("V", bound="Value")
 
 MAX_LENGTH = 20_000
 _MAX_LIST_DEPTH = 5
@@ -18,8 +23,20 @@ UNKNOWN = symbol("?")
 TRUE, FALSE = node("lt", ZERO, ONE), node("lt", ONE, ZERO)
 
 
+class Origin(NamedTuple):
+    """A line that a value came from. With a `doubt`, the script may give it another."""
+
+    line: int
+    doubt: str = ""
+
+
 @dataclass(frozen=True, eq=False)
-class Vector:
+class _Traced:
+    origins: frozenset[Origin] = field(default=frozenset(), kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Vector(_Traced):
     """`names` is empty, or has one for each item. A matrix has `rows`, and goes by columns."""
 
     items: tuple[Expr, ...] = ()
@@ -28,52 +45,79 @@ class Vector:
 
 
 @dataclass(frozen=True, eq=False)
-class List:
+class List(_Traced):
     """If it is `open`, it also holds the parameters that the script does not give."""
 
     items: tuple[Value, ...] = ()
     names: tuple[str, ...] = ()
     open: bool = False
 
+    def get(self, name: str) -> Value | None:
+        return self.items[self.names.index(name)] if name in self.names else None
 
-@dataclass(frozen=True)
-class Strings:
+
+@dataclass(frozen=True, eq=False)
+class Strings(_Traced):
     items: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Function:
-    """`scope` is where it was defined, or None at the top of the script."""
+class Function(_Traced):
+    """One of the script's own, with the scope where it was defined."""
 
     definition: Node
-    scope: Scope | None = None
+    scope: Scope
 
 
 @dataclass(frozen=True, eq=False)
-class Unreadable:
-    """What an assignment that cannot be followed leaves. It matters only if the model uses it."""
+class Builtin(_Traced):
+    """A function of R's by its name, or one that R has made, with its `formula`."""
+
+    name: str
+    formula: Callable[[Expr], Expr] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Unreadable(_Traced):
+    """What code that cannot be followed gives. It matters only if the model uses it.
+
+    A sequence that is too long to write out still has its `ends`.
+    """
 
     fault: InputError
-    source: Node | None = None  # what was assigned
+    ends: tuple[float, ...] = ()
 
 
-Value = Vector | List | Strings | Function | Unreadable
+Value = Vector | List | Strings | Function | Builtin | Unreadable
+# Those of a call, each with its name, if it has one
+Arguments = Sequence[tuple[str, Value]]
+
+
+def traced(value: V, origins: frozenset[Origin] | set[Origin]) -> V:
+    return value if origins <= value.origins else replace(value, origins=value.origins | origins)
 
 
 @dataclass(eq=False)
 class Scope:
+    """The numbers of an `outer` one are the script's, and so are parameters to a model."""
+
     parent: Scope | None = None
     values: dict[str, Value] = field(default_factory=dict)
+    outer: bool = False
 
-    def find(self, name: str, function: bool = False) -> Value | None:
-        """A call passes over what is not a function, so that c can be a parameter too."""
+    def chain(self) -> Iterator[Scope]:
         scope: Scope | None = self
         while scope is not None:
-            found = scope.values.get(name)
-            if found is not None and (not function or isinstance(found, Function)):
-                return found
+            yield scope
             scope = scope.parent
-        return None
+
+    def holder(self, name: str) -> Scope | None:
+        return next((scope for scope in self.chain() if name in scope.values), None)
+
+    def function(self, name: str) -> Function | Builtin | None:
+        """A call passes over what is not a function, so that c can be a parameter too."""
+        found = (scope.values.get(name) for scope in self.chain())
+        return next((value for value in found if isinstance(value, Function | Builtin)), None)
 
 
 def scalar(item: Expr) -> Vector:
@@ -121,7 +165,8 @@ def elementwise(operation: Callable[..., Expr], values: Sequence[Value], place: 
 
 def concatenate(values: Sequence[Value], tags: Sequence[str], place: Place) -> Value:
     """R's c(). As there, c(a = c(b = 1)) has the name a.b."""
-    if values and all(isinstance(value, Strings) for value in values):
+    filled = [value for value in values if not isinstance(value, Vector) or value.items]
+    if filled and not any(tags) and all(isinstance(value, Strings) for value in filled):
         texts = [text for value in values if isinstance(value, Strings) for text in value.items]
         if len(texts) > MAX_LENGTH:
             raise too_large(place)
@@ -129,7 +174,11 @@ def concatenate(values: Sequence[Value], tags: Sequence[str], place: Place) -> V
     items: list[Value] = []
     names: list[str] = []
     for value, tag in zip(values, tags, strict=True):
-        listed = value if isinstance(value, List) else as_list(numbers(value, place))
+        listed = (
+            as_list(value, place)
+            if isinstance(value, Vector | List | Strings | Unreadable)
+            else List((value,))
+        )
         items += listed.items
         for k, name in enumerate(names_of(listed), 1):
             counted = f"{tag}{k}" if tag and len(listed.items) > 1 else tag
@@ -137,13 +186,24 @@ def concatenate(values: Sequence[Value], tags: Sequence[str], place: Place) -> V
         if len(items) > MAX_LENGTH:
             raise too_large(place)
     kept = tuple(names) if any(names) else ()
-    if lists := [value for value in values if isinstance(value, List)]:
-        return List(tuple(items), kept, any(value.open for value in lists))
+    if not all(isinstance(value, Vector) for value in values):
+        return List(tuple(items), kept, any(getattr(value, "open", False) for value in values))
     return Vector(tuple(single(item, place) for item in items), kept)
 
 
-def as_list(value: Vector) -> List:
-    return List(tuple(map(scalar, value.items)), value.names)
+def as_list(value: Value, place: Place) -> List:
+    """Its items one by one, each knowing where the whole came from."""
+    if isinstance(value, Strings):
+        return List(tuple(Strings((text,), origins=value.origins) for text in value.items))
+    if isinstance(value, List):
+        return replace(value, items=tuple(traced(item, value.origins) for item in value.items))
+    vector = numbers(value, place)
+    return List(tuple(Vector((x,), origins=value.origins) for x in vector.items), vector.names)
+
+
+def text_of(value: Value | None) -> str:
+    """The one string that a value is, if it is one."""
+    return value.items[0] if isinstance(value, Strings) and len(value.items) == 1 else ""
 
 
 def merge(condition: Expr, first: Value, second: Value, place: Place) -> Value:
@@ -165,23 +225,29 @@ def merge(condition: Expr, first: Value, second: Value, place: Place) -> Value:
 
 
 def match_arguments(
-    formals: Sequence[str], arguments: Sequence[Node], tags: Sequence[str]
-) -> tuple[dict[str, Node], list[tuple[str, Node]]]:
+    formals: Sequence[str], arguments: Sequence[tuple[str, T]]
+) -> tuple[dict[str, T], list[tuple[str, T]]]:
     """Arguments by the name that R would give them, and those that match none."""
-    matched: dict[str, Node] = {}
-    left = []
-    for tag, argument in zip(tags, arguments, strict=True):
-        begun = [name for name in formals if tag and name.startswith(tag) and name not in tags]
+    matched: dict[str, T] = {}
+    tags, left = {tag for tag, _ in arguments}, []
+    # Only those before the dots can be shortened, or given by position.
+    leading = list(takewhile(lambda name: name != "...", formals))
+    for tag, argument in arguments:
+        begun = [name for name in leading if tag and name.startswith(tag) and name not in tags]
         name = tag if tag in formals else begun[0] if len(begun) == 1 else ""
         if name and name not in matched:
             matched[name] = argument
         else:
             left.append((tag, argument))
-    free = [name for name in formals if name not in matched]
+    free = [name for name in leading if name not in matched]
     unmatched = []
     for tag, argument in left:
-        if not tag and free and free[0] != "...":
+        if not tag and free:
             matched[free.pop(0)] = argument
         else:
             unmatched.append((tag, argument))
-    return {name: part for name, part in matched.items() if part.kind != "empty"}, unmatched
+    return {name: part for name, part in matched.items() if part is not LEFT_OUT}, unmatched
+
+
+# An argument that is empty, as the second of f(1, , 3) is
+LEFT_OUT = Vector()

@@ -54,6 +54,14 @@ class Node:
         called = called.parts[1] if called.kind in ("::", ":::") else called
         return called.text if called.kind == "name" else ""
 
+    @property
+    def root(self) -> str:
+        """The name that an assignment to this changes: p, for names(p)[1]."""
+        target = self
+        while target.parts:
+            target = target.parts[target.kind == "call" and len(target.parts) > 1]
+        return target.text
+
     def descendants(self, into_functions: bool = True) -> Iterator[Node]:
         pending = [self]
         while pending:
@@ -83,6 +91,17 @@ def _tokens(source: Source) -> list[Node]:
             tokens.append(Node(kind, place, found[1:-1] if found[0] in "\"'`" else found))
         if "\n" in found:
             line, line_start = line + found.count("\n"), text.rindex("\n", 0, position) + 1
+
+
+def _piped(value: Node, call: Node) -> Node:
+    """x |> f(y) is f(x, y), unless _ or . says where x goes."""
+    function, *arguments = call.parts if call.kind == "call" else (call,)
+    holes = [part.kind == "name" and part.text in ("_", ".") for part in arguments]
+    tags = call.tags if call.kind == "call" else ()
+    if not any(holes):
+        return Node("call", call.place, parts=(function, value, *arguments), tags=("", *tags))
+    filled = (value if hole else part for hole, part in zip(holes, arguments, strict=True))
+    return Node("call", call.place, parts=(function, *filled), tags=tags)
 
 
 class _Parser:
@@ -150,6 +169,7 @@ class _Parser:
                 kind = {"=": "assign", "<-": "assign", "->": "assign", "->>": "<<-"}.get(token.kind)
                 parts = (right, left) if token.kind.startswith("->") else (left, right)
                 left = Node(kind or token.kind, left.place, parts=parts)
+                left = _piped(*parts) if token.kind in ("|>", "%>%") else left
         self.depth -= 1
         return left
 
