@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint audit
+.PHONY: demo test lint audit wheels
 
 demo: .venv/installed
 	$(BIN)/trophic analyze rosenzweig-macarthur --out report.html
@@ -11,6 +11,9 @@ test: .venv/installed-dev
 
 audit: .venv/installed-dev
 	$(BIN)/python -m audit
+
+wheels: .venv/installed-dev
+	$(BIN)/python tests/wheels.py
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

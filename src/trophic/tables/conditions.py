@@ -112,6 +112,6 @@ def rows_where(table: Table, conditions: Sequence[Condition]) -> Table:
     if not kept.all():
         shown = ", ".join(map(str, conditions))
         words = f"--where {shown} keeps {kept.sum():,} of {len(kept):,} rows"
-        few = (~kept).sum() <= 30
+        few = int((~kept).sum()) <= 30
         note(printable(f"{table.source}: {words}{f', and not {table.row_numbers(~kept)}' * few}."))
     return table.only(kept)

@@ -157,7 +157,7 @@ def _check_widths(sheet: Sheet, rows: list[Row], width: int) -> None:
         ",": "Put quotes around a value that holds a comma, or write decimals with points.",
         " ": "Write NA for a missing value, and put quotes around text with spaces.",
     }.get(sheet.separator, "Remove the extra value, or give its column a name.")
-    if len(faulty) == len(rows) > 1:
+    if all(len(cells) == width + 1 for _, cells in rows):
         mend += " If R wrote the table, save it with row.names = FALSE."
     others = f" Mend {rows_named([n for n, _ in faulty[1:]])} too." if faulty[1:] else ""
     raise InputError(

@@ -72,7 +72,7 @@ def _fill_merged(name: str, rows: list[Row], markup: bytes) -> list[str]:
     from openpyxl.utils import column_index_from_string
 
     numbers, filled, work = [number for number, _ in rows], [], 0
-    for letters, first, last in _MERGED.findall(markup):
+    for letters, first, last in sorted(_MERGED.findall(markup), key=lambda span: int(span[1])):
         column = column_index_from_string(letters.decode()) - 1
         spanned = rows[bisect.bisect_left(numbers, int(first)) : bisect.bisect(numbers, int(last))]
         if len(spanned) > 1 and spanned[0][0] == int(first) and column < len(spanned[0][1]):

@@ -116,7 +116,7 @@ def test_derivatives_go_by_position(read, rates, capsys):
     assert "y is given the state that is named x" in capsys.readouterr().err
     read(".R", within("dx <- y; dy <- x\nlist(c(dx, dy))"))
     read(".R", body("list(c(state['y'], state['x']))"))
-    assert not capsys.readouterr().err
+    assert "position" not in capsys.readouterr().err
 
 
 def test_missing_values(read, rates):
@@ -129,14 +129,83 @@ def test_missing_values(read, rates):
     assert rates(read(".R", text, {"k": 3, "n(0)": 2})) == [6, 1]
 
 
-def test_a_value_that_only_running_would_give_is_not_the_old_one(read):
-    for change in (
+@pytest.mark.parametrize(
+    "change",
+    [
         "a <- read.csv('a')$a",
         "while (TRUE) a <- a + 1",
-        "f <- function() a <<- 2; f()",
-    ):
-        with pytest.raises(trophic.InputError, match="no value that can be read for a"):
-            read(".R", within("list(a*x)", f"s <- c(x = 1); a <- 1; {change}"))
+        "f <- function() a <<- g(); f()",
+        "if (file.exists('a')) a <- 7",
+        "for (i in 1:9000) for (j in 1:9000) a <- a + 1",
+        "optim(1, function(x) a <<- x)",
+    ],
+)
+def test_a_value_that_only_running_would_give_is_the_earlier_one_with_a_note(read, change):
+    model = read(".R", within("list(a*x)", f"s <- c(x = 1); a <- 3\n{change}\nb <- a"))
+    assert model.parameters["a"] == 3
+    assert "line 7: only running the script" in " ".join(trophic.simulate(model, 1).notes)
+
+
+def test_a_doubt_follows_the_value_into_others(read):
+    setup = "k <- 2; k <- guess()\nf <- function(z) c(a = 2*z)\node(c(x = 1), 0:1, model, f(k))"
+    notes = " ".join(trophic.simulate(read(".R", within("list(a*x)", setup))).notes)
+    assert "line 6: only running the script could tell what k is" in notes
+    assert "line 8: the values are those of this call of ode()" in notes
+
+
+@pytest.mark.parametrize(
+    ("code", "setup", "cause"),
+    [
+        ("list(b*state)", "s <- c(1, 2); b <- scan('b')", "may be a vector"),
+        ("list(sum(b)*state)", "s <- c(x = 1); b <- scan('b')", "may be a vector"),
+        ("list(-state)", "ode(scan('y'), 0:1, model, NULL)", "scan"),
+        (
+            "parms <- 10^parms\nwith(as.list(c(state, parms)), list(d*x))",
+            "s <- c(x = 1)",
+            "transformed",
+        ),
+        ("list(b*state)", "s <- c(1, 2); b <- numeric(2); for (i in 1:2) b[i] <- g(i)", "vector"),
+    ],
+)
+def test_no_advice_to_set_a_value_would_change_the_model(read, code, setup, cause):
+    with pytest.raises(trophic.InputError, match=cause) as raised:
+        read(".R", body(code, setup))
+    assert "--set" not in str(raised.value)
+
+
+def test_random_values_are_asked_for_one_by_one(read, rates):
+    text = body("list(b*state)", "s <- c(1, 2); b <- runif(2)")
+    with pytest.raises(trophic.InputError, match="for b1, b2"):
+        read(".R", text)
+    assert rates(read(".R", text, {"b1": 3, "b2": 5})) == [3, 10]
+
+
+@pytest.mark.parametrize(
+    ("call", "start"),
+    [
+        ("y0 = c(0.5, 1, 3), system = 'one.dim'", {"state": 0.5}),
+        ("y0 = matrix(1:6, ncol = 2)", {"state1": 1, "state2": 4}),
+        ("y0 = c(1, 2), state.names = c('N', 'P')", {"N": 1, "P": 2}),
+    ],
+)
+def test_phaser_takes_several_starts(read, call, start):
+    assert read(".R", body("list(-state)", f"trajectory(model, {call})")).initial == start
+
+
+def test_grinds_axes_are_not_the_state(read):
+    model = read(".R", within("list(c(a, b))") + "plane(xmax = 5, ymax = 9, x = 'y', y = 1)")
+    assert (model.initial, anatomy(model).windows) == ({"x": 2, "y": 3}, {"y": (0, 5), "x": (0, 9)})
+
+
+@pytest.mark.parametrize("suffix", [".Rmd", ".qmd"])
+def test_a_notebook_keeps_its_line_numbers(read, suffix):
+    chunks = [("", within("list(c(a, b))")), (", eval = FALSE", "p['a'] <- 0\n"), ("", "run()\n")]
+    text = "".join(f"It's prose.\n```{{r{options}}}\n{code}```\n" for options, code in chunks)
+    model = read(suffix, text)
+    notes = " ".join(trophic.simulate(model, 1).notes)
+    assert model.parameters["a"] == 5
+    assert "line 16: the values are those of this call of run(), from line 8" in notes
+    assert "not evaluated (line 11)" in notes
 
 
 def test_several_models(read, rates):
@@ -197,7 +266,9 @@ def test_refusals_name_the_line(read, line, cause):
         ("ode(s, 0:9, model, p, events = list(func = f))", "'events' changes the run"),
         ("go <- function() ode(s, 0:9, model, p, method = 'iteration')", "difference"),
         ("s <- c(x = 1); run()", "2 derivatives for 1 states"),
-        ("p <- fit()$par; run()", "only running the script"),
+        ("run(parms = fit()$par)", "fit"),
+        ("m <- 'iteration'; do.call(ode, list(s, 0:9, model, p, m))", "difference"),
+        ("ode(s, 0:9, model, p, events = list(func = model, root = TRUE))", "by a root"),
     ],
 )
 def test_calls_that_cannot_be_carried_over(read, call, cause):

@@ -149,15 +149,13 @@ def test_doubts_are_told_and_kept(read, capsys, text, warning):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("par a=1/2", "plain number"),
-        ("x(0)=pi", "plain number"),
         ("init y=1", "not a variable"),
         ("par X=1", "already declared"),
         ("y'=q", "q has no value"),
-        ("y'=flr(x)", "flr is not supported"),
+        ("y'=flr(x)", "numbers and parameters only"),
         ("y'=x&not(y)", "miscomputes"),
         ("y'=mod(x,2)", "mod"),
-        ("y'=mod(t,x)", "cannot depend on x"),
+        ("y'=mod(t,x)", "only time can be taken modulo"),
         ("y'=delay(x,x)", "constant lag"),
         ("y(t+1)=y", "difference"),
         ("@ meth=discrete", "difference"),

@@ -210,6 +210,15 @@ def _table_of(data: Any, columns: Columns) -> tuple[Table, str]:
     for name in filter(table.has, columns.others):
         table.index(name)
     results = columns_meant(table, columns.results)
+    stems = [name.rstrip("0123456789") for name in table.unused() if name[-1].isdigit()]
+    if not table.has(results[0]) and (stem := max(stems, key=stems.count, default="")):
+        if stems.count(stem) > 1 and stem != "column" and not results[0][-1:].isdigit():
+            mend = f'If each column {stem}... holds replicates, name them all as "{stem}*".'
+            raise InputError(
+                printable(
+                    f"{table.source}: {unknown_name('column', results[0], table.names)} {mend}"
+                )
+            )
     return (stacked(table, results), STACKED) if len(results) > 1 else (table, results[0])
 
 

@@ -10,7 +10,6 @@ from trophic.formats.r.language.symbols import Symbols
 from trophic.formats.r.language.values import (
     Function,
     List,
-    Strings,
     Unreadable,
     Value,
     as_list,
@@ -49,12 +48,12 @@ def _chosen(value: Value, choices: list[str], symbols: Symbols, place: Place) ->
 
 
 def _from_frame(frame: Value, symbols: Symbols, place: Place) -> Iterator[Change]:
-    if not isinstance(frame, List) or len(frame.items) < 3:
-        raise _refusal(place, "its data cannot be read")
-    columns = [as_list(column, place).items for column in frame.items[:4]]
-    methods = columns[3] if len(columns) > 3 else (Strings(("replace",)),) * len(columns[0])
+    wanted = ("var", "time", "value", "method")
+    if not isinstance(frame, List) or not {*wanted} <= {*frame.names}:
+        raise _refusal(place, "its data are no frame of var, time, value and method")
+    columns = [as_list(frame.items[frame.names.index(name)], place).items for name in wanted]
     names = [symbols.draft.entries[key].spelling for key in symbols.states]
-    for variable, time, amount, method in zip(*columns[:3], methods, strict=False):
+    for variable, time, amount, method in zip(*columns, strict=False):
         key = symbols.states[_chosen(variable, names, symbols, place)]
         value = number(symbols.fixed(single(amount, place), place))
         results = [value, node("add", symbol(key), value), node("mul", symbol(key), value)]
@@ -94,6 +93,10 @@ def add_events(
     changes = sorted(found, key=lambda change: change[0])
     if len(changes) > _MOST_EVENTS:
         raise _refusal(place, f"it has more than {_MOST_EVENTS:,} times")
+    ordered = text_of(events.get("ties")) == "ordered"
+    if frame and not ordered and len({(time, *new) for time, new in changes}) < len(changes):
+        words = "deSolve may average events of one variable and time. Here they apply in turn."
+        draft.warn(place, words)
     for time, assignments in changes:
         if 0 <= time - draft.start_time < (draft.until or float("inf")):
             since = number(time) - number(draft.start_time)

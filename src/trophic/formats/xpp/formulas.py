@@ -209,7 +209,10 @@ class Formulas:
                 values[key] = float((entry.value or ZERO).value)
         known = values.keys() == names_in([constant]) and not uses([constant], "call")
         if not (known and math.isfinite(result := evaluate([constant], values)[0])):
-            raise place.error("this is supported for numbers and parameters only.", "Use a global.")
+            raise place.error(
+                "flr, ceil and a shift in mod are supported for numbers and parameters only.",
+                "Use a global.",
+            )
         self.fixed |= values.keys()
         return result
 

@@ -53,7 +53,7 @@ _LONGEST_SEQUENCE = 2500
 
 
 def _sequence_of(first: Expr, step: Expr, count: int, symbols: Symbols, place: Place) -> Value:
-    if count <= _LONGEST_SEQUENCE:
+    if count <= (MAX_LENGTH if step is ONE else _LONGEST_SEQUENCE):
         return Vector(tuple(first + step * k for k in range(count)))
     ends = (symbols.fixed(end, place) for end in (first, first + step * (count - 1)))
     return Unreadable(too_large(place), tuple(ends))
@@ -200,6 +200,13 @@ def _modified(called: Call) -> Value:
     return List(tuple(items.values()), tuple(items), old.open)
 
 
+def _as_frame(called: Call) -> Value:
+    if not isinstance(value := called["x"], List):
+        columns = matrices.columns_of(called.vector(), called.place)
+        return List(tuple(map(Vector, columns)))
+    return value
+
+
 def _is_null(called: Call) -> Value:
     if isinstance(value := called["x"], Unreadable):
         raise value.fault
@@ -293,6 +300,7 @@ FUNCTIONS: Library = {
     "atan2": ("y x", lambda c: c.each(partial(call, "atan2"), "y", "x")),
     "ifelse": ("test yes no", _ifelse),
     "as.list": ("x", lambda c: as_list(c["x"], c.place)),
+    "as.data.frame": ("x", _as_frame),
     "unlist": ("x", _unlist),
     "as.vector": ("x", lambda c: Vector(c.vector().items)),
     "length": ("x", lambda c: scalar(number(_length(c)))),
