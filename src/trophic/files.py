@@ -55,8 +55,14 @@ def decode(content: bytes, source: str) -> str:
     except UnicodeDecodeError:
         if encoding is not None:
             raise InputError(f"{source} is not valid {encoding}. Save it as UTF-8.") from None
-        text = content.decode("cp1252", errors="replace")
-        note(f"{source} is not UTF-8, so it is read as Windows-1252.")
+        text = content.decode("utf-8", errors="replace")
+        damaged = text.count("\ufffd")
+        if len(text) - len(text.encode("ascii", "ignore")) > 3 * damaged:
+            line = text.count("\n", 0, text.index("\ufffd")) + 1
+            note(f"{source}, line {line}: a byte that is not UTF-8 is read as an unknown letter.")
+        else:
+            text = content.decode("cp1252", errors="replace")
+            note(f"{source} is not UTF-8, so it is read as Windows-1252.")
     if "\0" in text:
         raise InputError(f"{source} is not a text file. Save it as plain text.")
     return normalise_lines(text)

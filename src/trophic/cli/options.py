@@ -17,7 +17,7 @@ ModelName = Annotated[
     str,
     typer.Argument(
         metavar="MODEL",
-        help="A catalogue name, or a .model, .ode, .R or .Rmd file (FILE.R:NAME picks one of several).",
+        help="A catalogue name, or a .model, .ode, .R or .Rmd file (FILE.R:NAME picks a model).",
         show_default=False,
     ),
 ]

@@ -186,7 +186,7 @@ class Table:
             )
         spellings: dict[str, str] = {}
         for name in names:
-            if (other := spellings.setdefault(cells.folded(name), name)) != name:
+            if (other := spellings.setdefault(cells.folded(name).strip(".,;: "), name)) != name:
                 note(f"{self.source}: '{other}' and '{name}' are taken as different groups.")
         return names
 
