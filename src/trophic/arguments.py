@@ -35,3 +35,10 @@ def tolerance(rtol: Any) -> float:
     if not 1e-14 <= result <= 1e-2:
         raise InputError(f"rtol must be between 1e-14 and 0.01, not {result:g}.")
     return result
+
+
+def search_options(starts: Any, time_limit: Any) -> tuple[int | None, float | None]:
+    return (
+        None if starts is None else whole_number(starts, "starts", 1, 10_000),
+        None if time_limit is None else positive_number(time_limit, "time_limit"),
+    )

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from trophic import stopping
+
 
 class Listener:
     """Hears from the work done in its context. The default passes on announcements alone."""
@@ -38,6 +40,7 @@ def announce(message: str) -> None:
 
 def advance(activity: str, fraction: float | None = None) -> None:
     """Report what is being done and how much of it is. Cheap enough for any outer loop."""
+    stopping.check()
     if listener := _listener.get():
         listener.advance(activity, fraction)
 

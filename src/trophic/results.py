@@ -6,7 +6,7 @@ import dataclasses
 import importlib
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from trophic._version import FORMAT, __version__
 from trophic.errors import for_console
 from trophic.files import PathLike
 from trophic.model.model import Model, anatomy
+from trophic.stopping import Limit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,3 +108,16 @@ class Result:
 
     def _repr_html_(self) -> str:
         return str(importlib.import_module("trophic.present.report").as_fragment(self))
+
+
+R = TypeVar("R", bound=Result)
+
+
+def as_limited(result: R, limit: Limit, starts: int | None, time_limit: float | None) -> R:
+    """With the options of its search among the settings, and incomplete if it was stopped."""
+    given = {"starts": starts, "time_limit": time_limit}
+    settings = {**result.settings, **{name: x for name, x in given.items() if x is not None}}
+    if not limit.reached:
+        return dataclasses.replace(result, settings=settings)
+    notes = (limit.note, *result.notes)
+    return dataclasses.replace(result, settings=settings, status="incomplete", notes=notes)

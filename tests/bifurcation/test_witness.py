@@ -68,3 +68,17 @@ def test_branches_that_the_search_contradicts_make_the_diagram_incomplete(monkey
     result = trophic.bifurcate("rosenzweig-macarthur", "K")
     assert result.status == "incomplete"
     assert any("lies on no branch drawn" in note for note in result.notes)
+
+
+def test_stretches_too_narrow_to_search_are_not_called_empty():
+    # Ludwig, Jones and Holling's budworm adds a wiggle to its cycle at each of many canards.
+    result = diagram(
+        """B' = 1.52*B*(1 - B/(355*S)*(T^2 + E^2)/E^2) - 43200*B^2/((1.11*S)^2 + B^2)
+        S' = 0.095*S*(1 - S/25440/E); E' = 0.92*E*(1 - E) - P*B/S*E^2/(T^2 + E^2)
+        T = 0.03; P = 0.002; B(0) = 1000; S(0) = 7000""",
+        P=(0.00075, 0.002),
+    )
+    empty = [i for i in result.intervals if not i.regime.attractors]
+    assert {i.regime.description for i in empty} == {"not resolved"}
+    assert sum(i.high - i.low for i in empty) < 0.01 * 0.00125
+    assert attractors_at(result, 0.00081) == [("cycle", "BES")]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from trophic.arrays import Array
 from trophic.bifurcation import reporting
 from trophic.bifurcation.cycles.arc import NEUTRAL, CycleArc
 from trophic.bifurcation.cycles.branches import CycleBranches
@@ -24,9 +25,9 @@ from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.steady.states import vector
 from trophic.model.model import Model
 from trophic.progress import advance
+from trophic.stopping import stoppable
 
 _CYCLE_SEARCHES = 7
-_MOST_DOUBLINGS = 2
 _MOST_CYCLE_SEARCHES = 30
 _MOST_EXAMINATIONS = 3
 _MAX_VARIABLES_FOR_CYCLES = 20
@@ -37,6 +38,7 @@ class Exploration:
     """Everything found along one parameter, in working form."""
 
     setting: Setting
+    seeds: list[Array]
     steady: SteadyBranches
     witness: Witness
     cycles: CycleBranches | None = None
@@ -54,6 +56,7 @@ class Exploration:
         if self.cycles:
             if len(hopfs) < sum(finding.kind == "hopf" for finding in self.findings):
                 self.cycles.from_hopf_points()
+            self.cycles.amid_chaos = self.witness.has_seen_chaos
             for shot in search.cycles:
                 self.cycles.from_orbit(shot, value)
 
@@ -122,25 +125,30 @@ def _note_criticality(arcs: list[CycleArc]) -> None:
             finding.facts["criticality"] = "supercritical" if largest[first] < 1 else "subcritical"
 
 
-def explore(reduction: Reduction, span: ParameterRange, brief: bool = False) -> Exploration:
-    """`brief` searches for cycles less often, and follows no doubled branches."""
+def begin(reduction: Reduction, span: ParameterRange, starts: int | None = None) -> Exploration:
+    """An exploration that has its first steady states, and no branch yet."""
     setting, seeds, doubts = search_across(reduction, span)
     for value in span.samples(3):
         refuse_sliding(setting.at([value]).model, setting.largest)
-    found = Exploration(setting, SteadyBranches(setting), Witness(setting))
-    found.steady.explore(seeds)
-    found.doubts += [
-        f"Branches of steady states may be missing: {doubt}." for doubt in sorted(doubts)
-    ]
+    words = [f"Branches of steady states may be missing: {doubt}." for doubt in sorted(doubts)]
+    return Exploration(
+        setting, seeds, SteadyBranches(setting), Witness(setting, starts), None, words
+    )
+
+
+def explore(found: Exploration, brief: bool = False) -> Exploration:
+    """`brief` searches for cycles less often, and follows no doubled branches."""
+    setting = found.setting
+    found.steady.explore(found.seeds)
     if found.steady.too_many:
         found.doubts.append("There are too many branches of steady states to follow them all.")
-    size = len(reduction.model.variables)
+    size = len(setting.model.variables)
     if size > _MAX_VARIABLES_FOR_CYCLES:
         found.doubts.append(
             f"Cycles are not followed with over {_MAX_VARIABLES_FOR_CYCLES} variables."
         )
     elif size > 1:
-        found.cycles = CycleBranches(setting, found.findings, 0 if brief else _MOST_DOUBLINGS)
+        found.cycles = CycleBranches(setting, found.findings, brief)
         found.cycles.from_hopf_points()
         _search_for_cycles(found, _CYCLE_SEARCHES // (2 if brief else 1))
         _note_criticality(found.cycles.arcs)
@@ -171,18 +179,26 @@ def _drawn(found: Exploration) -> tuple[list[Point], list[Branch], list[tuple[fl
     return points, branches, stretches(span, cuts)
 
 
-def one_parameter_diagram(
-    model: Model, reduction: Reduction, span: ParameterRange, notes: list[str]
-) -> Diagram:
-    found = explore(reduction, span)
-    witness, (points, branches, parts) = found.witness, _drawn(found)
+def _cross_examine(found: Exploration) -> None:
+    """Search each stretch, and again if that has added branches."""
     for _ in range(_MOST_EXAMINATIONS):
         arcs = [*found.steady.arcs, *(found.cycles.arcs if found.cycles else ())]
-        for value, search in witness.examine(parts):
+        for value, search in found.witness.examine(_drawn(found)[2]):
             found.take_in(value, search)
         if arcs == [*found.steady.arcs, *(found.cycles.arcs if found.cycles else ())]:
-            break
-        points, branches, parts = _drawn(found)
+            return
+
+
+def one_parameter_diagram(
+    model: Model, reduction: Reduction, span: ParameterRange, notes: list[str], starts: int | None
+) -> Diagram | None:
+    found = None
+    with stoppable():
+        found = begin(reduction, span, starts)
+        _cross_examine(explore(found))
+    if found is None:
+        return None
+    witness, (points, branches, parts) = found.witness, _drawn(found)
     intervals = witness.intervals(branches, parts)
     shortfalls = [*found.doubts, *(found.cycles.shortfalls if found.cycles else ())]
     if any(reporting.LOST in branch.ends for branch in branches):
@@ -192,7 +208,7 @@ def one_parameter_diagram(
         notes.append("Neutral closed orbits exist. They are no limit cycles, and are not drawn.")
     return Diagram(
         status="incomplete" if shortfalls else "computed",
-        notes=(*notes, *witness.notes, *shortfalls),
+        notes=(*notes, *witness.notes, *(found.cycles.notes if found.cycles else ()), *shortfalls),
         settings={"vary": {span.name: (span.low, span.high)}},
         model=model,
         ranges={span.name: (span.low, span.high)},

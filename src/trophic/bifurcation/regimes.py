@@ -36,6 +36,10 @@ class Regime:
     description: str
 
 
+# Where no search was made, and no branch is stable
+UNRESOLVED = Regime((), 0, "not resolved")
+
+
 def _words(model: Model, outcome: Outcome) -> str:
     names = model.variables
     absent = [name for name in names if name not in outcome.present]

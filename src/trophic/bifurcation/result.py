@@ -6,9 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from trophic.arrays import Array
 from trophic.bifurcation.findings import ENDLESS_PERIOD, UNBOUNDED
-from trophic.bifurcation.regimes import Regime
+from trophic.bifurcation.parameter_range import ParameterRange
+from trophic.bifurcation.regimes import UNRESOLVED, Regime
 from trophic.bifurcation.steady.borders import Border
 from trophic.model.model import Model
 from trophic.results import Result
@@ -91,6 +94,11 @@ class RegionMap:
     y: Array
     labels: Array
     regimes: tuple[Regime, ...]
+
+
+def unresolved_regions(ranges: Sequence[ParameterRange]) -> RegionMap:
+    x, y = (span.at(np.linspace(0, 1, 50), span.spans_decades) for span in ranges)
+    return RegionMap(x, y, np.zeros((len(y), len(x)), int), (UNRESOLVED,))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -14,7 +14,7 @@ from trophic.bifurcation.parameter_range import LOCAL_UNITS, ParameterRange
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.steady.balance import Balance, balances, on_face, term_sizes
 from trophic.dynamics.steady.pieces import Piece, smooth_pieces
-from trophic.engine.compiling.compiled import compile_function
+from trophic.engine.compiling.compiled import CompiledFunction, compile_function
 from trophic.errors import InputError
 from trophic.model.algebra.calculus import evaluate
 from trophic.model.algebra.expression import (
@@ -96,13 +96,6 @@ class SteadySystem:
         self._width = len(present) + len(setting.ranges)
         signed = np.array(anatomy(model).signed)
         self._floors = np.where(signed, 0.3 * setting.largest, 0.3 * setting.smallest)[present]
-        self._balance = setting.balance
-        if anatomy(model).system.has_kinks:
-            own = iter(piece.equations)
-            equations = [
-                next(own) if p else h for p, h in zip(present, balances(model), strict=True)
-            ]
-            self._balance = Balance(model, setting.names, equations)
         box = [(-size * s, size) for size, s in zip(_ESCAPE * setting.largest, signed, strict=True)]
         limits = list(piece.non_negative)
         for i, name in enumerate(model.variables):
@@ -117,15 +110,39 @@ class SteadySystem:
             self.columns
         ].T
         limits += self._replaced_densities()
-        self.margin_count = len(limits)
-        inputs = (*model.variables, *setting.names)
+        self._limits, self.margin_count = limits, len(limits)
+        self._inputs = inputs = (*model.variables, *setting.names)
         self._margin_scales = np.empty(0)
         if limits:
-            self._margins = compile_function(limits, inputs, model.parameters)
             typical = [*setting.smallest, *(max(-span.low, span.high) for span in setting.ranges)]
             values = {**model.parameters, **dict(zip(inputs, typical, strict=True))}
             sizes = np.array(evaluate(term_sizes(limits), values))
             self._margin_scales = np.where((sizes > 0) & np.isfinite(sizes), sizes, 1.0)
+
+    # Most pieces of a model with many kinks hold no steady state, and are never compiled.
+    @cached_property
+    def _balance(self) -> Balance:
+        model = self.setting.model
+        if not anatomy(model).system.has_kinks:
+            return self.setting.balance
+        own = iter(self.piece.equations)
+        pairs = zip(self.present, balances(model), strict=True)
+        return Balance(model, self.setting.names, [next(own) if p else h for p, h in pairs])
+
+    @cached_property
+    def _margins(self) -> CompiledFunction:
+        parameters = self.setting.model.parameters
+        return compile_function(self._limits, self._inputs, parameters, optimised=False)
+
+    def may_hold(self, point: Array) -> bool:
+        """Whether a point, with all its variables, is within the margins."""
+        values = {
+            **self.setting.model.parameters,
+            **dict(zip(self._inputs, point.tolist(), strict=True)),
+        }
+        return bool(
+            (np.nan_to_num(evaluate(self._limits, values) / self._margin_scales) > -1e-8).all()
+        )
 
     def _replaced_densities(self) -> list[Expr]:
         reduction, names = self.setting.reduction, self.setting.model.variables
@@ -161,7 +178,7 @@ class SteadySystem:
     def margins(self, points: Array) -> Array:
         if not self.margin_count:
             return np.empty((len(points), 0))
-        values = self._margins(self.embed(points), self._balance.parameters)
+        values = self._margins(self.embed(points), self.setting.balance.parameters)
         return np.asarray(np.nan_to_num(values / self._margin_scales))
 
     def jacobians(self, points: Array) -> Array:

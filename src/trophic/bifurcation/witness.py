@@ -15,7 +15,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.bifurcation.intervals import joined, on_branches
-from trophic.bifurcation.regimes import Outcome, Regime, attractors_of, regime_of
+from trophic.bifurcation.regimes import UNRESOLVED, Outcome, Regime, attractors_of, regime_of
 from trophic.bifurcation.result import Branch, Interval
 from trophic.bifurcation.system import Setting
 from trophic.dynamics.attractors.long_run import LongRun, long_run
@@ -23,10 +23,12 @@ from trophic.dynamics.kept_signs import with_signs_kept
 from trophic.engine.flow import Flow
 from trophic.model.model import anatomy
 from trophic.progress import advance
+from trophic.stopping import stoppable, was_stopped
 
 QUICK = 0.25
 # As shares of the range
-_NARROWEST, _BORDER, _SPACING = 2e-3, 6e-3, 0.1
+_NARROWEST, _BORDER, _WIDE, _SPACING = 2e-3, 6e-3, 0.05, 0.1
+_NARROWEST_IN_CHAOS = 0.01
 _MOST_BISECTIONS = 40
 _SAMPLED = (
     "Some attractors lie on no branch, as singular points and irregular motion do. Their borders "
@@ -40,21 +42,27 @@ _WINDOWS = (
 class Witness:
     """Keeps every search made along one parameter."""
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting, (self.span,) = setting, setting.ranges
+    def __init__(self, setting: Setting, starts: int | None) -> None:
+        self.setting, (self.span,), self.starts = setting, setting.ranges, starts
         self.searches: dict[float, LongRun] = {}
         self.notes: dict[str, None] = {}
         self.shortfalls: dict[str, str] = {}  # the first of each kind
         self._thorough: set[float] = set()
-        self._bisections = 0
+        self._bisections, self._unresolved = 0, 0.0
         self._natural = Flow(with_signs_kept(setting.model)).field.to_natural
+
+    @property
+    def has_seen_chaos(self) -> bool:
+        return any(search.irregular for search in self.searches.values())
 
     def search(self, value: float, effort: float = QUICK) -> LongRun:
         advance("Searching for attractors")
         nearest = sorted(self.searches, key=lambda other: abs(other - value))[:2]
         paths = [item.path for other in nearest for item in self.searches[other].irregular]
         hints = [self._natural(row[1:]) for path in paths for row in path[:: len(path) // 3 + 1]]
-        self.searches[value] = long_run(self.setting.at([value]), effort, hints)
+        starts = self.starts and math.ceil(self.starts * effort)
+        there = self.setting.at([value])
+        self.searches[value] = long_run(there, effort, hints, repeated=True, starts=starts)
         if effort >= 1:
             self._thorough.add(value)
         return self.searches[value]
@@ -64,18 +72,23 @@ class Witness:
         model, span = self.setting.model, self.span
         varied = len(model.variables) > 2 or anatomy(model).divides_by_densities
         for low, high in stretches:
-            if high - low < _NARROWEST * span.unit(low):
+            width, chaos = (high - low) / span.unit(low), self.has_seen_chaos
+            if width < (_NARROWEST_IN_CHAOS if chaos else _NARROWEST):
                 continue
-            if not any(low < value < high for value in self._thorough):
+            if not any(
+                low < x < high
+                for x in (self.searches if chaos and width < _WIDE else self._thorough)
+            ):
                 value = low + 0.463 * (high - low)
-                yield (
-                    value,
-                    self.search(value, 1.0 if high - low > 0.02 * span.unit(low) else QUICK),
-                )
+                yield value, self.search(value, 1.0 if width > _WIDE else QUICK)
                 self._thorough.add(value)
             ends = low + _BORDER * span.unit(low), high - _BORDER * span.unit(high)
             count = 1 + math.ceil((high - low) / span.width / _SPACING)
-            for value in np.linspace(*ends, count).tolist() if varied and ends[0] < ends[1] else ():
+            for value in (
+                np.linspace(*ends, count).tolist()
+                if varied and width > (_WIDE if chaos else _WIDE / 2)
+                else ()
+            ):
                 reach = (_BORDER if value in ends else _SPACING / 2) * span.unit(value)
                 if not any(low < x < high and abs(x - value) < reach for x in self.searches):
                     yield value, self.search(value)
@@ -93,16 +106,23 @@ class Witness:
         regimes = {value: self._regime(branches, value) for value in values}
         known = {value: regime for value, regime in regimes.items() if regime}
         if not known:
-            yield (
-                low,
-                high,
-                self._named(*on_branches(self.setting.reduction.full, branches, (low + high) / 2)),
+            named = self._named(
+                *on_branches(self.setting.reduction.full, branches, (low + high) / 2)
             )
+            # With no search to confirm it, the lack of a stable branch shows nothing.
+            if not named.attractors:
+                named, self._unresolved = UNRESOLVED, self._unresolved + high - low
+                if self._unresolved > 0.01 * self.span.width and not was_stopped():
+                    self.shortfalls["unresolved"] = (
+                        "What attracts is not resolved in some stretches."
+                    )
+            yield low, high, named
             return
-        while middle := self._next_bisection(known, regimes):
-            self.search(middle)
-            if regime := regimes.setdefault(middle, self._regime(branches, middle)):
-                known[middle] = regime
+        with stoppable():
+            while middle := self._next_bisection(known, regimes):
+                self.search(middle)
+                if regime := regimes.setdefault(middle, self._regime(branches, middle)):
+                    known[middle] = regime
         values = sorted(known)
         edges = [low, *((a + b) / 2 for a, b in itertools.pairwise(values)), high]
         for value, (start, stop) in zip(values, itertools.pairwise(edges), strict=True):

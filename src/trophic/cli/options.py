@@ -31,6 +31,13 @@ Out = Annotated[
         "--out", metavar="FILE", help="Write .html, .png, .svg, .pdf, .csv or .json. Repeatable."
     ),
 ]
+Starts = Annotated[
+    int | None, typer.Option(metavar="N", help="Search for attractors from so many starts.")
+]
+TimeLimit = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="Then give the part that is done. So does Ctrl-C."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
 PLOT = typer.Option("--plot", help="Which figure --out draws.")
 Log = Annotated[

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -14,6 +16,7 @@ from trophic._version import FORMAT, __version__
 from trophic.errors import printable
 from trophic.files import PathLike, check_writable, write_each
 from trophic.progress import Listener, listening, take_notes
+from trophic.stopping import limited
 
 if TYPE_CHECKING:
     from trophic.model.model import Model
@@ -66,6 +69,28 @@ def with_progress(work: Callable[[], R]) -> R:
             return work()
     finally:
         line.clear()
+
+
+def until_interrupted(work: Callable[[], R]) -> Callable[[], R]:
+    """Work that the first Ctrl-C ends with the part that is done. A second one ends it outright."""
+
+    def run() -> R:
+        with limited(None) as limit:
+
+            def interrupt(*_: object) -> None:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+                limit.interrupt()
+
+            ours = threading.current_thread() is threading.main_thread()
+            if not (ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler):
+                return work()
+            signal.signal(signal.SIGINT, interrupt)
+            try:
+                return work()
+            finally:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    return run
 
 
 def announce_notes() -> None:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from trophic.arguments import as_model
+from trophic.arguments import as_model, search_options
 from trophic.arrays import Array
 from trophic.dynamics.attractors.attractor import Attractor
 from trophic.dynamics.attractors.forced import ForcedSurvey, unforced_cycle
@@ -38,28 +38,39 @@ from trophic.engine.flow import Flow
 from trophic.errors import ComputationError, listed
 from trophic.files import PathLike
 from trophic.model.model import Model, anatomy, with_system
+from trophic.results import as_limited
+from trophic.stopping import limited, stoppable, was_stopped
 
 _FAMILY_SAMPLES = 40
 
 
 @np.errstate(all="ignore")  # searches visit places where the equations overflow
-def analyze(model: Model | PathLike) -> Analysis:
+def analyze(
+    model: Model | PathLike, *, starts: int | None = None, time_limit: float | None = None
+) -> Analysis:
     """Find a model's steady states, cycles and attractors. No starting guess is needed.
 
     Args:
         model: A model, a catalogue name or a path.
+        starts: How many scattered starts to follow, for a wider search. By default, up to 48.
+        time_limit: After so many seconds, return the part that is done, as incomplete.
 
     Steady states are enclosed by interval Newton search, which proves the list complete where it
     finishes. Planar cycles are the fixed points of return maps. Many plain runs must then each end
     on a listed attractor: what they find is added, and one that is not accounted for makes the
     result incomplete. A periodically forced model is analysed through its stroboscopic map.
     """
-    model = as_model(model)
+    starts, time_limit = search_options(starts, time_limit)
+    with limited(time_limit) as limit:
+        return as_limited(_analyze(as_model(model), starts), limit, starts, time_limit)
+
+
+def _analyze(model: Model, starts: int | None) -> Analysis:
     system = anatomy(model).system
     if system.delays:
         if anatomy(plain := without_zero_lags(model)).system.delays:
-            return analyze_delayed(model)
-        return dataclasses.replace(analyze(plain), model=model)
+            return analyze_delayed(model, starts)
+        return dataclasses.replace(_analyze(plain, starts), model=model)
     notes = []
     if system.noise:
         notes.append("The noise is left out. For runs with it, use 'trophic ensemble'.")
@@ -68,8 +79,8 @@ def analyze(model: Model | PathLike) -> Analysis:
     if last_change is not None:
         lasting = lasting.with_values(_state_after(model, last_change, period))
     if period:
-        return _analyze_forced(model, lasting, period, notes)
-    result = _analyze_autonomous(model, without_events(lasting, "when"), notes)
+        return _analyze_forced(model, lasting, period, notes, starts)
+    result = _analyze_autonomous(model, without_events(lasting, "when"), notes, starts)
     if anatomy(lasting).system.events:
         note = (
             "The 'when' events are left out, and may change the outcome. 'simulate' applies them."
@@ -145,9 +156,11 @@ def _reached(
     ), index
 
 
-def _analyze_autonomous(model: Model, autonomous: Model, notes: list[str]) -> Analysis:
+def _analyze_autonomous(
+    model: Model, autonomous: Model, notes: list[str], starts: int | None
+) -> Analysis:
     reduction = reduce_by_totals(autonomous)
-    found = long_run(reduction)
+    found = long_run(reduction, starts=starts)
     steady_states = list(found.steady_states)
     families = [members[reduction.admits(members)] for members in found.roots.families]
     families = [members[np.lexsort(members.T[::-1])] for members in families if len(members)]
@@ -218,9 +231,13 @@ def _constant_orbit(model: Model, orbit: ForcedOrbit, state: Array) -> SteadySta
     return SteadyState(_named(model, state), orbit.stable, kind, ordered, (), (), "computed", 0.0)
 
 
-def _analyze_forced(model: Model, forced: Model, period: float, notes: list[str]) -> Analysis:
+def _analyze_forced(
+    model: Model, forced: Model, period: float, notes: list[str], starts: int | None
+) -> Analysis:
     survey, reduction = ForcedSurvey(forced, period), no_reduction(forced)
-    own, field = survey.search(), survey.flow.field
+    field = survey.flow.field
+    with stoppable():
+        survey.search(starts)
     resting: list[tuple[SteadyState, object]] = [(steady, steady) for steady in survey.singular]
     cycles: list[tuple[Cycle, object]] = []
     for orbit in sorted(
@@ -249,10 +266,14 @@ def _analyze_forced(model: Model, forced: Model, period: float, notes: list[str]
         (i, c, item) for i, (c, item) in enumerate(cycles) if c.stable or survey.draws_in(item)
     ]
     found = _attractors(reduction, field, attracting, orbits, irregular, forced=True)
-    attractors, start_reaches = _reached(found, survey.shares(), own.fate, notes)
-    notes += survey.troubles.values() if attractors or survey.troubles else [NO_ATTRACTOR]
+    attractors, start_reaches = _reached(found, survey.shares(), survey.own_fate, notes)
+    notes += (
+        survey.troubles.values()
+        if attractors or survey.troubles or was_stopped()
+        else [NO_ATTRACTOR]
+    )
     fell_short = survey.troubles.keys() - FINDINGS or not (attractors or survey.troubles)
-    images = field.to_natural(survey.late_images(own))
+    images = field.to_natural(survey.late_images())
     return Analysis(
         status="incomplete" if fell_short else "computed",
         notes=tuple(notes),

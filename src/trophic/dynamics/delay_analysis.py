@@ -8,7 +8,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.attractors.attractor import Attractor
-from trophic.dynamics.attractors.delayed import follow_histories
+from trophic.dynamics.attractors.delayed import STARTS, follow_histories
 from trophic.dynamics.conservation import no_reduction
 from trophic.dynamics.delays.lasting import lasting_model, steady_equations
 from trophic.dynamics.delays.linearisation import UNRESOLVED, Linearisation
@@ -26,13 +26,14 @@ from trophic.dynamics.steady.states import (
 from trophic.engine.stepping.driver import Stop
 from trophic.model.model import Model
 from trophic.progress import advance
+from trophic.stopping import stoppable, was_stopped
 
 _FAMILY_SAMPLES = 40
 _NO_CYCLES = "With delays, cycles are not searched for. 'trophic simulate' shows them."
 _UNDECIDED = "A steady state's roots do not decide its stability, so it is not listed as stable."
 
 
-def analyze_delayed(model: Model) -> Analysis:
+def analyze_delayed(model: Model, starts: int | None) -> Analysis:
     """The steady states are those without the delays; their stability is not."""
     notes: list[str] = []
     lasting = lasting_model(model, notes)
@@ -51,12 +52,12 @@ def analyze_delayed(model: Model) -> Analysis:
     linearisation = Linearisation(lasting, reduction.totals)
     steady_states: list[SteadyState] = []
     shortfalls: dict[str, None] = {}
-    for count, steady in enumerate(ordinary):
-        advance("Finding characteristic roots", count / len(ordinary))
-        if reduction.admits(state := np.array([*steady.state.values()])):
-            steady_states.append(
-                _with_delays(steady, reduction.lift(state), linearisation, shortfalls)
-            )
+    with stoppable():
+        for count, steady in enumerate(ordinary):
+            advance("Finding characteristic roots", count / len(ordinary))
+            if reduction.admits(state := np.array([*steady.state.values()])):
+                whole = reduction.lift(state)
+                steady_states.append(_with_delays(steady, whole, linearisation, shortfalls))
     if found.doubt:
         shortfalls[f"The list of steady states is not proved complete: {found.doubt}."] = None
     attractors = [
@@ -69,8 +70,10 @@ def analyze_delayed(model: Model) -> Analysis:
     ends: list[int | Stop] = []
     if attractors and not (shortfalls or reduction.totals):
         places = [vector(steady) for steady in steady_states]
-        ends, doubt = follow_histories(lasting, places, [places[a.index or 0] for a in attractors])
-        shortfalls |= {doubt: None} if doubt else {}
+        stable = [places[a.index or 0] for a in attractors]
+        with stoppable():
+            ends, doubt = follow_histories(lasting, places, stable, starts or STARTS)
+            shortfalls |= {doubt: None} if doubt else {}
     reached = [None if isinstance(end, Stop) else end for end in ends]
     if reached and not shortfalls:
         attractors = [
@@ -83,7 +86,7 @@ def analyze_delayed(model: Model) -> Analysis:
         settings={},
         model=model,
         steady_states=tuple(steady_states),
-        steady_states_complete=not (found.doubt or reduction.totals),
+        steady_states_complete=not (found.doubt or reduction.totals or was_stopped()),
         region=dict(
             zip(reduction.model.variables, map(tuple, found.region.box.tolist()), strict=True)
         ),

@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 
 import trophic
 from trophic.dynamics.attractors import survey
+from trophic.dynamics.attractors.volterra import has_volterra_function
 
 
 def analysis(text):
@@ -101,3 +102,33 @@ def test_a_cycle_that_the_forcing_does_not_touch_keeps_its_own_period():
     (found,) = (result := analysis(f"{pair}; Z' = Z*(sin(t) - 0.5)")).attractors
     assert found.kind == "cycle"
     assert result.cycles[found.index].period == pytest.approx(analysis(pair).cycles[0].period)
+
+
+WEAK = """x1' = x1*(1 - x1/K - y1 - 0.2*y2); x2' = x2*(1.4 - x2/K - 0.2*y1 - y2); K = 1e6
+y1' = y1*(0.3*x1 + 0.06*x2 - 0.4); y2' = y2*(0.06*x1 + 0.3*x2 - 0.5)"""
+
+
+def test_a_community_too_weakly_damped_to_wait_for_is_settled_by_volterras_function():
+    result = analysis(WEAK)
+    (found,) = result.attractors
+    assert result.status == "computed"
+    prey = np.linalg.solve([[0.3, 0.06], [0.06, 0.3]], [0.4, 0.5])
+    assert [found.max["x1"], found.max["x2"]] == pytest.approx(prey)
+
+
+@pytest.mark.parametrize(
+    ("text", "has_one"),
+    [
+        (WEAK, True),
+        ("x' = x*(1 - x - 0.5*y); y' = y*(1 - y - 1.5*x)", True),
+        ("x' = x*(1 - x - 2*y); y' = y*(1 - y - 1.5*x)", False),  # the start decides who wins
+        (
+            "x' = x*(1 - x - y/2 - 2*z); y' = y*(1 - y - z/2 - 2*x); z' = z*(1 - z - x/2 - 2*y)",
+            False,
+        ),
+        (WEAK.replace("0.06*x1", "0.07*x1"), False),
+        ("x' = x*(1 - x - y/(1 + x)); y' = y*(x - 0.5)", False),
+    ],
+)
+def test_who_has_a_volterra_function(text, has_one):
+    assert has_volterra_function(trophic.parse(text)) == has_one

@@ -8,15 +8,16 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+from functools import partial
 
 import numpy as np
 
 from trophic.arrays import Array
 from trophic.bifurcation.cycles import ends, starts
 from trophic.bifurcation.cycles.arc import CycleArc, End, Orbits
-from trophic.bifurcation.cycles.points import FOLD, cycle_finding, points_in, tests
+from trophic.bifurcation.cycles.points import FIRST_INVADER, FOLD, cycle_finding, points_in, tests
 from trophic.bifurcation.cycles.stepping import CyclePoint, Stepper
-from trophic.bifurcation.cycles.walk import CLOSES, RANGE_END, Stride, Walk
+from trophic.bifurcation.cycles.walk import CLOSES, RANGE_END, Stride, Walk, is_wild
 from trophic.bifurcation.findings import ENDLESS_PERIOD, UNBOUNDED, Finding, add_finding
 from trophic.bifurcation.system import Setting
 from trophic.dynamics.cycles.shooting import Mesh, ShootingError, Shot, converge
@@ -24,7 +25,15 @@ from trophic.engine.field import ABSENT
 
 _MOST_BRANCHES = 40
 _CANARD_WIDTH = 1e-5
+_NARROWEST_WINDOW = 1e-3  # as a share of the range
+_FINE = (
+    "Cycles that are unstable, or stable over less than 0.1% of the range, are not all followed, "
+    "and their folds and doublings are not all listed."
+)
 _CANARD = "it explodes through canards, and goes on as another branch"
+_TOO_UNSTABLE = "it is far too unstable to be seen, and is not followed further"
+_INTO_CANARDS = "it changes shape at this one value, through canards that are not followed"
+_UNSTABLE_IN_CHAOS = "it is unstable from here, and is not followed further"
 _RETRACED = "it is part of a known branch"
 _NEUTRAL = "it is a family of neutral orbits at one value of the parameter"
 _REACHED = {
@@ -38,15 +47,24 @@ _REACHED = {
 }
 
 
+def _is_tame(shot: Shot) -> bool:
+    """Stable among its own species, or on the edge of it."""
+    return bool(np.abs(shot.multipliers).max() < 1.01)
+
+
 class CycleBranches:
-    def __init__(self, setting: Setting, findings: list[Finding], most_doublings: int) -> None:
-        self.most_doublings = most_doublings
+    def __init__(self, setting: Setting, findings: list[Finding], brief: bool) -> None:
+        """`brief` follows no doubled branches, and places connections to a pixel only."""
+        self.most_doublings, self._precision = (0, 1e-5) if brief else (2, 1e-8)
         self.setting, self.findings = setting, findings
         hopfs = sorted(float(f.point[-1]) for f in findings if f.kind == "hopf")
         self.stepper = Stepper(
             setting, narrows=[(a, b) for a, b in itertools.pairwise(hopfs) if b > a + 1e-9 * abs(a)]
         )
         self.arcs: list[CycleArc] = []
+        self.notes: dict[str, None] = {}
+        # Chaos has periodic windows without end. Those that searches find are then only outlined.
+        self.amid_chaos = False
         self._shortfalls: set[str] = set()
         self._origins: list[tuple[Finding, int]] = []
         self._boundary_seeds: list[tuple[Mesh, Array]] = []
@@ -74,8 +92,10 @@ class CycleBranches:
                 f"A cycle found at {self._where(values[0])} could not be followed."
             )
             return
-        ahead, last = self._walk(start, 1)
-        behind, first = ([], last) if last.reason == CLOSES else self._walk(start.reversed(), 1)
+        window = self.amid_chaos and len(shot.multipliers) > 1
+        walk = partial(self._walk, doublings=self.most_doublings if window else 1, window=window)
+        ahead, last = walk(start)
+        behind, first = ([], last) if last.reason == CLOSES else walk(start.reversed())
         self._keep(CycleArc([*behind[:0:-1], *ahead], (first, last)))
 
     def _full(self) -> bool:
@@ -99,8 +119,24 @@ class CycleBranches:
                 continue
             self._tie_loose_ends()
             origin, doublings = self._origins.pop(0)
-            if not any(end.finding is origin for arc in self.arcs for end in arc.ends):
+            if any(end.finding is origin for arc in self.arcs for end in arc.ends):
+                continue
+            if origin.kind != "period-doubling" or self._ends_a_stable_stretch(origin):
                 self._leave(origin, doublings)
+            else:
+                self.notes[_FINE] = None
+
+    def _ends_a_stable_stretch(self, doubling: Finding) -> bool:
+        """Whether the cycle that doubles attracts over a stretch that is wide enough to see."""
+        value = float(doubling.point[-1])
+        least = _NARROWEST_WINDOW * self.setting.ranges[0].unit(value)
+        for arc in self.arcs:
+            for k in (k for k, (_, finding) in enumerate(arc.orbits) if finding is doubling):
+                for side in (arc.orbits[k + 1 :], arc.orbits[:k][::-1]):
+                    run = itertools.takewhile(lambda orbit: _is_tame(orbit[0].shot), side)
+                    if any(abs(point.values[0] - value) > least for point, _ in run):
+                        return True
+        return False
 
     def _tie_loose_ends(self) -> None:
         """A branch may end on a bifurcation of another that was followed only later."""
@@ -197,14 +233,18 @@ class CycleBranches:
     def _covered(self, shot: Shot, value: float) -> bool:
         return any(arc.holds(self.setting.ranges[0], shot, value) for arc in self.arcs)
 
-    def _walk(self, start: CyclePoint, doublings: int) -> tuple[Orbits, End]:
+    def _walk(self, start: CyclePoint, doublings: int, window: bool = False) -> tuple[Orbits, End]:
         orbits: Orbits = [(start, None)]
         points = [start]
         walk = Walk(self.stepper, start, tests)
         for stride in walk:
             if ends.meets_parent([*points, stride.end]):
                 return orbits, self._halved(stride)
-            within = sorted(points_in(self.stepper, stride), key=lambda item: item[0])
+            shots = stride.start.shot, stride.end.shot
+            if wild := all(map(is_wild, shots)):
+                if (tests(shots[0]) * tests(shots[1]))[:FIRST_INVADER].min() < 0:
+                    self.notes[_FINE] = None
+            within = sorted(points_in(self.stepper, stride, wild), key=lambda item: item[0])
             for k, (share, finding) in enumerate(within):
                 assert finding.cycle is not None
                 if k:
@@ -230,6 +270,9 @@ class CycleBranches:
             points.append(stride.end)
             if end := self._natural_end(points):
                 return orbits, end
+            if window and np.abs(stride.end.shot.multipliers).max() > 2:
+                self.notes[_FINE] = None
+                return orbits, End(_UNSTABLE_IN_CHAOS)
         if walk.ending == RANGE_END:
             return orbits, End(RANGE_END)
         return orbits, self._connection(points) or End(walk.ending, failed=True)
@@ -278,11 +321,17 @@ class CycleBranches:
                 nodes = np.where(np.arange(len(mesh.scales)) == species, ABSENT, mesh.nodes)
                 self._boundary_seeds.append((Mesh(nodes, mesh.durations, mesh.scales), last.values))
             return End(_REACHED["cycle-transcritical"], known)
-        if ends.period_diverges(setting, points):
+        if ends.period_diverges(setting, points, self._precision):
             if end := self._connection(points):
                 return end
             if last.shot.period > 1e3 * min(point.shot.period for point in points):
                 return End(ENDLESS_PERIOD)
+        if ends.meets_canards(setting, points):
+            self.notes[_FINE] = None
+            return End(_INTO_CANARDS)
+        if ends.is_too_unstable(points):
+            self.notes[_FINE] = None
+            return self._connection(points) or End(_TOO_UNSTABLE)
         highest = last.shot.flow.field.to_natural(last.shot.extremes)
         if (np.abs(highest) > 1e5 * setting.largest).any():
             return End(f"its amplitude {UNBOUNDED}")

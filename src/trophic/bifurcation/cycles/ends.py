@@ -16,7 +16,7 @@ from trophic.dynamics.cycles.shooting import trace
 from trophic.dynamics.steady.states import find_steady_states
 from trophic.engine.field import ABSENT, Field
 
-_LONGEST_PERIOD_RATIO = 3e4
+_LONGEST_PERIOD_RATIO = 500
 _AT_SADDLE = 0.08
 
 
@@ -91,10 +91,37 @@ def parameter_left(setting: Setting, points: Sequence[CyclePoint]) -> float:
     return _parameter_gap(setting, last, np.array([point.values for point in points[since:]]))
 
 
-def period_diverges(setting: Setting, points: Sequence[CyclePoint]) -> bool:
+def period_diverges(setting: Setting, points: Sequence[CyclePoint], precision: float) -> bool:
     shortest = min(point.shot.period for point in points)
     too_long = points[-1].shot.period > _LONGEST_PERIOD_RATIO * shortest
-    return parameter_left(setting, points) < (1e-4 if too_long else 1e-8)
+    return parameter_left(setting, points) < (1e-4 if too_long else precision)
+
+
+def is_too_unstable(points: Sequence[CyclePoint]) -> bool:
+    """Beyond the plane, whether errors grow so fast that the multipliers are illegible."""
+    before, now = (np.abs(point.shot.multipliers) for point in points[-2:])
+    return len(now) > 1 and bool(now.max() > max(before.max(), 1e9))
+
+
+def meets_canards(setting: Setting, points: Sequence[CyclePoint]) -> bool:
+    """Beyond the plane, whether the orbit changes its shape at one value of the parameter."""
+    last, recent = points[-1], points[-4:]
+    if len(last.shot.multipliers) < 2 or len(recent) < 4 or abs(tests(last.shot)[FOLD]) < 1e-6:
+        return False
+    first = recent[0].shot
+    frozen = _parameter_gap(setting, last, np.array([point.values for point in recent])) < 1e-5
+    reshaped = (
+        np.abs((last.shot.extremes - first.extremes) / first.mesh.scales).max() / first.amplitude
+    )
+    grown = abs(math.log(last.shot.period / first.period))
+    # A small orbit, a homoclinic one and one with a rare species also change at one value.
+    present = last.shot.mesh.present
+    peaks = (
+        last.shot.flow.field.to_natural(last.shot.extremes[1])[present] / setting.smallest[present]
+    )
+    return bool(
+        frozen and first.amplitude > 0.5 and reshaped > 0.01 > grown and np.abs(peaks).min() > 0.1
+    )
 
 
 def _remainder(before: CyclePoint, last: CyclePoint, recent_change: float) -> float:

@@ -71,13 +71,16 @@ def _locate(stepper: Stepper, stride: Stride, which: int) -> tuple[float, CycleP
     return share, visited[nearest], float(precision)
 
 
-def points_in(stepper: Stepper, stride: Stride) -> Iterator[tuple[float, Finding]]:
-    """Each bifurcation within a stride, with the share of the stride at which it lies."""
+def points_in(stepper: Stepper, stride: Stride, wild: bool) -> Iterator[tuple[float, Finding]]:
+    """Each bifurcation within a stride, with the share of the stride at which it lies.
+
+    Between `wild` orbits, only invasions are located.
+    """
     shots = stride.start.shot, stride.end.shot
     before, after = map(tests, shots)
     noise = 1e-8 + 3 * max(shot.trivial_error for shot in shots) * (len(shots[0].multipliers) > 1)
     largest = max(np.abs(shot.multipliers).max() for shot in shots)
-    readable = len(shots[0].multipliers) <= 2 or largest < _LARGEST_TRUSTED
+    readable = not wild and (len(shots[0].multipliers) <= 2 or largest < _LARGEST_TRUSTED)
     changed = (before * after < 0) & (np.maximum(np.abs(before), np.abs(after)) > noise)
     for which in np.flatnonzero(changed).tolist():
         if which < FIRST_INVADER and not readable:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,15 +40,19 @@ Condition = Callable[[Shot], float]
 
 @dataclass(frozen=True, eq=False)
 class CyclePoint:
-    """An orbit on the curve. `tangent` holds the unknowns' rates and then that of log(period)."""
+    """An orbit on the curve. `tangent` holds the unknowns' rates and then that of log(period).
+
+    `bend` is the rate at which the tangent turns, if the step that led here has shown it.
+    """
 
     shot: Shot
     values: Array
     tangent: Array
     weights: Array
+    bend: Array | None = None
 
     def reversed(self) -> CyclePoint:
-        return CyclePoint(self.shot, self.values, -self.tangent, self.weights)
+        return CyclePoint(self.shot, self.values, -self.tangent, self.weights, self.bend)
 
     @property
     def parameter_rates(self) -> Array:
@@ -161,6 +165,8 @@ class Stepper:
     ) -> tuple[CyclePoint, int]:
         """Go `length` along the tangent, and correct; with `fixed`, at that parameter's value."""
         change = length * here.tangent
+        if here.bend is not None and fixed is None:
+            change = change + length**2 / 2 * here.bend
         size = len(here.shot.mismatch)
         mesh = moved(self.flow, here.shot.mesh, change[:size], math.exp(change[-1]))
         normal = here.tangent * here.weights**2
@@ -175,7 +181,9 @@ class Stepper:
         ]
         if np.linalg.norm((taken - change) * here.weights) > 0.45 * length + 2e-3:
             raise ShootingError("the step lands on another branch")
-        return new, shots
+        bend = (new.tangent - here.tangent / np.linalg.norm(here.tangent * new.weights)) / length
+        bend -= (bend * new.weights**2) @ new.tangent * new.tangent
+        return replace(new, bend=bend), shots
 
     def start(self, mesh: Mesh, values: Array) -> CyclePoint:
         """The point of the curve nearest to an orbit, with either of its tangents."""

@@ -31,6 +31,11 @@ class Stride:
     length: float
 
 
+def is_wild(shot: Shot) -> bool:
+    """Beyond the plane, so unstable that any stable window beside it is too narrow to matter."""
+    return len(shot.multipliers) > 1 and bool(np.abs(shot.multipliers).max() > 1e3)
+
+
 class Walk:
     """Iterates over strides. When they run out, `ending` says why.
 
@@ -82,6 +87,8 @@ class Walk:
         if new.shot.half_way_gap < 0.25 * min(here.shot.half_way_gap, 0.3):
             raise ShootingError("the orbit halves its period")
         before, after = self.watched(here.shot), self.watched(new.shot)
+        if is_wild(here.shot) and is_wild(new.shot):
+            return new, shots
         if length > 0.02 and np.abs(after - before).max(initial=0) > 0.5:
             raise ShootingError("the multipliers change too fast")
         # The first watched function is zero at a fold. If the branch does not turn, look closer.

@@ -33,7 +33,7 @@ _NO_CYCLES = "With delays, cycles are not followed. 'trophic simulate' shows the
 _AT_KINKS = ("border-collision", "discontinuous-hopf")
 
 
-def delayed_diagram(model: Model, ranges: list[ParameterRange]) -> Diagram:
+def delayed_diagram(model: Model, ranges: list[ParameterRange], starts: int | None) -> Diagram:
     if len(ranges) > 1:
         raise InputError("With delays, bifurcate varies one parameter. Fix the other with --set.")
     (span,) = ranges
@@ -88,7 +88,7 @@ def delayed_diagram(model: Model, ranges: list[ParameterRange]) -> Diagram:
         )
         for low, high in stretches(span, cuts)
     )
-    shortfalls += _missing_attractors(lasting, span, intervals, bool(reduction.totals))
+    shortfalls += _missing_attractors(lasting, span, intervals, bool(reduction.totals), starts)
     return Diagram(
         status="incomplete" if shortfalls else "computed",
         notes=(*notes, *dict.fromkeys(shortfalls), _NO_CYCLES),
@@ -102,7 +102,11 @@ def delayed_diagram(model: Model, ranges: list[ParameterRange]) -> Diagram:
 
 
 def _missing_attractors(
-    model: Model, span: ParameterRange, intervals: Sequence[Interval], conserves: bool
+    model: Model,
+    span: ParameterRange,
+    intervals: Sequence[Interval],
+    conserves: bool,
+    starts: int | None,
 ) -> list[str]:
     """The first stretch in which something attracts that is no steady state."""
     for interval in (i for i in intervals if i.high - i.low > 0.02 * span.width):
@@ -117,7 +121,7 @@ def _missing_attractors(
             states = [
                 vector(s) for s in find_steady_states(without_delays(there), thorough=False)[0]
             ]
-            doubt = follow_histories(there, states, states, count=3)[1]
+            doubt = follow_histories(there, states, states, starts or 3)[1]
         if doubt:
             return [f"At {span.name} = {value:.6g}: {doubt}"]
     return []

@@ -7,16 +7,17 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.bifurcation import reporting
 from trophic.bifurcation.findings import Finding
-from trophic.bifurcation.one_parameter import explore
+from trophic.bifurcation.one_parameter import begin, explore
 from trophic.bifurcation.parameter_range import ParameterRange
 from trophic.bifurcation.plane.cycle_curves import CycleCurves
 from trophic.bifurcation.plane.regions import map_regions
 from trophic.bifurcation.plane.steady_curves import SteadyCurves
-from trophic.bifurcation.result import Diagram
+from trophic.bifurcation.result import Diagram, unresolved_regions
 from trophic.bifurcation.system import Setting, at_values
 from trophic.dynamics.conservation import Reduction
 from trophic.model.model import Model
 from trophic.progress import advance
+from trophic.stopping import stoppable
 
 # A curve that is no closed loop crosses one of the slices just inside the edges.
 _SLICES = np.array([0.503, 0.257, 0.747, 0.004, 0.996])
@@ -35,9 +36,8 @@ class _Slices:
         held = self.ranges[fixed]
         if not held.low < value < held.high:
             return []
-        found = explore(
-            at_values(self.reduction, {held.name: value}), self.ranges[1 - fixed], brief=True
-        )
+        there = at_values(self.reduction, {held.name: value})
+        found = explore(begin(there, self.ranges[1 - fixed]), brief=True)
         connections = [f.point[-1:] for f in found.findings if f.kind.endswith("clinic")]
         self.connections += [np.insert(place, fixed, value) for place in connections]
         self.settings.append(found.setting)
@@ -52,14 +52,17 @@ class _Slices:
         return Setting(self.reduction, tuple(self.ranges), smallest, largest)
 
 
-def _follow_curves(slices: _Slices) -> tuple[SteadyCurves, CycleCurves]:
-    seeds = []
+def _first_cuts(slices: _Slices, seeds: list[tuple[Finding, Array]]) -> None:
     for count, share in enumerate(_SLICES):
         for fixed, held in enumerate(slices.ranges):
             advance("Searching slices of the plane", count / len(_SLICES))
             seeds += slices.cut(fixed, float(held.at(share, held.spans_decades)))
-    setting = slices.setting()
-    steady, cycles = SteadyCurves(setting), CycleCurves(setting)
+
+
+def _follow_curves(
+    slices: _Slices, seeds: list[tuple[Finding, Array]], steady: SteadyCurves, cycles: CycleCurves
+) -> None:
+    setting = steady.setting
     for finding, values in seeds:
         if finding.system is not None:
             steady.follow(finding, values)
@@ -72,17 +75,28 @@ def _follow_curves(slices: _Slices) -> tuple[SteadyCurves, CycleCurves]:
     for finding, values in seeds:
         if finding.system is None and not finding.kind.endswith("clinic"):
             cycles.follow(finding, values)
-    return steady, cycles
 
 
 def two_parameter_diagram(
-    model: Model, reduction: Reduction, ranges: list[ParameterRange], notes: list[str]
-) -> Diagram:
-    slices = _Slices(reduction, ranges)
-    steady, cycles = _follow_curves(slices)
-    setting = steady.setting
+    model: Model,
+    reduction: Reduction,
+    ranges: list[ParameterRange],
+    notes: list[str],
+    starts: int | None,
+) -> Diagram | None:
+    slices, seeds = _Slices(reduction, ranges), list[tuple[Finding, Array]]()
+    with stoppable():
+        _first_cuts(slices, seeds)
+    if not slices.settings:
+        return None
+    setting = slices.setting()
+    steady, cycles = SteadyCurves(setting), CycleCurves(setting)
+    with stoppable():
+        _follow_curves(slices, seeds, steady, cycles)
     branches = [*steady.branches(), *cycles.branches()]
-    regions, sampled, doubts = map_regions(setting, branches, slices.connections)
+    regions, sampled, doubts = unresolved_regions(ranges), False, set[str]()
+    with stoppable():
+        regions, sampled, doubts = map_regions(setting, branches, slices.connections, starts)
     if sampled:
         notes.append(
             "Some borders of regions follow no computed curve, as at homoclinic orbits. They are "

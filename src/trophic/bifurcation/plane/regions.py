@@ -44,8 +44,8 @@ def _walls(setting: Setting, branches: Sequence[Branch]) -> Array:
 
 
 class _Sampler:
-    def __init__(self, setting: Setting) -> None:
-        self.setting = setting
+    def __init__(self, setting: Setting, starts: int | None) -> None:
+        self.setting, self.starts = setting, starts
         centres = (np.arange(_PIXELS) + 0.5) / _PIXELS
         self.x, self.y = (span.at(centres, span.spans_decades) for span in setting.ranges)
         self.regimes: list[Regime] = []
@@ -59,7 +59,9 @@ class _Sampler:
     def sample(self, row: int, column: int, effort: float = _GLANCE) -> int:
         advance("Naming the regions")
         reduction = self.setting.at([self.x[column], self.y[row]])
-        found = long_run(reduction, effort)
+        found = long_run(
+            reduction, effort, repeated=True, starts=self.starts if effort >= 1 else None
+        )
         regime = regime_of(reduction.full, *attractors_of(reduction, found))
         if found.shortfalls and effort >= 1:
             self.doubt("search", row, column, found.shortfalls[0])
@@ -154,14 +156,14 @@ def _first_samples(setting: Setting, clearance: Array, connections: Sequence[Arr
 
 
 def map_regions(
-    setting: Setting, branches: Sequence[Branch], connections: Sequence[Array]
+    setting: Setting, branches: Sequence[Branch], connections: Sequence[Array], starts: int | None
 ) -> tuple[RegionMap, bool, set[str]]:
     """The map, whether some of its boundaries come from sampling alone, and any doubts."""
     walls = _walls(setting, branches)
     parts, count = ndimage.label(~walls)
     clearance = ndimage.distance_transform_edt(np.pad(~walls, 1))[1:-1, 1:-1]
     areas = np.bincount(parts.ravel())
-    survey, labels, sampled = _Sampler(setting), np.full(walls.shape, _UNSEEN), False
+    survey, labels, sampled = _Sampler(setting, starts), np.full(walls.shape, _UNSEEN), False
     first = _first_samples(setting, clearance, connections)
     budget = 600 if len(setting.largest) <= 2 else 80
     for number in sorted(range(1, count + 1), key=lambda k: -areas[k])[:_MOST_PARTS]:

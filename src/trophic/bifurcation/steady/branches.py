@@ -121,7 +121,7 @@ class SteadyBranches:
     def _offer(self, point: Array, present: Array) -> None:
         for system in self.systems(present):
             own = point[system.columns]
-            if (system.margins(own[None]) > -1e-8).all():
+            if system.may_hold(system.embed(own)):
                 self._pending.append((system, own))
 
     def _folds(self) -> list[Array]:

@@ -8,7 +8,8 @@ import typer
 
 import trophic
 from trophic.cli import options
-from trophic.cli.output import deliver
+from trophic.cli.output import deliver, until_interrupted
+from trophic.progress import note
 
 
 def command(
@@ -21,12 +22,19 @@ def command(
     return_map: Annotated[
         bool, typer.Option("--return-map", help="Give the return map of a planar model instead.")
     ] = False,
+    starts: options.Starts = None,
+    time_limit: options.TimeLimit = None,
 ) -> None:
     """Find every steady state, cycle and attractor."""
     loaded = options.load_model(model, settings)
     if return_map:
+        if starts is not None or time_limit is not None:
+            note("--starts and --time-limit are not used with --return-map.")
         deliver(
             lambda: trophic.return_map(loaded, show[0] if show else None), [loaded], out, as_json
         )
     else:
-        deliver(lambda: trophic.analyze(loaded), [loaded], out, as_json, variables=show, log=log)
+        work = until_interrupted(
+            lambda: trophic.analyze(loaded, starts=starts, time_limit=time_limit)
+        )
+        deliver(work, [loaded], out, as_json, variables=show, log=log)

@@ -8,7 +8,7 @@ import typer
 
 import trophic
 from trophic.cli import options
-from trophic.cli.output import deliver
+from trophic.cli.output import deliver, until_interrupted
 from trophic.errors import InputError
 
 
@@ -38,11 +38,15 @@ def command(
     show: options.Show = None,
     log: options.Log = None,
     plot: Annotated[Literal["diagram", "period", "eigenvalues"], options.PLOT] = "diagram",
+    starts: options.Starts = None,
+    time_limit: options.TimeLimit = None,
 ) -> None:
     """Draw the whole bifurcation diagram over one parameter or two."""
     loaded, ranges = options.load_model(model, settings), _read_ranges(vary)
     deliver(
-        lambda: trophic.bifurcate(loaded, ranges),
+        until_interrupted(
+            lambda: trophic.bifurcate(loaded, ranges, starts=starts, time_limit=time_limit)
+        ),
         [loaded],
         out,
         as_json,

@@ -13,6 +13,7 @@ from trophic.dynamics.attractors.starts import Sizes
 from trophic.dynamics.attractors.survey import Survey
 from trophic.dynamics.attractors.targets import Target, cycle_target, is_zero, steady_target
 from trophic.dynamics.attractors.troubles import Trouble
+from trophic.dynamics.attractors.volterra import has_volterra_function
 from trophic.dynamics.cycles.cycle import closes, same_orbit
 from trophic.dynamics.cycles.shooting import ShootingError, Shot, cycle_through, scales_for
 from trophic.dynamics.steady.balance import Balance
@@ -60,6 +61,11 @@ class AutonomousSurvey(Survey):
         if (unproved or self.is_still(scout, state)) and self._finds_state(scout, natural):
             return True
         return scout.fate is None and self._finds_cycle(scout, state)
+
+    def only_attractor(self) -> Target | None:
+        stable = (t for t in self.targets if isinstance(t.item, SteadyState) and t.item.stable)
+        found = next((t for t in stable if t.rate < 0), None)
+        return found if found and has_volterra_function(self.model) else None
 
     def limit_at(self, state: Array) -> Target | None:
         steady = self._listed_at(state, 1e-3)
@@ -154,6 +160,8 @@ class AutonomousSurvey(Survey):
             if distance > least or drifts.any() or run.steps < 3:
                 continue
             attempts, least = attempts + 1, distance / 4
+            if distance > 1e-4 * size and not self._returns_closer(run, scales, distance):
+                continue
             try:
                 shot = self._shortest(cycle_through(self.flow, state, run.t))
             except ShootingError:
@@ -170,6 +178,20 @@ class AutonomousSurvey(Survey):
             if target and self._witnessed(shot):
                 self.cycles.append(shot)
                 return self.add(target)
+        return False
+
+    def _returns_closer(self, run: Run, scales: Array, distance: float) -> bool:
+        """Near a stable cycle, each return is about as good as the last. In chaos it is worse."""
+        state = run.state
+        again = Run(
+            self.rough, state, section=Section(state, self.flow.velocity(state) / scales**2)
+        )
+        while again.advance(1.3 * run.t, 20_000) == Stop.SECTION:
+            if (
+                again.t > 0.7 * run.t
+                and np.abs((again.state - state) / scales).max() < 1.3 * distance
+            ):
+                return True
         return False
 
     def _note_unrefined(self, scout: Scout, state: Array, period: float) -> None:

@@ -16,7 +16,7 @@ from trophic.errors import listed
 from trophic.model.model import Model
 from trophic.progress import advance
 
-_STARTS = 9
+STARTS = 9
 _ROUNDS = 40
 _MOST_STEPS = 40_000
 
@@ -43,7 +43,7 @@ def _end_of(model: Model, stable: Array, units: Array) -> int | Stop:
 
 
 def follow_histories(
-    model: Model, steady: Sequence[Array], stable: Sequence[Array], count: int = _STARTS
+    model: Model, steady: Sequence[Array], stable: Sequence[Array], count: int = STARTS
 ) -> tuple[list[int | Stop], str]:
     """Where the model's own start and others end; and what shows a missing attractor, if any."""
     sizes = sizes_of(Flow(without_delays(model)), steady)

@@ -61,7 +61,7 @@ def unforced_cycle(flow: Flow, motion: Irregular) -> Shot | None:
         return None
     face = with_system(model, dataclasses.replace(system, rates=rates, events=()))
     start = {f"{name}(0)": x for name, x in zip(model.variables, state.tolist(), strict=True)}
-    end = long_run(no_reduction(face.with_values(start)), 0.1).own_fate
+    end = long_run(no_reduction(face.with_values(start))).own_fate
     return end.item if isinstance(end, Target) and isinstance(end.item, Shot) else None
 
 
@@ -81,8 +81,8 @@ class ForcedSurvey(Survey):
         self.orbits: list[ForcedOrbit] = []
         self.singular: list[SteadyState] = []
 
-    def search(self) -> Scout:
-        """Find what can be found, and return the scout of the model's own start."""
+    def search(self, wanted: int | None = None) -> None:
+        """Find what can be found, from so many scattered starts."""
         flow, model = self.flow, self.flow.model
         for steady in self._frozen:
             state = flow.field.to_working(vector(steady))
@@ -92,6 +92,7 @@ class ForcedSurvey(Survey):
         for seed in np.unique(np.reshape(self._seeds, (-1, flow.size)), axis=0)[:_MOST_SEEDS]:
             self._keep(flow.field.to_working(seed), 1)
         count = max(6, _SCATTERED_STARTS * 3 // max(flow.size, 3) // (3 if flow.size == 1 else 1))
+        count, self.effort = wanted or count, max(1.0, (wanted or 0) / _SCATTERED_STARTS)
         starts = np.array(
             [
                 *scattered_starts(model, self.sizes, count),
@@ -100,22 +101,21 @@ class ForcedSurvey(Survey):
             ]
         )
         usable = np.isfinite(flow.velocity(flow.field.to_working(starts))).all(axis=1)
-        own, *_ = self.follow([np.array(list(model.initial.values())), *starts[usable]])
+        self.follow([np.array(list(model.initial.values())), *starts[usable]])
         # A subharmonic or a torus circles the orbit of one period that gave rise to it.
         for target in list(self.targets):
             if len(target.points) > 1:
                 late = images_of(self.rough, target.points[0], self._period, 24)
                 self._keep(late.mean(axis=0) * ~target.absent + target.points[0] * target.absent, 1)
-        return own
 
-    def late_images(self, scout: Scout) -> Array:
-        """The stroboscopic map's points on what a run ends on."""
-        fate = scout.fate
+    def late_images(self) -> Array:
+        """The stroboscopic map's points on what the model's own start ends on."""
+        fate = self.own_fate
         if isinstance(fate, Target) and isinstance(fate.item, ForcedOrbit):
             return np.tile(fate.points, (math.ceil(8 / len(fate.points)), 1))
         if isinstance(fate, Target):
             return images_of(self.rough, fate.points[0], self._period, 1000)
-        return images_of(self.rough, self.flow.field.to_working(scout.start), self._period, 400)
+        return images_of(self.rough, self.flow.initial_state(), self._period, 400)
 
     def _rests(self, state: Array) -> bool:
         images = images_of(self.rough, state, self._period / 7, 7)

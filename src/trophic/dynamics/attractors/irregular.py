@@ -68,24 +68,32 @@ def _copies(flow: Flow, found: Irregular, period: float | None, kick: float) -> 
     return [Scout(flow, state, period) for state in flow.field.to_natural(states)]
 
 
-def _late_extremes(copies: list[Scout], targets: Sequence[Target]) -> list[Array]:
+def _late_extremes(
+    copies: list[Scout], targets: Sequence[Target], share: float, worth: int
+) -> list[Array]:
     """Those of each run after a long time. None at all if any fails, or ends on a target."""
     for steps in (300, MEASURED_STEPS // 2):
-        advance_all(copies, steps, targets)
+        advance_all(copies, steps, targets, worth=worth)
         states = np.array([copy.state for copy in copies])
         stopped = any(copy.run.stop not in (Stop.END, Stop.STEP_LIMIT) for copy in copies)
         if stopped or any(target.holds(states).any() for target in targets):
             return []
     for copy in copies:
-        copy.advance(_PATH_STEPS)
+        copy.advance(int(_PATH_STEPS * share))
     return [copy.windows[-1].extremes for copy in copies]
 
 
 def irregular_set(
-    flow: Flow, scout: Scout, state: Array, regular: Sequence[Target]
+    flow: Flow,
+    scout: Scout,
+    state: Array,
+    regular: Sequence[Target],
+    effort: float,
+    steps_worth_lanes: int,
 ) -> tuple[Irregular | None, bool]:
     """The irregular attractor that a state is on, if any; and whether its motion is neutral."""
-    duration, period = scout.pace * MEASURED_STEPS, scout.period
+    share = min(max(effort, 0.4), 1.0)
+    duration, period = scout.pace * MEASURED_STEPS * share, scout.period
     if period:
         duration = period * 400 * max(1, min(round(duration / period / 400), 5))
     units = scales_for(flow, scout.windows[-1].extremes)
@@ -107,7 +115,9 @@ def irregular_set(
     # Chaos may be a long transient, which some copies leave. Without stretching it may be a slow
     # spiral, on which copies that are pushed off keep an amplitude of their own.
     chaotic = stretching.exponent > margin
-    late = _late_extremes(_copies(flow, found, period, 1e-6 if chaotic else 0.08), regular)
+    late = _late_extremes(
+        _copies(flow, found, period, 1e-6 if chaotic else 0.08), regular, share, steps_worth_lanes
+    )
     stays = all(overlap(flow, found.extremes, seen) > (0.5 if chaotic else 0.85) for seen in late)
     agree = chaotic or all(overlap(flow, late[0], seen) > 0.97 for seen in late)
     return found if late and stays and agree else None, False

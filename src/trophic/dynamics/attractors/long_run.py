@@ -10,6 +10,7 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.dynamics.attractors.autonomous import AutonomousSurvey
 from trophic.dynamics.attractors.irregular import Irregular
+from trophic.dynamics.attractors.scouts import STEPS_WORTH_READY_LANES
 from trophic.dynamics.attractors.starts import (
     Sizes,
     scattered_starts,
@@ -17,17 +18,18 @@ from trophic.dynamics.attractors.starts import (
     starts_near,
     starts_on_faces,
 )
-from trophic.dynamics.attractors.survey import MOST_WORK
 from trophic.dynamics.attractors.targets import Target
 from trophic.dynamics.attractors.troubles import FINDINGS, Trouble
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.cycles.planar import RayScan, cycles_in, scan_plane
 from trophic.dynamics.cycles.shooting import CYCLE_RTOL, Shot
 from trophic.dynamics.kept_signs import with_signs_kept
-from trophic.dynamics.steady.region import Region
+from trophic.dynamics.steady.region import Region, region_of
 from trophic.dynamics.steady.roots import RootSet, inside
 from trophic.dynamics.steady.states import SteadyState, find_steady_states, vector
 from trophic.engine.flow import Flow
+from trophic.model.model import anatomy
+from trophic.stopping import stoppable, was_stopped
 
 _SCATTERED_STARTS = 48
 _MOST_NEAR_STATES = 60
@@ -63,7 +65,7 @@ class LongRun:
         words = [text for trouble, text in self.troubles.items() if trouble not in FINDINGS]
         found = self.attracting or self.irregular or self.attracting_cycles
         explained = self.troubles.keys() - {Trouble.BALANCED}
-        return words if found or explained else [NO_ATTRACTOR]
+        return words if found or explained or was_stopped() else [NO_ATTRACTOR]
 
 
 def _size(shot: Shot, scales: Array) -> tuple[int, float]:
@@ -81,12 +83,17 @@ def _with_evidence(steady: SteadyState, scans: list[RayScan]) -> SteadyState:
 
 
 def _starts(
-    reduction: Reduction, flow: Flow, states: list[SteadyState], sizes: Sizes, effort: float
+    reduction: Reduction,
+    flow: Flow,
+    states: list[SteadyState],
+    sizes: Sizes,
+    effort: float,
+    count: int | None,
 ) -> list[Array]:
     """The model's own comes first."""
     model, n = flow.model, flow.size
     effort *= min(1.0, 10 / n) * (0.25 if n == 1 else 0.5 if n == 2 else 1.0)
-    count = max(3, round(_SCATTERED_STARTS * effort))
+    count = count or max(3, round(_SCATTERED_STARTS * effort))
     scattered = scattered_starts(model, sizes, count * (20 if reduction.totals else 1))
     starts = [*scattered[reduction.admits(scattered)][:count]]
     starts += starts_on_faces(model, sizes, max(count // 2, 3))
@@ -103,6 +110,8 @@ def long_run(
     effort: float = 1.0,
     hints: Sequence[Array] = (),
     region: Region | None = None,
+    repeated: bool = False,
+    starts: int | None = None,
 ) -> LongRun:
     """Steady states, cycles and irregular attractors.
 
@@ -110,21 +119,36 @@ def long_run(
         effort: The share of the usual starts and steps to use.
         hints: Further starts, such as states on the attractors at nearby parameter values.
         region: Where to search for steady states, if not where the model's numbers suggest.
+        repeated: Whether it is one of many searches of these equations.
+        starts: How many scattered starts to use, if not as many as suit the model.
     """
     model = reduction.model
-    steady_states, roots = find_steady_states(model, effort >= 1, region)
+    steady_states: list[SteadyState] = []
+    roots = RootSet([], [], "the search was stopped", region or region_of(model))
+    with stoppable():
+        steady_states, roots = find_steady_states(model, effort >= 1, region)
     steady_states = [steady for steady in steady_states if reduction.admits(vector(steady))]
     flow = Flow(with_signs_kept(model), rtol=CYCLE_RTOL)
     sizes = sizes_of(flow, [vector(steady) for steady in steady_states])
-    scans = scan_plane(flow, steady_states, sizes.largest) if flow.size == 2 else []
+    scans: list[RayScan] = []
+    with stoppable():
+        scans = scan_plane(flow, steady_states, sizes.largest) if flow.size == 2 else []
     steady_states = [_with_evidence(steady, scans) for steady in steady_states]
     survey = AutonomousSurvey(model, flow, sizes, steady_states, roots, cycles_in(scans))
     mapped = all(scan.finished for scan in scans)
     survey.shrinking_settles = bool(scans) and mapped
     if any(scan.neutral for scan in scans):
         survey.troubles[Trouble.NEUTRAL] = ""
-    starts = _starts(reduction, flow, steady_states, sizes, effort)
-    own, *_ = survey.follow([*starts, *hints], MOST_WORK * effort)
+    survey.effort = max(effort, (starts or 0) / _SCATTERED_STARTS)
+    if repeated:
+        survey.steps_worth_lanes = STEPS_WORTH_READY_LANES
+    # In a regular plane the return maps miss nothing, so runs only serve as their witness.
+    suffices = flow.size == 2 and mapped and not (roots.doubt or anatomy(model).system.has_kinks)
+    suffices &= all(steady.kind.endswith(("node", "spiral", "saddle")) for steady in steady_states)
+    suffices &= any(target.rate < 0 and not target.invaders.any() for target in survey.targets)
+    if not (suffices and effort < 1) or starts or anatomy(model).is_rough_at_zero:
+        with stoppable():
+            survey.follow([*_starts(reduction, flow, steady_states, sizes, effort, starts), *hints])
     added = survey.steady_states[len(steady_states) :]
     if missed := [vector(steady) for steady in added if steady.kind != "singular"]:
         wider = roots.region.widened(model, np.array(missed))
@@ -132,7 +156,7 @@ def long_run(
             region is None
             and (inside(np.array(missed), wider) & ~inside(np.array(missed), roots.region)).any()
         ):
-            return long_run(reduction, effort, hints, wider)
+            return long_run(reduction, effort, hints, wider, repeated, starts)
         if not roots.doubt and inside(np.array(missed), roots.region).any():
             roots = replace(
                 roots, doubt="a run came to rest on one that the interval search missed"
@@ -160,5 +184,5 @@ def long_run(
         attracting,
         [shot for shot in cycles if shot.stable or survey.draws_in(shot)],
         shares,
-        own.fate,
+        survey.own_fate,
     )

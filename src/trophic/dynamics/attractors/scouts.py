@@ -20,11 +20,12 @@ from trophic.model.model import anatomy
 from trophic.progress import advance
 
 FOREVER = 1e100
-# Below this many steps in a round, compiling the lanes costs more than they save.
-_STEPS_WORTH_LANES = 60_000
+# Below this many steps in a round, the lanes cost more than they save: if they are compiled for
+# this search alone, and if they serve many.
+STEPS_WORTH_LANES, STEPS_WORTH_READY_LANES = 60_000, 5_000
 # A step in a lane costs about this share of one by itself.
 _LANE_COST = 0.04
-_LEAST_WINDOW, _MOST_WINDOW = 500, 3000  # steps by itself after the lanes, to see its extremes
+_LEAST_WINDOW, _MOST_WINDOW = 350, 3000  # steps by itself after the lanes, to see its extremes
 _UNDERFLOW = 1e-280
 # The equations see no logarithm below -700, so a ratio of two such densities is wrong.
 _LAST_TRUE_LOGARITHM = -650.0
@@ -32,9 +33,10 @@ _STEPS_PER_PERIOD = 20
 
 
 class Window(NamedTuple):
-    """A stretch of a run: when it opened, its extremes, and its mean velocity."""
+    """A stretch of a run: when and where it opened, its extremes, and its mean velocity."""
 
     time: float
+    start: Array
     extremes: Array
     drift: Array
 
@@ -51,7 +53,7 @@ class Scout:
         self.fate: Target | Trouble | None = None
         self.windows: list[Window] = []
         self.hopped = 0  # how many windows it had when it was last moved by hand
-        self.lifted = False
+        self.troughs: list[float] = []  # the depths from which it was lifted
         self.looks = 0  # how often it was searched for a new attractor
         bounds = None
         if anatomy(flow.model).divides_by_densities:
@@ -91,7 +93,9 @@ class Scout:
                 break
             run.drop_floor(run.culprit)
         taken, stiff = run.steps - before, run.stiff_steps - stiff_before
-        self.windows.append(Window(self.time, run.extremes, (run.state - opening) / (run.t or 1.0)))
+        self.windows.append(
+            Window(self.time, opening, run.extremes, (run.state - opening) / (run.t or 1.0))
+        )
         self.time, self.pace = self.time + run.t, run.t / max(taken, 1) or math.inf
         self.is_stiff = stiff > 0.2 * taken
         np.maximum(self.peak, self.windows[-1].extremes[1], out=self.peak)
@@ -102,10 +106,14 @@ class Scout:
         return taken + 4 * stiff + 25 * len(self.schedule.fired)
 
 
-def _in_lanes(scouts: Sequence[Scout], steps: int) -> list[Scout]:
+def _in_lanes(scouts: Sequence[Scout], steps: int, worth: int) -> list[Scout]:
     """Carry the scouts that lanes suit through most of a round, and return those."""
     chosen = [scout for scout in scouts if not scout.is_stiff and scout.pace < math.inf]
-    if len(chosen) * steps < _STEPS_WORTH_LANES or not fits_in_lanes(flow := chosen[0].run.flow):
+    if (
+        len(chosen) < 2
+        or len(chosen) * steps < worth
+        or not fits_in_lanes(flow := chosen[0].run.flow)
+    ):
         return []
     usual = float(np.median([scout.pace for scout in chosen]))
     chosen = [scout for scout in chosen if 0.25 * usual <= scout.pace <= 20 * usual]
@@ -128,14 +136,23 @@ def _in_lanes(scouts: Sequence[Scout], steps: int) -> list[Scout]:
 
 
 def advance_all(
-    scouts: Sequence[Scout], steps: int, targets: Sequence[Target], allowed: float = math.inf
+    scouts: Sequence[Scout],
+    steps: int,
+    targets: Sequence[Target],
+    allowed: float = math.inf,
+    worth: int = STEPS_WORTH_LANES,
 ) -> float:
     """Advance each by about so many steps, while work is `allowed`. Returns the work done."""
-    carried = _in_lanes(scouts, steps) if steps > 2 * _LEAST_WINDOW else []
+    carried = _in_lanes(scouts, steps, worth) if steps > 2 * _LEAST_WINDOW else []
     window = min(max(steps // 30, _LEAST_WINDOW), _MOST_WINDOW)
     work = _LANE_COST * steps * len(carried)
-    for scout in scouts:
+    # One that has arrived needs no window to show where it is going.
+    arrived = np.zeros(len(scouts), bool)
+    for target in targets if carried else ():
+        if target.rate < 0 and not target.singular:
+            arrived |= target.holds(np.array([scout.state for scout in scouts]))
+    for scout, there in zip(scouts, arrived.tolist(), strict=True):
         advance("Following trajectories")
         if work < allowed:
-            work += scout.advance(window if scout in carried else steps, targets)
+            work += scout.advance(5 if there else window if scout in carried else steps, targets)
     return work

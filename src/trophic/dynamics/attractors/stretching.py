@@ -14,6 +14,7 @@ from trophic.engine.events import Schedule
 from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow, Run
 from trophic.engine.stepping.driver import Stop
+from trophic.model.model import anatomy
 
 _BLOCKS = 10
 _SHEAR = 6.0
@@ -50,12 +51,13 @@ def _invasion(flow: Flow, state: Array, t: float, duration: float, stages: Array
     absent, growth = absent & (endless == 0), 1e100 * endless
     run = Run(flow, np.where(stages, _FEW, start), t)
     schedule = Schedule(run)
-    for _ in range(_RENORMALISATIONS_PER_BLOCK):
-        if schedule.advance(run.t + duration / _RENORMALISATIONS_PER_BLOCK, 20_000) != Stop.END:
+    parts = _RENORMALISATIONS_PER_BLOCK if stages.any() else 4
+    for _ in range(parts):
+        if schedule.advance(run.t + duration / parts, 800_000 // parts) != Stop.END:
             return np.where(absent | stages, 1e300, 0.0)
         factor = run.state[stages].max(initial=1e-300) / _FEW
         growth += np.where(absent, run.state - TRACE, stages * math.log(factor))
-        run.restart(np.select([absent, stages], [TRACE, run.state / factor], run.state))
+        run.restart(np.where(absent, TRACE, run.state / np.where(stages, factor, 1.0)))
     return growth / duration
 
 
@@ -68,19 +70,24 @@ def largest_exponent(
     invasion = np.where(absent | stages, 0.0, -math.inf)
     rates, extremes, divergence = [], [], 0.0
     interval = duration / _BLOCKS / _RENORMALISATIONS_PER_BLOCK
+    # A run that was slow in a trough may wake up, and must not then take all day.
+    system = anatomy(flow.model).system
+    most_steps = 20_000 if system.depends_on_time or system.events else 3000
     # The first block only lets the vector turn into the most unstable direction.
     for _ in range(_BLOCKS + 1):
         run = Run(flow, state, t, tangents=direction * scales[:, None], extremes=True)
         invasion += _invasion(flow, state, t, duration / _BLOCKS, stages) / (_BLOCKS + 1)
         schedule, growth = Schedule(run), 0.0
         for _ in range(_RENORMALISATIONS_PER_BLOCK):
-            stop = schedule.advance(run.t + interval, 20_000)
+            stop = schedule.advance(run.t + interval, most_steps)
             length = float(np.linalg.norm(run.tangents[:, 0] / scales))
             if stop != Stop.END or not 0 < length < math.inf:
                 return Stretching(math.nan, math.nan, math.nan, run.extremes[None], invasion, state)
             run.tangents[:] /= length
             growth += math.log(length)
         rates.append(growth / (run.t - t))
+        if len(rates) > 2 and max(rates[-2:]) * (run.t - t) < -3 * _SHEAR:  # it plainly contracts
+            return Stretching(rates[-1], 0.0, math.nan, run.extremes[None], invasion, state)
         divergence += run.divergence / (run.t - t) / (_BLOCKS + 1)
         extremes.append(run.extremes)
         state, t, direction = run.state, run.t, run.tangents / scales[:, None]

@@ -21,7 +21,7 @@ from trophic.dynamics.attractors.irregular import (
     irregular_target,
     overlap,
 )
-from trophic.dynamics.attractors.scouts import Scout, advance_all
+from trophic.dynamics.attractors.scouts import STEPS_WORTH_LANES, Scout, advance_all
 from trophic.dynamics.attractors.starts import Sizes
 from trophic.dynamics.attractors.targets import VANISHED, Target, is_zero
 from trophic.dynamics.attractors.troubles import WORDS, Trouble, trouble_of
@@ -37,11 +37,12 @@ from trophic.model.model import anatomy
 SEARCH_RTOL = 1e-8
 _FIRST_STEPS, _MOST_STEPS, _LENGTHENING = 60, 1_000_000, 2.5  # in a round
 # In steps of a model with three variables
-MOST_WORK = 2.5e6
+_MOST_WORK = 2.5e6
 _FIRST_LOOK, _FIRST_HEADING, _FIRST_IRREGULAR, _FIRST_HOP = 2, 3, 4, 5  # rounds
 _FAILED_LOOKS = 3  # in a round
 _STEPS_IN_A_LOOK = 5000
 _MOST_TARGETS = 60
+_DEEP = -300.0  # the logarithm of a density that no other species feels
 _MAY_VANISH = (Stop.END, Stop.STEP_LIMIT, Stop.STEP_VANISHED)
 
 
@@ -51,6 +52,7 @@ class Survey:
     Attributes:
         shrinking_settles: Whether all cycles are known already, so that a run that closes in on
             a target will get there, however far off it is.
+        effort: The share of the usual work that it may do.
     """
 
     def __init__(self, flow: Flow, sizes: Sizes, period: float | None = None) -> None:
@@ -60,6 +62,7 @@ class Survey:
         self.scouts: list[Scout] = []
         self.troubles: dict[Trouble, str] = {}
         self.shrinking_settles = False
+        self.effort, self.steps_worth_lanes = 1.0, STEPS_WORTH_LANES
 
     @property
     def irregular(self) -> list[Irregular]:
@@ -67,6 +70,11 @@ class Survey:
         return [
             t.item for t in self.targets if isinstance(t.item, Irregular) and self.draws_in(t.item)
         ]
+
+    @property
+    def own_fate(self) -> Target | Trouble | None:
+        """That of the first start, which is the model's own."""
+        return self.scouts[0].fate if self.scouts else None
 
     def shares(self) -> dict[int, float]:
         """By the `id` of each attractor: the share of the starts with all species that reach it."""
@@ -81,30 +89,38 @@ class Survey:
         fates = (scout.fate for scout in self.scouts if scout.lacks_none)
         return any(isinstance(t, Target) and t.item is item for t in fates)
 
-    def follow(self, starts: Iterable[Array], work: float = MOST_WORK) -> list[Scout]:
+    def follow(self, starts: Iterable[Array]) -> list[Scout]:
         """A scout for each start, with its fate."""
         scouts = [Scout(self.rough, start, self.period) for start in starts]
         self.scouts += scouts
-        work /= max(1.0, self.flow.size / 3)
-        steps, rested = _FIRST_STEPS, -4
+        work = _MOST_WORK * self.effort / max(1.0, self.flow.size / 3)
+        steps, rested, last_look, fruitless = _FIRST_STEPS, -4, 0, 0
         for stage in itertools.count():
             waiting = [scout for scout in scouts if scout.fate is None]
             if not waiting or work <= 0 or steps > _MOST_STEPS:
                 break
-            work -= advance_all(waiting, steps, self.targets, work)
+            work -= advance_all(waiting, steps, self.targets, work, self.steps_worth_lanes)
             self._place(waiting, stage)
             for scout in waiting:
                 if scout.fate is None:
                     self._note_stop(scout)
+            if stage == _FIRST_HEADING and (only := self.only_attractor()):
+                for scout in (scout for scout in waiting if scout.fate is None):
+                    scout.fate = only if scout.lacks_none else Trouble.BALANCED
             if stage >= _FIRST_LOOK:
+                # Runs that have shown nothing new time after time are looked into ever less often.
+                known, due = len(self.targets), fruitless < 3 or stage >= last_look + fruitless - 1
                 may_measure = stage >= _FIRST_IRREGULAR and stage > rested + 3
-                work -= self._look_into(waiting, stage, may_measure)
-            hops = sum(
-                self._hops(scout) for scout in waiting if stage >= _FIRST_HOP and scout.fate is None
-            )
-            rested = stage if 4 * hops > len(waiting) else rested
-            for scout in waiting if stage >= _FIRST_HOP else ():
+                chosen = [s for s in waiting if s.fate is None and (due or self._repeats(s))]
+                spent = self._look_into(chosen, stage, may_measure)
+                if due and spent:
+                    last_look, fruitless = stage, (fruitless + 1) * (known == len(self.targets))
+                work -= spent
+            waiting = [scout for scout in waiting if scout.fate is None]
+            for scout in waiting if stage >= _FIRST_HEADING else ():
                 self._skip_wait(scout)
+            hops = sum(self._hops(scout) for scout in waiting if stage >= _FIRST_HOP)
+            rested = stage if 8 * hops > len(waiting) else rested
             if stage > rested + 2:
                 steps = int(steps * _LENGTHENING)
         for scout in scouts:
@@ -198,6 +214,10 @@ class Survey:
         gaps = np.abs(extremes - target.extremes) / target.units
         return bool(gaps[:, ~target.absent].max() < 0.2)
 
+    def only_attractor(self) -> Target | None:
+        """A target of which it can be shown that nothing else attracts."""
+        return None
+
     def note_rest(self, scout: Scout) -> None:
         """Decide the fate of a run that has gone on for ever."""
 
@@ -284,12 +304,34 @@ class Survey:
         return True
 
     def _skip_wait(self, scout: Scout) -> None:
-        """Lift the only species that is climbing out of a trough so deep as to take ages."""
-        deep = self.flow.field.logarithmic & (scout.windows[-1].extremes[1] < -3000)
-        climbing = deep & (scout.windows[-1].drift > 0) & (scout.windows[-2].drift > 0)
-        if scout.fate is None and climbing.sum() == 1 and not scout.lifted:
-            scout.lifted = True
-            scout.run.restart(np.where(climbing, -500.0, scout.state))
+        """Jump over the ages in which species climb out of deep troughs, and nothing else changes.
+
+        Where the equations divide by densities, the rarest may matter to each other.
+        """
+        if len(scout.windows) < scout.hopped + 2:
+            return
+        before, last = scout.windows[-2:]
+        deep = (
+            self.flow.field.logarithmic
+            & (last.extremes[1] < _DEEP)
+            & (before.extremes[1] < _DEEP / 10)
+        )
+        deep &= ~is_zero(self.flow, scout.state)
+        climbing = deep & (last.drift > 0)
+        if not climbing.any() or (deep.sum() > 1 and anatomy(self.flow.model).divides_by_densities):
+            return
+        rates = (scout.state - before.start) / (scout.time - before.time)
+        if (
+            np.abs(last.drift - rates)[deep]
+            > 0.3 * np.abs(rates[deep]) + 0.02 * rates[climbing].max()
+        ).any():
+            return
+        waits = np.where(climbing & (rates > 0), (_DEEP / 3 - scout.state) / rates, math.inf)
+        if not waits.min() < math.inf:
+            return
+        scout.troughs.append(float(-scout.state[np.argmin(waits)]))
+        scout.run.restart(np.where(deep, scout.state + rates * waits.min(), scout.state))
+        scout.hopped = len(scout.windows)
 
     def _note_stop(self, scout: Scout) -> None:
         run = scout.run
@@ -329,14 +371,21 @@ class Survey:
     def _is_looping(self, scout: Scout) -> bool:
         """Whether species keep coming back from ever deeper troughs, beyond those of any cycle."""
         living = self.flow.field.logarithmic & ~is_zero(self.flow, scout.state)
-        depths = [1e3]
-        for window in (
-            scout.windows if scout.windows[-1].extremes[0, living].min(initial=0) < -1e7 else ()
+        if (
+            min(
+                scout.windows[-1].extremes[0, living].min(initial=0), -max(scout.troughs, default=0)
+            )
+            > -1e7
         ):
-            low, high = window.extremes[:, living]
-            depth = -low[high > -100].min(initial=0.0)
-            depths += [depth] if depth > 1.5 * depths[-1] else []
-        return len(depths) > 3
+            return False
+        lows = (low[living & (high > -100)] for low, high in (w.extremes for w in scout.windows))
+        for seen in ([-low.min(initial=0.0) for low in lows], scout.troughs):
+            depths = [1e3]
+            for depth in seen:
+                depths += [depth] if depth > 1.5 * depths[-1] else []
+            if len(depths) > 3:
+                return True
+        return False
 
     def _survivors(self, scout: Scout) -> Array:
         """The state without the species that are falling away."""
@@ -363,20 +412,49 @@ class Survey:
                 continue
             if failures >= _FAILED_LOOKS and (scout.looks or not self._repeats(scout)):
                 continue
-            scout.looks += 1
             state = self._survivors(scout)
+            if self._is_on_its_way(scout, state, stage):
+                continue
+            scout.looks += 1
             found = self.refine(scout, state)
             work += _STEPS_IN_A_LOOK
             if may_measure and not (found or scout.fate) and self._is_stationary(scout, state):
                 found = may_measure = self._measure(scout, state)
-                work += 3 * MEASURED_STEPS
+                work += 3 * MEASURED_STEPS * min(self.effort, 1.0)
             if found:
                 self._place(scouts, stage)
             failures += scout.fate is None
         return work
 
+    def _is_on_its_way(self, scout: Scout, state: Array, stage: int) -> bool:
+        """Whether a run is passing a known set or making for one, so that it hides nothing new."""
+        zero = is_zero(self.flow, state)
+        alike = [t for t in self.targets if (t.absent == zero).all() and not t.singular]
+        if any(t.invaders.any() and t.bears(state[None])[0] for t in alike):
+            return True
+        if len(scout.windows) < scout.hopped + 2:
+            return True
+        before, last = (window.extremes for window in scout.windows[-2:])
+        gaps = [
+            (t.gap(before), t.gap(last))
+            for t in self.targets
+            if t.rate < 0 and t.admits(scout.state)
+        ]
+        if any(now < 0.9 * then for then, now in gaps):
+            return True
+        chaos = (t for t in alike if isinstance(t.item, Irregular))
+        if not self._repeats(scout) and any(
+            overlap(self.flow, t.extremes, last) > 0.7 for t in chaos
+        ):
+            return True
+        moving = not self.is_still(scout, state)
+        last = np.where(zero, before, last)
+        return stage < _FIRST_HOP and moving and overlap(self.flow, last, before) < 0.5
+
     def _is_stationary(self, scout: Scout, state: Array) -> bool:
         """Whether a run keeps moving over one set, and not over one that is known."""
+        if (~is_zero(self.flow, state)).sum() + bool(self.period) < 2:
+            return False
         before, last = (window.extremes for window in scout.windows[-2:])
         last = np.where(is_zero(self.flow, state), state, last)
         moves = np.ptp(last / scales_for(self.flow, last), axis=0).max() > 1e-3
@@ -390,7 +468,9 @@ class Survey:
 
     def _measure(self, scout: Scout, state: Array) -> bool:
         regular = [t for t in self.targets if not isinstance(t.item, Irregular)]
-        found, neutral = irregular_set(self.rough, scout, state, regular)
+        found, neutral = irregular_set(
+            self.rough, scout, state, regular, self.effort, self.steps_worth_lanes
+        )
         if neutral:
             self.give_up(scout, Trouble.NEUTRAL)
         if found is None:

@@ -67,6 +67,18 @@ def explicit_stiffness(run: Any, work: Array) -> float:
 
 
 @subroutine
+def may_turn(run: Any, work: Array) -> bool:
+    """Whether a variable's rate changes sign among the stages of the step."""
+    for i in range(run.n):
+        least = most = work[0, i]
+        for stage in range(1, END_SLOPE + 1):
+            least, most = min(least, work[stage, i]), max(most, work[stage, i])
+        if least < 0 < most:
+            return True
+    return False
+
+
+@subroutine
 def explicit_polynomial(run: Any, p: Array, linear: Array, y: Array, work: Array) -> None:
     """Fill in the dense output of the step just accepted."""
     _stages(run, p, linear, y, work, np.int64(END_SLOPE + 1), np.int64(16))

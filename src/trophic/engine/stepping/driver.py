@@ -27,6 +27,8 @@ from trophic.engine.stepping.extended import (
     KIND,
     LOGARITHM,
     LOWER,
+    MAXIMUM,
+    MINIMUM,
     NEXT,
     NORMAL,
     PEAK,
@@ -220,9 +222,8 @@ def integrate(
         below = run.has_section and height(run, table, np.int64(NORMAL), y) < 0
         rises = below and height(run, table, np.int64(NORMAL), work[NEXT]) >= 0
         wants_output = run.refine or (run.next_time < len(times) and times[run.next_time] <= t_end)
-        dense = (
-            has_switches or falls_to_zero or escapes or rises or wants_output or run.wants_extremes
-        )
+        turns = run.wants_extremes and (run.stiff or dop853.may_turn(run, work))
+        dense = has_switches or falls_to_zero or escapes or rises or wants_output or turns
         was_stiff, stiffness = run.stiff, run.stiffness
         _choose_method(run, linear, work)
         if dense and not was_stiff:
@@ -258,8 +259,11 @@ def integrate(
             t_end = min(run.t + end * run.h, t_end)
         if wants_output:
             _write_output(run, work, end, t_end, times, out)
-        if run.wants_extremes:
+        if turns:
             track_extremes(run, table, work, end)
+        for i in range(n if run.wants_extremes and not turns else 0):
+            table[MINIMUM, i] = min(table[MINIMUM, i], work[NEXT, i])
+            table[MAXIMUM, i] = max(table[MAXIMUM, i], work[NEXT, i])
 
         for i in range(run.size):
             y[i] = work[NEXT, i]

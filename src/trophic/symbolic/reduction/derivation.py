@@ -178,8 +178,9 @@ def derive(model: Model | str, *, seconds: float = DEFAULT_SECONDS) -> Derivatio
         seen = seen or comparison.behaviour(analyze(one.model), slow, until)
         if seen.analysis.status == "incomplete" and not same:
             # Steady states that are found, but not proved to be all, do not spoil the comparison.
-            complete &= len(seen.analysis.notes) == 1 and not seen.analysis.steady_states_complete
-            notes += [f"In the {TITLES[name]}: {note}" for note in seen.analysis.notes]
+            doubts = [n for n in seen.analysis.notes if n not in anatomy(one.model).system.notes]
+            complete &= len(doubts) == 1 and not seen.analysis.steady_states_complete
+            notes += [f"In the {TITLES[name]}: {note}" for note in doubts]
         reductions.append(
             Reduction(
                 name=name,
