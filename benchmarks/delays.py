@@ -52,4 +52,4 @@ def row(name, text, rate, lag, until):
 
 if __name__ == "__main__":
     header = ("Model", "Time", "Times faster than SciPy", "Error", "SciPy's error")
-    print_table(header, [row(name, *case) for name, case in CASES.items()])
+    print_table(header, (row(name, *case) for name, case in CASES.items()))

@@ -122,4 +122,4 @@ if __name__ == "__main__":
     print_table(["Task", "trophic", "SciPy", "Times faster", "Log-likelihood above SciPy's"], rows)
     print()
     header = ["Response", "100 rows", "1,000 rows", "10,000 rows", "First tenfold", "Second"]
-    print_table(header, list(scaling_rows()))
+    print_table(header, scaling_rows())

@@ -64,4 +64,4 @@ if __name__ == "__main__":
     trophic.simulate("rosenzweig-macarthur", 1)
     header = "species|links|build|first run|both, per link|later runs|SciPy|SciPy / ours|error"
     sizes = ((10, 4), (100, 4), (300, 4), (100, 12), (300, 12), (300, 36))
-    print_table(header.split("|"), [measure(*size) for size in sizes])
+    print_table(header.split("|"), (measure(*size) for size in sizes))

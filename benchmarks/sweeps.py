@@ -22,7 +22,7 @@ import trophic
 
 TARGET = 1e-6
 TOLERANCES = 10 ** -np.arange(6, 15.5, 0.5)
-LSODA_SAMPLE = 128
+LSODA_SAMPLE = 48
 
 
 def rosenzweig_macarthur(state, K, m):
@@ -57,12 +57,37 @@ def with_trophic(model, axes, rtol):
     return solve
 
 
+def _paradox(state, _, K, m):
+    N, P = state.tolist()
+    eaten = N * P / (1 + N)
+    return [N * (1 - N / K) - eaten, eaten - m * P]
+
+
+def _paradox_in_logs(state, _, K, m):
+    u, v = state.tolist()
+    N = math.exp(u)
+    return [1 - N / K - math.exp(v) / (1 + N), N / (1 + N) - m]
+
+
+def _chain(state, _, b1, d2):
+    x, y, z = state.tolist()
+    first, second = 5 * x * y / (1 + b1 * x), 0.1 * y * z / (1 + 2 * y)
+    return [x * (1 - x) - first, first - second - 0.4 * y, second - d2 * z]
+
+
+def _chain_in_logs(state, _, b1, d2):
+    u, v, w = state.tolist()
+    x, y = math.exp(u), math.exp(v)
+    first, second = 5 / (1 + b1 * x), 0.1 / (1 + 2 * y)
+    return [1 - x - first * y, first * x - second * math.exp(w) - 0.4, second * y - d2]
+
+
+# Written out, as a user of odeint would: a generic wrapper makes it twice as slow.
+SLOPES = {rosenzweig_macarthur: (_paradox, _paradox_in_logs), food_chain: (_chain, _chain_in_logs)}
+
+
 def with_lsoda(rates, start, points, rtol, logarithms):
-    def slope(state, _, a, b):
-        state = state.tolist()
-        if logarithms:
-            return rates([math.exp(min(u, 700)) for u in state], a, b)
-        return [x * g for x, g in zip(state, rates(state, a, b), strict=True)]
+    slope = SLOPES[rates][logarithms]
 
     def solve():
         first = np.log(start) if logarithms else start
@@ -104,8 +129,11 @@ def at_target(solver, reference, repeats, tolerances=TOLERANCES):
     """The time, the tolerance and the error at the loosest tolerance that meets the target."""
     for tolerance in tolerances:
         solve = solver(tolerance)
-        with np.errstate(all="ignore"):
-            errors = np.nan_to_num(np.abs(solve() / reference - 1).max(axis=1), nan=1e300)
+        try:
+            with np.errstate(all="ignore"):
+                errors = np.nan_to_num(np.abs(solve() / reference - 1).max(axis=1), nan=1e300)
+        except OverflowError:  # a trial step of LSODA's, at too loose a tolerance
+            continue
         if (error := np.quantile(errors, 0.99)) <= TARGET:
             return best_time(solve, repeats), tolerance, error
     return math.inf, math.nan, math.nan
@@ -148,7 +176,7 @@ def compare(title, name, rates, axes):
 def peers():
     print_table(
         ["4,096 runs to t = 1000", "solver", "tolerance", "error", "one core", "times trophic's"],
-        [row for title, problem in PROBLEMS.items() for row in compare(title, *problem)],
+        (row for title, problem in PROBLEMS.items() for row in compare(title, *problem)),
     )
 
 
@@ -178,13 +206,13 @@ print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_m
 
 
 def million():
-    rows = []
-    for side in (100, 316, 1000):
+    def row(side):
         output = subprocess.check_output([sys.executable, "-c", _IN_A_NEW_PROCESS, str(side)])
         taken, memory = map(float, output.split())
         each = f"{taken / side**2 * 1e6:.1f} µs"
-        rows.append([f"{side**2:,}", seconds(taken), each, f"{memory / 1e6:.0f} MB"])
-    print_table(["points", "processor time", "for each", "peak memory"], rows)
+        return [f"{side**2:,}", seconds(taken), each, f"{memory / 1e6:.0f} MB"]
+
+    print_table(["points", "processor time", "for each", "peak memory"], map(row, (100, 316, 1000)))
 
 
 def measures():

@@ -1,5 +1,7 @@
 """What the benchmarks share: timing against a peer in the same run, and one way to print it."""
 
+import itertools
+import math
 import time
 
 
@@ -18,9 +20,18 @@ def seconds(value):
 
 
 def print_table(header, rows):
-    """A Markdown table, ready for docs/benchmarks.md."""
-    for row in (header, ["---"] * len(header), *rows):
+    """A Markdown table, ready for docs/benchmarks.md. Each row is printed as soon as it is done."""
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def at_equal_accuracy(solver, error_of, target, repeats=5):
+    """The time and error at the loosest tolerance, in half decades, that meets the target."""
+    for step in range(12, 32):
+        solve = solver(10 ** (-step / 2))
+        if (error := error_of(solve())) <= target:
+            return best_time(solve, repeats), error
+    return math.inf, error
 
 
 def unseen_copy(model, number):

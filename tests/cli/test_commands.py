@@ -187,6 +187,7 @@ def test_an_unwritable_cache_still_works_and_says_so(tmp_path):
 def test_long_work_shows_progress_and_stops_on_ctrl_c():
     trophic.simulate("chemostat", 1)
     code = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "from trophic.cli import output, main; output._SECONDS_BETWEEN_LOG_LINES = 0.2\n"
         "main.main(['simulate', 'rosenzweig-macarthur', '--until', '1e9'])"
     )

@@ -232,7 +232,7 @@ def test_square_root_noise_with_an_inflow_has_the_exact_first_passage(inflow, le
     def transform(s):  # of the chance of having fallen from 1 to the level, in Feller's diffusion
         return mpmath.hyperu(s, 2 * inflow, 2) / mpmath.hyperu(s, 2 * inflow, 2 * level) / s
 
-    exact = float(mpmath.invertlaplace(transform, until, method="talbot"))
+    exact = float(mpmath.invertlaplace(transform, until, method="stehfest", degree=16))
     result = run(f"N' = {inflow} - N; noise N = sqrt(N)", until, below={"N": level})
     found = round(4000 * result.extinction["N"].probability.value)
     assert stats.binomtest(found, 4000, exact).pvalue > 1e-3

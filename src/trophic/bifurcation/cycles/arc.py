@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.bifurcation.cycles.points import FOLD, tests
 from trophic.bifurcation.cycles.stepping import CyclePoint
+from trophic.bifurcation.cycles.walk import RANGE_END
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.parameter_range import ParameterRange
 from trophic.dynamics.cycles.cycle import same_orbit
@@ -84,6 +86,35 @@ class CycleArc:
                 if gaps[k] < 0.25 * lengths[k]:
                     return True
         return False
+
+    @property
+    def stops_short(self) -> bool:
+        """Whether the walk gave up at one end, where the branch itself goes on."""
+        return any(end.finding is None and end.reason != RANGE_END for end in self.ends)
+
+    def joined_with(self, other: CycleArc, span: ParameterRange) -> CycleArc | None:
+        """The whole of two arcs, if they are overlapping parts of one branch."""
+
+        def shared(arc: CycleArc, part: CycleArc, row: int) -> bool:
+            point = part.orbits[row][0]
+            return arc.holds(span, point.shot, point.values[0])
+
+        count = len(other.orbits)
+        inner = [k for k, (_, finding) in enumerate(other.orbits) if finding is None]
+        if count < 2 or not inner:
+            return None
+        quarters = [shared(self, other, inner[k * (len(inner) - 1) // 4]) for k in (1, 2, 3)]
+        if all(quarters):
+            return self
+        for first, second in itertools.product((self, self.reversed()), (other, other.reversed())):
+            if shared(second, first, -1) and shared(first, second, 0) and shared(first, second, 1):
+                rest = next((k for k in range(count) if not shared(first, second, k)), count)
+                end = second.ends[1] if rest < count else first.ends[1]
+                return CycleArc([*first.orbits, *second.orbits[rest:]], (first.ends[0], end))
+        return None
+
+    def reversed(self) -> CycleArc:
+        return CycleArc(self.orbits[::-1], (self.ends[1], self.ends[0]))
 
     def drop_false_folds(self) -> list[Finding]:
         """Forget the folds that rounding made among neutral orbits, and return them."""

@@ -181,14 +181,13 @@ class CycleBranches:
         for finding in arc.drop_false_folds():
             self.findings.remove(finding)
         # One that stopped short may have been followed further by this one.
-        self.arcs[:] = [*(old for old in self.arcs if not self._replaces(arc, old)), arc]
-
-    def _replaces(self, new: CycleArc, old: CycleArc) -> bool:
-        ordinary = [point for point, finding in old.orbits if finding is None]
-        if not (ordinary and any(end.failed for end in old.ends)):
-            return False
-        samples = [ordinary[k * (len(ordinary) - 1) // 4] for k in (1, 2, 3)]
-        return all(new.holds(self.setting.ranges[0], p.shot, p.values[0]) for p in samples)
+        span, kept = self.setting.ranges[0], []
+        for old in self.arcs:
+            whole = arc.joined_with(old, span) if old.stops_short else None
+            if whole is None:
+                kept.append(old)
+            arc = whole or arc
+        self.arcs[:] = [*kept, arc]
 
     def bridge_canards(self) -> None:
         """Pair the branches that were both lost at one value, where the cycle explodes.

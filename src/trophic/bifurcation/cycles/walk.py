@@ -86,6 +86,11 @@ class Walk:
             raise ShootingError("the orbit shrinks to a point")
         if new.shot.half_way_gap < 0.25 * min(here.shot.half_way_gap, 0.3):
             raise ShootingError("the orbit halves its period")
+        # Where the period grows fast, an earlier orbit gone round twice can fit the guess.
+        moved = (new.values - here.values) * here.weights[-1 - len(here.values) : -1]
+        against = (moved * here.parameter_rates < 0) & (moved * new.parameter_rates < 0)
+        if (against & (np.abs(moved) > 3e-7)).all():
+            raise ShootingError("the step lands on another branch")
         before, after = self.watched(here.shot), self.watched(new.shot)
         if is_wild(here.shot) and is_wild(new.shot):
             return new, shots
