@@ -57,6 +57,7 @@ class DelayRun(Run):
         flow.parameters = self.parameters
         self._records = np.repeat(self._records, 2)
         self._record = self._records[0]
+        self._record["keeps_past"] = True
         indices = [model.variables.index(term.args[0].name) for term in terms]
         self._lagged, columns = np.unique(np.array(indices, np.int64), return_inverse=True)
         self._terms = np.zeros(len(terms), history.TERM)

@@ -224,6 +224,7 @@ def integrate(
         wants_output = run.refine or (run.next_time < len(times) and times[run.next_time] <= t_end)
         turns = run.wants_extremes and (run.stiff or dop853.may_turn(run, work))
         dense = has_switches or falls_to_zero or escapes or rises or wants_output or turns
+        dense = dense or run.keeps_past != 0
         was_stiff, stiffness = run.stiff, run.stiffness
         _choose_method(run, linear, work)
         if dense and not was_stiff:

@@ -24,7 +24,7 @@ _REALS = (
 _INTEGERS = (
     "n size columns sensitivities rates linearised switches event_switches first_landmark "
     "steps step_limit stiff stiff_steps rejected stalls crossed filled next_time refine "
-    "has_section wants_extremes"
+    "has_section wants_extremes keeps_past"
 ).split()
 RUN = np.dtype([(name, "f8") for name in _REALS] + [(name, "i8") for name in _INTEGERS])
 
