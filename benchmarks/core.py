@@ -62,6 +62,25 @@ def with_heyoka(tolerance, logarithms):
     return solve
 
 
+def first_runs():
+    """With compiling, which is where a Taylor method pays for its speed."""
+    import heyoka
+
+    heyoka.llvm_state.set_diskcache_enabled(False)
+    counter = itertools.count(1)
+
+    def ours():
+        trophic.simulate(unseen_copy(MODEL, next(counter)), 1000, rtol=1e-9)
+
+    def theirs():
+        heyoka.llvm_state.clear_memcache()
+        with_heyoka(1e-9, True)()
+
+    own, peer = best_time(ours), best_time(theirs)
+    yield ["trophic, compiling the model too", seconds(own), "", 1]
+    yield ["heyoka, compiling the model too", seconds(peer), "", f"{peer / own:.2g}"]
+
+
 def with_trophic(tolerance):
     return lambda: np.array([*trophic.simulate(MODEL, 1000, rtol=tolerance).values.values()]).T
 
@@ -124,7 +143,8 @@ def main():
     # Commands come first, since a child's peak memory starts from its parent's.
     print_table(["Task", "Time", ""], itertools.chain(commands(), analyses()))
     print()
-    print_table(["One run", "Time", "Error", "Times trophic's"], single_runs())
+    rows = itertools.chain(single_runs(), first_runs())
+    print_table(["One run", "Time", "Error", "Times trophic's"], rows)
 
 
 if __name__ == "__main__":

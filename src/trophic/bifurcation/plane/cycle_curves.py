@@ -104,6 +104,10 @@ class CycleCurves:
                 return points[:-1], _SHRINKS
             if parameter_left(self.setting, points) < 1e-4 or shot.period > 1e3 * start.shot.period:
                 return points, _SLOWS
+            # Ever more segments make the last sliver of such a curve cost as much as the rest.
+            if len(shot.mesh.nodes) > 12 and shot.period > 2 * start.shot.period:
+                if parameter_left(self.setting, points) < 2e-3:
+                    return points, _SLOWS
             peaks = shot.flow.field.to_natural(shot.extremes[1])
             if ((peaks > 0) & (peaks < 1e-4 * self.setting.smallest)).any():
                 return points, "a species dies out on the cycle"

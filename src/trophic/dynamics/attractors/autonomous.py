@@ -42,6 +42,7 @@ class AutonomousSurvey(Survey):
         super().__init__(flow, sizes)
         self.model, self.roots, self._balance = model, roots, Balance(model)
         self.steady_states = list(steady_states)
+        self.looks_are_costly = flow.size <= _MAX_VARIABLES_FOR_CYCLES
         self._places = [vector(steady) for steady in steady_states]
         for steady in steady_states:
             self.add(steady_target(flow, steady, self._places, sizes))

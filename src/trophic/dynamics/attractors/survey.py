@@ -52,6 +52,7 @@ class Survey:
     Attributes:
         shrinking_settles: Whether all cycles are known already, so that a run that closes in on
             a target will get there, however far off it is.
+        looks_are_costly: Whether a run should settle down before it is searched for an attractor.
         effort: The share of the usual work that it may do.
     """
 
@@ -61,7 +62,7 @@ class Survey:
         self.targets: list[Target] = []
         self.scouts: list[Scout] = []
         self.troubles: dict[Trouble, str] = {}
-        self.shrinking_settles = False
+        self.shrinking_settles, self.looks_are_costly = False, True
         self.effort, self.steps_worth_lanes = 1.0, STEPS_WORTH_LANES
 
     @property
@@ -101,9 +102,12 @@ class Survey:
                 break
             work -= advance_all(waiting, steps, self.targets, work, self.steps_worth_lanes)
             self._place(waiting, stage)
+            known = len(self.targets)
             for scout in waiting:
                 if scout.fate is None:
                     self._note_stop(scout)
+            if len(self.targets) > known:
+                self._place(waiting, stage)
             if stage == _FIRST_HEADING and (only := self.only_attractor()):
                 for scout in (scout for scout in waiting if scout.fate is None):
                     scout.fate = only if scout.lacks_none else Trouble.BALANCED
@@ -447,7 +451,7 @@ class Survey:
             overlap(self.flow, t.extremes, last) > 0.7 for t in chaos
         ):
             return True
-        moving = not self.is_still(scout, state)
+        moving = self.looks_are_costly and not self.is_still(scout, state)
         last = np.where(zero, before, last)
         return stage < _FIRST_HOP and moving and overlap(self.flow, last, before) < 0.5
 
