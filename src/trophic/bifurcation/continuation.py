@@ -82,7 +82,8 @@ def correct(problem: Problem, guesses: Array, normals: Array) -> tuple[Points, A
     matrix, right = np.empty((count, size, size)), np.zeros((count, size, 2))
     matrix[:, -1], right[:, -1, 1] = normals, 1.0
     with np.errstate(all="ignore"):
-        for _ in range(8):
+        previous = math.inf
+        for iteration in range(8):
             values, slopes = problem.equations(points)
             slopes = slopes * units[:, None, :]
             rows = np.abs(slopes).max(axis=2) + 1e-300
@@ -93,8 +94,10 @@ def correct(problem: Problem, guesses: Array, normals: Array) -> tuple[Points, A
                 solved = np.linalg.pinv(np.nan_to_num(matrix, posinf=0, neginf=0)) @ right
             points += solved[:, :, 0] * units
             lengths = np.abs(solved[:, :, 0]).max(axis=1)
-            if not (lengths > 1e-9).any():
+            diverges = count == 1 and iteration > 1 and lengths[0] > max(2 * previous, 1e-5)
+            if diverges or not (lengths > 1e-9).any():
                 break
+            previous = lengths[0]
         tangents = solved[:, :, 1] * (units / problem.units(points))
         norms = np.sqrt((tangents**2).sum(axis=1))
         found = Points(points, tangents / norms[:, None], np.linalg.det(matrix) * norms)
@@ -118,7 +121,13 @@ def between(problem: Problem, pair: Points, share: float) -> Points:
     chord = (pair.at[1] - pair.at[0]) / problem.units(pair.at[0])
     guess = pair.at[:1] + share * (pair.at[1] - pair.at[0])
     found, converged = correct(problem, guess, chord[None] / (np.linalg.norm(chord) + 1e-300))
-    return found if converged[0] else Points(guess, pair.tangents[:1], pair.orientation[:1] * 0)
+    # Beside a branch point, Newton's method can run off along the other curve.
+    near = np.abs((found.at - guess) / problem.units(guess)).max() < np.abs(chord).max() + 1e-6
+    return (
+        found
+        if converged[0] and near
+        else Points(guess, pair.tangents[:1], pair.orientation[:1] * 0)
+    )
 
 
 def locate(problem: Problem, pair: Points, test: Test) -> tuple[Points, Array]:
@@ -171,9 +180,9 @@ def _passes(problem: Problem, start: Points, last: Points, new: Points) -> bool:
     return bool(np.abs(gap - (gap @ tangent) * tangent).max() < 1e-3 * np.linalg.norm(chord) + 1e-9)
 
 
-def _trace_one_way(problem: Problem, start: Points) -> tuple[list[Points], int]:
+def _trace_one_way(problem: Problem, start: Points, most: int) -> tuple[list[Points], int]:
     path, length = [start], LONGEST_STEP / 4
-    while len(path) < _MAX_STEPS:
+    while len(path) < most:
         new, bound = _step(problem, path[-1], length)
         if new is None:
             if bound is not None or length < _SHORTEST_STEP:
@@ -202,12 +211,12 @@ def _leave(problem: Problem, pair: Points, margin: int) -> Points:
     return locate(problem, pair, lambda points: problem.margins(points.at)[:, margin])[0]
 
 
-def _filled(problem: Problem, coarse: Points) -> Points:
+def _filled(problem: Problem, coarse: Points, fill: int) -> Points:
     """With points in between, from cubic interpolation and one batch of corrections."""
     units = problem.units(coarse.at)
     chords = np.diff(coarse.at, axis=0)
     lengths = np.linalg.norm(chords / np.sqrt(units[1:] * units[:-1]), axis=1)[:, None, None]
-    x = (np.arange(_FILL) / _FILL)[None, :, None]
+    x = (np.arange(fill) / fill)[None, :, None]
     slopes = coarse.tangents * units
     guesses = coarse.at[:-1, None] + chords[:, None] * x * x * (3 - 2 * x)
     guesses += lengths * x * (1 - x) * (slopes[:-1, None] * (1 - x) - slopes[1:, None] * x)
@@ -218,21 +227,24 @@ def _filled(problem: Problem, coarse: Points) -> Points:
         axis=1
     ) < 0.02
     for name, values in vars(fine).items():
-        values[::_FILL] = getattr(coarse, name)[:-1]
-    kept[::_FILL] = True
+        values[::fill] = getattr(coarse, name)[:-1]
+    kept[::fill] = True
     return joined([fine[kept], coarse[-1:]])
 
 
-def trace(problem: Problem, start: Points) -> Arc:
-    """The whole curve through a point, within the bounds and margins."""
-    ahead, last = _trace_one_way(problem, start)
+def trace(problem: Problem, start: Points, fill: int = _FILL, most: int = _MAX_STEPS) -> Arc:
+    """The whole curve through a point, within the bounds and margins.
+
+    It takes at `most` so many steps each way, and has `fill` points for each.
+    """
+    ahead, last = _trace_one_way(problem, start, most)
     behind, first = (
-        ([start], CLOSED) if last == CLOSED else _trace_one_way(problem, start.reversed())
+        ([start], CLOSED) if last == CLOSED else _trace_one_way(problem, start.reversed(), most)
     )
     coarse = joined([joined(behind).reversed()[:-1], *ahead])
     steps = np.abs(np.diff(coarse.at, axis=0) / problem.units(coarse.at[1:])).max(axis=1)
     coarse = coarse[np.concatenate([[True], steps > 1e-11])]
-    fine = _filled(problem, coarse) if len(coarse) > 1 else coarse
+    fine = _filled(problem, coarse, fill) if len(coarse) > 1 else coarse
     if last == CLOSED:
         # The start may be a special point itself, so put the seam elsewhere.
         fine = joined([fine[3:], fine[1:4]])
@@ -248,6 +260,12 @@ def passes_through(problem: Problem, arc: Arc, point: Array) -> bool:
     for row in np.flatnonzero(dips & (distances < LONGEST_STEP / 4)):
         tangent = arc.points.tangents[row]
         along = (point - arc.points.at[row]) / units @ tangent
+        outward = (along < -1e-7, along > 1e-7)
+        if any(
+            outward[k] and row == k * (len(distances) - 1) and arc.ends[k] == STALLED
+            for k in (0, 1)
+        ):
+            continue  # beyond a corner
         guess = arc.points.at[row] + along * tangent * units
         found, _ = correct(problem, guess[None], tangent[None])
         gap, tangent = (found.at[0] - point) / units, found.tangents[0]

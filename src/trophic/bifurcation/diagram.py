@@ -2,26 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import dataclasses
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from trophic.arguments import as_model, search_options
-from trophic.bifurcation.delays.diagram import delayed_diagram
-from trophic.bifurcation.one_parameter import one_parameter_diagram
+from trophic.bifurcation.delays.curves import DelayCurves
+from trophic.bifurcation.delays.exploration import DelayExploration
+from trophic.bifurcation.exploration import Begin, one_parameter_diagram
+from trophic.bifurcation.maps.curves import MapCurves
+from trophic.bifurcation.maps.exploration import MapExploration, with_irregular_states
+from trophic.bifurcation.one_parameter import FlowExploration
 from trophic.bifurcation.parameter_range import ParameterRange
+from trophic.bifurcation.plane.diagram import Curves, Slices, two_parameter_diagram
 from trophic.bifurcation.regimes import UNRESOLVED
 from trophic.bifurcation.result import Diagram, Interval, unresolved_regions
+from trophic.bifurcation.system import Setting
+from trophic.dynamics.attractors.forced import is_plain_map
 from trophic.dynamics.conservation import Reduction, reduce_by_totals
-from trophic.dynamics.forcing import without_idle_forcing
+from trophic.dynamics.delays.lasting import lasting_model, steady_equations
+from trophic.dynamics.delays.terms import lags
+from trophic.dynamics.forcing import period_formula, without_idle_forcing
 from trophic.dynamics.passing import what_lasts
 from trophic.errors import InputError
 from trophic.files import PathLike
-from trophic.model.algebra.expression import names_in
+from trophic.model.algebra.expression import ZERO, names_in
 from trophic.model.language.tokens import normal_name
-from trophic.model.model import Model, anatomy, finite_number
+from trophic.model.model import Model, anatomy, finite_number, with_system
 from trophic.results import as_limited
-from trophic.stopping import limited, stoppable
+from trophic.stopping import limited
 
 MAX_VARIABLES = 60
 
@@ -41,7 +53,8 @@ def bifurcate(
     Args:
         model: A model, a catalogue name or a path.
         vary: Each parameter with its range, as in `{"K": (1, 20)}`. A name alone takes the range
-            that the model states.
+            that the model states. A start, such as `"N(0)"`, can be varied if it sets a conserved
+            total.
         starts: How many scattered starts each full search for attractors follows.
         time_limit: After so many seconds, return the part that is done, as incomplete.
 
@@ -71,42 +84,88 @@ def _blank(model: Model, ranges: list[ParameterRange]) -> Diagram:
     )
 
 
+def _with_starts_as_parameters(model: Model, names: list[str]) -> Model:
+    system = anatomy(model).system
+    starts = {name: ZERO for name in names if name.endswith("(0)")}
+    if not starts:
+        return model
+    return with_system(model, dataclasses.replace(system, parameters=system.parameters | starts))
+
+
+def _check_effect(name: str, model: Model, lasting: Reduction) -> None:
+    def names_used(model: Model) -> set[str]:
+        system = anatomy(model).system
+        events = [x for e in system.events for x in (e.trigger, *dict(e.assignments).values())]
+        return names_in([*system.rates, *events])
+
+    if name in names_used(lasting.full) | names_in(lasting.offset_formulas):
+        return
+    if name.endswith("(0)"):
+        raise InputError(
+            f"{name} sets no conserved total, so it changes no steady state or cycle. "
+            "To see where different starts end, use 'trophic sweep'."
+        )
+    if name in names_used(model):
+        raise InputError(f"{name} only acts for a time, so it has no effect on the long run.")
+    raise InputError(f"{name} does not appear in the equations, so varying it changes nothing.")
+
+
+def _has_period(model: Model, ranges: list[ParameterRange]) -> bool:
+    """If so, its rhythms must keep in step over the whole range."""
+    try:
+        formula = period_formula(model)
+        places = itertools.product(ranges, (1e-6, 0.271, 1.0))
+        others = (model.with_values({s.name: s.low + share * s.width}) for s, share in places)
+        if formula is None or all(period_formula(other) is formula for other in others):
+            return formula is not None
+    except InputError:
+        pass
+    raise InputError(
+        "bifurcate needs whatever depends on time to have one common period, above zero, over the "
+        "whole range. For this model, draw an orbit diagram with 'trophic sweep'."
+    )
+
+
 def _diagram(model: Model, ranges: list[ParameterRange], starts: int | None) -> Diagram | None:
     """None if it is stopped before anything is found."""
-    names = [span.name for span in ranges]
-    # Off centre, where a range about zero has a value that makes terms vanish.
-    inner = model.with_values({span.name: span.low + 0.618 * span.width for span in ranges})
-    for name in names:
-        if name not in names_in(anatomy(inner).system.rates):
-            raise InputError(
-                f"{name} does not appear in the equations, so varying it changes nothing."
-            )
-    if anatomy(model).system.delays:
-        with stoppable():
-            return delayed_diagram(model, ranges, starts)
-        return None
-    notes = ["The noise is left out."] if anatomy(model).system.noise else []
-    inner, last_change = what_lasts(without_idle_forcing(inner, names), notes, names)
-    for name in set(names) - names_in(anatomy(inner).system.rates):
-        raise InputError(f"{name} only acts for a time, so it has no effect on the long run.")
-    if anatomy(inner).system.depends_on_time or anatomy(inner).system.events:
-        raise InputError(
-            "bifurcate needs equations that do not depend on time, and no repeating events. "
-            "For this model, draw an orbit diagram with 'trophic sweep'."
-        )
+    names, system = [span.name for span in ranges], anatomy(model).system
     if len(model.variables) > MAX_VARIABLES:
         raise InputError(f"bifurcate takes at most {MAX_VARIABLES} variables. Use 'trophic sweep'.")
-    reduction = _reduced(inner, ranges)
+    # Off centre, where a range about zero has a value that makes terms vanish.
+    inner = model.with_values({span.name: span.low + 0.618 * span.width for span in ranges})
+    inner, notes = (
+        _with_starts_as_parameters(inner, names),
+        ["The noise is left out."][: len(system.noise)],
+    )
+    lasting, last_change = what_lasts(without_idle_forcing(inner, names), notes, names)
+    if any(event.kind == "when" for event in system.events):
+        raise InputError(
+            "bifurcate does not take 'when' events. For this model, draw an orbit diagram with "
+            "'trophic sweep'."
+        )
+    begin: Begin = FlowExploration
+    curves: Callable[[Setting], Curves] = Curves
+    if system.delays:
+        for span in ranges:
+            for end in span.near_ends:
+                lags(inner.with_values({span.name: end}))
+        lasting = lasting_model(inner, [], names)
+        begin, curves = partial(DelayExploration, lasting), partial(DelayCurves, lasting)
+    elif _has_period(lasting, ranges):
+        begin, curves = MapExploration, MapCurves
+    reduction = _reduced(lasting, ranges)
+    for name in names:
+        _check_effect(name, model, dataclasses.replace(reduction, full=lasting))
     caveat = "" if last_change is None else " That is its value at the start, before any change."
-    notes += [
-        f"{total.formula} is conserved, and held at {total.value:.6g}.{caveat}"
-        for total in reduction.totals
-    ]
-    if len(ranges) == 1:
-        return one_parameter_diagram(model, reduction, ranges[0], notes, starts)
-    from trophic.bifurcation.plane.diagram import two_parameter_diagram
-
-    return two_parameter_diagram(model, reduction, ranges, notes, starts)
+    for total in reduction.totals:
+        held = "what the start makes it" if reduction.offset_formulas else f"{total.value:.6g}"
+        notes.append(f"{total.formula} is conserved, and held at {held}.{caveat}")
+    if len(ranges) == 2:
+        return two_parameter_diagram(model, Slices(begin, reduction, ranges), curves, notes, starts)
+    diagram = one_parameter_diagram(model, begin, reduction, ranges[0], notes, starts)
+    if diagram and is_plain_map(lasting):
+        return with_irregular_states(diagram, reduction)
+    return diagram
 
 
 def _ranges(model: Model, vary: Vary) -> list[ParameterRange]:
@@ -122,10 +181,14 @@ def _ranges(model: Model, vary: Vary) -> list[ParameterRange]:
     )
     ranges = []
     for given, ends in wanted.items():
-        name = normal_name(str(given))
-        if name.endswith("(0)") or name in model.variables:
-            raise InputError(f"{name} is no parameter. To vary a start, use 'trophic sweep'.")
-        if name not in model.parameters and name not in model.definitions:
+        name = normal_name(str(given)).replace(" ", "")
+        if name in model.variables:
+            raise InputError(f"{name} is no parameter. To vary its start, write {name}(0).")
+        if name.removesuffix("(0)") not in {
+            *model.parameters,
+            *model.definitions,
+            *model.variables,
+        }:
             model.with_values({name: 0.0})  # raises, with a suggestion
         ends = model.ranges.get(name) if ends is None else ends
         if ends is None or not hasattr(ends, "__len__") or len(ends) != 2:
@@ -133,17 +196,23 @@ def _ranges(model: Model, vary: Vary) -> list[ParameterRange]:
         low, high = sorted(finite_number(end, f"An end of the range of {name}") for end in ends)
         if high - low <= 1e-9 * max(abs(low), abs(high)):
             raise InputError(f"The range of {name} is empty. Give two different ends.")
+        if name.endswith("(0)"):
+            model.with_values({name: low})  # raises if a density would be negative
         ranges.append(ParameterRange(name, low, high))
     return ranges
 
 
 def _reduced(model: Model, ranges: list[ParameterRange]) -> Reduction:
-    reduction = reduce_by_totals(model)
+    names = [span.name for span in ranges]
+    reduce = steady_equations if anatomy(model).system.delays else reduce_by_totals
+    reduction = reduce(model, names)
     if reduction.totals:
         elsewhere = model.with_values({span.name: span.low + 0.271 * span.width for span in ranges})
-        if reduce_by_totals(elsewhere).totals != reduction.totals:
+        if [t.weights for t in reduce(elsewhere, names).totals] != [
+            t.weights for t in reduction.totals
+        ]:
             raise InputError(
-                f"The conserved total {reduction.totals[0].formula} changes with what is varied. "
-                "Give the total a name, and write one variable in terms of it."
+                f"The weights in the conserved total {reduction.totals[0].formula} change with "
+                "what is varied. Give the total a name, and write one variable in terms of it."
             )
     return reduction

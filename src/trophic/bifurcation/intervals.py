@@ -9,7 +9,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.bifurcation.parameter_range import ParameterRange
-from trophic.bifurcation.regimes import Outcome, Regime, outcomes_of
+from trophic.bifurcation.regimes import Outcome, Regime, outcome_of
 from trophic.bifurcation.result import Branch, Interval
 from trophic.model.model import Model
 
@@ -24,10 +24,11 @@ def on_branches(
         for k in np.flatnonzero((values[:-1] <= value) != (values[1:] <= value)):
             highest = np.array([tops[k : k + 2].mean() for tops in branch.max.values()])
             if branch.stable[k] and branch.stable[k + 1]:
-                attractors.append(("cycle" if branch.kind == "cycle" else "steady state", highest))
+                kind = "cycle" if branch.kind == "cycle" else "steady state"
+                attractors.append(outcome_of(model, kind, highest, branch._turns))
             elif branch.kind == "cycle":
                 unstable.append(highest)
-    return outcomes_of(model, attractors), unstable
+    return attractors, unstable
 
 
 def stretches(span: ParameterRange, cuts: Sequence[float]) -> list[tuple[float, float]]:

@@ -9,10 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.attractors.long_run import LongRun
-from trophic.dynamics.conservation import Reduction
-from trophic.dynamics.kept_signs import with_signs_kept
-from trophic.engine.flow import Flow
+from trophic.dynamics.attractors.forced import is_plain_map
 from trophic.errors import listed
 from trophic.model.model import Model, anatomy
 
@@ -21,10 +18,14 @@ _MOTIONS = ("steady state", "cycle", "irregular")
 
 @dataclass(frozen=True)
 class Outcome:
-    """An attractor: its `kind` (steady state, cycle or irregular) and who is present on it."""
+    """An attractor: its `kind` (steady state, cycle or irregular) and who is present on it.
+
+    For a cycle of a map or of a forced model, `turns` counts its steps or its forcing periods.
+    """
 
     kind: str
     present: tuple[str, ...]
+    turns: int | None = None
 
 
 @dataclass(frozen=True)
@@ -41,17 +42,22 @@ UNRESOLVED = Regime((), 0, "not resolved")
 
 
 def _words(model: Model, outcome: Outcome) -> str:
-    names = model.variables
+    system = anatomy(model).system
+    names = [name for name in model.variables if name not in system.pasts]
     absent = [name for name in names if name not in outcome.present]
+    cycle = "cycle"
+    if outcome.turns and (outcome.turns > 1 or is_plain_map(model)):
+        counted = "period {}" if is_plain_map(model) else "{} forcing periods"
+        cycle += f" of {counted.format(outcome.turns)}"
     if not outcome.present:
         return "extinction"
     if not absent:
         together = len(names) > 1 and not any(anatomy(model).signed)
         steady = "stable coexistence" if together else "a stable steady state"
-        return {"cycle": "a stable cycle", "irregular": "irregular motion"}.get(
+        return {"cycle": f"a stable {cycle}", "irregular": "irregular motion"}.get(
             outcome.kind, steady
         )
-    manner = {"cycle": "a cycle", "irregular": "irregular motion"}.get(
+    manner = {"cycle": f"a {cycle}", "irregular": "irregular motion"}.get(
         outcome.kind, "a steady state"
     )
     if len(outcome.present) == 1 and outcome.kind == "steady state":
@@ -59,9 +65,8 @@ def _words(model: Model, outcome: Outcome) -> str:
     return f"{manner} without {listed(absent, 4)}"
 
 
-def outcomes_of(model: Model, attractors: Iterable[tuple[str, Array]]) -> list[Outcome]:
-    """From each attractor's kind and maxima."""
-    return [Outcome(kind, _present(model, highest)) for kind, highest in attractors]
+def outcome_of(model: Model, kind: str, highest: Array, turns: int | None = None) -> Outcome:
+    return Outcome(kind, _present(model, highest), turns)
 
 
 def _present(model: Model, highest: Array) -> tuple[str, ...]:
@@ -74,7 +79,7 @@ def regime_of(
 ) -> Regime:
     """`unstable_cycles` holds the maxima of each."""
     outcomes = sorted(
-        attractors, key=lambda o: (_MOTIONS.index(o.kind), -len(o.present), o.present)
+        attractors, key=lambda o: (_MOTIONS.index(o.kind), -len(o.present), o.present, o.turns or 0)
     )
     hidden = sum(_present(model, highest) == model.variables for highest in unstable_cycles)
     counts = Counter(_words(model, outcome) for outcome in outcomes)
@@ -87,20 +92,3 @@ def regime_of(
         description += f", with {hidden} unstable cycle{'s' * (hidden > 1)}"
     stable = sum(o.kind == "cycle" and o.present == model.variables for o in outcomes)
     return Regime(tuple(outcomes), stable + hidden, description)
-
-
-def attractors_of(reduction: Reduction, found: LongRun) -> tuple[list[Outcome], list[Array]]:
-    """A search's findings in the form that `regime_of` takes."""
-    natural = Flow(with_signs_kept(reduction.model)).field.to_natural
-
-    def highest(extremes: Array) -> Array:
-        return np.asarray(reduction.lift(natural(extremes)).max(axis=0))
-
-    states = [np.array([*found.steady_states[i].state.values()]) for i in found.attracting]
-    attractors = [("steady state", reduction.lift(state)) for state in states]
-    attractors += [("cycle", highest(shot.extremes)) for shot in found.attracting_cycles]
-    attractors += [("irregular", highest(item.extremes)) for item in found.irregular]
-    # Beyond the plane, unstable cycles bound no basin, and there can be endlessly many.
-    planar = len(reduction.model.variables) == 2
-    unstable = [highest(shot.extremes) for shot in found.cycles if planar and not shot.stable]
-    return outcomes_of(reduction.full, attractors), unstable

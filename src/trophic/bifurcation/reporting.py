@@ -58,20 +58,22 @@ def _detail(setting: Setting, finding: Finding) -> str:
         harmless = "a steady state crosses a kink, and no eigenvalue crosses the axis"
         return "two steady states meet at a kink and vanish" if border.turns_back else harmless
     if finding.index >= 0 and finding.kind != "discontinuous-hopf":
-        target = "a cycle" if finding.cycle else "a steady state"
+        target = "a cycle" if finding.kind == "cycle-transcritical" else "a steady state"
         return f"the threshold for {setting.model.variables[finding.index]} to invade {target}"
     return _DETAILS[finding.kind]
 
 
 def as_point(setting: Setting, finding: Finding) -> Point:
     n, reduction = len(setting.largest), setting.reduction
-    state = reduction.lift(finding.point[:n])
+    state = finding.facts.get("_highest", setting.lift(finding.point[:n], finding.point[n:]))
     if finding.cycle and "period" in finding.facts:
         state = _orbit_extremes(setting, finding.cycle)[1]
     values = np.where(
         np.abs(finding.point[n:]) < min(finding.precision, 1e-9), 0.0, finding.point[n:]
     )
-    facts: dict[str, Any] = {"detail": _detail(setting, finding)} | finding.facts
+    facts: dict[str, Any] = {
+        "detail": finding.facts.get("detail") or _detail(setting, finding)
+    } | finding.facts
     return Point(
         kind=finding.kind,
         parameters=dict(zip(setting.names, values.tolist(), strict=True)),
@@ -137,12 +139,12 @@ def steady_extremes(system: SteadySystem, points: Array) -> Array:
     setting = system.setting
     states = system.embed(points)[:, : len(system.present)]
     noise = 1e-11 * np.where(anatomy(setting.model).signed, 1e-3, 1.0) * setting.smallest
-    states = setting.reduction.lift(np.where(np.abs(states) < noise, 0.0, states))
+    states = setting.lift(np.where(np.abs(states) < noise, 0.0, states), points[:, system.size :])
     states = np.where(anatomy(setting.reduction.full).signed, states, np.maximum(states, 0.0))
     return np.stack([states, states], axis=1)
 
 
-def _settled_stability(stable: Array, special: Array) -> Array:
+def settled_stability(stable: Array, special: Array) -> Array:
     """A bifurcation counts as stable if either neighbour is, so that stable stretches reach it."""
     ordinary = stable & ~special
     beside = np.r_[False, ordinary[:-1]] | np.r_[ordinary[1:], False]
@@ -182,7 +184,7 @@ def steady_branch(setting: Setting, arc: SteadyArc, findings: Sequence[Finding])
     spectrum = system.eigenvalues(points)
     size = np.abs(np.nan_to_num(spectrum)).min(axis=1, initial=math.inf)
     stable = (spectrum.real < -1e-12 * size[:, None]).all(axis=1)
-    stable = _settled_stability(stable, np.array([entry[2] for entry in entries]))
+    stable = settled_stability(stable, np.array([entry[2] for entry in entries]))
     extremes = steady_extremes(system, points)
     branch = make_branch(
         setting, "steady", points[:, -1:], extremes, stable, spectrum, None, (ends[0], ends[1])
@@ -244,7 +246,8 @@ def _orbit_extremes(setting: Setting, point: CyclePoint) -> Array:
     reduction, shot = setting.reduction, point.shot
     states = np.empty(0)
     if reduction.totals:
-        states = reduction.lift(shot.flow.field.to_natural(trace(shot.flow, shot.mesh, 100)[:, 1:]))
+        path = shot.flow.field.to_natural(trace(shot.flow, shot.mesh, 100)[:, 1:])
+        states = setting.lift(path, point.values)
     return full_extremes(reduction, shot.flow.field, shot.extremes, states)
 
 
@@ -274,7 +277,7 @@ def _attracts(point: CyclePoint) -> bool:
 def cycle_branch(setting: Setting, arc: CycleArc) -> Branch:
     points = [point for point, _ in arc.orbits]
     special = np.array([finding is not None for _, finding in arc.orbits])
-    stable = _settled_stability(np.array([_attracts(point) for point in points]), special)
+    stable = settled_stability(np.array([_attracts(point) for point in points]), special)
     branch = orbit_branch(
         setting, "cycle", points, stable, (arc.ends[0].reason, arc.ends[1].reason)
     )
@@ -291,7 +294,7 @@ def cycle_branch(setting: Setting, arc: CycleArc) -> Branch:
         if finding.cycle:
             extremes = _orbit_extremes(setting, finding.cycle)
         else:
-            state = setting.reduction.lift(finding.point[:-1])
+            state = setting.lift(finding.point[:-1], finding.point[-1:])
             extremes = np.array([state, state])
         for i, name in enumerate(tip.min):
             tip.min[name][:], tip.max[name][:] = extremes[:2, i]

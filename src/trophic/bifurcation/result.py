@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -57,7 +57,7 @@ class Branch:
         kind: `steady`, `cycle`, or the kind of bifurcation along a curve.
         min, max: Each variable's extremes. They are equal for a steady state.
         stable: Along a curve: whether the bifurcation involves an attractor.
-        spectrum: Rows of eigenvalues, or of Floquet multipliers for cycles.
+        spectrum: Rows of eigenvalues, or of multipliers for cycles, maps and forced models.
         period: None for steady states.
         ends: Why it ends, at its first point and at its last.
     """
@@ -70,6 +70,10 @@ class Branch:
     spectrum: Array
     period: Array | None
     ends: tuple[str, str]
+    _turns: int | None = None  # as in `Outcome`
+    _states: Array | None = field(
+        default=None, repr=False
+    )  # of a map's cycles: point, step, variable
 
 
 def runs_off(branch: Branch) -> bool:
@@ -113,6 +117,7 @@ class Diagram(Result):
     branches: tuple[Branch, ...]
     intervals: tuple[Interval, ...] = ()
     regions: RegionMap | None = None
+    _irregular: Array | None = None  # for a map: rows of the parameter and a state
 
     def _columns(self) -> Any:
         rows = []

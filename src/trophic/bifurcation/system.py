@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -52,6 +53,30 @@ class Setting:
         """The model at given values of the varied parameters."""
         return at_values(self.reduction, dict(zip(self.names, values, strict=True)))
 
+    def lift(self, states: Array, values: Array) -> Array:
+        """Full states, at one row of the varied parameters or at one for each state."""
+        reduction = self.reduction
+        if not reduction.offset_formulas:
+            return reduction.lift(states)
+        rows = np.reshape(values, (-1, len(self.ranges))).tolist()
+        offsets = [reduction.offset_at(dict(zip(self.names, row, strict=True))) for row in rows]
+        return reduction.lift(states, np.reshape(offsets, (*np.shape(values)[:-1], -1)))
+
+    def replaced_densities(self) -> list[Expr]:
+        """Those that conserved totals stand for, and that must not be negative."""
+        reduction, names = self.reduction, self.model.variables
+        return [
+            total([as_expr(offset), *(w * symbol(n) for w, n in zip(row, names, strict=True))])
+            for name, signed, offset, row in zip(
+                reduction.full.variables,
+                anatomy(reduction.full).signed,
+                reduction.offset_formulas or reduction.offset.tolist(),
+                reduction.matrix.tolist(),
+                strict=False,
+            )
+            if name not in names and not signed
+        ]
+
     def parameter_units(self, values: Array) -> Array:
         widths, floors = self._unit_rule
         return np.asarray(np.minimum(widths, np.abs(values) * LOCAL_UNITS + floors))
@@ -78,7 +103,9 @@ class Setting:
 def at_values(reduction: Reduction, values: dict[str, float]) -> Reduction:
     full = reduction.full.with_values(values)
     model = reduction.model.with_values(values) if reduction.totals else full
-    return Reduction(full, model, reduction.totals, reduction.offset, reduction.matrix)
+    return dataclasses.replace(
+        reduction, full=full, model=model, offset=reduction.offset_at(values)
+    )
 
 
 class SteadySystem:
@@ -109,7 +136,7 @@ class SteadySystem:
         self.bounds = np.array([*box, *((span.low, span.high) for span in setting.ranges)])[
             self.columns
         ].T
-        limits += self._replaced_densities()
+        limits += setting.replaced_densities()
         self._limits, self.margin_count = limits, len(limits)
         self._inputs = inputs = (*model.variables, *setting.names)
         self._margin_scales = np.empty(0)
@@ -143,20 +170,6 @@ class SteadySystem:
         return bool(
             (np.nan_to_num(evaluate(self._limits, values) / self._margin_scales) > -1e-8).all()
         )
-
-    def _replaced_densities(self) -> list[Expr]:
-        reduction, names = self.setting.reduction, self.setting.model.variables
-        return [
-            total([as_expr(offset), *(w * symbol(n) for w, n in zip(row, names, strict=True))])
-            for name, signed, offset, row in zip(
-                reduction.full.variables,
-                anatomy(reduction.full).signed,
-                reduction.offset.tolist(),
-                reduction.matrix.tolist(),
-                strict=False,
-            )
-            if name not in names and not signed
-        ]
 
     def embed(self, points: Array) -> Array:
         """Points with a zero for each absent variable."""

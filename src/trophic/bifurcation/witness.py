@@ -15,13 +15,10 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.bifurcation.intervals import joined, on_branches
-from trophic.bifurcation.regimes import UNRESOLVED, Outcome, Regime, attractors_of, regime_of
+from trophic.bifurcation.regimes import UNRESOLVED, Outcome, Regime, regime_of
 from trophic.bifurcation.result import Branch, Interval
+from trophic.bifurcation.searches import Search, Sighting
 from trophic.bifurcation.system import Setting
-from trophic.dynamics.attractors.long_run import LongRun, long_run
-from trophic.dynamics.kept_signs import with_signs_kept
-from trophic.engine.flow import Flow
-from trophic.model.model import anatomy
 from trophic.progress import advance
 from trophic.stopping import stoppable, was_stopped
 
@@ -42,35 +39,34 @@ _WINDOWS = (
 class Witness:
     """Keeps every search made along one parameter."""
 
-    def __init__(self, setting: Setting, starts: int | None) -> None:
+    def __init__(self, setting: Setting, finder: Search, starts: int | None) -> None:
         self.setting, (self.span,), self.starts = setting, setting.ranges, starts
-        self.searches: dict[float, LongRun] = {}
+        self.finder = finder
+        self.searches: dict[float, Sighting] = {}
         self.notes: dict[str, None] = {}
         self.shortfalls: dict[str, str] = {}  # the first of each kind
         self._thorough: set[float] = set()
         self._bisections, self._unresolved = 0, 0.0
-        self._natural = Flow(with_signs_kept(setting.model)).field.to_natural
 
     @property
     def has_seen_chaos(self) -> bool:
         return any(search.irregular for search in self.searches.values())
 
-    def search(self, value: float, effort: float = QUICK) -> LongRun:
+    def search(self, value: float, effort: float = QUICK) -> Sighting:
         advance("Searching for attractors")
         nearest = sorted(self.searches, key=lambda other: abs(other - value))[:2]
-        paths = [item.path for other in nearest for item in self.searches[other].irregular]
-        hints = [self._natural(row[1:]) for path in paths for row in path[:: len(path) // 3 + 1]]
+        paths = [path for other in nearest for path in self.searches[other].irregular]
+        hints = [row for path in paths for row in path[:: len(path) // 3 + 1]]
         starts = self.starts and math.ceil(self.starts * effort)
         there = self.setting.at([value])
-        self.searches[value] = long_run(there, effort, hints, repeated=True, starts=starts)
+        self.searches[value] = self.finder(there, effort, hints, starts)
         if effort >= 1:
             self._thorough.add(value)
         return self.searches[value]
 
-    def examine(self, stretches: Sequence[tuple[float, float]]) -> Iterator[tuple[float, LongRun]]:
+    def examine(self, stretches: Sequence[tuple[float, float]]) -> Iterator[tuple[float, Sighting]]:
         """Search each stretch once in full. Where there can be more than branches, search on."""
-        model, span = self.setting.model, self.span
-        varied = len(model.variables) > 2 or anatomy(model).divides_by_densities
+        span, varied = self.span, self.finder.is_rich
         for low, high in stretches:
             width, chaos = (high - low) / span.unit(low), self.has_seen_chaos
             if width < (_NARROWEST_IN_CHAOS if chaos else _NARROWEST):
@@ -150,7 +146,7 @@ class Witness:
         return None
 
     def _named(self, attractors: list[Outcome], unstable: list[Array]) -> Regime:
-        planar = len(self.setting.model.variables) == 2
+        planar = self.finder.is_planar
         return regime_of(self.setting.reduction.full, attractors, unstable if planar else [])
 
     def _fall_short(self, kind: str, value: float, words: str) -> None:
@@ -160,7 +156,7 @@ class Witness:
         """What the branches and the search say together. None if a quick search could not tell."""
         reduction, found = self.setting.reduction, self.searches[value]
         followed, unstable = on_branches(reduction.full, branches, value)
-        seen, hidden = attractors_of(reduction, found)
+        seen, hidden = found.attractors, found.unstable
         if found.shortfalls:
             if value in self._thorough or not (followed or seen):
                 self._fall_short("search", value, found.shortfalls[0])
@@ -169,16 +165,17 @@ class Witness:
         said, extra = Counter(followed), Counter(seen) - Counter(followed)
         if found.irregular:
             self.shortfalls["windows"] = _WINDOWS
-        singular = sum(not found.steady_states[i].eigenvalues for i in found.attracting)
-        singular += sum(not shot.stable for shot in found.attracting_cycles)
-        if extra.total() > singular + len(found.irregular):
+        if extra.total() > found.unfollowed:
+            if self.has_seen_chaos and not followed and value not in self._thorough:
+                self.shortfalls["windows"] = _WINDOWS
+                return None  # a window, which says nothing of the values around it
             self._fall_short("extra", value, "An attractor was found that lies on no branch drawn.")
         # A search can miss a cycle with a small basin, but not in the plane.
-        planar = len(reduction.model.variables) == 2
+        planar = self.finder.is_planar
         surplus = Counter(
             o for o in (said - Counter(seen)).elements() if planar or o.kind != "cycle"
         )
-        if surplus and not found.roots.doubt:
+        if surplus and found.has_all_states:
             self._fall_short(
                 "surplus",
                 value,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -11,7 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.model.algebra.expression import Expr, number, substitute, symbol, total
+from trophic.model.algebra.calculus import evaluate
+from trophic.model.algebra.expression import ZERO, Expr, names_in, number, substitute, symbol, total
 from trophic.model.algebra.printing import to_text
 from trophic.model.algebra.terms import all_terms, eliminate, multiplied_out
 from trophic.model.model import Model, anatomy, with_system
@@ -33,20 +34,30 @@ class ConservedTotal:
 
 @dataclass(frozen=True)
 class Reduction:
-    """A model with its conserved totals fixed. The full state is `offset + matrix @ state`."""
+    """A model with its conserved totals fixed. The full state is `offset + matrix @ state`.
+
+    `offset_formulas` give the offset, if it changes with a parameter that is varied.
+    """
 
     full: Model
     model: Model
     totals: tuple[ConservedTotal, ...]
     offset: Array
     matrix: Array
+    offset_formulas: tuple[Expr, ...] = ()
 
-    def lift(self, states: Array) -> Array:
+    def offset_at(self, values: Mapping[str, float]) -> Array:
+        if not self.offset_formulas:
+            return self.offset
+        return np.array(evaluate(self.offset_formulas, {**self.full.parameters, **values}))
+
+    def lift(self, states: Array, offset: Array | None = None) -> Array:
         """Full states from reduced ones, with what is left of a cancellation set to zero."""
         if not self.totals:
             return states
-        lifted = self.offset + states @ self.matrix.T
-        noise = 1e-13 * (np.abs(self.offset) + np.abs(states) @ np.abs(self.matrix.T))
+        offset = self.offset if offset is None else offset
+        lifted = offset + states @ self.matrix.T
+        noise = 1e-13 * (np.abs(offset) + np.abs(states) @ np.abs(self.matrix.T))
         return np.where(np.abs(lifted) < noise, 0.0, lifted)
 
     def admits(self, states: Array) -> Array:
@@ -105,7 +116,17 @@ def no_reduction(model: Model) -> Reduction:
     return Reduction(model, model, (), np.empty(0), np.empty(0))
 
 
-def reduce_by_totals(model: Model) -> Reduction:
+def _start_formulas(model: Model, varied: Collection[str]) -> list[Expr]:
+    inside, formulas = anatomy(model), []
+    for name, value in model.initial.items():
+        key = f"{name}(0)"
+        written = ZERO if key in inside.changed else inside.system.initial.get(name, ZERO)
+        written = symbol(key) if key in varied else written
+        formulas.append(written if names_in([written]).intersection(varied) else number(value))
+    return formulas
+
+
+def reduce_by_totals(model: Model, varied: Collection[str] = ()) -> Reduction:
     """The model on the set where its totals keep their starting values."""
     names, system = model.variables, anatomy(model).system
     solved = _solved_for_pivots(model)
@@ -115,11 +136,14 @@ def reduce_by_totals(model: Model) -> Reduction:
     offset, matrix = np.zeros(len(names)), np.eye(len(names))[:, kept]
     totals, replacements = [], {}
     start = [number(value).value for value in model.initial.values()]
+    starts, formulas = _start_formulas(model, varied), [ZERO] * len(names)
     for pivot, law in solved.items():
         value = sum(weight * x for weight, x in zip(law, start, strict=True))
         offset[pivot], matrix[pivot] = float(value), [-float(law[i]) for i in kept]
+        formula = total(number(weight) * x for weight, x in zip(law, starts, strict=True))
+        formulas[pivot] = formula if names_in([formula]) else number(value)
         rest = total(number(law[i]) * symbol(names[i]) for i in kept)
-        replacements[symbol(names[pivot])] = number(value) - rest
+        replacements[symbol(names[pivot])] = formulas[pivot] - rest
     for law in _without_minus_signs(list(solved.values())):
         weights = {name: float(weight) for name, weight in zip(names, law, strict=True) if weight}
         formula = total(number(float(f"{w:.6g}")) * symbol(name) for name, w in weights.items())
@@ -130,4 +154,5 @@ def reduce_by_totals(model: Model) -> Reduction:
         variables=tuple(names[i] for i in kept),
         rates=tuple(substitute([system.rates[i] for i in kept], replacements)),
     )
-    return Reduction(model, with_system(model, reduced), tuple(totals), offset, matrix)
+    moving = tuple(formulas) if names_in(formulas) else ()
+    return Reduction(model, with_system(model, reduced), tuple(totals), offset, matrix, moving)

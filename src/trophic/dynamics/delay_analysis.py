@@ -8,101 +8,114 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.attractors.attractor import Attractor
-from trophic.dynamics.attractors.delayed import STARTS, follow_histories
-from trophic.dynamics.conservation import no_reduction
+from trophic.dynamics.attractors.delayed import STARTS, DelaySurvey, End
+from trophic.dynamics.conservation import Reduction, no_reduction
+from trophic.dynamics.cycles.cycle import Cycle, as_cycle
 from trophic.dynamics.delays.lasting import lasting_model, steady_equations
 from trophic.dynamics.delays.linearisation import UNRESOLVED, Linearisation
 from trophic.dynamics.delays.spectrum import leading
+from trophic.dynamics.listing import with_families
 from trophic.dynamics.result import Analysis
-from trophic.dynamics.steady.roots import Root
+from trophic.dynamics.steady.roots import RootSet
 from trophic.dynamics.steady.states import (
     SteadyState,
-    classify,
     find_steady_states,
     kind_of,
     variable_scales,
     vector,
 )
-from trophic.engine.stepping.driver import Stop
 from trophic.model.model import Model
 from trophic.progress import advance
 from trophic.stopping import stoppable, was_stopped
 
-_FAMILY_SAMPLES = 40
-_NO_CYCLES = "With delays, cycles are not searched for. 'trophic simulate' shows them."
+_ONLY_STABLE = "With delays, only the cycles that attract are sought. 'bifurcate' follows others."
+_CONSERVED = "With delays and a conserved total, cycles are not sought."
 _UNDECIDED = "A steady state's roots do not decide its stability, so it is not listed as stable."
 
 
+@dataclasses.dataclass
+class DelayedLongRun:
+    """The steady states are those without the delays, but their stability is not.
+
+    They hold all the model's variables. There is no `survey` if a total is conserved.
+    """
+
+    roots: RootSet
+    steady_states: list[SteadyState]
+    families: tuple[tuple[dict[str, float], ...], ...]
+    shortfalls: dict[str, None]
+    survey: DelaySurvey | None = None
+
+
+def delayed_long_run(
+    lasting: Model, reduction: Reduction, starts: int, thorough: bool = True
+) -> DelayedLongRun:
+    ordinary, roots = find_steady_states(reduction.model, thorough)
+    scales = variable_scales(reduction.model, [vector(steady) for steady in ordinary])
+    members, families = with_families(reduction, roots, scales)
+    found = DelayedLongRun(roots, [], families, {})
+    linearisation = Linearisation(lasting, reduction.totals)
+    with stoppable():
+        for count, steady in enumerate([*ordinary, *members]):
+            advance("Finding characteristic roots", count / len([*ordinary, *members]))
+            if reduction.admits(state := vector(steady)):
+                whole = reduction.lift(state)
+                found.steady_states.append(
+                    _with_delays(steady, whole, linearisation, found.shortfalls)
+                )
+    stable = [vector(steady) for steady in found.steady_states if steady.stable]
+    if not reduction.totals:
+        places = [vector(steady) for steady in found.steady_states]
+        found.survey = survey = DelaySurvey(lasting, places, stable, 1e-9 if thorough else 1e-6)
+        with stoppable():
+            survey.follow(starts)
+        found.shortfalls |= {survey.doubt: None} if survey.doubt else {}
+    if not (stable or found.shortfalls or was_stopped() or (found.survey and found.survey.cycles)):
+        found.shortfalls["No attractor was found." if found.survey else _CONSERVED] = None
+    return found
+
+
 def analyze_delayed(model: Model, starts: int | None) -> Analysis:
-    """The steady states are those without the delays; their stability is not."""
     notes: list[str] = []
     lasting = lasting_model(model, notes)
     reduction = steady_equations(lasting)
-    ordinary, found = find_steady_states(reduction.model)
-    families = [members[reduction.admits(members)] for members in found.families]
-    families = [members[np.lexsort(members.T[::-1])] for members in families if len(members)]
-    for middle in (members[len(members) // 2] for members in families):
-        root, scales = (
-            Root(middle, 1e-12 * np.abs(middle), False),
-            variable_scales(reduction.model, [middle]),
-        )
-        ordinary.append(
-            dataclasses.replace(classify(reduction.model, root, scales), kind="degenerate")
-        )
-    linearisation = Linearisation(lasting, reduction.totals)
-    steady_states: list[SteadyState] = []
-    shortfalls: dict[str, None] = {}
-    with stoppable():
-        for count, steady in enumerate(ordinary):
-            advance("Finding characteristic roots", count / len(ordinary))
-            if reduction.admits(state := np.array([*steady.state.values()])):
-                whole = reduction.lift(state)
-                steady_states.append(_with_delays(steady, whole, linearisation, shortfalls))
-    if found.doubt:
-        shortfalls[f"The list of steady states is not proved complete: {found.doubt}."] = None
-    attractors = [
-        Attractor(
+    found = delayed_long_run(lasting, reduction, starts or STARTS)
+    roots, shortfalls, survey = found.roots, found.shortfalls, found.survey
+    if roots.doubt:
+        shortfalls[f"The list of steady states is not proved complete: {roots.doubt}."] = None
+    stable = [(i, steady) for i, steady in enumerate(found.steady_states) if steady.stable]
+    attractors: dict[End, Attractor] = {
+        row: Attractor(
             "steady state", i, s.state, s.state, s.eigenvalues[0].real if s.eigenvalues else None
         )
-        for i, s in enumerate(steady_states)
-        if s.stable
-    ]
-    ends: list[int | Stop] = []
-    if attractors and not (shortfalls or reduction.totals):
-        places = [vector(steady) for steady in steady_states]
-        stable = [places[a.index or 0] for a in attractors]
-        with stoppable():
-            ends, doubt = follow_histories(lasting, places, stable, starts or STARTS)
-            shortfalls |= {doubt: None} if doubt else {}
-    reached = [None if isinstance(end, Stop) else end for end in ends]
-    if reached and not shortfalls:
-        attractors = [
-            dataclasses.replace(attractor, share=reached.count(i) / len(reached))
-            for i, attractor in enumerate(attractors)
-        ]
+        for row, (i, s) in enumerate(stable)
+    }
+    cycles: list[Cycle] = []
+    for one in survey.cycles if survey else ():
+        parts = one.path(), one.extremes, one.spectrum, True, float(one.errors.max())
+        cycles.append(cycle := as_cycle(no_reduction(lasting), one.equations.field, *parts))
+        attractors[one] = Attractor("cycle", len(cycles) - 1, cycle.min, cycle.max, 0.0)
+    ends = survey.ends if survey else []
+    if ends and not shortfalls:
+        for end, attractor in attractors.items():
+            attractors[end] = dataclasses.replace(attractor, share=ends.count(end) / len(ends))
+    # A passing change may have carried the model's own start elsewhere.
+    own = ends[0] if ends and lasting is model else None
     return Analysis(
-        status="computed" if attractors and not shortfalls else "incomplete",
-        notes=(*notes, *shortfalls, _NO_CYCLES),
+        status="incomplete" if shortfalls else "computed",
+        notes=tuple(dict.fromkeys([*notes, *shortfalls, _ONLY_STABLE if survey else _CONSERVED])),
         settings={},
         model=model,
-        steady_states=tuple(steady_states),
-        steady_states_complete=not (found.doubt or reduction.totals or was_stopped()),
+        steady_states=tuple(found.steady_states),
+        steady_states_complete=not (roots.doubt or reduction.totals or was_stopped()),
         region=dict(
-            zip(reduction.model.variables, map(tuple, found.region.box.tolist()), strict=True)
+            zip(reduction.model.variables, map(tuple, roots.region.box.tolist()), strict=True)
         ),
-        smallest_density=float(found.region.floors.min()),
-        steady_state_families=tuple(
-            tuple(
-                dict(zip(model.variables, state, strict=True))
-                for state in reduction.lift(
-                    members[:: 1 + len(members) // _FAMILY_SAMPLES]
-                ).tolist()
-            )
-            for members in families
-        ),
-        attractors=tuple(attractors),
-        # A passing change may have carried the model's own start elsewhere.
-        start_reaches=reached[0] if reached and lasting is model else None,
+        smallest_density=float(roots.region.floors.min()),
+        steady_state_families=found.families,
+        cycles=tuple(cycles),
+        attractors=tuple(attractors.values()),
+        start_reaches=None if own is None else list(attractors).index(own),
         conserved=reduction.totals,
         _reduction=no_reduction(model),
     )

@@ -9,7 +9,18 @@ from fractions import Fraction
 
 from trophic.errors import InputError
 from trophic.model.algebra.calculus import derivative, evaluate
-from trophic.model.algebra.expression import TIME, ZERO, Expr, names_in, substitute, symbol, walk
+from trophic.model.algebra.expression import (
+    ONE,
+    PI,
+    TIME,
+    ZERO,
+    Expr,
+    names_in,
+    number,
+    substitute,
+    symbol,
+    walk,
+)
 from trophic.model.model import Model, anatomy, with_system
 
 _MOST_HARMONICS = 400
@@ -37,28 +48,34 @@ def without_events(model: Model, *kinds: str) -> Model:
     return with_system(model, dataclasses.replace(anatomy(model).system, events=events))
 
 
-def forcing_period(model: Model) -> float | None:
-    """The common period of the sinusoids and `every` events; None if there are none.
-
-    Raises `InputError` for any other dependence on time.
-    """
+def _periods(model: Model) -> list[Expr]:
+    """That of each sinusoid and `every` event, and a map's step."""
     system = anatomy(model).system
     expressions = [*system.rates]
     for event in system.events:
         expressions += [event.trigger, *(value for _, value in event.assignments)]
-    periods = evaluate([e.trigger for e in system.events if e.kind == "every"], model.parameters)
+    periods = [e.trigger for e in system.events if e.kind == "every"] + [ONE] * system.is_map
     waves: dict[Expr, Expr] = {}
     for part in walk(expressions):
         if part.op in ("sin", "cos", "tan"):
             rate = derivative(part.args[0], TIME)
             if rate is not ZERO and names_in([rate]) <= model.parameters.keys():
                 waves[part] = symbol("wave:")
-                frequency = abs(evaluate([rate], model.parameters)[0])
-                periods += [2 * math.pi / frequency] if frequency else []
+                if frequency := evaluate([rate], model.parameters)[0]:
+                    periods.append(math.copysign(2, frequency) * PI / rate)
     if TIME in names_in(substitute(expressions, waves)):
         raise InputError(_USE_SIMULATE)
-    if not periods:
+    return periods
+
+
+def period_formula(model: Model) -> Expr | None:
+    """The common period of the sinusoids, `every` events and steps; None if there are none.
+
+    Raises `InputError` for any other dependence on time.
+    """
+    if not (formulas := _periods(model)):
         return None
+    periods = evaluate(formulas, model.parameters)
     if not all(0 < period < math.inf for period in periods):
         raise InputError("The interval of an 'every' event must be above zero.")
     multiple = 1
@@ -67,4 +84,11 @@ def forcing_period(model: Model) -> float | None:
         multiple = math.lcm(multiple, ratio.denominator)
         if abs(ratio * period / max(periods) - 1) > 1e-10 or multiple > _MOST_HARMONICS:
             raise InputError(_USE_SIMULATE)
-    return multiple * max(periods)
+    longest = multiple * formulas[periods.index(max(periods))]
+    # A map's period must be whole to the last digit.
+    return number(round(multiple * max(periods))) if anatomy(model).system.is_map else longest
+
+
+def forcing_period(model: Model) -> float | None:
+    formula = period_formula(model)
+    return None if formula is None else evaluate([formula], model.parameters)[0]

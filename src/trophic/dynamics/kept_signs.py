@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from trophic.dynamics.delays.terms import past_symbols
 from trophic.model.algebra.expression import substitute
-from trophic.model.algebra.factoring import per_capita
+from trophic.model.algebra.factoring import NON_NEGATIVE, per_capita, possible_signs
 from trophic.model.model import Model, anatomy, with_system
 
 
@@ -17,12 +17,13 @@ def with_signs_kept(model: Model) -> Model:
         return model
     rates = substitute(system.rates, past_symbols(system.delays))
     free = set(system.signed) - {name for event in system.events for name, _ in event.assignments}
-    kept = {
-        name
-        for name, rate in zip(model.variables, rates, strict=True)
-        if name in free
-        and model.initial[name] >= 0
-        and per_capita(rate, name, anatomy(model).signs)
-    }
+    kept, signs = set(), anatomy(model).signs
+    for name, rate in zip(
+        model.variables, system.next_values if system.is_map else rates, strict=True
+    ):
+        if name in free and model.initial[name] >= 0 and (g := per_capita(rate, name, signs)):
+            # A map can jump over zero, unless its factor is never negative.
+            if not system.is_map or possible_signs(g, signs) <= NON_NEGATIVE:
+                kept.add(name)
     signed = tuple(name for name in system.signed if name not in kept)
     return with_system(model, replace(system, signed=signed)) if kept else model

@@ -76,8 +76,10 @@ def return_map(
     points = whole_number(points, "points", 2, 100_000)
     planar = reduce_by_totals(without_idle_forcing(model)).model
     system, names = anatomy(planar).system, planar.variables
-    if len(names) != 2 or system.depends_on_time or system.events or system.noise:
-        raise InputError("A return map needs two variables, and no time, events or noise.")
+    if len(names) != 2 or system.depends_on_time or system.events or system.noise or system.is_map:
+        raise InputError(
+            "A return map needs two variables with rates, and no time, events or noise."
+        )
     for name in [*(around or ()), *([variable] if variable else ())]:
         if name not in names:
             raise unknown_name("variable", name, names)

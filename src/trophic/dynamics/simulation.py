@@ -83,7 +83,8 @@ def simulate(
     Args:
         model: A model, a catalogue name or a path.
         until: The last time. By default, that on the model's `until` line, or 100.
-        points: How many evenly spaced samples to return. It has no effect on accuracy.
+        points: How many evenly spaced samples to return. It has no effect on accuracy. A map
+            gives one for each step, if that makes no more.
         rtol: The relative error allowed in each step.
 
     The method is Dormand and Prince's of order 8, or Radau IIA of order 9 while the equations
@@ -106,7 +107,11 @@ def simulate(
             "This model has noise, so no two runs are alike. For seeded replicates use "
             "'trophic ensemble' (trophic.ensemble in Python), or remove the noise lines."
         )
-    run = _start(model, rtol, np.linspace(0, until, points))
+    times, remarks = np.linspace(0, until, points), []
+    if anatomy(model).system.is_map:
+        times = np.unique(np.floor(times + 1e-9))
+        remarks = [f"A map takes whole steps, so it ends at {times[-1]:g}."] * bool(until % 1)
+    run = _start(model, rtol, times)
     flow = run.flow
     schedule = Schedule(run)
     schedule.advance(until, MAX_STEPS)
@@ -121,7 +126,7 @@ def simulate(
     names = model.variables
     return Simulation(
         status="incomplete" if failure else "computed",
-        notes=(failure,) if failure else (),
+        notes=(failure, *remarks) if failure else (*remarks,),
         settings={"until": until, "points": points, "rtol": rtol},
         model=model,
         t=samples[:, 0],

@@ -22,6 +22,11 @@ def explain(schedule: Schedule) -> str:
                 f"An event at {when} would make {name} negative or undefined. "
                 f"To stop at zero, assign max(..., 0). {allow}"
             )
+        if run.flow.field.is_map:
+            return (
+                f"The step after {when} would make {name} negative or undefined. "
+                f"To stop at zero, write max(..., 0). {allow}"
+            )
         return (
             f"{name} reaches zero at {when}, and its equation would take it lower. "
             f"If it dies out, make its losses vanish with it: if({name} > 0, loss, 0). {allow}"
@@ -30,8 +35,9 @@ def explain(schedule: Schedule) -> str:
         return f"{names[run.culprit]} passes {LARGEST:g} by {when}: it grows without bound."
     if run.stop == Stop.SLIDING:
         return (
-            f"At {when} the model switches back and forth without end: both sides of a threshold "
-            "push the state onto it. Smooth the switch, with tanh or a Hill function."
+            f"At {when} the model switches back and forth without end: it is held between "
+            "thresholds in a way that Filippov's rule for one of them does not settle. Smooth a "
+            "switch, with tanh or a Hill function."
         )
     if run.stop == Stop.STEP_LIMIT:
         return (

@@ -72,6 +72,13 @@ class _Reset:
                 after[i] = 0.0
             else:
                 after[i] = changes[k] / values[k] + self.multiplies[k] * before[i]
+        # A pulse squeezes or stretches volumes too. Only the variables that it sets take part.
+        logarithmic = flow.field.logarithmic[self.targets]
+        units = np.where(logarithmic & (values > 0), values, 1.0)
+        slopes = gradients[:, self.targets] / units[:, None]
+        slopes = (slopes + np.diag(self.multiplies))[np.ix_(*[state[self.targets] != ABSENT] * 2)]
+        if not shifts[: len(shifts) - forced].any() and np.isfinite(slopes).all():
+            run.extended[-1] += max(np.linalg.slogdet(slopes)[1], -700.0)
         run.tangents[:] = after - np.outer(flow.velocity(state[:n], run.t), shifts)
 
 

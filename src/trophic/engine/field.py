@@ -9,12 +9,16 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from trophic.arrays import Array
 from trophic.engine.compiling.compiled import CompiledFunction, compile_function
+from trophic.engine.sliding import with_sliding
+from trophic.engine.stepping.extended import ABSENT as ABSENT
 from trophic.errors import InputError
 from trophic.model.algebra.calculus import derivative, jacobian, with_branches
 from trophic.model.algebra.expression import (
@@ -23,6 +27,7 @@ from trophic.model.algebra.expression import (
     TIME,
     ZERO,
     Expr,
+    apply,
     choose,
     fold,
     is_root,
@@ -34,12 +39,16 @@ from trophic.model.algebra.expression import (
     symbol,
     walk,
 )
-from trophic.model.algebra.factoring import NON_NEGATIVE, Signs, possible_signs
+from trophic.model.algebra.factoring import (
+    NON_NEGATIVE,
+    Signs,
+    per_capita,
+    possible_signs,
+    without_removable_zeros,
+)
 from trophic.model.model import Model, anatomy
 from trophic.model.system import System
 
-# The logarithm that stands for exactly zero. No step can change it.
-ABSENT = -1e300
 _PRESENT_ABOVE = number(-1e290)
 # The equations see no density below exp of this, since subnormal numbers are slow.
 _SMALLEST_LOGARITHM = number(-700)
@@ -54,6 +63,8 @@ class Field:
 
     The functions take the parameters, then the direction of time, then the modes.
     """
+
+    is_map, can_slide = False, True
 
     def __init__(
         self,
@@ -77,11 +88,16 @@ class Field:
         self.conditions = self._lock([e.trigger for e in system.events if e.kind == "when"])
         self.event_switches = len(self._switches)
         self._rates = self._lock([g or f for g, f in zip(per_capita, system.rates, strict=True)])
+        # By a switch's mode: the function that stands in for it, and the surface that is crossed
+        self._stand_ins: dict[Expr, tuple[Expr, Expr]] = {}
+        if self.can_slide:
+            self._allow_sliding(system)
         self.first_landmark = len(self._switches)
         self.frequencies: list[Expr] = []
         if TIME in names_in([*self._rates, *self._switches]):
             self._add_landmarks()
-        self.switch_functions = tuple(self._switches)
+        pairs = [self._stand_ins.get(mode, (h, h)) for h, mode in self._switches.items()]
+        self.switch_functions, self._surfaces = [p[0] for p in pairs], [p[1] for p in pairs]
         self.modes = tuple(mode.name for mode in self._switches.values())
         self.parameters = (*system.parameters, _DIRECTION, *self.modes)
 
@@ -114,6 +130,21 @@ class Field:
             return node(part.op, self._mode(left - right), ZERO)
 
         return fold(with_branches(expressions), visit)
+
+    def _allow_sliding(self, system: System) -> None:
+        jumps = self._lock([part for part in walk(system.rates) if part.op in ("lt", "le")])
+        used = names_in(jumps) - names_in(self._switches)
+        modes = list(self._switches.items())[self.event_switches :]
+        thresholds = {h: mode for h, mode in modes if mode.name in used}
+        factors = [
+            symbol(name) if logarithmic else ONE
+            for name, logarithmic in zip(self.variables, self.logarithmic, strict=True)
+        ]
+        motion = {k: symbol(_DIRECTION) * x for k, x in zip(self.variables, factors, strict=True)}
+        signed = set(itertools.compress(self.variables, self.signed))
+        self._rates, self._stand_ins = with_sliding(
+            self._rates, thresholds, motion, signed, self._mode
+        )
 
     def _add_landmarks(self) -> None:
         """Make steps end on the peaks and edges of pulses in time, so that none is missed."""
@@ -203,7 +234,7 @@ class Field:
             outputs += [
                 e if e is ZERO else self._as_rate(index, e) for e in self._in_the_limit(row)
             ]
-        for row in self.gradients(self.switch_functions):
+        for row in self.gradients(self._surfaces):
             outputs += row
         return self.compile(outputs)
 
@@ -225,11 +256,51 @@ class Field:
         return values
 
 
+class MapField(Field):
+    """Its rates are each logarithm's change in a step, and each other variable's next value."""
+
+    is_map, can_slide = True, False
+
+    def __init__(self, system: System, signs: tuple[tuple[str, Signs], ...], *options: Any) -> None:
+        known, changes = dict(signs), []
+        for name, value in zip(system.variables, system.next_values, strict=True):
+            factor = None if -1 in known[name] else per_capita(value, name, known, roots=True)
+            factor = factor and without_removable_zeros(factor, known)
+            changes.append(factor and _logarithm(factor))
+        super().__init__(replace(system, rates=system.next_values), tuple(changes), signs, *options)
+
+    def _lock(self, expressions: Sequence[Expr]) -> list[Expr]:
+        return list(expressions)
+
+    def _add_landmarks(self) -> None:
+        pass
+
+    def _noise_floor(self, name: str, rate: Expr) -> float:
+        return 0.0
+
+
+def _logarithm(factor: Expr) -> Expr:
+    """With the exponentials of a product taken out first, since they may underflow."""
+    exponent, rest, pending = ZERO, ONE, [(factor, 1)]
+    while pending:
+        part, power = pending.pop()
+        if part.op in ("mul", "div"):
+            pending += [
+                (part.args[0], power),
+                (part.args[1], power if part.op == "mul" else -power),
+            ]
+        elif part.op == "exp":
+            exponent += power * part.args[0]
+        else:
+            rest = rest * part if power > 0 else rest / part
+    return exponent + apply("log", rest)
+
+
 def _if_present(logarithm: Expr, value: Expr) -> Expr:
     return choose(node("lt", _PRESENT_ABOVE, logarithm), value, ZERO)
 
 
-_field = lru_cache(maxsize=128)(Field)
+_field, _map_field = lru_cache(maxsize=128)(Field), lru_cache(maxsize=128)(MapField)
 
 
 def field_of(model: Model, sensitivities: tuple[str, ...] = ()) -> Field:
@@ -238,4 +309,6 @@ def field_of(model: Model, sensitivities: tuple[str, ...] = ()) -> Field:
         raise InputError("This needs a model without delays. Replace delay(N, tau) by N.")
     inside = anatomy(model)
     signs = tuple(inside.signs.items())
+    if inside.system.is_map:
+        return _map_field(inside.system, signs, sensitivities, inside.is_rough_at_zero)
     return _field(inside.system, inside.per_capita, signs, sensitivities, inside.is_rough_at_zero)

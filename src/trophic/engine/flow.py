@@ -15,6 +15,7 @@ from trophic.engine.stepping import extended as layout
 from trophic.engine.stepping.crossings import SWITCH_ROWS
 from trophic.engine.stepping.driver import Stop, integrate
 from trophic.engine.stepping.extended import LARGEST
+from trophic.engine.stepping.iteration import iterate
 from trophic.engine.stepping.radau import SYSTEMS
 from trophic.model.algebra.calculus import evaluate
 from trophic.model.model import Model
@@ -108,8 +109,9 @@ class Flow:
         return parameters
 
     def velocity(self, state: Array, t: float = 0.0) -> Array:
-        """The rates of the working coordinates, at one state or at rows of states."""
-        return self.field.rates(state, self.parameters_at(state, t), t)
+        """The rates of the working coordinates, or a map's changes, at one state or at rows."""
+        rates = self.field.rates(state, self.parameters_at(state, t), t)
+        return rates - np.where(self.field.logarithmic, 0.0, state) if self.field.is_map else rates
 
     def linearisation(self, state: Array, t: float = 0.0) -> Array:
         """A row per rate: its derivatives by coordinate, by time and by sensitivity parameter."""
@@ -247,6 +249,9 @@ class Run:
                 return self.stop
 
     def _integrate(self, *arrays: Array) -> int:
+        if self.flow.field.is_map:
+            size = self.flow.size * (len(self.extended) > self.flow.size)
+            return iterate(*arrays[:6], np.empty((size, size)), *arrays[-2:])
         return integrate(*arrays)
 
     def _algebra_cost(self) -> int:

@@ -39,14 +39,17 @@ def _with_constants_worked_out(model: Model) -> list[Expr]:
             return number(value) if math.isfinite(value) else part
         return part
 
-    return fold(anatomy(model).system.rates, visit)
+    system = anatomy(model).system
+    return fold(system.next_values if system.is_map else system.rates, visit)
 
 
 def may_be_negative(model: Model, presumed: Sequence[bool]) -> list[bool]:
     """False for a variable that starts at or above zero and whose rate at zero is not negative."""
     names = model.variables
+    # A map can jump over zero from anywhere.
+    is_map = anatomy(model).system.is_map
     inflows = {
-        name: substitute([rate], {symbol(name): ZERO})[0]
+        name: rate if is_map else substitute([rate], {symbol(name): ZERO})[0]
         for name, rate in zip(names, _with_constants_worked_out(model), strict=True)
     }
     densities = {

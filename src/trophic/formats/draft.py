@@ -82,6 +82,8 @@ class Draft:
     until: float | None = None
     start_time: float = 0.0
     ignores_case: bool = False
+    is_map: bool = False  # whether a variable's `value` is its next one
+    gives_changes: bool = False  # whether the file has a map's changes, and not its next values
     warnings: dict[str, None] = field(default_factory=dict)
     ignored: dict[str, list[int]] = field(default_factory=dict)
 

@@ -113,7 +113,7 @@ class _Writer:
     def _line(self, key: str, entry: Entry) -> Line:
         name, local = self.names[key], {}
         if entry.kind == "variable":
-            name = f"d{name}/dt"
+            name = f"{name}(t+1)" if self.draft.is_map else f"d{name}/dt"
         elif entry.kind == "function":
             used = fold([entry.value or NOW], lambda part, args: {part.name}.union(*args))[0]
             taken = {self.names[other] for other in used if other in self.names}

@@ -56,6 +56,7 @@ class Anatomy:
         for name in self.variables:
             low, high = self.ranges.get(name, (0.0, math.inf))
             default = 1.0 if low <= 1 <= high else (low + high) / 2
+            default = values.get(self.system.pasts.get(name, ""), default)
             values[name] = self.changed.get(f"{name}(0)", written.get(name, default))
         return MappingProxyType(values)
 

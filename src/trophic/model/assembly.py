@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from trophic.errors import InputError, closest
+from trophic.errors import InputError, closest, listed
 from trophic.model.algebra.expression import TIME, ZERO, Expr, names_in, symbol, uses, walk
 from trophic.model.algebra.ratios import clear_nested_ratios
 from trophic.model.language.builtins import BUILT_IN, as_condition
@@ -11,6 +11,7 @@ from trophic.model.language.expansion import FUNCTION_NAMES, Expander
 from trophic.model.language.syntax import Side, Statement, read_statements
 from trophic.model.language.tokens import Source
 from trophic.model.language.undefined import undefined_names
+from trophic.model.steps import check_statements, in_the_present
 from trophic.model.system import Event, Reaction, System
 
 MAX_VARIABLES = 2000
@@ -62,7 +63,7 @@ class _Assembly:
 
     def _find_variables(self) -> dict[str, Statement]:
         variables: dict[str, Statement] = {}
-        for statement in self._of_kind("rate", "rate_term", "reaction"):
+        for statement in self._of_kind("rate", "rate_term", "step", "reaction"):
             species = [name for side in statement.sides for name, _ in side]
             for name in species if statement.kind == "reaction" else [statement.name]:
                 variables.setdefault(name, statement)
@@ -75,6 +76,10 @@ class _Assembly:
                     mend = (
                         f"If {statement.name} is a rate, as in Grind, write it as d{meant}/dt = ..."
                     )
+                    raise self._error(statement, statement.name, cause, mend)
+            for statement in self._of_kind("function"):
+                if statement.names == (TIME,):
+                    mend = f"If this is a map, write it as {statement.name}(t+1) = ..."
                     raise self._error(statement, statement.name, cause, mend)
             if self.statements:
                 raise self._error(self.statements[0], "", cause, mend)
@@ -128,7 +133,7 @@ class _Assembly:
             if lagged.name not in self.variables or not names_in([lag]) <= self.parameters.keys():
                 cause = "delay takes a variable and a constant lag."
                 raise self._error(statement, "delay", cause, "Write it as delay(N, tau).")
-            if statement.kind not in ("rate", "rate_term", "reaction"):
+            if statement.kind not in ("rate", "rate_term", "step", "reaction"):
                 cause = "delay can be used in rates only."
                 raise self._error(statement, "delay", cause, "Use the present value here.")
         return expanded
@@ -221,19 +226,34 @@ class _Assembly:
                     change[name] = change.get(name, ZERO) + sign * count
             for name, count in change.items():
                 rates[name] += count * reaction.flux
-        values, ranges = self.expander.values, self._ranges()
+        values, ranges, signed = self.expander.values, self._ranges(), self._listed("signed")
+        pasts: dict[str, str] = {}
+        if steps := self._by_name("step"):
+            check_statements(self.source, self.statements)
+            written = {k: (s, self._expand(s.values[0], s)) for k, s in steps.items()}
+            rates, pasts = in_the_present(self.source, written, {*values, *self.named})
+            signed += tuple(past for past, name in pasts.items() if name in signed)
+            ranges |= {past: ranges[name] for past, name in pasts.items() if name in ranges}
         maybe_negative = {
             k for k, (low, _) in ranges.items() if low.op != "number" or low.value < 0
         }
-        densities = {*self.variables} - maybe_negative - {*self._listed("signed")}
+        variables = tuple(rates)
+        cleared = clear_nested_ratios(
+            rates.values(), variables, {*variables} - maybe_negative - {*signed}
+        )
+        if steps:
+            cleared = [value - symbol(k) for k, value in zip(variables, cleared, strict=True)]
         definitions = {k: values[k] for k, s in self.named.items() if s.kind != "function"}
         changing = {TIME, *self.variables}
         constants = {k: v for k, v in definitions.items() if not names_in([v]) & changing}
+        remark = (f"Earlier values are held in {listed(pasts)}, with a constant history.",)[
+            : len(pasts)
+        ]
         return System(
             source=self.source,
             statements=tuple(self.statements),
-            variables=tuple(self.variables),
-            rates=tuple(clear_nested_ratios(rates.values(), self.variables, densities)),
+            variables=variables,
+            rates=tuple(cleared),
             parameters={k: self._expand(s.values[0], s) for k, s in self.parameters.items()},
             definitions=definitions,
             constants=constants,
@@ -249,9 +269,11 @@ class _Assembly:
             totals={s.name: values[s.name] for s in self._of_kind("total")},
             fast=self._listed("fast"),
             rare=self._listed("rare"),
-            signed=self._listed("signed"),
+            signed=signed,
             outputs=self._listed("output"),
             windows=self._windows(),
             until=self._constant(until.values[0], until, "until") if until else None,
-            doubts=doubts_in(self.source, self.statements, self.variables, constants),
+            doubts=doubts_in(self.source, self.statements, self.variables, constants) + remark,
+            is_map=bool(steps),
+            pasts=pasts,
         )

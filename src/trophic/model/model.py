@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -84,6 +84,10 @@ class Model:
         changed = dict(self._anatomy.changed)
         for given, value in values.items():
             name = normal_name(str(given)).replace(" ", "")
+            if origin := system.pasts.get(name.removesuffix("(0)")):
+                raise InputError(
+                    f"{name} follows {origin}, whose history is constant. Set {origin}(0)."
+                )
             if name in self.variables:
                 raise InputError(f"{name} is a variable. To start it there, set {name}(0).")
             if name not in known and name not in system.constants:
@@ -143,6 +147,12 @@ def anatomy(model: Model) -> Anatomy:
 def with_system(model: Model, system: System) -> Model:
     """Other equations with the same values. Its `text` is still that of `model`."""
     return Model(Anatomy(system, anatomy(model).changed))
+
+
+def with_start(model: Model, state: Iterable[float]) -> Model:
+    """The model from another state, for computing with."""
+    start = {f"{name}(0)": float(x) for name, x in zip(model.variables, state, strict=True)}
+    return Model(Anatomy(anatomy(model).system, anatomy(model).changed | start))
 
 
 def with_origin(model: Model, paths: tuple[str, ...], notes: tuple[str, ...]) -> Model:

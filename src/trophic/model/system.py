@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
-from trophic.model.algebra.expression import KINKS, TIME, Expr, names_in, uses, walk
+from trophic.model.algebra.expression import KINKS, TIME, Expr, names_in, symbol, uses, walk
 from trophic.model.language.syntax import Side, Statement
 from trophic.model.language.tokens import Source
 
@@ -34,7 +34,10 @@ class Reaction:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Expressions here hold only variables, parameters and time. Values live in `Model`."""
+    """Expressions here hold only variables, parameters and time. Values live in `Model`.
+
+    The rates of a map are the changes in one step, so its fixed points are where they vanish.
+    """
 
     source: Source
     statements: tuple[Statement, ...]
@@ -57,6 +60,16 @@ class System:
     windows: dict[str, tuple[Expr, Expr]]  # for drawing only
     until: Expr | None
     doubts: tuple[str, ...]  # where the text may not say what its author meant
+    is_map: bool = False
+    pasts: dict[str, str] = field(default_factory=dict)  # variables that hold another's old value
+
+    @cached_property
+    def next_values(self) -> tuple[Expr, ...]:
+        """For a map. They are taken back out of the rates, so that nothing has to cancel."""
+        return tuple(
+            rate.args[0] if rate.op == "sub" and rate.args[1] is x else rate + x
+            for x, rate in zip(map(symbol, self.variables), self.rates, strict=True)
+        )
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -71,6 +84,10 @@ class System:
     def has_kinks(self) -> bool:
         return uses(self.rates, *KINKS)
 
+    @property
+    def is_smooth_flow(self) -> bool:
+        return not (self.events or self.has_kinks or self.delays or self.is_map)
+
     @cached_property
     def delays(self) -> tuple[Expr, ...]:
         """The distinct delay(variable, lag) terms."""
@@ -81,5 +98,5 @@ class System:
         """What two systems must share to be the same, apart from values."""
         tables = (self.definitions, self.ranges, self.noise, self.totals, self.windows)
         parts = (self.variables, self.rates, self.events, self.reactions, self.fast, self.rare)
-        defaults = (frozenset(self.signed), self.outputs, self.until)
+        defaults = (frozenset(self.signed), self.outputs, self.until, self.is_map)
         return (*parts, *defaults, *(frozenset(table.items()) for table in tables))

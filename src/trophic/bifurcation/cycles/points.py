@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
@@ -12,16 +13,26 @@ from trophic.bifurcation.cycles.stepping import CyclePoint, Stepper
 from trophic.bifurcation.cycles.walk import Stride
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.scalar_roots import bracketed_root
-from trophic.dynamics.cycles.shooting import ShootingError, Shot
+from trophic.dynamics.cycles.shooting import ShootingError
 from trophic.engine.field import ABSENT
 
 FOLD, DOUBLING, TORUS, FIRST_INVADER = range(4)
-_KINDS = ("cyclic-fold", "period-doubling", "torus")
+KINDS = ("cyclic-fold", "period-doubling", "torus")
 # Beside a multiplier this large, the others are rounding noise, unless there is only one other.
 _LARGEST_TRUSTED = 1e9
 
 
-def tests(shot: Shot) -> Array:
+class Periodic(Protocol):
+    """Any kind of cycle. `invasion` is the logarithm of each absent species' growth in a period."""
+
+    @property
+    def multipliers(self) -> Array: ...
+
+    @property
+    def invasion(self) -> Array: ...
+
+
+def tests(shot: Periodic) -> Array:
     """Between -1 and 1, and zero at a fold, a doubling, a torus point and each invasion."""
     values = shot.multipliers.tolist()
 
@@ -99,7 +110,7 @@ def points_in(stepper: Stepper, stride: Stride, wild: bool) -> Iterator[tuple[fl
         on_circle = (np.abs(np.abs(multipliers) - 1) < 1e-3) & (multipliers.imag != 0)
         if which == TORUS and not on_circle.any():
             continue
-        kind = _KINDS[which]
+        kind = KINDS[which]
         rates = [p.parameter_rates[0] * p.weights[-2] for p in (stride.start, stride.end)]
         passing = abs(point.parameter_rates[0] * point.weights[-2])
         if (

@@ -1,3 +1,3 @@
-"""In: a model with delays and one range.
-Out: a `Diagram` of steady states and Hopf points.
+"""In: a model with delays, and one range or two.
+Out: its steady states, Hopf points and cycles, and curves of its bifurcations.
 """

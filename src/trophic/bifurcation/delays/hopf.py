@@ -74,7 +74,7 @@ class HopfSearch:
 
     def _place(self, point: Array) -> tuple[Array, dict[str, float]]:
         setting, whole = self.system.setting, self.system.embed(point)
-        return setting.reduction.lift(whole[:-1]), {setting.names[0]: float(whole[-1])}
+        return setting.lift(whole[:-1], whole[-1:]), {setting.names[0]: float(whole[-1])}
 
     def _sample(self, point: Array) -> Sample:
         self._samples += 1

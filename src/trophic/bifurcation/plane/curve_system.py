@@ -8,10 +8,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.bifurcation.continuation import Problem
 from trophic.bifurcation.steady.points import pair_sums
 from trophic.bifurcation.system import SteadySystem
 
 _DIFFERENCE = 2e-6
+
+
+def with_condition(
+    problem: Problem, condition: Callable[[Array], Array], points: Array
+) -> tuple[Array, Array]:
+    """A problem's equations and one more, whose gradient is taken by differences."""
+    count, size = points.shape
+    steps = _DIFFERENCE * problem.units(points)
+    offsets = np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+    probes = points[:, None] + offsets * steps[:, None]
+    tests = condition(probes.reshape(-1, size)).reshape(count, -1)
+    gradient = (tests[:, 1 : size + 1] - tests[:, size + 1 :]) / (2 * steps)
+    values, slopes = problem.equations(points)
+    return np.hstack([values, tests[:, :1]]), np.concatenate([slopes, gradient[:, None]], axis=1)
 
 
 @dataclass(eq=False)
@@ -31,16 +46,7 @@ class CurveSystem:
         return self.system.units(points)
 
     def equations(self, points: Array) -> tuple[Array, Array]:
-        count, size = points.shape
-        steps = _DIFFERENCE * self.units(points)
-        offsets = np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
-        probes = points[:, None] + offsets * steps[:, None]
-        tests = self.condition(probes.reshape(-1, size)).reshape(count, -1)
-        gradient = (tests[:, 1 : size + 1] - tests[:, size + 1 :]) / (2 * steps)
-        values, slopes = self.system.equations(points)
-        return np.hstack([values, tests[:, :1]]), np.concatenate(
-            [slopes, gradient[:, None]], axis=1
-        )
+        return with_condition(self.system, self.condition, points)
 
     def margins(self, points: Array) -> Array:
         margins = self.system.margins(points)

@@ -42,10 +42,9 @@ def _involves_attractor(kind: str, shot: Shot) -> bool:
 
 
 class CycleCurves:
-    def __init__(self, setting: Setting) -> None:
-        self.setting = setting
+    def __init__(self, setting: Setting, shortfalls: set[str]) -> None:
+        self.setting, self.shortfalls = setting, shortfalls
         self.curves: list[tuple[str, list[CyclePoint], tuple[str, str]]] = []
-        self.shortfalls: set[str] = set()
 
     def _size(self, shot: Shot) -> float:
         """The amplitude, with an orbit around zero judged against the variables' usual sizes."""

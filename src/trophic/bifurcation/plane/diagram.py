@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from trophic.arrays import Array
 from trophic.bifurcation import reporting
+from trophic.bifurcation.exploration import Begin
 from trophic.bifurcation.findings import Finding
-from trophic.bifurcation.one_parameter import begin, explore
 from trophic.bifurcation.parameter_range import ParameterRange
+from trophic.bifurcation.plane.connections import Connections
 from trophic.bifurcation.plane.cycle_curves import CycleCurves
-from trophic.bifurcation.plane.regions import map_regions
 from trophic.bifurcation.plane.steady_curves import SteadyCurves
-from trophic.bifurcation.result import Diagram, unresolved_regions
+from trophic.bifurcation.result import Branch, Diagram, unresolved_regions
+from trophic.bifurcation.searches import Search
 from trophic.bifurcation.system import Setting, at_values
 from trophic.dynamics.conservation import Reduction
 from trophic.model.model import Model
@@ -23,21 +26,27 @@ from trophic.stopping import stoppable
 _SLICES = np.array([0.503, 0.257, 0.747, 0.004, 0.996])
 
 
-class _Slices:
+Seeds = list[tuple[Finding, Array]]
+
+
+class Slices:
     """The bifurcations on lines across the plane, each with both parameters' values."""
 
-    def __init__(self, reduction: Reduction, ranges: list[ParameterRange]) -> None:
-        self.reduction, self.ranges = reduction, ranges
+    def __init__(self, begin: Begin, reduction: Reduction, ranges: list[ParameterRange]) -> None:
+        self.begin, self.reduction, self.ranges = begin, reduction, ranges
+        self.finder = Search(reduction.model)
         self.settings: list[Setting] = []
         self.doubts: set[str] = set()
         self.connections: list[Array] = []  # homoclinic and heteroclinic points
 
-    def cut(self, fixed: int, value: float) -> list[tuple[Finding, Array]]:
+    def cut(self, fixed: int, value: float) -> Seeds:
         held = self.ranges[fixed]
         if not held.low < value < held.high:
             return []
         there = at_values(self.reduction, {held.name: value})
-        found = explore(begin(there, self.ranges[1 - fixed]), brief=True)
+        found = self.begin(there, self.ranges[1 - fixed], None)
+        found.explore(brief=True)
+        self.finder = found.witness.finder
         connections = [f.point[-1:] for f in found.findings if f.kind.endswith("clinic")]
         self.connections += [np.insert(place, fixed, value) for place in connections]
         self.settings.append(found.setting)
@@ -52,62 +61,77 @@ class _Slices:
         return Setting(self.reduction, tuple(self.ranges), smallest, largest)
 
 
-def _first_cuts(slices: _Slices, seeds: list[tuple[Finding, Array]]) -> None:
+def _first_cuts(slices: Slices, seeds: Seeds) -> None:
     for count, share in enumerate(_SLICES):
         for fixed, held in enumerate(slices.ranges):
             advance("Searching slices of the plane", count / len(_SLICES))
             seeds += slices.cut(fixed, float(held.at(share, held.spans_decades)))
 
 
-def _follow_curves(
-    slices: _Slices, seeds: list[tuple[Finding, Array]], steady: SteadyCurves, cycles: CycleCurves
-) -> None:
-    setting = steady.setting
-    for finding, values in seeds:
-        if finding.system is not None:
-            steady.follow(finding, values)
-    # A curve of cyclic folds leaves each generalised Hopf point, and may be too short for the rest.
-    for origin in [f.point[-2:] for f in steady.findings if f.kind == "generalized-hopf"][:4]:
-        for fixed, offset in enumerate(0.04 * setting.parameter_units(origin)):
-            seeds += slices.cut(fixed, origin[fixed] - offset) + slices.cut(
-                fixed, origin[fixed] + offset
-            )
-    for finding, values in seeds:
-        if finding.system is None and not finding.kind.endswith("clinic"):
-            cycles.follow(finding, values)
+class Curves:
+    """The curves of ordinary differential equations. Other kinds of model have their own."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self.steady = SteadyCurves(setting)
+        self.findings, self.shortfalls = self.steady.findings, self.steady.shortfalls
+        self._cycles = CycleCurves(setting, self.shortfalls)
+        self._connections = Connections(setting)
+
+    def follow(self, slices: Slices, seeds: Seeds) -> None:
+        for finding, values in seeds:
+            if finding.system is not None:
+                self.steady.follow(finding, values)
+        # A curve of cyclic folds leaves each generalised Hopf point, and may miss every slice.
+        for origin in [f.point[-2:] for f in self.findings if f.kind == "generalized-hopf"][:4]:
+            for fixed, offset in enumerate(0.04 * self.setting.parameter_units(origin)):
+                seeds += slices.cut(fixed, origin[fixed] - offset)
+                seeds += slices.cut(fixed, origin[fixed] + offset)
+        for finding, values in seeds:
+            if finding.kind.endswith("clinic"):
+                self._connections.follow(finding, values)
+            elif finding.system is None:
+                self._cycles.follow(finding, values)
+
+    def branches(self) -> list[Branch]:
+        return [*self.steady.branches(), *self._cycles.branches(), *self._connections.branches()]
 
 
 def two_parameter_diagram(
     model: Model,
-    reduction: Reduction,
-    ranges: list[ParameterRange],
+    slices: Slices,
+    new_curves: Callable[[Setting], Curves],
     notes: list[str],
     starts: int | None,
 ) -> Diagram | None:
-    slices, seeds = _Slices(reduction, ranges), list[tuple[Finding, Array]]()
+    from trophic.bifurcation.plane.regions import map_regions  # SciPy is slow to import
+
+    ranges, seeds = slices.ranges, Seeds()
     with stoppable():
         _first_cuts(slices, seeds)
     if not slices.settings:
         return None
     setting = slices.setting()
-    steady, cycles = SteadyCurves(setting), CycleCurves(setting)
+    curves = new_curves(setting)
     with stoppable():
-        _follow_curves(slices, seeds, steady, cycles)
-    branches = [*steady.branches(), *cycles.branches()]
+        curves.follow(slices, seeds)
+    branches = curves.branches()
     regions, sampled, doubts = unresolved_regions(ranges), False, set[str]()
     with stoppable():
-        regions, sampled, doubts = map_regions(setting, branches, slices.connections, starts)
+        regions, sampled, doubts = map_regions(
+            setting, slices.finder, branches, slices.connections, starts
+        )
     if sampled:
         notes.append(
-            "Some borders of regions follow no computed curve, as at homoclinic orbits. They are "
-            "placed by sampling, to about 1% of the ranges."
+            "Some borders of regions follow no computed curve. They are placed by sampling, to "
+            "about 1% of the ranges."
         )
-    shortfalls = doubts | slices.doubts | steady.shortfalls | cycles.shortfalls
+    shortfalls = doubts | slices.doubts | curves.shortfalls
     for branch in branches:
         if any("could not" in reason or "cut off" in reason for reason in branch.ends):
             shortfalls.add(f"A curve of {branch.kind} points could not be followed to its end.")
     spans = {span.name: (span.low, span.high) for span in ranges}
-    findings = sorted(steady.findings, key=lambda finding: (finding.kind, finding.point[-2]))
+    findings = sorted(curves.findings, key=lambda finding: (finding.kind, finding.point[-2]))
     return Diagram(
         status="incomplete" if shortfalls else "computed",
         notes=(*notes, *sorted(shortfalls)),

@@ -13,10 +13,10 @@ import numpy as np
 from scipy import ndimage
 
 from trophic.arrays import Array
-from trophic.bifurcation.regimes import Regime, attractors_of, regime_of
+from trophic.bifurcation.regimes import UNRESOLVED, Regime, regime_of
 from trophic.bifurcation.result import Branch, RegionMap
+from trophic.bifurcation.searches import Search
 from trophic.bifurcation.system import Setting
-from trophic.dynamics.attractors.long_run import long_run
 from trophic.progress import advance
 
 _PIXELS = 300
@@ -44,8 +44,8 @@ def _walls(setting: Setting, branches: Sequence[Branch]) -> Array:
 
 
 class _Sampler:
-    def __init__(self, setting: Setting, starts: int | None) -> None:
-        self.setting, self.starts = setting, starts
+    def __init__(self, setting: Setting, finder: Search, starts: int | None) -> None:
+        self.setting, self.finder, self.starts = setting, finder, starts
         centres = (np.arange(_PIXELS) + 0.5) / _PIXELS
         self.x, self.y = (span.at(centres, span.spans_decades) for span in setting.ranges)
         self.regimes: list[Regime] = []
@@ -59,10 +59,9 @@ class _Sampler:
     def sample(self, row: int, column: int, effort: float = _GLANCE) -> int:
         advance("Naming the regions")
         reduction = self.setting.at([self.x[column], self.y[row]])
-        found = long_run(
-            reduction, effort, repeated=True, starts=self.starts if effort >= 1 else None
-        )
-        regime = regime_of(reduction.full, *attractors_of(reduction, found))
+        found = self.finder(reduction, effort, (), self.starts if effort >= 1 else None)
+        regime = regime_of(reduction.full, found.attractors, found.unstable)
+        regime = UNRESOLVED if found.shortfalls and not found.attractors else regime
         if found.shortfalls and effort >= 1:
             self.doubt("search", row, column, found.shortfalls[0])
         if found.irregular:
@@ -156,16 +155,24 @@ def _first_samples(setting: Setting, clearance: Array, connections: Sequence[Arr
 
 
 def map_regions(
-    setting: Setting, branches: Sequence[Branch], connections: Sequence[Array], starts: int | None
+    setting: Setting,
+    finder: Search,
+    branches: Sequence[Branch],
+    connections: Sequence[Array],
+    starts: int | None,
 ) -> tuple[RegionMap, bool, set[str]]:
     """The map, whether some of its boundaries come from sampling alone, and any doubts."""
     walls = _walls(setting, branches)
     parts, count = ndimage.label(~walls)
     clearance = ndimage.distance_transform_edt(np.pad(~walls, 1))[1:-1, 1:-1]
     areas = np.bincount(parts.ravel())
-    survey, labels, sampled = _Sampler(setting, starts), np.full(walls.shape, _UNSEEN), False
+    survey, labels, sampled = (
+        _Sampler(setting, finder, starts),
+        np.full(walls.shape, _UNSEEN),
+        False,
+    )
     first = _first_samples(setting, clearance, connections)
-    budget = 600 if len(setting.largest) <= 2 else 80
+    budget = 80 if finder.is_costly else 600
     for number in sorted(range(1, count + 1), key=lambda k: -areas[k])[:_MOST_PARTS]:
         part = parts == number
         if areas[number] < 4:

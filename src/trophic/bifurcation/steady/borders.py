@@ -9,11 +9,6 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.bifurcation.scalar_roots import bracketed_root
 from trophic.bifurcation.steady.points import hopf_test
-from trophic.dynamics.attractors.starts import scattered_starts, sizes_of
-from trophic.engine.flow import Flow
-from trophic.errors import InputError
-from trophic.model.algebra.expression import uses
-from trophic.model.model import Model, anatomy
 
 _PATH_POINTS = 201
 
@@ -64,40 +59,3 @@ def generalised_jacobian(before: Array, after: Array, points: int = _PATH_POINTS
                 hopf_at = float(q[k] + share * q[1])
     turns_back = bool(np.linalg.det(before) * np.linalg.det(after) < 0)
     return Border(before, after, q, paths, hopf_at, turns_back)
-
-
-def refuse_sliding(model: Model, scales: Array) -> None:
-    """Look along each threshold for a place where the rates on its two sides oppose each other."""
-    if not uses(anatomy(model).system.rates, "if"):
-        return
-    flow = Flow(model)
-    n, count = flow.size, len(flow.field.modes)
-    starts = flow.field.to_working(scattered_starts(model, sizes_of(flow, [2 * scales]), 1200)[::3])
-    for k in range(count):
-
-        def side(states: Array, k: int = k) -> Array:
-            return np.asarray(flow.parameters_at(states)[:, k - count] > 0)
-
-        sides = side(starts)
-        pairs = min(sides.sum(), (~sides).sum())
-        above, below = starts[sides][:pairs], starts[~sides][:pairs]
-        if not pairs:
-            continue
-        for _ in range(40):
-            middle = (above + below) / 2
-            higher = side(middle)[:, None]
-            above, below = np.where(higher, middle, above), np.where(higher, below, middle)
-        outputs = flow.field.linearised(above, flow.parameters_at(above))
-        gradient = outputs[:, n:].reshape(pairs, -1, n + 1)[:, n + k, :n]
-        flux = [(gradient * flow.velocity(states)).sum(axis=1) for states in (above, below)]
-        slides = flux[0] * flux[1] < -1e-6 * (flux[0] ** 2 + flux[1] ** 2)
-        if slides.any():
-            state = flow.field.to_natural(above[np.argmax(slides)])
-            where = ", ".join(
-                f"{name} = {x:.4g}" for name, x in zip(model.variables, state, strict=True)
-            )
-            raise InputError(
-                f"The equations jump at a threshold, and near {where} the two sides oppose each "
-                "other, so trajectories slide along it. bifurcate cannot follow sliding. Make the "
-                "switch continuous, with min, max, tanh or a Hill function."
-            )

@@ -1,64 +1,189 @@
-"""The witness for a model with delays: runs from constant histories must end on stable states."""
+"""The search for attractors in a model with delays: runs from constant histories.
+
+Each must end on a stable steady state, or on a cycle that collocation then confirms.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.attractors.starts import scattered_starts, sizes_of
+from trophic.dynamics.cycles.collocation import (
+    MAX_VARIABLES,
+    Collocation,
+    CycleEquations,
+    NoCycle,
+    corrected,
+)
+from trophic.dynamics.cycles.profiles import Profile, spread
 from trophic.dynamics.delays.run import DelayRun
 from trophic.dynamics.delays.terms import lags, without_delays
 from trophic.engine.flow import Flow
 from trophic.engine.stepping.driver import Stop
 from trophic.errors import listed
-from trophic.model.model import Model
+from trophic.model.model import Model, with_start
 from trophic.progress import advance
 
 STARTS = 9
 _ROUNDS = 40
-_MOST_STEPS = 40_000
+_MOST_STEPS = 60_000
+_MOST_PEAKS = 16
+_MOST_UNSETTLED = 2
+
+# The row of a stable steady state, a cycle, or None
+End = int | Collocation | None
 
 
-def _end_of(model: Model, stable: Array, units: Array) -> int | Stop:
-    """The row of `stable` that the model's start ends on, or why the run stopped short of any."""
-    run, gaps = DelayRun(model, 1e-7, np.empty(0)), []
-    natural, span = run.flow.field.to_natural, 10 * max(lags(model).values())
-    for _ in range(_ROUNDS):
-        run.forget_extremes()
-        if (stop := run.advance(run.t + span, _MOST_STEPS - run.steps)) != Stop.END:
-            break
-        # A state alone says nothing: the whole of the remembered past must be near.
-        gaps.append((np.abs(natural(run.extremes)[:, None] - stable) / units).max(axis=(0, 2)))
-        if gaps[-1].min(initial=1.0) < 1e-3:
-            return int(np.argmin(gaps[-1]))
-        span *= 2
-    if stop == Stop.STEP_LIMIT and len(gaps) > 2 and len(stable):
-        nearest = int(np.argmin(gaps[-1]))
-        first, second, last = (gap[nearest] for gap in gaps[-3:])
-        if last < 0.3 and last / second < second / first < 1:
-            return nearest
-    return stop
+def _near_return(times: Array, states: Array, lag: float) -> float | None:
+    """The shortest time after which the end of a run repeats about as well as it ever does."""
+    spans = np.ptp(states[len(states) // 2 :], axis=0)
+    lead = states[:, np.argmax(spans)]
+    level = lead[len(lead) // 2 :].mean()
+    rows = np.flatnonzero((lead[:-1] < level) & (lead[1:] >= level))
+    rises = times[rows] + (times[1] - times[0]) * (level - lead[rows]) / (
+        lead[rows + 1] - lead[rows]
+    )
+    misfits = {}
+    for period in (rises[-1:] - rises[-2 : -2 - _MOST_PEAKS : -1]).tolist() if len(rises) else ():
+        late = times >= times[-1] - max(period, lag)
+        if times[late][0] - period >= times[0]:
+            earlier = np.array([np.interp(times[late] - period, times, x) for x in states.T]).T
+            misfits[period] = np.abs(states[late] - earlier).max() / spans.max()
+    good = min(0.05, 3 * min(misfits.values(), default=0.0) + 2e-3)
+    return next((period for period, misfit in misfits.items() if misfit < good), None)
 
 
-def follow_histories(
-    model: Model, steady: Sequence[Array], stable: Sequence[Array], count: int = STARTS
-) -> tuple[list[int | Stop], str]:
-    """Where the model's own start and others end; and what shows a missing attractor, if any."""
-    sizes = sizes_of(Flow(without_delays(model)), steady)
-    rows = np.reshape(stable, (-1, len(model.variables)))
-    units = np.where(rows == 0, sizes.smallest, np.abs(rows))
-    ends: list[int | Stop] = []
-    for start in [list(model.initial.values()), *scattered_starts(model, sizes, count).tolist()]:
-        advance("Following trajectories")
-        named = dict(zip(model.variables, start, strict=True))
-        moved = model.with_values({f"{name}(0)": value for name, value in named.items()})
-        ends.append(_end_of(moved, rows, units))
-        if isinstance(ends[-1], Stop) and ends[-1] not in (Stop.NEGATIVE, Stop.LEFT_BOUNDS):
-            where = listed((f"{name} = {value:.6g}" for name, value in named.items()), 12)
-            return (
-                ends,
-                f"The run from {where} ends on no stable steady state, so an attractor is missing.",
+def _cycle_near(guess: Collocation, tolerance: float) -> Collocation:
+    """Once round, if the guess goes round several times."""
+    cycle = corrected(guess, tolerance)[0]
+    for times in (2, 3, 5):
+        if cycle.gap_after(1 / times) < 1e-4:
+            old = cycle.profile
+            part = Profile(
+                old.edges, old.at(spread(old.edges) / times), old.scalars - math.log(times)
             )
-    return ends, ""
+            return _cycle_near(Collocation(guess.equations, guess.present, part), tolerance)
+    return cycle
+
+
+def same_cycle(first: Collocation, second: Collocation, share: float = 1e-4) -> bool:
+    if not np.array_equal(first.present, second.present):
+        return False
+    gaps = np.abs(first.profile.extremes - second.profile.extremes) / first.scales
+    return bool(
+        abs(first.period / second.period - 1) < share and gaps.max() < 10 * share * first.amplitude
+    )
+
+
+class DelaySurvey:
+    """Attributes:
+    ends: Of the runs so far, of which the first is from the model's own start.
+    doubt: What shows that an attractor is missing, if anything does.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        steady: Sequence[Array],
+        stable: Sequence[Array],
+        tolerance: float = 1e-9,
+    ) -> None:
+        self.model, self.sizes = model, sizes_of(Flow(without_delays(model)), steady)
+        self.equations, self._tolerance = CycleEquations(model), tolerance
+        self._stable = np.reshape(stable, (-1, len(model.variables)))
+        self._units = np.where(self._stable == 0, self.sizes.smallest, np.abs(self._stable))
+        self._lag, self._candidates = max(lags(model).values()), list[Collocation]()
+        self.ends: list[End] = []
+        self.doubt = ""
+
+    @property
+    def cycles(self) -> list[Collocation]:
+        """Those that runs have ended on."""
+        return [cycle for cycle in self._candidates if cycle in self.ends]
+
+    def follow(self, count: int = STARTS) -> None:
+        model, unsettled = self.model, 0
+        for start in [model.initial.values(), *scattered_starts(model, self.sizes, count)]:
+            advance("Following trajectories")
+            end, stop = self._end_of(with_start(model, start))
+            self.ends.append(end)
+            if end is None and stop not in (Stop.NEGATIVE, Stop.LEFT_BOUNDS):
+                pairs = zip(model.variables, start, strict=True)
+                self.doubt = self.doubt or (
+                    f"The run from {listed((f'{k} = {x:.6g}' for k, x in pairs), 12)} ends on no "
+                    "steady state or cycle. It may be chaotic, or very slow to settle."
+                )
+                if (unsettled := unsettled + 1) == _MOST_UNSETTLED:
+                    return
+
+    def _gaps(self, extremes: Array) -> dict[End, float]:
+        """From each known attractor. A state alone says nothing: the whole past must be near."""
+        natural = self.equations.field.to_natural(extremes)
+        gaps: dict[End, float] = dict(
+            enumerate((np.abs(natural[:, None] - self._stable) / self._units).max(axis=(0, 2)))
+        )
+        for cycle in self._candidates:
+            own = np.abs(extremes[:, cycle.present] - cycle.profile.extremes) / cycle.scales
+            left = (natural[1] / self.sizes.smallest)[~cycle.present]
+            gaps[cycle] = max(0.3 * own.max() / cycle.amplitude, left.max(initial=0.0))
+        return gaps
+
+    def _look_into(self, samples: Array) -> None:
+        field, times, states = self.equations.field, samples[:, 0], samples[:, 1:]
+        halves = [half.max(axis=0) for half in np.array_split(states, 2)]
+        faint = halves[1] < np.log(1e-4 * self.sizes.smallest)
+        present = ~(field.logarithmic & faint & ((halves[1] < halves[0] - 1) | (halves[1] < -1e99)))
+        states = states[:, present]
+        usual = np.where(field.signed, self.sizes.largest, self.sizes.smallest)[present]
+        sizes = np.where(field.logarithmic[present], 1.0, np.abs(states).max(axis=0) + 1e-4 * usual)
+        if np.ptp(states[len(states) // 2 :] / sizes, axis=0).max(initial=0.0) < 1e-3:
+            return
+        if not (period := _near_return(times, states / sizes, self._lag)):
+            return
+        late = times >= times[-1] - period
+        # The mesh starts fine where the run bends.
+        bends = np.abs(np.diff(states[late] / sizes, 2, axis=0)).max(axis=1, initial=0.0) ** 0.4
+        if len(bends) < 10:
+            return
+        effort = np.r_[0, np.cumsum(bends + 0.3 * bends.mean())]
+        marks = np.linspace(0, effort[-1], int(np.clip(3 * bends.sum(), 30, 200)))
+        edges = np.interp(marks, effort, np.linspace(0, 1, len(effort)))
+        at = times[-1] - period * (1 - spread(edges))
+        nodes = np.column_stack([np.interp(at, times, column) for column in states.T])
+        guess = Collocation(self.equations, present, Profile(edges, nodes, np.log([period])))
+        if any(same_cycle(guess, known, 2e-3) for known in self._candidates):
+            return
+        try:
+            cycle = _cycle_near(guess, self._tolerance)
+            if cycle.stable and not any(same_cycle(cycle, known) for known in self._candidates):
+                self._candidates.append(cycle)
+        except NoCycle:
+            pass
+
+    def _end_of(self, model: Model) -> tuple[End, Stop]:
+        run, span, steps = DelayRun(model, 1e-7, np.empty(0)), 10 * self._lag, 100
+        windows: list[Array] = []
+        for _ in range(_ROUNDS):
+            run.forget_extremes()
+            run.sample(np.linspace(run.t, run.t + span, min(max(12 * steps, 2000), 100_000))[1:])
+            before = run.steps
+            if (stop := run.advance(run.t + span, _MOST_STEPS - run.steps)) != Stop.END:
+                break
+            windows.append(run.extremes)
+            gaps = self._gaps(windows[-1])
+            if min(gaps.values(), default=1.0) > 1e-3 and len(model.variables) <= MAX_VARIABLES:
+                self._look_into(run.samples())
+                gaps = self._gaps(windows[-1])
+            if min(gaps.values(), default=1.0) < 1e-3:
+                return min(gaps, key=gaps.__getitem__), stop
+            span, steps = 2 * span, 2 * (run.steps - before)
+        if stop == Stop.STEP_LIMIT and len(windows) > 2 and (gaps := self._gaps(windows[-1])):
+            nearest = min(gaps, key=gaps.__getitem__)
+            first, second, last = (self._gaps(window)[nearest] for window in windows[-3:])
+            if last < 0.3 and last / second < second / first < 1:
+                return nearest, stop
+        return None, stop

@@ -1,16 +1,17 @@
-"""The search for attractors in a periodically forced model."""
+"""The search for attractors in a map, or in a periodically forced model."""
 
 from __future__ import annotations
 
 import dataclasses
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.attractors.irregular import Irregular
-from trophic.dynamics.attractors.long_run import long_run
+from trophic.dynamics.attractors.long_run import NO_ATTRACTOR, long_run
 from trophic.dynamics.attractors.scouts import Scout
 from trophic.dynamics.attractors.starts import (
     scattered_starts,
@@ -21,28 +22,38 @@ from trophic.dynamics.attractors.starts import (
 from trophic.dynamics.attractors.stroboscope import ForcedOrbit, images_of, orbit_near, units_at
 from trophic.dynamics.attractors.survey import Survey
 from trophic.dynamics.attractors.targets import NEAR, Target, is_zero, steady_target
-from trophic.dynamics.attractors.troubles import Trouble
-from trophic.dynamics.conservation import no_reduction
+from trophic.dynamics.attractors.troubles import FINDINGS, Trouble
+from trophic.dynamics.conservation import Reduction, no_reduction
 from trophic.dynamics.cycles.shooting import CYCLE_RTOL, Shot
+from trophic.dynamics.kept_signs import with_signs_kept
 from trophic.dynamics.steady.states import SteadyState, find_steady_states, limit_state, vector
 from trophic.engine.flow import Flow
 from trophic.model.algebra.expression import TIME, ZERO, names_in, number, substitute, symbol
-from trophic.model.model import Model, anatomy, with_system
+from trophic.model.model import Model, anatomy, with_start, with_system
 from trophic.progress import advance
+from trophic.stopping import was_stopped
 
 _SCATTERED_STARTS = 48
 _LONGEST_SUBHARMONIC = 48
 _MOST_SEEDS = 48
+_TOO_DEEP = -1e9  # a logarithm so low that rounding can hold it still
 # Parts of the period at which the equations are held still. None is a round one.
 _PHASES = (0.0137, 0.2637, 0.7637)
 
 
-def _frozen_states(model: Model, time: float) -> list[SteadyState]:
-    """The steady states that there would be if time stood still, and no event came."""
+def _frozen(model: Model, time: float) -> Model:
+    """The equations that there would be if time stood still, and no event came."""
     system = anatomy(model).system
+    if not (system.depends_on_time or system.events):
+        return model
     rates = tuple(substitute(system.rates, {symbol(TIME): number(time)}))
-    frozen = with_system(model, dataclasses.replace(system, rates=rates, events=()))
-    return find_steady_states(frozen, thorough=False)[0]
+    return with_system(model, dataclasses.replace(system, rates=rates, events=()))
+
+
+def is_plain_map(model: Model) -> bool:
+    """Whether it is a map whose steps are all alike."""
+    system = anatomy(model).system
+    return system.is_map and not (system.depends_on_time or system.events)
 
 
 def unforced_cycle(flow: Flow, motion: Irregular) -> Shot | None:
@@ -57,11 +68,10 @@ def unforced_cycle(flow: Flow, motion: Irregular) -> Shot | None:
     # The absent species are made to decay, since their own equations may be singular there.
     pairs = zip(map(symbol, model.variables), substitute(system.rates, zeros), strict=True)
     rates = tuple(-x if x in zeros else rate for x, rate in pairs)
-    if TIME in names_in(rates) or {*substitute(changes, zeros)} - {ZERO}:
+    if system.is_map or TIME in names_in(rates) or {*substitute(changes, zeros)} - {ZERO}:
         return None
     face = with_system(model, dataclasses.replace(system, rates=rates, events=()))
-    start = {f"{name}(0)": x for name, x in zip(model.variables, state.tolist(), strict=True)}
-    end = long_run(no_reduction(face.with_values(start))).own_fate
+    end = long_run(no_reduction(with_start(face, state))).own_fate
     return end.item if isinstance(end, Target) and isinstance(end.item, Shot) else None
 
 
@@ -69,38 +79,60 @@ class ForcedSurvey(Survey):
     """Attributes:
     orbits: The periodic ones, stable or not. A state that the forcing leaves at rest is one.
     singular: The states at rest where the equations have no Jacobian.
+    frozen, roots: The steady states with time held still, which are a plain map's fixed points.
     """
 
-    def __init__(self, model: Model, period: float) -> None:
-        phases = _PHASES if anatomy(model).system.depends_on_time else _PHASES[:1]
-        frozen = [_frozen_states(model, phase * period) for phase in phases]
+    def __init__(self, reduction: Reduction, period: float, effort: float = 1.0) -> None:
+        model = reduction.model
+        phases = _PHASES if anatomy(model).system.depends_on_time and effort >= 1 else _PHASES[:1]
+        thorough = is_plain_map(model) and effort >= 1
+        found = [find_steady_states(_frozen(model, x * period), thorough) for x in phases]
+        frozen = [[s for s in states if reduction.admits(vector(s))] for states, _ in found]
         self._seeds = [vector(steady) for steady in itertools.chain(*frozen)]
-        flow = Flow(model, rtol=CYCLE_RTOL)
+        flow = Flow(with_signs_kept(model), rtol=CYCLE_RTOL)
         super().__init__(flow, sizes_of(flow, self._seeds), period)
-        self._period, self._frozen = period, frozen[0]
+        self.reduction, self._period, self.effort = reduction, period, effort
+        self.frozen, self.roots = frozen[0], found[0][1]
         self.orbits: list[ForcedOrbit] = []
         self.singular: list[SteadyState] = []
 
-    def search(self, wanted: int | None = None) -> None:
-        """Find what can be found, from so many scattered starts."""
+    @property
+    def shortfalls(self) -> list[str]:
+        """Why the list of attractors may not be whole."""
+        words = [text for trouble, text in self.troubles.items() if trouble not in FINDINGS]
+        found = any(self.draws_in(t.item) or not t.invaders.any() for t in self.targets)
+        return words if found or self.troubles or was_stopped() else [NO_ATTRACTOR]
+
+    def search(
+        self,
+        wanted: int | None = None,
+        hints: Sequence[Array] = (),
+    ) -> None:
+        """Find what can be found, from so many scattered starts and from the `hints`."""
         flow, model = self.flow, self.flow.model
-        for steady in self._frozen:
+        for steady in self.frozen:
             state = flow.field.to_working(vector(steady))
             if steady.kind == "singular" and self._rests(state):
                 self.singular.append(steady := dataclasses.replace(steady, stable=False))
                 self.add(steady_target(flow, steady, self._seeds, self.sizes))
         for seed in np.unique(np.reshape(self._seeds, (-1, flow.size)), axis=0)[:_MOST_SEEDS]:
             self._keep(flow.field.to_working(seed), 1)
-        count = max(6, _SCATTERED_STARTS * 3 // max(flow.size, 3) // (3 if flow.size == 1 else 1))
-        count, self.effort = wanted or count, max(1.0, (wanted or 0) / _SCATTERED_STARTS)
+        count = _SCATTERED_STARTS * 3 // max(flow.size, 3) // (3 if flow.size == 1 else 1)
+        count = wanted or max(6, round(count * self.effort))
+        self.effort = max(self.effort, (wanted or 0) / _SCATTERED_STARTS)
+        scattered = scattered_starts(
+            model, self.sizes, count * (20 if self.reduction.totals else 1)
+        )
         starts = np.array(
             [
-                *scattered_starts(model, self.sizes, count),
+                *scattered[self.reduction.admits(scattered)][:count],
                 *starts_on_faces(model, self.sizes, count // 4),
-                *starts_near(self._frozen[::-1], flow.field.signed, self.sizes)[:count],
+                *starts_near(self.frozen[::-1], flow.field.signed, self.sizes)[:count],
+                *hints,
             ]
-        )
+        ).reshape(-1, flow.size)
         usable = np.isfinite(flow.velocity(flow.field.to_working(starts))).all(axis=1)
+        usable &= self.reduction.admits(starts) & ((starts >= 0) | flow.field.signed).all(axis=1)
         self.follow([np.array(list(model.initial.values())), *starts[usable]])
         # A subharmonic or a torus circles the orbit of one period that gave rise to it.
         for target in list(self.targets):
@@ -117,6 +149,11 @@ class ForcedSurvey(Survey):
             return images_of(self.rough, fate.points[0], self._period, 1000)
         return images_of(self.rough, self.flow.initial_state(), self._period, 400)
 
+    def states_on(self, motion: Irregular) -> Array:
+        """Some working states of an irregular attractor, at whole periods."""
+        end = motion.stretching.end
+        return np.array([end, *images_of(self.rough, end, self._period, 12)])
+
     def _rests(self, state: Array) -> bool:
         images = images_of(self.rough, state, self._period / 7, 7)
         return len(images) == 7 and np.allclose(images, state, rtol=1e-9, atol=1e-12)
@@ -125,7 +162,12 @@ class ForcedSurvey(Survey):
         """List the orbit near a guess if it is new, and return its target if it has one."""
         advance("Refining periodic orbits")
         orbit = orbit_near(self.flow, guess, self._period, turns)
-        if orbit is None:
+        if (
+            orbit is None
+            or not self.reduction.admits(self.flow.field.to_natural(orbit.images)).all()
+        ):
+            return None
+        if (~is_zero(self.flow, orbit.images) & (orbit.images < _TOO_DEEP)).any():
             return None
         units = units_at(self.flow, np.array([*orbit.extremes, orbit.images[-1]]))
         known = [other.images for other in self.orbits]

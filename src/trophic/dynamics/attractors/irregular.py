@@ -45,10 +45,15 @@ def overlap(flow: Flow, own: Array, other: Array) -> float:
     return float((shared[moving] / widths[moving]).min(initial=1.0))
 
 
+def _can_fold(flow: Flow) -> bool:
+    """Whether two states can be taken to one, which a flow never does."""
+    return flow.field.is_map or bool(anatomy(flow.model).system.events)
+
+
 def _has_room(flow: Flow, state: Array, period: float | None) -> bool:
     """Poincaré and Bendixson leave none in the plane. Time is a dimension, and pulses can fold."""
     moving = int((~is_zero(flow, state)).sum())
-    return moving + bool(period) + bool(anatomy(flow.model).system.events) >= 3
+    return moving + bool(period) + _can_fold(flow) >= 3
 
 
 def _copies(flow: Flow, found: Irregular, period: float | None, kick: float) -> list[Scout]:
@@ -95,17 +100,18 @@ def irregular_set(
     share = min(max(effort, 0.4), 1.0)
     duration, period = scout.pace * MEASURED_STEPS * share, scout.period
     if period:
-        duration = period * 400 * max(1, min(round(duration / period / 400), 5))
+        most = 100 if flow.field.is_map else 5
+        duration = period * 400 * max(1, min(round(duration / period / 400), most))
     units = scales_for(flow, scout.windows[-1].extremes)
     stretching = largest_exponent(flow, state, 0.0, duration, units)
     margin = 3 * stretching.error
     if not stretching.exponent > -margin:
         return None, False
     if abs(stretching.divergence) * duration < 1e-3:
-        return None, True
-    if not (
-        _has_room(flow, state, period) and stretching.divergence * duration < -_LEAST_CONTRACTION
-    ):
+        return None, overlap(flow, stretching.extremes[0], stretching.extremes[-1]) > 0
+    chaotic = stretching.exponent > margin
+    contracts = stretching.divergence * duration < -_LEAST_CONTRACTION
+    if not (_has_room(flow, state, period) and (contracts or (chaotic and _can_fold(flow)))):
         return None, False
     run = Run(flow, stretching.end, refine=4)
     Schedule(run).advance(duration, _PATH_STEPS)
@@ -114,7 +120,6 @@ def irregular_set(
         return None, False
     # Chaos may be a long transient, which some copies leave. Without stretching it may be a slow
     # spiral, on which copies that are pushed off keep an amplitude of their own.
-    chaotic = stretching.exponent > margin
     late = _late_extremes(
         _copies(flow, found, period, 1e-6 if chaotic else 0.08), regular, share, steps_worth_lanes
     )
@@ -125,6 +130,5 @@ def irregular_set(
 
 def irregular_target(flow: Flow, found: Irregular, sizes: Sizes, invaders: Array) -> Target:
     units = np.ptp(found.extremes, axis=0) + 1e-3 * scales_for(flow, found.extremes)
-    return Target(
-        found, flow, sizes, found.path[::2, 1:], found.extremes, units, 0.1, 0.0, invaders
-    )
+    points = found.path[:: 1 if flow.field.is_map else 2, 1:]
+    return Target(found, flow, sizes, points, found.extremes, units, 0.1, 0.0, invaders)

@@ -26,6 +26,7 @@ from trophic.dynamics.cycles.shooting import CYCLE_RTOL, Shot
 from trophic.dynamics.kept_signs import with_signs_kept
 from trophic.dynamics.steady.region import Region, region_of
 from trophic.dynamics.steady.roots import RootSet, inside
+from trophic.dynamics.steady.sliding import sliding_states
 from trophic.dynamics.steady.states import SteadyState, find_steady_states, vector
 from trophic.engine.flow import Flow
 from trophic.model.model import anatomy
@@ -127,6 +128,8 @@ def long_run(
     roots = RootSet([], [], "the search was stopped", region or region_of(model))
     with stoppable():
         steady_states, roots = find_steady_states(model, effort >= 1, region)
+        held, doubt = sliding_states(model, effort >= 1)
+        steady_states, roots = steady_states + held, replace(roots, doubt=roots.doubt or doubt)
     steady_states = [steady for steady in steady_states if reduction.admits(vector(steady))]
     flow = Flow(with_signs_kept(model), rtol=CYCLE_RTOL)
     sizes = sizes_of(flow, [vector(steady) for steady in steady_states])
@@ -165,7 +168,7 @@ def long_run(
         words = "A return map could not be resolved, so a cycle may be missing."
         survey.troubles.setdefault(Trouble.UNREFINED, words)
     if any(scan.ray.slides for scan in scans):
-        words = "Some orbits slide along a threshold, and are not followed."
+        words = "Some orbits are held between thresholds, and are not followed."
         survey.troubles.setdefault(Trouble.SLIDING, words)
     cycles = [
         shot

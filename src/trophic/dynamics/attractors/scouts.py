@@ -82,7 +82,8 @@ class Scout:
         opening = run.state.copy()
         before, stiff_before, until = run.steps, run.stiff_steps, FOREVER
         if self.period:
-            per_period = max(self.period / self.pace, _STEPS_PER_PERIOD)
+            least = self.period if field.is_map else _STEPS_PER_PERIOD
+            per_period = max(self.period / self.pace, least)
             until, steps = self.period * math.ceil(steps / per_period), 200_000 + 20 * steps
             self.schedule = Schedule(run)
         while self.schedule.advance(until, before + steps - run.steps) == Stop.LEFT_BOUNDS:

@@ -48,6 +48,10 @@ class ForcedOrbit:
     def multipliers(self) -> Array:
         return np.concatenate([self.inner, self.outer])
 
+    def is_at_rest(self, flow: Flow, sizes: Array) -> bool:
+        low, high = flow.field.to_natural(self.extremes)
+        return bool((high - low <= 1e-9 * np.abs(high) + 1e-12 * sizes * flow.field.signed).all())
+
     @property
     def stable(self) -> bool:
         return bool((np.abs(self.multipliers) < 1).all())

@@ -482,7 +482,7 @@ class Survey:
         target = irregular_target(self.flow, found, self.sizes, found.stretching.invasion >= 0)
         for known in self.targets:
             if isinstance(known.item, Irregular) and (known.absent == target.absent).all():
-                if known.admits(state) and known.holds(target.points[::20]).mean() > 0.3:
+                if known.admits(state) and known.holds(target.points[::19]).mean() > 0.3:
                     scout.fate = known if known.admits(scout.state) else None
                     return False
         return self.add(target)

@@ -134,7 +134,8 @@ def _invaders(steady: SteadyState, absent: Array, alone: Array) -> tuple[Array, 
 def _repels_on_face(flow: Flow, point: Array, absent: Array) -> bool:
     """For a singular point, whose Jacobian among its own species may exist all the same."""
     inner = flow.linearisation(point)[:, : flow.size][np.ix_(~absent, ~absent)]
-    if anatomy(flow.model).system.depends_on_time or not np.isfinite(inner).all():
+    system = anatomy(flow.model).system
+    if system.depends_on_time or system.is_map or not np.isfinite(inner).all():
         return False
     values = np.linalg.eigvals(inner)
     return bool((values.real > 1e-9 * np.abs(values)).any())

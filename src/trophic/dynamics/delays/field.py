@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
 from trophic.dynamics.delays.history import HEADER, NODES, TERM_WIDTH
@@ -15,27 +15,37 @@ from trophic.model.model import Model, anatomy
 from trophic.model.system import System
 
 
+def rates_per_head(
+    system: System, terms: tuple[Expr, ...], signs: Mapping[str, Signs]
+) -> tuple[Expr | None, ...]:
+    """A past value does not vanish with the present one, so it is factored as a stranger."""
+    strangers = past_symbols(terms)
+    known = {**signs, **{past.name: signs[term.args[0].name] for term, past in strangers.items()}}
+    restored = {past: term for term, past in strangers.items()}
+    factors = (
+        None if known[name] == ANY_SIGN else per_capita(rate, name, known)
+        for name, rate in zip(system.variables, substitute(system.rates, strangers), strict=True)
+    )
+    return tuple(factor and substitute([factor], restored)[0] for factor in factors)
+
+
 class DelayField(Field):
     """A field in which each delayed term is a polynomial in time (see `history.fit_term`).
 
     The polynomials' coefficients are parameters, from `first_share` on.
     """
 
+    can_slide = False
+
     def __init__(
         self, system: System, terms: tuple[Expr, ...], signs: tuple[tuple[str, Signs], ...]
     ) -> None:
-        # A past value does not vanish with the present one, so it is factored as a stranger.
         self._strangers = past_symbols(terms)
         known = dict(signs)
         known |= {past.name: known[term.args[0].name] for term, past in self._strangers.items()}
-        restored = {past: term for term, past in self._strangers.items()}
-        rates = []
-        for name, rate in zip(
-            system.variables, substitute(system.rates, self._strangers), strict=True
-        ):
-            factor = None if known[name] == ANY_SIGN else per_capita(rate, name, known)
-            rates.append(factor and substitute([factor], restored)[0])
-        super().__init__(system, tuple(rates), tuple(known.items()), ())
+        super().__init__(
+            system, rates_per_head(system, terms, dict(signs)), tuple(known.items()), ()
+        )
         shares = [symbol(f"share:{k}") for k in range(HEADER + TERM_WIDTH * len(terms))]
         self.first_share = len(self.parameters) - len(self.modes)
         own = self.parameters[: self.first_share]

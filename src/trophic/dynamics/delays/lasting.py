@@ -44,7 +44,7 @@ def lasting_model(model: Model, notes: list[str], varied: Collection[str] = ()) 
     return lasting
 
 
-def steady_equations(lasting: Model) -> Reduction:
+def steady_equations(lasting: Model, varied: Collection[str] = ()) -> Reduction:
     """The ordinary model that has the same steady states.
 
     A total is held fixed only if it is conserved with the delays too. One that also counts what
@@ -53,4 +53,4 @@ def steady_equations(lasting: Model) -> Reduction:
     present = without_delays(lasting)
     rates = substitute(anatomy(lasting).system.rates, past_symbols(anatomy(lasting).system.delays))
     same = len(conservation_laws(_with_rates(lasting, rates))) == len(conservation_laws(present))
-    return reduce_by_totals(present) if same else no_reduction(present)
+    return reduce_by_totals(present, varied) if same else no_reduction(present)

@@ -78,6 +78,11 @@ class DelayRun(Run):
         peaks = self._table[layout.PEAK]
         peaks[peaks == 0] = 1e-6 * smallest
 
+    def sample(self, times: Array) -> None:
+        """Forget the samples so far, and take new ones at these times to come."""
+        self._times, self._output = times, np.empty((len(times), 1 + self.flow.size))
+        self._record["filled"] = self._record["next_time"] = 0
+
     def _integrate(self, *arrays: Array) -> int:
         kernel: Callable[..., int] = stepping.integrate_with_delays
         return kernel(*arrays, self._memory())

@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.attractors.forced import is_plain_map
 from trophic.dynamics.findings import Findings
 from trophic.dynamics.portrait import manifolds
 from trophic.dynamics.portrait.nullclines import nullcline
 from trophic.dynamics.portrait.window import Window, choose_window
 from trophic.dynamics.steady.balance import Balance
-from trophic.engine.flow import Flow
+from trophic.engine.flow import Flow, Run
 from trophic.errors import InputError, unknown_name
 from trophic.model.model import Model, anatomy
 from trophic.results import Result
 
 _ARROWS = 17
 _LINE_POINTS = 600
+_COBWEB_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Curve:
     Attributes:
         kind: nullcline (of `variable`), stable cycle, unstable cycle, stable manifold, unstable
             manifold, closed orbit, irregular, steady states, stroboscopic map, or, on a phase
-            line, rate.
+            line, rate. A map of one variable has map and cobweb.
     """
 
     kind: str
@@ -102,9 +104,33 @@ def _found_curves(analysis: Findings, names: list[str]) -> list[Curve]:
         curves.append(
             Curve("steady states", np.array([[m[name] for name in names] for m in members]))
         )
-    if strobe := analysis.stroboscopic_map:
+    # A map's attractors are drawn as points already.
+    strobe = analysis.stroboscopic_map
+    if strobe and not (anatomy(analysis.model).system.is_map and analysis.attractors):
         curves.append(Curve("stroboscopic map", np.column_stack([strobe.values[n] for n in names])))
     return curves
+
+
+def _cobweb(series: Array) -> Array:
+    doubled = np.repeat(series, 2)
+    return np.column_stack([doubled[:-1], doubled[1:]])
+
+
+def _cobweb_curves(analysis: Findings, flow: Flow, window: Window) -> list[Curve]:
+    """The map's graph, the steps from its start, and its cycles."""
+    states = window.from_unit(np.linspace(0, 1, _LINE_POINTS)[:, None])
+    with np.errstate(all="ignore"):
+        working = flow.field.to_working(states)
+        following = flow.field.to_natural(working + flow.velocity(working))
+    run = Run(flow, flow.initial_state(), refine=1)
+    run.advance(_COBWEB_STEPS)
+    name = flow.model.variables[0]
+    curves = [
+        Curve("map", np.hstack([states, following])[np.isfinite(following[:, 0])], name),
+        Curve("cobweb", _cobweb(flow.field.to_natural(run.samples()[:, 1:])[:, 0])),
+    ]
+    cycles = (curve for curve in _found_curves(analysis, [name]) if curve.kind.endswith("cycle"))
+    return curves + [Curve(c.kind, _cobweb(c.points[:, 0])) for c in cycles]
 
 
 def _natural_velocity(flow: Flow, states: Array) -> Array:
@@ -131,7 +157,7 @@ def _planar_curves(analysis: Findings, flow: Flow, window: Window) -> list[Curve
     ]
     for steady in analysis.steady_states:
         state = np.array([steady.state[name] for name in names])
-        if steady.kind == "saddle":
+        if steady.kind == "saddle" and steady.jacobian:
             for stable, path in manifolds.separatrices(
                 flow, state, np.array(steady.jacobian), window
             ):
@@ -194,11 +220,16 @@ def phase_plane(
     own = list(model.variables) if has_field else names
     curves = _found_curves(analysis, own)
     features = _features(analysis, own, curves, has_field and len(own) == 2)
+    if len(own) == 1 and is_plain_map(model):
+        features = np.vstack([features, [model.initial[own[0]]]])
+        features = np.vstack([features, 1.3 * features])
     window = choose_window(analysis.model, own, features, log, limits)
     arrows, basins = np.empty((0, 4)), None
     if len(own) == 1:
         curves = []
-        if strobe := analysis.stroboscopic_map:
+        if is_plain_map(model):
+            curves = _cobweb_curves(analysis, Flow(model), window)
+        elif strobe := analysis.stroboscopic_map:
             series = strobe.values[own[0]]
             curves = [Curve("stroboscopic map", np.column_stack([series[:-1], series[1:]]))]
     if has_field:

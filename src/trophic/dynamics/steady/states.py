@@ -36,6 +36,8 @@ class SteadyState:
         sign_pattern: The Jacobian's signs, a string of +, - and 0 for each row.
         status: `proved` if intervals show that exactly one steady state is here.
         residual: The largest rate, as a share of the terms that cancel in it.
+        sliding: Whether it lies on a threshold, where the rates of the two sides cancel. It then
+            has no Jacobian, and its eigenvalues are those of the motion along the threshold.
     """
 
     state: Mapping[str, float]
@@ -46,6 +48,7 @@ class SteadyState:
     sign_pattern: tuple[str, ...]
     status: Status
     residual: float
+    sliding: bool = False
 
 
 def vector(steady: SteadyState) -> Array:

@@ -38,9 +38,8 @@ def fits_in_lanes(flow: Flow) -> bool:
     """Error control copes with a kink in the rates, but not with a jump or a narrow pulse."""
     system, field = anatomy(flow.model).system, flow.field
     pulses = len(field.modes) > field.first_landmark
-    return not (system.events or pulses or uses(system.rates, "if")) and bool(
-        lane_rates(flow.model)
-    )
+    jumps = system.events or system.is_map or uses(system.rates, "if")
+    return not (jumps or pulses) and bool(lane_rates(flow.model))
 
 
 def carry(flow: Flow, states: Array, duration: float) -> tuple[Array, Array]:

@@ -158,8 +158,9 @@ def jump_tangents(
         work[SHIFT, column] = -offset / approach
         for i in range(n):
             y[n + column * n + i] += (after[i] - before[i]) * offset / approach
-    if departure / approach > 0:
-        y[run.size - 1] += math.log(departure / approach)
+    # Where a run begins to slide along the threshold, all volume is lost.
+    if departure / approach > -1e-9:
+        y[run.size - 1] += math.log(max(departure / approach, 1e-16))
 
 
 @subroutine

@@ -120,7 +120,7 @@ def _write_output(
 
 
 @subroutine
-def _check_state(run: Any, table: Array, y: Array) -> int:
+def check_state(run: Any, table: Array, y: Array) -> int:
     growth = 0.0
     if run.columns > run.sensitivities:
         # After a contraction, tangents hide a later expansion, but volumes show it.
@@ -294,7 +294,7 @@ def integrate(
             return _NEGATIVE
         if run.stalls > _MAX_STALLS:
             return _SLIDING
-        checked = _check_state(run, table, y)
+        checked = check_state(run, table, y)
         if status == RUNNING:
             status = checked
     return status

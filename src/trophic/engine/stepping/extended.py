@@ -16,6 +16,8 @@ from trophic.engine.compiling.kernel import call_compiled, subroutine
 
 # A variable beyond this size has grown without bound.
 LARGEST = 1e300
+# The logarithm that stands for exactly zero. No step can change it.
+ABSENT = -1e300
 
 _REALS = (
     "t end h max_step rtol growth least_divergence growth_limit stiffness patience last_h "

@@ -35,6 +35,8 @@ def system_size(model: Model, size: Any) -> float | None:
     Refuses a model that neither method can follow.
     """
     system = anatomy(model).system
+    if system.is_map:
+        raise InputError("Noise in a map is not supported. Write the model as rates or reactions.")
     if system.delays:
         raise InputError("Noise with delays is not supported. Replace delay(N, tau) by N.")
     if system.noise:

@@ -31,6 +31,7 @@ from trophic.engine.lanes.running import SHALLOW, Equations, Lanes, compile_lane
 from trophic.engine.lanes.vector_code import host_processor
 from trophic.engine.stepping.extended import DENSITY, LOGARITHM, SIGNED
 from trophic.ensembles.job import Job, Outcome
+from trophic.ensembles.sweep.iterates import follow_map
 from trophic.ensembles.sweep.points import Points
 from trophic.ensembles.sweep.single import follow_one, new_run
 from trophic.errors import InputError
@@ -52,7 +53,9 @@ class Follower:
         self.kinds = np.select([field.logarithmic, field.signed], [LOGARITHM, SIGNED], DENSITY)
         self.floors, self._logarithmic = field.noise_floor, field.logarithmic
         # In working coordinates, if they can go in lanes
-        self.rates = () if field.modes or system.events or system.delays else lane_rates(model)
+        self._jumps = bool(system.events or system.delays or system.is_map)
+        self._follow_one = follow_map if system.is_map else follow_one
+        self.rates = () if field.modes or self._jumps else lane_rates(model)
         self.rates = self.rates if in_lanes else ()
         self._max_step = longest_step(field)
 
@@ -109,7 +112,9 @@ class Follower:
             advance("Sweeping")
             try:
                 model, tracks = self.model_at(points.values[index]), self._tracks(window, False)
-                follow_one(model, until, self.job.rtol, tracks, summaries[index], details[index])
+                self._follow_one(
+                    model, until, self.job.rtol, tracks, summaries[index], details[index]
+                )
             except InputError:
                 summaries[index, OUTCOME] = Outcome.INVALID
         return summaries, details
@@ -162,7 +167,7 @@ class Follower:
         room = (details[:, :, PERSISTS] == 1).sum(axis=1) + system.depends_on_time
         impossible = (summaries[:, REGIME] == IRREGULAR) & (room < 3)
         impossible |= (summaries[:, REGIME] == CYCLING) & (room < 2)
-        return np.asarray(impossible & (not (system.events or system.delays)))
+        return np.asarray(impossible & (not self._jumps))
 
     def _tracks(self, window: tuple[float, float] | None, plain: bool) -> Array | None:
         if window is None:

@@ -103,7 +103,7 @@ def new_run(model: Model, rtol: float) -> _Observed:
     return _Observed(flow, flow.initial_state())
 
 
-def _awaits_events(model: Model, track: Array) -> bool:
+def awaits_events(model: Model, track: Array) -> bool:
     """Whether a timed event makes the window no guide to what comes later."""
     timed = [event for event in anatomy(model).system.events if event.kind != "when"]
     limits = {"at": track[OPENS], "every": (track[CLOSES] - track[OPENS]) / PARTS}
@@ -123,7 +123,7 @@ def follow_one(
         details[:, FINAL] = run.state
         if tracks is not None:
             run._flush(last=True)
-            if _awaits_events(model, tracks[0]):
+            if awaits_events(model, tracks[0]):
                 summary[REGIME] = UNSETTLED
     except _Fallen:
         summary[OUTCOME] = Outcome.DONE

@@ -125,7 +125,7 @@ def _measure_all(
             f"{MAX_VALUES:,}. Use fewer points."
         )
     system = anatomy(job.model).system
-    one_by_one = system.events or system.has_kinks or system.delays or job.measure == "extinction"
+    one_by_one = not system.is_smooth_flow or job.measure == "extinction"
     most = max(1, _MOST_VALUES_IN_A_CHUNK // max(width, len(system.parameters), len(system.rates)))
     sizes = (1 if one_by_one else min(_LEAST_IN_LANES, most), most)
     table = np.empty((len(values), width))

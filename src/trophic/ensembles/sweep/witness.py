@@ -48,7 +48,7 @@ def contradictions(job: Job, values: Array, table: Array) -> tuple[list[str], li
     system = anatomy(job.model).system
     if job.measure == "extinction" and not system.noise:
         return [], []  # demographic noise has no step
-    if job.measure != "extinction" and (system.events or system.delays or system.has_kinks):
+    if job.measure != "extinction" and not system.is_smooth_flow:
         return [], []  # the engine of simulate has done it all
     sample = _sample(job, table)[: 2 if job.measure == "extinction" else None]
     sizes = np.nan_to_num(np.abs(table[sample, VALUES:]), posinf=0.0).max(axis=0, initial=0.0)

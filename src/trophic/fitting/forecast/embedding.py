@@ -40,8 +40,8 @@ def host_model(model: Model | PathLike | None, values: Mapping[str, float] | Non
         for name in _MEANINGS:
             positive_number(values[name], name)
     system = anatomy(host).system
-    if system.depends_on_time or system.events or system.delays:
-        raise InputError("predict needs a model with steady states: no t, events or delays.")
+    if system.depends_on_time or system.events or system.delays or system.is_map:
+        raise InputError("predict needs rates with steady states: no t, events, delays or steps.")
     _response_statement(host)
     return host
 

@@ -229,7 +229,7 @@ class _Reading:
             raise place.error(cause, "Return one for each state, in the same order.")
         check_order(symbols, labels_of(rates, draft), rates.names, place)
         for key, rate in zip(symbols.states, rates.items, strict=True):
-            draft.entries[key].value = rate
+            draft.entries[key].value = symbol(key) + rate if draft.gives_changes else rate
         if isinstance(state, Vector):
             for key, item in zip(symbols.states, state.items, strict=True):
                 draft.initial[key] = symbols.constant(item, place)

@@ -22,7 +22,6 @@ _USUAL_NAMES = {
 }
 # Arguments of a solver that change the trajectory, and that no model can hold.
 _INTERVENTIONS = ("after", "tweak", "forcings", "solution", "mass", "res", "arrest")
-_MAPS = ("difference equations are not supported.", "Write rates.")
 _ADD_AN_EVENT = "Convert without it, then add an event such as 'every 1: N = N/2'."
 
 
@@ -92,6 +91,9 @@ def setting_of(model: Candidate, script: Script, draft: Draft) -> Setting:
             raise timed.place.error("time cannot run backwards.", "Reverse the rates' signs.")
     elif timed and timed.solver != "run":
         draft.warn(timed.place, "the times cannot be read, so the run is taken to start at 0.")
+    if draft.is_map and timed and _step(timed, script) not in (None, 1):
+        cause = "each output time is one step of the map, but these are not 1 apart."
+        raise timed.place.error(cause, "Count time in steps, as in times = 0:100.")
     for scope, values in first.frames:
         scope.values = values
     return Setting(first, timed, given["state"], given["parms"], extras, _windows(model, script))
@@ -117,10 +119,13 @@ def _check_method(use: Use, draft: Draft) -> None:
     method = use.arguments.get("method")
     if name := text_of(method):
         if "iteration".startswith(name) and len(name) > 1:
-            raise use.place.error(*_MAPS)
+            draft.is_map = True
     elif is_given(method):
         draft.warn(use.place, "the method cannot be read. The function is taken to give rates.")
-    if "euler" in (use.solver, name):
+    if use.solver == "run" and name == "euler" and "tstep" not in use.arguments:
+        draft.is_map = draft.gives_changes = True
+        draft.warn(use.place, "Euler's method with steps of 1 makes this a map, as in Grind.")
+    elif "euler" in (use.solver, name):
         draft.warn(use.place, "Euler's method is not used: the equations are solved accurately.")
     if any(is_given(value) for tag, value in use.arguments.items() if tag.startswith("root")):
         draft.warn(use.place, "the run does not stop at the roots of rootfun.")
@@ -178,6 +183,17 @@ def _times(use: Use, script: Script) -> list[float]:
         ends = Vector((times.items[0], times.items[-1]))
         return script.numbers(ends, place)
     return []
+
+
+def _step(use: Use, script: Script) -> float | None:
+    """The time between two steps, if it can be read."""
+    times = use.arguments.get("times")
+    if given := script.numbers(use.arguments.get("hini"), use.place):
+        return given[0]
+    if isinstance(times, Vector) and len(times.items) > 1:
+        if pair := script.numbers(Vector(times.items[:2]), use.place):
+            return pair[1] - pair[0]
+    return None
 
 
 def _windows(model: Candidate, script: Script) -> dict[str | int, list[float]]:

@@ -18,12 +18,11 @@ _RATE = re.compile(rf"(?:({NAME})\s*'|[dD]({NAME})\s*/\s*[dD][tT])\s*=")
 _START = re.compile(rf"({NAME})\s*\(\s*0\s*\)\s*=")
 _FUNCTION = re.compile(rf"({NAME})\s*\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\)\s*=")
 _FIXED = re.compile(rf"(!\s*)?({NAME})\s*=")
-_MAP = re.compile(rf"{NAME}\s*\(\s*[tT]\s*\+\s*1\s*\)\s*=")
+_MAP = re.compile(rf"({NAME})\s*\(\s*[tT]\s*\+\s*1\s*\)\s*=")
 _TABLE = re.compile(rf"({NAME})\s+%\s+([0-9]{{1,5}})\s+([-+]?{NUMBER})\s+([-+]?{NUMBER})\s+")
 _HUGE = 1e100
 _PAIR = re.compile(r"([^\s,;=]+)(?:\s*=\s*([^\s,;]*))?|=")
 
-MAPS = ("difference equations are not supported.", "Only differential equations can be read.")
 _ALGEBRAIC = ("algebraic equations are not supported.", "Solve it for the unknown first.")
 # XPPAUT knows a command by its first letters.
 _REFUSED = {
@@ -82,8 +81,9 @@ class Declarations:
             key = self._declare("definition", match[2], Formula(place, match.end()))
             if match[1]:
                 self.derived.add(key)
-        elif _MAP.match(text):
-            raise place.error(*MAPS)
+        elif match := _MAP.match(text):
+            self._declare("variable", match[1], Formula(place, match.end()))
+            self.draft.is_map = True
         elif re.match(r"0\s*=", text):
             raise place.error(*_ALGEBRAIC)
         else:

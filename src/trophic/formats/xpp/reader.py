@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from trophic.errors import InputError, Place, unknown_name
 from trophic.formats.draft import NOW, Draft, polyline, replace
 from trophic.formats.writing import finish, supply, title_of
-from trophic.formats.xpp.declarations import MAPS, Declarations, pairs, plain_number
+from trophic.formats.xpp.declarations import Declarations, pairs, plain_number
 from trophic.formats.xpp.events import read_event
 from trophic.formats.xpp.formulas import NUMBER, Formulas
 from trophic.formats.xpp.lines import statements
@@ -89,8 +89,14 @@ def _read_options(declared: Declarations) -> Options:
             options[known] = place, value.lower()
         if known in (None, "dt", "meth") or name[len(known) :][-1:].isdigit():
             draft.ignore(place, "options of XPPAUT's solvers and display")
-    if "meth" in options and options["meth"][1].startswith("d"):
-        raise options["meth"][0].error(*MAPS)
+    if "meth" in options:
+        place, method = options["meth"]
+        if draft.is_map and not method.startswith("d"):
+            cause = "with this method XPPAUT takes x(t+1)=... as a rate."
+            raise place.error(cause, "Write meth=discrete for a map, or x'=... for a rate.")
+        draft.is_map = method.startswith("d")
+    if draft.is_map and _number(draft, options, "dt", 1.0) != 1:
+        draft.warn(options["dt"][0], "each step of the map takes one unit of time, and not dt.")
     if _number(draft, options, "dt", 1.0) < 0:
         raise options["dt"][0].error("time cannot run backwards.", "Reverse the rates' signs.")
     if "fold" in options:

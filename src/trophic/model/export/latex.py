@@ -85,6 +85,8 @@ def _print(part: Expr, args: list[Printed]) -> Printed:
         return rf"\sqrt{{{texts[0]}}}", POWER
     if op == "abs":
         return rf"\left|{texts[0]}\right|", ATOM
+    if op == "delay" and part.args[1].op == "neg":
+        return rf"{texts[0]}\left(t + {texts[1][1:]}\right)", ATOM
     if op == "delay":
         return rf"{texts[0]}\left(t - {_bound(args[1], PRODUCT)}\right)", ATOM
     if op == "if":
@@ -122,6 +124,7 @@ def _line(statement: Statement) -> str | None:
         changes = r",\ ".join(rf"{n} \gets {v}" for n, v in zip(names, values[1:], strict=True))
         return rf"\text{{{kind} }} {'t = ' * (kind == 'at')}{values[0]} &:\ {changes}"
     left = {
+        "step": f"{name}(t+1)",
         "value": name,
         "total": name,
         "function": f"{name}({', '.join(names)})",

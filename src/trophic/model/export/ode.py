@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import unicodedata
 from graphlib import CycleError, TopologicalSorter
@@ -155,6 +156,8 @@ class _Export:
         method = (
             "euler" if self.system.noise else "rungekutta" if fine else "cvode,tol=1e-10,atol=1e-12"
         )
+        if self.system.is_map:
+            until, steps, method = math.ceil(until), math.ceil(until), "discrete"
         lines = [
             f"@ total={number_text(until)},dt={until / steps:.6g},maxstor={2 * steps},bound=1e30",
             f"@ meth={method}" + (f",delay={2 * max(lags) + until / 100:.6g}" if lags else ""),
@@ -175,7 +178,13 @@ class _Export:
 
     def text(self) -> str:
         model, system, names = self.model, self.system, self.names
-        rates = dict(zip(model.variables, system.rates, strict=True))
+        if system.is_map and system.events:
+            raise InputError("XPPAUT's events do not suit a map. Write them into the equations.")
+        sides = system.next_values if system.is_map else system.rates
+        rates, mark = (
+            dict(zip(model.variables, sides, strict=True)),
+            "(t+1)" if system.is_map else "'",
+        )
         wiener = []
         for name, strength in system.noise.items():
             names[f"wiener:{name}"] = self.new_name(f"w{name}")
@@ -184,7 +193,7 @@ class _Export:
         formulas = self.formulas(
             [*rates.values(), *(system.definitions[k] for k in system.outputs)]
         )
-        openings = [f"{names[k]}'" for k in rates] + [f"aux {names[k]}" for k in system.outputs]
+        openings = [names[k] + mark for k in rates] + [f"aux {names[k]}" for k in system.outputs]
         equations = [f"{left}={right}" for left, right in zip(openings, formulas, strict=True)]
         events = [line for event in system.events for line in self.event(event)]
         lines = [f"# {printable(model.title)[:200] or 'A model exported from trophic'}"]

@@ -56,6 +56,7 @@ def _in_statement(
     statement: Statement,
     variables: Collection[str],
     values: Mapping[str, Statement],
+    is_map: bool,
 ) -> Iterator[tuple[Token, str]]:
     tokens = statement.tokens
     if unit := unit_after_value(statement):
@@ -82,7 +83,7 @@ def _in_statement(
             continue
         after, touches = tokens[k + 3].kind, name.end == mark.start
         timed = inner.text == TIME and after in ("-", "+", *CLOSING)
-        if timed and after != "+" and name.text in variables:
+        if timed and (after != "+" or is_map) and name.text in variables:
             if not touches:
                 words = f"{name.text} ({TIME}...) is read as {name.text} at that time."
                 yield name, f"{words} For a product, put a * between them."
@@ -127,7 +128,8 @@ def doubts_in(
 ) -> tuple[str, ...]:
     """`constants` are the definitions that depend on parameters alone."""
     values = {s.name: s for s in statements if s.kind == "value"}
-    found = [item for s in statements for item in _in_statement(source, s, variables, values)]
+    is_map = any(s.kind == "step" for s in statements)
+    found = [one for s in statements for one in _in_statement(source, s, variables, values, is_map)]
     unused = list(_unused(statements, variables, constants))
     found += [(s.tokens[0], f"{s.name} is never used. {mend}") for s, mend in unused if mend]
     notes = [f"Line {source.line(token)} of the model: {words}" for token, words in found[:_MOST]]

@@ -50,6 +50,7 @@ class Reader:
         self.tokens = tokens
         self.functions = functions
         self.position = 0
+        self.looks_ahead = False  # whether N(t + 1) is a value, as it is in a map
         self._depth = 0
 
     def peek(self, ahead: int = 0) -> Token:
@@ -178,10 +179,14 @@ class Reader:
         """N(t) or N(t - lag), if that is what follows a variable's name."""
         start, opening = self.position, self.take()
         lag = None
-        if self.take().text == TIME and self.peek().kind in ("-", *CLOSING):
+        signs = ("-", "+")[: 1 + self.looks_ahead]
+        if self.take().text == TIME and self.peek().kind in (*signs, *CLOSING):
             while sign := self.accept("-", "+"):
                 term = self.product()
-                lag = node("add" if sign.kind == "-" else "sub", lag, term) if lag else term
+                if lag is None:
+                    lag = term if sign.kind == "-" else node("neg", term)
+                else:
+                    lag = node("add" if sign.kind == "-" else "sub", lag, term)
             if self.peek().kind in CLOSING:
                 self._close(opening)
                 return node("call", variable, lag, name="delay") if lag else variable

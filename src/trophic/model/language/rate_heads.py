@@ -1,4 +1,4 @@
-"""The ways in which books write the left side of a rate: dN(t)/dt, N'(t), eps*dN/dt."""
+"""The ways in which books write the left side of a rate: dN(t)/dt, N'(t), eps*dN/dt, N(t+1)."""
 
 from __future__ import annotations
 
@@ -28,6 +28,7 @@ class RateHead(NamedTuple):
     variable: str
     factor: Sequence[Token]
     sign: int
+    is_step: bool = False
 
 
 def _letter(token: Token) -> str:
@@ -37,9 +38,12 @@ def _letter(token: Token) -> str:
 
 
 def rate_head(tokens: Sequence[Token]) -> RateHead | None:
-    """None unless the statement gives a rate."""
+    """None unless the statement gives a rate, or the next value in a map."""
     if tokens[1].kind in SETTING or not (signs := outermost(tokens, *SETTING)):
         return None
+    if signs[0] == 6 and tokens[4].text == "1" and tokens[6].kind == "=":
+        if re.fullmatch(rf"{_NAME}\(t\+\?\)", "".join(map(_letter, tokens[:6]))):
+            return RateHead(tokens[0].text, (), 6, is_step=True)
     first = max(signs[0] - _LONGEST_FORM, 0)
     letters = "".join(map(_letter, tokens[first : signs[0]]))
     for form in _FORMS:

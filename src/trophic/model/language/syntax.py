@@ -31,7 +31,7 @@ _CALL = ["name", "(", "name"]
 class Statement:
     """One statement. What the fields hold depends on `kind`:
 
-    rate, rate_term, value, initial, noise, total: `name` = `values[0]`
+    rate, rate_term, step, value, initial, noise, total: `name` = `values[0]`
     function: `name`(`names`) = `values[0]`
     range: `name` in `bounds`; a value may have bounds too
     reaction: `sides`, with one or two rate constants in `values`
@@ -72,9 +72,10 @@ def read_statements(source: Source, built_in: Container[str]) -> list[Statement]
     for tokens in filter(_is_reaction, all_tokens) if TIME in mentioned else ():
         sides = _reaction(Reader(source, tokens, functions)).sides
         variables |= {name for side in sides for name, _ in side}
-    read = []
+    read, is_map = [], any(head and head.is_step for head in heads)
     for tokens, head in zip(all_tokens, heads, strict=True):
         reader = Reader(source, tokens, functions, variables)
+        reader.looks_ahead = is_map
         read.append(_rate(reader, head) if head else _statement(reader))
         reader.expect("end", _STRAY.get(reader.peek().kind, _SEPARATE))
     return read
@@ -121,7 +122,8 @@ def _statement(reader: Reader) -> Statement:
         if reader.peek().kind != "name":
             raise reader.unexpected("0 or a name", "Write N(0) = 1, or f(x) = ... for a function.")
         arguments = _names(reader)
-        reader.expect(")", "Write a function as f(x, y) = ...")
+        mend = "Write a function as f(x, y) = ..., or a map as N(t+1) = ..."
+        reader.expect(")", mend)
         return _assignment(reader, "function", first.text, arguments)
     return _assignment(reader, "value", first.text)
 
@@ -155,6 +157,8 @@ def _rate(reader: Reader, head: RateHead) -> Statement:
     reader.position = head.sign
     sign = reader.take().kind
     value = reader.expression()
+    if head.is_step:
+        return Statement("step", reader.tokens, head.variable, (value,))
     value = -value if sign == "-=" else value
     if written := [*head.factor]:
         written = written[:-1] if written[-1].kind == "*" else written

@@ -15,8 +15,10 @@ _MOST_SERIES = 4
 
 def _series_figure(result: Analysis, path: Array) -> Figure:
     figure, ax = style.axes_for(None)
+    steps = anatomy(result.model).system.is_map
+    path = path[:200] if steps else path
     values = {k: v for k, v in zip(result.model.variables, path[:, 1:].T, strict=True) if v.any()}
-    draw_series(ax, path[:, 0] - path[0, 0], values, None)
+    draw_series(ax, path[:, 0] - path[0, 0], values, None, steps)
     return figure
 
 
@@ -24,6 +26,8 @@ def report_figures(result: Analysis) -> list[tuple[str, Figure]]:
     names = result._reduction.model.variables
     plane = result.phase_plane()
     caption = {1: "The phase line.", 2: "The phase plane."}.get(len(names), "A projection.")
+    if any(curve.kind == "cobweb" for curve in plane.curves):
+        caption = "The cobweb plot."
     figures = [(caption, plane.plot())]
     if len(names) > 2:
         figures.append(("Another projection.", result.plot(variables=names[-2:])))

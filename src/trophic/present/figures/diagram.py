@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -36,7 +37,9 @@ def _rounded(x: Array, y: Array, log: bool) -> tuple[Array, Array]:
     return x, np.exp(y) if log else y
 
 
-def _draw_branch(ax: Axes, branch: Branch, values: Array, suffix: str = "") -> None:
+def _draw_branch(
+    ax: Axes, branch: Branch, values: Array, suffix: str = "", thin: bool = False
+) -> None:
     (x,) = branch.parameters.values()
     solid = branch.stable[1:] & branch.stable[:-1]
     steady = branch.kind == "steady"
@@ -50,7 +53,7 @@ def _draw_branch(ax: Axes, branch: Branch, values: Array, suffix: str = "") -> N
                 *(line if steady else _rounded(*line, ax.get_yscale() == "log")),
                 style.line_style(stable),
                 color=style.INK if steady else style.BLUE,
-                linewidth=1.9 if stable else 1.1,
+                linewidth=(1.9 if stable else 1.1) * (0.6 if thin else 1.0),
                 # Two dashed branches that coincide would otherwise look like a solid one.
                 gapcolor="white" if steady and not stable else None,
                 label=label,
@@ -106,7 +109,20 @@ def _draw_variable(ax: Axes, result: Diagram, name: str, log: bool | None) -> No
         else log
     ):
         ax.set_yscale("log", nonpositive="mask")
+    column = result.model.variables.index(name)
+    if (cloud := result._irregular) is not None:
+        look: dict[str, Any] = {
+            "color": style.GREY,
+            "markersize": 0.9,
+            "markeredgewidth": 0,
+            "rasterized": True,
+        }
+        ax.plot(cloud[:, 0], cloud[:, 1 + column], "o", label="irregular motion", **look)
     for branch in result.branches:
+        if branch._states is not None:
+            for values in branch._states[:, :, column].T:
+                _draw_branch(ax, branch, values, thin=True)
+            continue
         _draw_branch(ax, branch, branch.max[name], ": max, min")
         if branch.kind == "cycle":
             _draw_branch(ax, branch, branch.min[name], ": max, min")

@@ -13,6 +13,7 @@ from matplotlib.quiver import Quiver
 
 from trophic.arrays import Array
 from trophic.dynamics.portrait.phase_plane import Basins, PhasePlane
+from trophic.model.model import anatomy
 from trophic.present import style
 from trophic.present.blocks import assignments, model_title
 
@@ -26,11 +27,15 @@ _CURVES: dict[str, dict[str, Any]] = {
     "steady states": {"color": style.INK, "linestyle": "", "marker": ".", "zorder": 4},
     "stroboscopic map": {"color": style.VERMILION, "linestyle": "", "marker": "o", "zorder": 4},
     "rate": {"color": style.BLUE},
+    "map": {"color": style.BLUE, "linewidth": 1.8, "zorder": 3},
+    "cobweb": {"color": style.VERMILION, "linewidth": 0.7},
 }
 _LABELS = {
     "stable manifold": "separatrix into a saddle",
     "unstable manifold": "orbit out of a saddle",
     "irregular": "irregular attractor",
+    "map": "next value",
+    "cobweb": "steps from the start",
 }
 
 
@@ -84,6 +89,7 @@ def _lies_outside(plane: PhasePlane, points: Array) -> bool:
 
 
 def _draw_curves(ax: Axes, plane: PhasePlane) -> None:
+    is_map = anatomy(plane.model).system.is_map
     for curve in plane.curves:
         look = dict(_CURVES.get(curve.kind, {}))
         label = _LABELS.get(curve.kind, curve.kind)
@@ -98,6 +104,11 @@ def _draw_curves(ax: Axes, plane: PhasePlane) -> None:
             label = style.literal(f"{curve.variable} nullcline")
         elif curve.kind == "stroboscopic map":
             look["markersize"] = 5 if len(curve.points) < 100 else 1.5
+        elif is_map and len(plane.variables) == 2:
+            look |= {"linestyle": "", "marker": "o", "markersize": 1.2, "markeredgewidth": 0}
+            if curve.kind.endswith("cycle"):
+                look |= {**style.marker(curve.kind == "stable cycle"), "marker": "^"}
+                look["markeredgewidth"] = 1.0
         listed = curve.kind != "rate" and not _lies_outside(plane, curve.points)
         ax.plot(*curve.points.T, label=label if listed else None, **look)
 
@@ -115,7 +126,10 @@ def _draw_steady_states(ax: Axes, plane: PhasePlane) -> None:
                 look["marker"] = {"saddle": "s", "centre": "o"}.get(steady.kind, "D")
                 look["markerfacecolor"] = style.GREY if steady.kind == "centre" else "white"
                 label = steady.kind + " point" * (look["marker"] == "D")
-            ax.plot(point[0], point[1] if len(point) > 1 else 0.0, label=label, **look)
+            on_diagonal = len(point) == 1 and plane._analysis.stroboscopic_map
+            ax.plot(
+                point[0], point[-1] if len(point) > 1 or on_diagonal else 0.0, label=label, **look
+            )
 
 
 def _finish_phase_line(ax: Axes, plane: PhasePlane) -> None:
@@ -123,8 +137,10 @@ def _finish_phase_line(ax: Axes, plane: PhasePlane) -> None:
     rate = next((curve.points for curve in plane.curves if curve.kind == "rate"), None)
     if rate is None:
         if plane.curves:
-            ax.axline((0, 0), (1, 1), color=style.GREY, linewidth=1)
-            ax.set(ylim=plane.limits[name], ylabel=style.literal(f"{name} one period later"))
+            ax.plot(plane.limits[name], plane.limits[name], color=style.GREY, linewidth=1)
+            later = "step" if plane.curves[0].kind == "map" else "period"
+            ax.set(yscale=ax.get_xscale(), ylim=plane.limits[name])
+            ax.set_ylabel(style.literal(f"{name} one {later} later"))
         else:
             ax.set_yticks([])
         return

@@ -11,18 +11,22 @@ from matplotlib.figure import Figure
 from trophic.arrays import Array
 from trophic.dynamics.simulation import Simulation
 from trophic.errors import unknown_name
+from trophic.model.model import anatomy
 from trophic.present import style
 from trophic.present.blocks import model_title
 
 _MOST_IN_LEGEND = 12
 
 
-def draw_series(ax: Axes, t: Array, values: Mapping[str, Array], log: bool | None) -> None:
-    """Variables against time."""
+def draw_series(
+    ax: Axes, t: Array, values: Mapping[str, Array], log: bool | None, steps: bool = False
+) -> None:
+    """Variables against time. `steps` marks each value, as a map has none between them."""
     crowded = len(values) > _MOST_IN_LEGEND
     for name, series in values.items():
         label = None if crowded else style.literal(name)
-        ax.plot(t, series, label=label, linewidth=0.7 if crowded else None)
+        width, marker = 0.7 if crowded or steps else None, "." * (steps and len(t) < 300)
+        ax.plot(t, series, label=label, linewidth=width, marker=marker)
     everything = np.concatenate(list(values.values()))
     if (style.spans_decades(everything) if log is None else log) and (everything > 0).any():
         ax.set_yscale("log", nonpositive="mask")
@@ -33,9 +37,9 @@ def draw_series(ax: Axes, t: Array, values: Mapping[str, Array], log: bool | Non
         style.legend_beside(ax)
 
 
-def _draw_trajectory(ax: Axes, values: Mapping[str, Array], log: bool | None) -> None:
+def _draw_trajectory(ax: Axes, values: Mapping[str, Array], log: bool | None, steps: bool) -> None:
     x, y = values.values()
-    ax.plot(x, y, color=style.BLUE, linewidth=1.2, label="trajectory")
+    ax.plot(x, y, "." if steps else "-", color=style.BLUE, linewidth=1.2, label="trajectory")
     ax.plot(x[0], y[0], ">", color=style.GREEN, label="start")
     ax.plot(x[-1], y[-1], "s", color=style.VERMILION, label="end")
     for axis, (name, series) in zip("xy", values.items(), strict=True):
@@ -58,9 +62,9 @@ def plot(
     values = {name: result.values[name] for name in names}
     figure, ax = style.axes_for(ax)
     if kind == "time":
-        draw_series(ax, result.t, values, log)
+        draw_series(ax, result.t, values, log, anatomy(result.model).system.is_map)
     else:
-        _draw_trajectory(ax, values, log)
+        _draw_trajectory(ax, values, log, anatomy(result.model).system.is_map)
     style.set_title(ax, model_title(result.model))
     return figure
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from trophic.dynamics.attractors.attractor import Attractor
+from trophic.dynamics.attractors.forced import is_plain_map
 from trophic.dynamics.cycles.cycle import Cycle
 from trophic.dynamics.result import Analysis
 from trophic.errors import listed
@@ -53,7 +54,10 @@ def _who(highest: Mapping[str, float], signed: tuple[bool, ...]) -> str:
 def outcome(result: Analysis, attractor: Attractor) -> str:
     if not any(attractor.max.values()) and not any(anatomy(result.model).signed):
         return "Everything dies out."
-    who = _who(attractor.max, anatomy(result.model).signed)
+    pasts = anatomy(result.model).system.pasts
+    who = _who(
+        {k: x for k, x in attractor.max.items() if k not in pasts}, anatomy(result.model).signed
+    )
     if attractor.kind == "steady state":
         spiral = "spiral" in result.steady_states[attractor.index or 0].kind
         state = assignments(
@@ -129,14 +133,17 @@ def _steady_states(result: Analysis) -> list[Block]:
                 if wide
                 else map(digits, s.state.values())
             ),
-            s.kind + ", stable" * (s.stable and not s.kind.startswith("stable")),
+            s.kind
+            + ", stable" * (s.stable and not s.kind.startswith("stable"))
+            + ", on a threshold" * s.sliding,
             complex_numbers(s.eigenvalues, most=3 if wide else 6),
         ]
         for s in states
     ]
     blocks: list[Block] = [Heading(counted(len(result.steady_states), "steady state").capitalize())]
+    values = "multipliers" if anatomy(result.model).system.is_map else "eigenvalues"
     if rows:
-        blocks.append(Table([*(["state"] if wide else names), "kind", "eigenvalues"], rows))
+        blocks.append(Table([*(["state"] if wide else names), "kind", values], rows))
     if len(states) < len(result.steady_states):
         blocks.append(Paragraph(f"The first {len(states)} are shown. JSON and CSV hold them all."))
     blocks.append(Paragraph(_completeness(result)))
@@ -156,9 +163,9 @@ def _steady_states(result: Analysis) -> list[Block]:
 
 def _cycles(result: Analysis) -> list[Block]:
     if not result.cycles:
-        planar = (
-            len(result._reduction.model.variables) == 2 and not anatomy(result.model).system.delays
-        )
+        system = anatomy(result.model).system
+        planar = len(result._reduction.model.variables) == 2
+        planar &= not (system.delays or system.is_map)
         return [Heading("No limit cycle was found")] if planar else []
     names = result.model.variables[:3]
     rows = [
@@ -181,7 +188,7 @@ def _cycles(result: Analysis) -> list[Block]:
 def findings(result: Analysis) -> list[Block]:
     """All that was found, with the outcome first."""
     blocks = _verdict(result)
-    if strobe := result.stroboscopic_map:
+    if (strobe := result.stroboscopic_map) and not is_plain_map(result._reduction.model):
         blocks.append(Paragraph(f"The forcing has the period {digits(strobe.period)}."))
     for total in result.conserved:
         held = f"{total.formula} is conserved. Results are for a total of {digits(total.value)}."

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from trophic.bifurcation.result import Branch, Diagram, Point
+from trophic.dynamics.attractors.forced import is_plain_map
 from trophic.errors import listed
 from trophic.model.model import anatomy
 from trophic.present.blocks import (
@@ -91,6 +92,9 @@ def _branch_row(result: Diagram, branch: Branch) -> list[str]:
         else " of nothing"
     )
     name = {"steady": f"steady states{who}", "cycle": f"cycles{who}"}.get(branch.kind, branch.kind)
+    if branch._turns and branch._turns > 1:
+        unit = "steps" if is_plain_map(result.model) else "periods"
+        name += f", {branch._turns} {unit} long"
     spans = [
         f"{digits(np.min(values), 5)} to {digits(np.max(values), 5)}"
         for values in branch.parameters.values()

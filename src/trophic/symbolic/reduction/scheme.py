@@ -62,6 +62,8 @@ def check_scheme(model: Model) -> None:
             "name what they leave unchanged, as in 'total Pt = P + C'. For an example, run "
             "'trophic models complex-scheme'."
         )
+    if system.is_map:
+        raise InputError("derive takes rates or reactions, and not a map.")
     if system.events or system.noise or system.delays or system.depends_on_time:
         raise InputError(
             "derive takes a scheme without events, noise, delays or dependence on t. "

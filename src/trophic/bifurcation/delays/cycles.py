@@ -1,0 +1,268 @@
+"""Branches of a delay model's cycles, from its Hopf points and from search."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from trophic.bifurcation import reporting
+from trophic.bifurcation.cycles.arc import nearest_on_chords
+from trophic.bifurcation.cycles.stations import Station
+from trophic.bifurcation.cycles.walk import CLOSES, RANGE_END
+from trophic.bifurcation.findings import ENDLESS_PERIOD, Finding, add_finding
+from trophic.bifurcation.result import Branch
+from trophic.bifurcation.scalar_roots import bracketed_root
+from trophic.bifurcation.system import Setting
+from trophic.dynamics.cycles.collocation import (
+    Collocation,
+    CycleEquations,
+    NoCycle,
+)
+from trophic.dynamics.cycles.profiles import Profile, spread
+from trophic.dynamics.delays.linearisation import Linearisation
+from trophic.model.model import Model
+from trophic.progress import advance
+
+_SMALLEST, _LONGEST, _SHORTEST = 0.02, 0.4, 2e-4
+_MOST_STEPS, _MOST_BRANCHES = 250, 16
+_SHRINKS, _HALVES = "it shrinks onto a Hopf point", "it joins a branch of half its period"
+_DIES_OUT = "a species dies out on it"
+_TOO_UNSTABLE = "it is too unstable to be seen, and is not followed further"
+_ENDS_ON = {
+    _SHRINKS: ("hopf", "discontinuous-hopf"),
+    _HALVES: ("period-doubling",),
+    _DIES_OUT: ("cycle-transcritical",),
+}
+
+
+def _checked(station: Station) -> Station:
+    """Raises `NoCycle` if its multipliers cannot be trusted."""
+    _ = station.cycle.multipliers
+    return station
+
+
+def _tests(before: Station, after: Station) -> Iterator[tuple[int, Callable[[Station], float]]]:
+    """A function that vanishes at each bifurcation between two cycles, and who invades there."""
+    turns = before.pace * after.pace < 0 and max(abs(before.pace), abs(after.pace)) > 1e-5
+    if turns:
+        yield -1, lambda station: station.pace
+    low, high = sorted(int((np.abs(s.cycle.multipliers) > 1).sum()) for s in (before, after))
+    if high - low > turns:
+        yield -2, lambda station: math.log(abs(station.cycle.multipliers[high - 1]))
+    for k in np.flatnonzero(before.cycle.invasion * after.cycle.invasion < 0).tolist():
+        index = int(np.flatnonzero(~before.cycle.present)[k])
+        yield index, lambda station, k=k: float(station.cycle.invasion[k])  # type: ignore[misc]
+
+
+def _located(here: Station, new: Station, length: float) -> list[Station]:
+    found = []
+    for index, test in _tests(here, new):
+        visited = {0.0: here, 1.0: new}
+
+        def value(
+            share: float,
+            test: Callable[[Station], float] = test,
+            seen: dict[float, Station] = visited,
+        ) -> float:
+            try:
+                seen[share] = _checked(here.step(share * length))
+            except NoCycle:
+                return math.nan
+            return test(seen[share])
+
+        share, error = bracketed_root(value, test(here), test(new), 1e-5)
+        nearest = min(visited, key=lambda other: abs(other - share))
+        station, kind = visited[nearest], "cyclic-fold" if index == -1 else "cycle-transcritical"
+        if index == -2:
+            critical = min(station.cycle.multipliers, key=lambda z: abs(abs(z) - 1))
+            if abs(critical - 1) < 0.01:
+                continue  # beside a fold or a Hopf point, it is not told from the trivial one
+            kind = "torus" if abs(critical.imag) > 1e-6 else "period-doubling"
+        unit = here.setting.ranges[0].unit(station.value)
+        precision = (error + abs(nearest - share)) * abs(new.value - here.value) + 1e-6 * unit
+        point = np.r_[station.signature[-len(station.peaks) :], station.value]
+        facts = {"period": station.cycle.period}
+        finding = Finding(kind, point, precision, index=max(index, -1), facts=facts)
+        found.append((share, dataclasses.replace(station, finding=finding)))
+    return [station for _, station in sorted(found, key=lambda item: item[0])]
+
+
+def _collapses(old: Collocation, new: Collocation) -> bool:
+    """Whether a step passes a Hopf point or a doubling, onto the same branch half a turn on."""
+    phases = np.linspace(0, 1, 200)
+    before, after = (c.change_after(0.5, phases) * c.amplitude for c in (old, new))
+    return old.gap_after(0.5) < 1.5 and bool((before * after).sum() < 0.25 * (before**2).sum())
+
+
+def _holds(stations: list[Station], one: Station) -> bool:
+    """Whether a cycle lies on a chain of them."""
+    if len(stations) < 2 or not np.array_equal(stations[0].cycle.present, one.cycle.present):
+        return False
+    sizes = np.tile(one.peaks + 1e-300, 2) * min(one.cycle.amplitude, 1.0)
+    units = np.r_[1 / one.weights[-1], 1.0, sizes]
+    rows = np.array([station.signature for station in stations]) / units
+    lengths, _, gaps = nearest_on_chords(np.diff(rows, axis=0), one.signature / units - rows[:-1])
+    return bool((gaps < 0.15 * lengths + 2e-3).any())
+
+
+class DelayCycleBranches:
+    def __init__(self, setting: Setting, model: Model, findings: list[Finding]) -> None:
+        self.setting, self.findings = setting, findings
+        self.equations = CycleEquations(model, setting.names)
+        self.arcs: list[tuple[list[Station], tuple[str, str]]] = []
+        self.shortfalls: dict[str, None] = {}
+
+    def _fall_short(self, value: float, words: str) -> None:
+        self.shortfalls[f"At {self.setting.names[0]} = {value:.6g}: {words}"] = None
+
+    def from_hopf(self, hopf: Finding, linearisation: Linearisation) -> None:
+        field, state, value = self.equations.field, hopf.point[:-1], float(hopf.point[-1])
+        if any(
+            self._end_on(arc[-side], ends[side]) is hopf
+            for arc, ends in self.arcs
+            for side in (0, 1)
+        ):
+            return
+        system, period = (
+            linearisation.at(state, {self.setting.names[0]: value}),
+            hopf.facts["period"],
+        )
+        present, edges = ~field.logarithmic | (state > 0), np.linspace(0, 1, 17)
+        vector = np.linalg.svd(system.matrix(np.array(2j * math.pi / period))[0])[2][-1].conj()
+        sizes = np.where(field.signed, self.setting.largest, np.abs(state) + 1e-300)
+        vector /= (
+            2 * np.abs(vector / sizes)[state != 0].max(initial=0.0)
+            or 2 * np.abs(vector / sizes).max()
+        )
+        wave = (
+            np.exp(2j * math.pi * spread(edges))[:, None]
+            * vector
+            / np.where(field.logarithmic, sizes, 1.0)
+        )
+        way = Profile(edges, (wave.real * ((state != 0) | field.signed))[:, present], np.zeros(2))
+        for size in (_SMALLEST, _SMALLEST / 10):
+            nodes = field.to_working(state)[present] + size * way.nodes
+            guess = Profile(edges, nodes, np.array([math.log(period), value]))
+            try:
+                start = Station(self.setting, Collocation(self.equations, present, guess), way)
+                start = _checked(start.step(0.0))
+            except NoCycle:
+                continue
+            stations, end = self._walk(start)
+            self.arcs.append((stations, (_SHRINKS, end)))
+            return
+        self._fall_short(value, "no cycle could be started at the Hopf point.")
+
+    def from_cycle(self, cycle: Collocation, value: float) -> None:
+        """Follow the branch through a cycle that a search found, unless it is known."""
+        profile = dataclasses.replace(cycle.profile, scalars=np.r_[cycle.profile.scalars, value])
+        way = profile.with_vector(np.eye(1, len(profile.vector), len(profile.vector) - 1)[0])
+        seen = Station(self.setting, Collocation(self.equations, cycle.present, profile), way)
+        if any(_holds(stations, seen) for stations, _ in self.arcs):
+            return
+        try:
+            if len(self.arcs) >= _MOST_BRANCHES:
+                raise NoCycle
+            start = _checked(seen.step(0.0))
+        except NoCycle:
+            self._fall_short(value, "a cycle was found that could not be followed.")
+            return
+        ahead, last = self._walk(start)
+        behind, first = ([], last) if last == CLOSES else self._walk(start.reversed())
+        self.arcs.append(([*behind[:0:-1], *ahead], (first, last)))
+
+    def _natural_end(self, stations: list[Station], here: Station, new: Station) -> str | None:
+        old, cycle = here.cycle, new.cycle
+        if cycle.amplitude < min(_SMALLEST, 0.95 * old.amplitude):
+            return _SHRINKS
+        if cycle.gap_after(0.5) < min(0.005, old.gap_after(0.5)):
+            return _HALVES
+        if ((new.peaks < 1e-4 * self.setting.smallest) & (new.peaks < 0.8 * here.peaks)).any():
+            return _DIES_OUT
+        if (
+            abs(cycle.multipliers[0]) > max(1e5, abs(old.multipliers[0]))
+            or abs(cycle.multipliers[2]) > 2
+        ):
+            return _TOO_UNSTABLE
+        if len(stations) > 8 and _holds([here, new], stations[0]):
+            return CLOSES
+        if cycle.period > 3 * min(s.cycle.period for s in stations) and abs(new.pace) < 1e-4:
+            self._fall_short(new.value, "a cycle slows without end. With delays, why is not found.")
+            return ENDLESS_PERIOD
+        return None
+
+    def _walk(self, start: Station) -> tuple[list[Station], str]:
+        stations, here, length, (span,) = [start], start, 0.2, self.setting.ranges
+        reason = f"it was cut off after {_MOST_STEPS} steps"
+        for _ in range(_MOST_STEPS):
+            advance("Following cycles")
+            rate = float(here.tangent.scalars[-1])
+            reach = (span.near_ends[rate > 0] - here.value) / rate if rate else math.inf
+            if reach < 1e-6 or not span.low < here.value < span.high:
+                return stations, RANGE_END
+            length = reach if (lands := reach < 1.1 * length) else length
+            try:
+                new = _checked(here.step(length, 0 if lands else None))
+                bend = here.alignment(new)
+                if bend < 0.8 or _collapses(here.cycle, new.cycle):
+                    raise NoCycle("the branch turns too sharply")
+            except NoCycle as error:
+                if (length := length / 2.5) < _SHORTEST:
+                    reason = f"it could not be followed: {error}"
+                    break
+                continue
+            for station in _located(here, new, length):
+                assert station.finding is not None
+                add_finding(self.setting, self.findings, station.finding, 1e-4)
+                stations.append(station)
+            stations.append(new)
+            if end := self._natural_end(stations, here, new):
+                return (stations[:-1] + stations[:1] if end == CLOSES else stations), end
+            here, length = new.tidied(), min(length * (1.6 if bend > 0.97 else 1.1), _LONGEST)
+        self._fall_short(here.value, f"a branch of cycles stops: {reason}.")
+        return stations, reason
+
+    def _end_on(self, station: Station, reason: str) -> Finding | None:
+        """The bifurcation that a branch was left just short of."""
+        period = station.cycle.period / (2 if reason == _HALVES else 1)
+        near = {
+            finding: abs(finding.point[-1] - station.value)
+            for finding in self.findings
+            if finding.kind in _ENDS_ON.get(reason, ())
+            and abs(finding.facts.get("period", period) / period - 1) < 0.05
+        }
+        nearest = min(near, key=near.__getitem__, default=None)
+        return nearest if nearest and near[nearest] * station.weights[-1] < 0.05 else None
+
+    def branches(self) -> Iterator[Branch]:
+        for stations, ends in self.arcs:
+            stations = [stations[0], *stations, stations[-1]]
+            cycles, values = [s.cycle for s in stations], np.array([[s.value] for s in stations])
+            extremes = np.array([s.signature[2:].reshape(2, -1) for s in stations])
+            stable = np.array([cycle.stable for cycle in cycles])
+            for side, reason in enumerate(ends):
+                if reason == RANGE_END:
+                    (span,) = self.setting.ranges
+                    values[-side] = min(
+                        (span.low, span.high), key=lambda x: abs(x - stations[-side].value)
+                    )
+                elif finding := self._end_on(stations[-side], reason):
+                    values[-side] = finding.point[-1]
+                    extremes[-side] = finding.point[:-1] if finding.system else extremes[-side]
+                    if reason == _HALVES:
+                        born = "supercritical" if stable[-side] else "subcritical"
+                        finding.facts["criticality"] = born
+            special = np.array([station.finding is not None for station in stations])
+            yield reporting.make_branch(
+                self.setting,
+                "cycle",
+                values,
+                extremes,
+                reporting.settled_stability(stable, special),
+                np.array([cycle.spectrum for cycle in cycles]),
+                np.array([cycle.period for cycle in cycles]),
+                ends,
+            )

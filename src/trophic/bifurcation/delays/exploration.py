@@ -1,0 +1,160 @@
+"""A diagram of a model with delays, along one parameter.
+
+The steady states, with their folds and invasion thresholds, are those of the model without its
+delays. Their stability and Hopf points come from the characteristic roots.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.bifurcation import reporting
+from trophic.bifurcation.delays.cycles import DelayCycleBranches
+from trophic.bifurcation.delays.hopf import HopfSearch, Sample
+from trophic.bifurcation.findings import Finding, add_finding, distance
+from trophic.bifurcation.one_parameter import SteadyExploration
+from trophic.bifurcation.parameter_range import ParameterRange
+from trophic.bifurcation.regimes import outcome_of
+from trophic.bifurcation.result import Branch
+from trophic.bifurcation.searches import Search, Sighting
+from trophic.bifurcation.steady.branches import SteadyArc
+from trophic.bifurcation.system import Setting
+from trophic.dynamics.attractors.delayed import STARTS
+from trophic.dynamics.conservation import Reduction
+from trophic.dynamics.cycles.collocation import MAX_VARIABLES
+from trophic.dynamics.delay_analysis import delayed_long_run
+from trophic.dynamics.delays.linearisation import Linearisation
+from trophic.dynamics.steady.states import vector
+from trophic.model.model import Model
+
+_AT_KINKS = ("border-collision", "discontinuous-hopf")
+_UNSTABLE_BIRTHS = "Cycles that are born on an unstable steady state are not followed."
+
+
+class DelaySearch(Search):
+    def __init__(self, lasting: Model) -> None:
+        self.is_planar, self.is_rich, self.is_costly = False, True, True
+        self._lasting = lasting
+
+    def __call__(
+        self, there: Reduction, effort: float, hints: Sequence[Array], starts: int | None
+    ) -> Sighting:
+        model = self._lasting.with_values(there.full.parameters)
+        count = starts or max(2, round(STARTS * effort))
+        found, full = delayed_long_run(model, there, count, thorough=False), there.full
+        states = [vector(steady) for steady in found.steady_states if steady.stable]
+        attractors = [outcome_of(full, "steady state", state) for state in states]
+        for cycle in (cycles := found.survey.cycles if found.survey else []):
+            highest = cycle.equations.field.to_natural(cycle.extremes[1])
+            attractors.append(outcome_of(full, "cycle", highest))
+        return Sighting(attractors, [], 0, [], [*found.shortfalls], not found.roots.doubt, cycles)
+
+
+class DelayExploration(SteadyExploration):
+    def __init__(
+        self, lasting: Model, reduction: Reduction, span: ParameterRange, starts: int | None
+    ) -> None:
+        super().__init__(reduction, span, DelaySearch(lasting), starts)
+        lasting = lasting.with_values(reduction.full.parameters)
+        self._linearisation = Linearisation(lasting, reduction.totals)
+        self._steady_branches: list[Branch] = []
+        self._notes: dict[str, None] = {}
+        self.cycles = DelayCycleBranches(self.setting, lasting, self.findings)
+
+    def explore(self, brief: bool = False) -> None:
+        """`brief` leaves out the cycles."""
+        super().explore()
+        setting, findings, tips = self.setting, self.findings, []
+        findings += [finding for finding in self.steady.findings if finding.kind != "hopf"]
+        for arc in self.steady.arcs:
+            search = HopfSearch(arc.system, self._linearisation)
+            branch, samples = _with_delays(setting, arc, findings, search)
+            self._steady_branches.append(branch)
+            tips += [(arc.system.embed(samples[k].point), samples[k].unstable) for k in (0, -1)]
+            self.doubts += search.shortfalls
+            for hopf in (sample.hopf for sample in samples if sample.hopf):
+                add_finding(setting, findings, hopf)
+        for finding in (finding for finding in findings if finding.kind in _AT_KINKS):
+            sides = [n for point, n in tips if distance(setting, point, finding.point) < 1e-6]
+            _name_kink(finding, sides)
+        if setting.reduction.totals or len(setting.largest) > MAX_VARIABLES:
+            self._notes[
+                f"With delays, cycles are not followed if a total is conserved, or with over "
+                f"{MAX_VARIABLES} variables."
+            ] = None
+            return
+        for hopf in () if brief else [finding for finding in findings if finding.kind == "hopf"]:
+            if "detail" in hopf.facts:
+                self._notes[_UNSTABLE_BIRTHS] = None
+            else:
+                self.cycles.from_hopf(hopf, self._linearisation)
+
+    def take_in(self, value: float, seen: Sighting) -> None:
+        for cycle in seen.found:
+            self.cycles.from_cycle(cycle, value)
+
+    def branches(self) -> list[Branch]:
+        steady = reporting.joined_at_kinks(_with_spectra_alike(self._steady_branches))
+        return [*steady, *self.cycles.branches()]
+
+    def remarks(self) -> tuple[list[str], list[str]]:
+        return [*self._notes], [*super().remarks()[1], *self.cycles.shortfalls]
+
+
+def _with_delays(
+    setting: Setting, arc: SteadyArc, findings: list[Finding], search: HopfSearch
+) -> tuple[Branch, list[Sample]]:
+    kept = [(row, finding) for row, finding in arc.points if finding.kind != "hopf"]
+    ordinary = reporting.steady_branch(setting, dataclasses.replace(arc, points=kept), findings)
+    columns = [
+        *(ordinary.max[name] for name in setting.model.variables),
+        *ordinary.parameters.values(),
+    ]
+    samples = search.along(np.column_stack(columns)[:, arc.system.columns])
+    points = np.array([sample.point for sample in samples])
+    special = np.array(
+        [
+            sample.hopf is not None
+            or any(
+                distance(setting, f.point, arc.system.embed(sample.point)) < 1e-9 for f in findings
+            )
+            for sample in samples
+        ]
+    )
+    # A bifurcation counts as stable if either neighbour is, so that stable stretches reach it.
+    stable = np.array([bool(s.spectrum and s.spectrum.stable) for s in samples]) & ~special
+    stable |= special & (np.r_[False, stable[:-1]] | np.r_[stable[1:], False])
+    spectrum = np.full((len(samples), max(len(s.roots) for s in samples)), np.nan, complex)
+    for row, sample in zip(spectrum, samples, strict=True):
+        row[: len(sample.roots)] = sample.roots
+    extremes = reporting.steady_extremes(arc.system, points)
+    parts = points[:, -1:], extremes, stable, spectrum, None, ordinary.ends
+    return reporting.make_branch(setting, "steady", *parts), samples
+
+
+def _with_spectra_alike(branches: list[Branch]) -> list[Branch]:
+    """Keep the same number of roots everywhere, as far as each point has them."""
+    width = max([2, *(len(branch.max) for branch in branches)])
+    return [
+        dataclasses.replace(
+            branch,
+            spectrum=np.pad(branch.spectrum, ((0, 0), (0, width)), constant_values=np.nan)[
+                :, :width
+            ],
+        )
+        for branch in branches
+    ]
+
+
+def _name_kink(finding: Finding, unstable_on_each_side: list[int]) -> None:
+    """What the Jacobians without delays say of a kink does not hold with them."""
+    jump = int(np.ptp(unstable_on_each_side or [0]))
+    finding.kind = "discontinuous-hopf" if jump and jump % 2 == 0 else "border-collision"
+    finding.facts.pop("_sides", None)
+    if finding.facts.pop("border", None) and finding.kind == "border-collision":
+        change = "a root changes sides" if jump else "no root changes sides"
+        finding.facts["detail"] = f"a steady state meets a kink, and {change}"

@@ -1,0 +1,112 @@
+"""What every diagram in one parameter shares: branches, and searches that cross-examine them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from trophic.bifurcation import reporting
+from trophic.bifurcation.cycles.walk import RANGE_END
+from trophic.bifurcation.findings import Finding
+from trophic.bifurcation.intervals import stretches
+from trophic.bifurcation.parameter_range import ParameterRange
+from trophic.bifurcation.result import Branch, Diagram, Point
+from trophic.bifurcation.searches import Search, Sighting
+from trophic.bifurcation.system import Setting
+from trophic.bifurcation.witness import Witness
+from trophic.dynamics.conservation import Reduction
+from trophic.model.model import Model
+from trophic.stopping import stoppable
+
+_MOST_EXAMINATIONS = 3
+
+
+class Exploration:
+    """Everything found along one parameter, in working form. Each kind of model has its own.
+
+    Attributes:
+        doubts: Why branches may be missing.
+    """
+
+    def __init__(self, setting: Setting, finder: Search, starts: int | None) -> None:
+        self.setting, self.witness = setting, Witness(setting, finder, starts)
+        self.findings: list[Finding] = []
+        self.doubts: list[str] = []
+
+    def explore(self, brief: bool = False) -> None:
+        """Follow the branches. `brief` is for the slices of a plane, which need less."""
+        raise NotImplementedError
+
+    def take_in(self, value: float, seen: Sighting) -> None:
+        """Follow the branches through whatever a search found that is new."""
+        raise NotImplementedError
+
+    def branches(self) -> list[Branch]:
+        raise NotImplementedError
+
+    def remarks(self) -> tuple[list[str], list[str]]:
+        """The notes, and the shortfalls, of the branches as they stand."""
+        raise NotImplementedError
+
+    def drawn(self) -> tuple[list[Point], list[Branch], list[tuple[float, float]]]:
+        """The points and branches so far, and the stretches into which they cut the range."""
+        branches, (span,) = self.branches(), self.setting.ranges
+        # At the very end of a range, often at zero, a parameter can make whole terms vanish.
+        margin = 1e-12 * span.width
+        inner = [f for f in self.findings if span.low + margin < f.point[-1] < span.high - margin]
+        inner.sort(key=lambda finding: finding.point[-1])
+        points = [reporting.as_point(self.setting, finding) for finding in inner]
+        cuts = [point.parameters[span.name] for point in points]
+        for branch in branches:
+            for side, reason in enumerate(branch.ends):
+                end = float(branch.parameters[span.name][-side])
+                # A branch that runs off to infinity is left a hair short of where it gets there.
+                nearest = min(abs(end - cut) for cut in (span.low, span.high, *cuts))
+                matters = branch.stable[-side] or self.witness.finder.is_planar
+                if reason != RANGE_END and matters and nearest > 1e-4 * span.width:
+                    cuts.append(end)
+        return points, branches, stretches(span, cuts)
+
+    def cross_examine(self) -> None:
+        """Search each stretch, and again if that has changed the stretches."""
+        parts = self.drawn()[2]
+        for _ in range(_MOST_EXAMINATIONS):
+            for value, seen in self.witness.examine(parts):
+                self.take_in(value, seen)
+            before, parts = parts, self.drawn()[2]
+            if before == parts:
+                return
+
+
+Begin = Callable[[Reduction, ParameterRange, int | None], Exploration]
+
+
+def one_parameter_diagram(
+    model: Model,
+    begin: Begin,
+    reduction: Reduction,
+    span: ParameterRange,
+    notes: list[str],
+    starts: int | None,
+) -> Diagram | None:
+    """None if it is stopped before anything is found."""
+    found = None
+    with stoppable():
+        found = begin(reduction, span, starts)
+        found.explore()
+        found.cross_examine()
+    if found is None:
+        return None
+    witness, (points, branches, parts) = found.witness, found.drawn()
+    intervals = witness.intervals(branches, parts)
+    remarks, shortfalls = found.remarks()
+    shortfalls = [*dict.fromkeys([*found.doubts, *shortfalls, *witness.shortfalls.values()])]
+    return Diagram(
+        status="incomplete" if shortfalls else "computed",
+        notes=(*notes, *witness.notes, *remarks, *shortfalls),
+        settings={"vary": {span.name: (span.low, span.high)}},
+        model=model,
+        ranges={span.name: (span.low, span.high)},
+        points=tuple(points),
+        branches=tuple(branches),
+        intervals=intervals,
+    )

@@ -1,0 +1,337 @@
+"""Every branch of a map's orbits: from searches, from doublings, and from invasions."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.bifurcation import reporting
+from trophic.bifurcation.continuation import (
+    CLOSED,
+    STALLED,
+    Arc,
+    Points,
+    Problem,
+    between,
+    correct,
+    joined,
+    passes_through,
+    start_at,
+    trace,
+)
+from trophic.bifurcation.cycles.points import DOUBLING, FIRST_INVADER
+from trophic.bifurcation.cycles.walk import CLOSES, RANGE_END
+from trophic.bifurcation.findings import UNBOUNDED, Finding, add_finding
+from trophic.bifurcation.maps.orbits import (
+    DIES_OUT,
+    HALVES,
+    SMALLEST_SPLIT,
+    Orbits,
+    PeriodMap,
+    longest_cycle,
+)
+from trophic.bifurcation.maps.points import Place, critical_direction, finding_at, points_on
+from trophic.bifurcation.result import Branch
+from trophic.dynamics.attractors.stroboscope import images_of
+from trophic.dynamics.attractors.targets import is_zero
+from trophic.model.model import anatomy
+from trophic.progress import advance
+
+MOST_STEPS = 300
+_MOST_BRANCHES = 60
+_NARROWEST_WINDOW = 1e-3  # as a share of the range
+_FINE = (
+    "Cycles that are unstable, or stable over less than 0.1% of the range, are not all followed, "
+    "and their folds and doublings are not all listed."
+)
+_AT_MARGINS = (
+    "a species dies out on it",
+    "it joins a branch of half its period",
+    "it is too unstable to be seen, and is not followed further",
+    f"its size {UNBOUNDED}",
+    "a density reaches zero",
+)
+
+
+def end_reason(orbits: Orbits, code: int) -> str:
+    """For a code of `Arc.ends`. One past the margins of the orbits is a curve's own."""
+    size = orbits.bounds.shape[1]
+    if code < size:
+        return CLOSES if code == CLOSED else reporting.LOST if code < 0 else RANGE_END
+    return (*_AT_MARGINS, "the multipliers become real")[code - size]
+
+
+def lies_on(orbits: Orbits, problem: Problem, arc: Arc, images: Array, values: Array) -> bool:
+    """Whether an orbit is on an arc, whichever of its periods it is started from."""
+    return any(passes_through(problem, arc, orbits.point_at(state, values)) for state in images)
+
+
+def as_branch(orbits: Orbits, kind: str, points: Array, stable: Array, ends: list[str]) -> Branch:
+    """Without the points at which the run fails."""
+    kept = [k for k, point in enumerate(points) if orbits.round_at(point)]
+    pairs = [(point, found) for point in points if (found := orbits.round_at(point))]
+    branch = reporting.make_branch(
+        orbits.setting,
+        kind,
+        points[kept, orbits.size :],
+        np.array([orbits.whole_extremes(*pair) for pair in pairs]),
+        stable[kept],
+        np.array([found.spectrum for _, found in pairs]),
+        np.array([found.period for _, found in pairs]),
+        (ends[0], ends[1]),
+    )
+    if kind != "cycle":
+        return dataclasses.replace(branch, period=None) if kind == "steady" else branch
+    lift, natural = orbits.setting.lift, orbits.field.to_natural
+    states = np.array([lift(natural(found.images), x[orbits.size :]) for x, found in pairs])
+    drawn = states if orbits.field.is_map else None
+    return dataclasses.replace(branch, _turns=orbits.turns, _states=drawn)
+
+
+@dataclass(eq=False)
+class OrbitArc:
+    orbits: Orbits
+    arc: Arc
+    branch: Branch
+
+
+def _once_round(orbits: Orbits, arc: Arc) -> Arc:
+    """A loop can come back to its first orbit a period on, and then goes round again."""
+    first = orbits.round_at(arc.points.at[0])
+    if arc.ends[1] != CLOSED or first is None:
+        return arc
+    for state in first.images[:-1]:
+        at, point = arc.points.at, orbits.point_at(state, arc.points.at[0, orbits.size :])
+        if passes_through(orbits, arc, point):
+            offsets = (point - at) / orbits.units(point)
+            row = int(np.argmin(np.abs(offsets).max(axis=1)))
+            count = max(row + bool(offsets[row] @ arc.points.tangents[row] > 1e-9), 2)
+            end = Points(point[None], arc.points.tangents[[row]], arc.points.orientation[[row]])
+            arc = Arc(joined([arc.points[:count], end]), arc.ends)
+    return arc
+
+
+def _branch(orbits: Orbits, arc: Arc, found: list[tuple[int, Finding]], at_rest: bool) -> Branch:
+    at = arc.points.at
+    entries = [(float(row), point, False) for row, point in enumerate(at)]
+    for row, finding in found:
+        point = finding.facts["_place"].point
+        along = float(np.linalg.norm((point - at[row]) / orbits.units(point)))
+        entries.append((row + 0.1 + min(along, 0.8), point, True))
+    entries.sort(key=lambda entry: entry[0])
+    for k in range(len(entries) - 1, 0, -1):
+        # An ordinary point between two bifurcations tells the stability there.
+        if entries[k][2] and entries[k - 1][2]:
+            pair = Points(np.array([entries[k - 1][1], entries[k][1]]), at[:2], np.zeros(2))
+            entries.insert(k, (0.0, between(orbits, pair, 0.5).at[0], False))
+    points, special = (np.array([entry[k] for entry in entries]) for k in (1, 2))
+    stable = [
+        bool(r and np.abs(r.spectrum).max() < 1 - 1e-11) for r in map(orbits.round_at, points)
+    ]
+    settled = reporting.settled_stability(np.array(stable), special)
+    ends = [end_reason(orbits, code) for code in arc.ends]
+    return as_branch(orbits, "steady" if at_rest else "cycle", points, settled, ends)
+
+
+class OrbitBranches:
+    def __init__(self, periods: PeriodMap, findings: list[Finding]) -> None:
+        self.periods, self.setting, self.findings = periods, periods.setting, findings
+        self.arcs: list[OrbitArc] = []
+        self.notes: dict[str, None] = {}
+        self.shortfalls: dict[str, None] = {}
+        self.longest = longest_cycle(self.setting.model)
+        self._origins: list[tuple[Finding, Branch]] = []
+        self._seeds: list[tuple[Array, int, Array]] = []
+
+    def from_orbit(self, images: Array, value: float) -> None:
+        """Follow the branch through an orbit, unless it is known, and all that leave that."""
+        self._seeds.append((images[-1], len(images), np.array([value])))
+        while self._seeds or self._origins:
+            if self._origins:
+                self._leave(*self._origins.pop(0))
+                continue
+            state, turns, values = self._seeds.pop()
+            orbits = Orbits(self.periods, ~is_zero(self.periods.flow, state), turns)
+            point = orbits.at_widest(orbits.point_at(state, values))
+            if not self._covered(orbits, point) and (start := start_at(orbits, point)):
+                self._follow(orbits, start)
+
+    def branches(self) -> list[Branch]:
+        """A doubled branch is left a little short of its doubling, and is drawn up to it."""
+        (span,), branches = self.setting.ranges, [arc.branch for arc in self.arcs]
+        doublings = [f for f in self.findings if f.kind == "period-doubling"]
+        for branch, side in itertools.product(branches, (0, 1)):
+            if branch.ends[side] == _AT_MARGINS[HALVES]:
+                values = branch.parameters[span.name]
+                halves = (
+                    f for f in doublings if 2 * f.facts["_place"].orbits.turns == branch._turns
+                )
+                gaps = [float(finding.point[-1] - values[-side]) for finding in halves]
+                if abs(gap := min(gaps, key=abs, default=math.inf)) < 2e-3 * span.width:
+                    values[-side] += gap
+        return branches
+
+    def _covered(self, orbits: Orbits, point: Array) -> bool:
+        found, values = orbits.round_at(point), point[orbits.size :]
+        return found is not None and any(
+            lies_on(old.orbits, old.orbits, old.arc, found.images, values)
+            for old in self.arcs
+            if old.orbits.turns == orbits.turns and np.array_equal(old.orbits.free, orbits.free)
+        )
+
+    def _follow(self, orbits: Orbits, start: Points) -> None:
+        advance("Following periodic orbits")
+        if not (first := orbits.round_at(start.at[0])) or self._covered(orbits, start.at[0]):
+            return
+        if len(self.arcs) >= _MOST_BRANCHES:
+            self.shortfalls[f"Only {_MOST_BRANCHES} branches were followed."] = None
+            return
+        peaks = orbits.field.to_natural(first.extremes[1])
+        orbits.faintest = np.where(peaks > 0, np.minimum(orbits.faintest, peaks / 9), 1.0)
+        orbits.wildest = max(orbits.wildest, 2 * np.abs(first.multipliers).max(initial=0.0))
+        if (orbits.margins(start.at)[0] < 0).any():
+            return
+        fill = 4 if orbits.field.is_map else 2
+        arc = _once_round(orbits, trace(orbits, start, fill, MOST_STEPS))
+        # A point that was filled in beside a doubling may have landed on the shorter orbit.
+        arc = Arc(arc.points[orbits.margins(arc.points.at)[:, HALVES] > -1e-6], arc.ends)
+        if len(arc.points) < 2:
+            return
+        rounds = list(filter(None, map(orbits.round_at, arc.points.at)))
+        at_rest = orbits.turns == 1 and all(map(orbits.is_at_rest, rounds))
+        found = list(points_on(orbits, arc, at_rest))
+        branch = _branch(orbits, arc, found, at_rest)
+        self.arcs.append(OrbitArc(orbits, arc, branch))
+        for _, finding in found:
+            if add_finding(self.setting, self.findings, finding, 1e-6) is finding:
+                self._origins.append((finding, branch))
+        for side, code in enumerate(arc.ends):
+            self._look_past(self.arcs[-1], side, code)
+
+    def _look_past(self, new: OrbitArc, side: int, code: int) -> None:
+        """Where a branch ends on another, that may be unknown."""
+        orbits, point = new.orbits, new.arc.points.at[-side]
+        state, values = orbits.state_at(point), point[orbits.size :]
+        margin, found = code - len(point), orbits.round_at(point)
+        if found and margin == HALVES:
+            middle = (state + found.images[orbits.turns // 2 - 1]) / 2
+            self._seeds.append((middle, orbits.turns // 2, values))
+        elif found and margin == DIES_OUT:
+            field = orbits.field
+            faint = field.to_natural(found.extremes[1]) < 100 * orbits.faintest
+            rest = field.to_natural(state) * ~(faint & ~field.signed)
+            self._seeds.append((field.to_working(rest), orbits.turns, values))
+        elif code < 0 and code != CLOSED:
+            if not (code == STALLED and found and self._passes_kink(new, point)):
+                where = f"{self.setting.names[0]} = {values[0]:.6g}"
+                self.shortfalls[f"A branch could not be followed past {where}."] = None
+        elif end_reason(orbits, code) == _AT_MARGINS[2]:
+            self.notes[_FINE] = None
+
+    def _passes_kink(self, new: OrbitArc, point: Array) -> bool:
+        """Look for the branch beyond a corner. It may go on, or turn back."""
+        orbits = new.orbits
+        if not (orbits.field.is_map and anatomy(self.setting.model).system.has_kinks):
+            return False
+        units, along = orbits.units(point), np.eye(len(point))[-1:]
+        kinks = (f.point[-1] for f in self.findings if f.kind == "border-collision")
+        found = any(abs(value - point[-1]) < 1e-6 * units[-1] for value in kinks)
+        for way in np.vstack([np.eye(len(point))[:-1], -np.eye(len(point))[:-1]]):
+            for sign in (1, -1):
+                guess = point + units * (1e-3 * way + 1e-4 * sign * along[0])
+                beyond, converged = correct(orbits, guess[None], along)
+                near = converged[0] and np.abs((beyond.at[0] - point) / units).max() < 0.05
+                if near and not passes_through(orbits, new.arc, beyond.at[0]):
+                    state = orbits.state_at(beyond.at[0])
+                    self._seeds.append((state, orbits.turns, beyond.at[0, orbits.size :]))
+                    found = True
+        if found:
+            at_rest, precision = new.branch.kind == "steady", 1e-8 * float(units[-1])
+            finding = finding_at(Place(orbits, point, 0), "border-collision", precision, at_rest)
+            finding.facts["detail"] = "the orbit meets a kink"
+            add_finding(self.setting, self.findings, finding, 1e-5)
+            ends = [reporting.AT_KINK if e == reporting.LOST else e for e in new.branch.ends]
+            new.branch = dataclasses.replace(new.branch, ends=(ends[0], ends[1]))
+        return found
+
+    def _leave(self, origin: Finding, parent: Branch) -> None:
+        place: Place = origin.facts["_place"]
+        if origin.kind == "border-collision":
+            return
+        if place.which == DOUBLING:
+            orbits, start = _doubled(place)
+            if start and (born := orbits.round_at(start.at[0])):
+                near_one = born.multipliers[np.argmin(np.abs(born.multipliers - 1))]
+                origin.facts["criticality"] = (
+                    "supercritical" if abs(near_one) < 1 else "subcritical"
+                )
+            shown = place.orbits.turns == 1 or self._ends_a_stable_stretch(origin, parent)
+            if orbits.turns > self.longest or not shown:
+                self.notes[_FINE] = None
+                return
+        elif place.which >= FIRST_INVADER:
+            orbits, start = _invaded(place, origin.index)
+        else:
+            return
+        if start:
+            self._follow(orbits, start)
+        else:
+            where = f"{self.setting.names[0]} = {origin.point[-1]:.6g}"
+            self.shortfalls[f"No branch could be started at the {origin.kind} at {where}."] = None
+
+    def _ends_a_stable_stretch(self, doubling: Finding, branch: Branch) -> bool:
+        """Whether the orbit that doubles attracts over a stretch that is wide enough to see."""
+        (values,), here = branch.parameters.values(), float(doubling.point[-1])
+        row, runs = np.argmin(np.abs(values - here)), np.cumsum(~branch.stable)
+        beside = values[branch.stable & (runs == runs[row])] if branch.stable[row] else [here]
+        return bool(np.ptp(beside) > _NARROWEST_WINDOW * self.setting.ranges[0].unit(here))
+
+
+def _corrected(orbits: Orbits, guess: Array, way: Array) -> Points | None:
+    found, converged = correct(orbits, guess[None], way[None] / np.linalg.norm(way))
+    return found if converged[0] else None
+
+
+def _doubled(place: Place) -> tuple[Orbits, Points | None]:
+    old = place.orbits
+    orbits = Orbits(old.periods, old.free, 2 * old.turns)
+    nudged = place.point + 1e-6 * critical_direction(old, place.point, -1.0)
+    centre, found = place.point, orbits.round_at(nudged)
+    if found and (parent := orbits.round_at(centre)):
+        widest = parent.images[np.argmax(orbits.splits(nudged, found))]
+        centre = old.point_at(widest, centre[old.size :])
+    if not old.round_at(centre):
+        return orbits, None
+    way = critical_direction(old, centre, -1.0)
+    starts = (
+        _corrected(orbits, centre + size * SMALLEST_SPLIT * way, way / old.units(centre))
+        for size in (1.0, 5.0)
+    )
+    return orbits, next(filter(None, starts), None)
+
+
+def _invaded(place: Place, invader: int) -> tuple[Orbits, Points | None]:
+    """Stages come in together, in the proportions in which they grow."""
+    old, found = place.orbits, place.orbits.round_at(place.point)
+    assert found is not None
+    field, usual = old.field, old.setting.smallest
+    added = np.eye(len(usual))[invader] * usual
+    if old.stages[invader]:
+        values, vectors = np.linalg.eig(found.stages)
+        added[old.stages] = np.abs(vectors[:, np.argmax(values.real)])
+        added *= added > 1e-12 * added.max()
+    added *= 1e-4 / (added / usual).max()
+    start = field.to_working(field.to_natural(old.state_at(place.point)) + added)
+    # The newcomer may bring others with it.
+    flow, period, _ = old.periods.at(place.point[old.size :])
+    state = next(iter(images_of(flow, start, period * old.turns, 1)), start)
+    state = np.where(old.free, start, state)
+    orbits = Orbits(old.periods, ~is_zero(flow, state), old.turns)
+    guess = orbits.point_at(state, place.point[old.size :])
+    way = np.r_[(added == added.max())[orbits.free], 0.0]
+    return orbits, _corrected(orbits, guess, way) if way.any() else None

@@ -1,0 +1,221 @@
+"""The orbits that come back after so many periods, as a continuation problem."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.bifurcation.system import Setting
+from trophic.dynamics.attractors.targets import is_zero
+from trophic.dynamics.cycles.shooting import CYCLE_RTOL, TRACE, with_traces
+from trophic.dynamics.forcing import period_formula
+from trophic.dynamics.kept_signs import with_signs_kept
+from trophic.engine.events import Schedule
+from trophic.engine.field import ABSENT
+from trophic.engine.flow import Flow, Run
+from trophic.engine.stepping.driver import Stop
+from trophic.errors import InputError
+from trophic.model.algebra.calculus import evaluate, jacobian
+from trophic.model.algebra.expression import ONE
+from trophic.model.model import Model, anatomy
+
+# The margins, in order
+DIES_OUT, HALVES, TOO_UNSTABLE, ESCAPES, OVERDRAWN = range(5)
+_MAX_STEPS = 20_000
+_MOST_REMEMBERED = 4000
+_FAINT, _FAR = 1e-5, 1e6
+SMALLEST_SPLIT = 7e-4
+
+
+def longest_cycle(model: Model) -> int:
+    """That is followed, in periods or steps. Longer ones are windows in irregular motion."""
+    return 16 if anatomy(model).system.is_map else 8
+
+
+class PeriodMap:
+    """What takes a model from one period to the next, with its derivatives."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self.flow = Flow(with_signs_kept(setting.model), setting.names, CYCLE_RTOL)
+        period = period_formula(setting.model) or ONE
+        self._period = [period, *jacobian([period], setting.names)[0]]
+
+    def at(self, values: Array) -> tuple[Flow, float, Array]:
+        """The flow, the period, and the period's derivatives by what is varied."""
+        flow = self.flow.with_parameters(values)
+        period, *slopes = evaluate(self._period, flow.values())
+        return flow, period, np.array(slopes)
+
+
+@dataclass(frozen=True)
+class Round:
+    """A run once round an orbit. `images` are its working states at the ends of its periods.
+
+    `monodromy` is in the problem's coordinates. `stages` is that of the absent species that are
+    no logarithms, which invade together; their `invasion` comes last.
+    """
+
+    gap: Array
+    slopes: Array
+    monodromy: Array
+    stages: Array
+    growth: Array
+    images: Array
+    extremes: Array
+    period: float
+
+    @cached_property
+    def multipliers(self) -> Array:
+        return np.linalg.eigvals(self.monodromy).astype(complex)
+
+    @cached_property
+    def invasion(self) -> Array:
+        if not len(self.stages):
+            return self.growth
+        together = np.abs(np.linalg.eigvals(self.stages)).max()
+        return np.append(self.growth, math.log(together + 1e-300))
+
+    @property
+    def spectrum(self) -> Array:
+        alone = np.exp(np.minimum(self.growth, 700.0))
+        return np.concatenate([self.multipliers, alone, np.linalg.eigvals(self.stages)])
+
+
+class Orbits:
+    """A point is the `free` variables at the start of a period, then the varied parameters.
+
+    Densities are logarithms. The species that are not free are absent.
+    """
+
+    def __init__(self, periods: PeriodMap, free: Array, turns: int) -> None:
+        self.periods, self.free, self.turns = periods, free, turns
+        # The largest multiplier that is followed. Steps shrink with it, and long cycles are many.
+        self.wildest = 1e8 if turns == 1 else 300.0 if turns <= 4 else 15.0
+        self.setting = setting = periods.setting
+        self.field = field = periods.flow.field
+        self.size, self._dense = int(free.sum()), ~field.signed[free]
+        self._plain = (~field.logarithmic & ~field.signed)[free]
+        self.traces, self.stages = ~free & field.logarithmic, ~free & ~field.logarithmic
+        self.faintest = _FAINT * setting.smallest
+        spans = [(span.low, span.high) for span in setting.ranges]
+        self.bounds = np.array([*[(-math.inf, math.inf)] * self.size, *spans]).T
+        self._rounds: dict[bytes, Round | None] = {}
+
+    def point_at(self, state: Array, values: Array) -> Array:
+        """From a working state."""
+        own = state[self.free]
+        return np.concatenate([np.where(self._plain, np.log(np.abs(own)), own), values])
+
+    def state_at(self, point: Array) -> Array:
+        state = np.where(self.traces, ABSENT, 0.0)
+        state[self.free] = np.where(self._plain, np.exp(point[: self.size]), point[: self.size])
+        return state
+
+    def round_at(self, point: Array) -> Round | None:
+        """None if the run fails."""
+        if (key := point.tobytes()) not in self._rounds:
+            if len(self._rounds) > _MOST_REMEMBERED:
+                self._rounds.clear()
+            try:
+                self._rounds[key] = self._run(point) if np.isfinite(point).all() else None
+            except InputError:  # a Newton step has left the range, and made a period negative
+                self._rounds[key] = None
+        return self._rounds[key]
+
+    def _run(self, point: Array) -> Round | None:
+        flow, period, lengthening = self.periods.at(point[self.size :])
+        state, free, n = self.state_at(point), self.free, flow.size
+        start, endless = with_traces(flow, state)
+        moving, varied = ~self.traces, len(lengthening)
+        tangents = np.hstack([np.eye(n)[:, moving], np.zeros((n, varied))])
+        times = period * np.arange(1, self.turns + 1)
+        run = Run(flow, start, tangents=tangents, times=times, extremes=True)
+        stop = Schedule(run).advance(float(times[-1]), _MAX_STEPS * self.turns)
+        if stop != Stop.END or not np.isfinite(run.extended).all() or not period > 0:
+            return None
+        images = np.where(self.traces, ABSENT, run.samples()[:, 1 : n + 1])
+        if is_zero(flow, images[-1])[free].any() or run.state[self.stages].any():
+            return None
+        slopes = run.tangents[free]
+        if lengthening.any():
+            speed = flow.velocity(run.state, run.t)[free]
+            slopes[:, -varied:] += np.outer(speed, self.turns * lengthening)
+        slopes = slopes[:, np.r_[free[moving], [True] * varied]]
+        slopes /= np.where(self._plain, run.state[free], 1.0)[:, None]
+        slopes[:, : self.size] *= np.where(self._plain, state[free], 1.0)
+        return Round(
+            gap=(self.point_at(run.state, point[self.size :]) - point)[: self.size],
+            slopes=slopes - np.eye(*slopes.shape),
+            monodromy=slopes[:, : self.size],
+            stages=run.tangents[self.stages][:, np.flatnonzero(self.stages[moving])],
+            growth=np.where(endless, 700 * endless, run.state - TRACE)[self.traces].clip(-1e9),
+            images=images,
+            extremes=np.where(self.traces & (run.extremes < TRACE / 2), ABSENT, run.extremes),
+            period=float(times[-1]),
+        )
+
+    def equations(self, points: Array) -> tuple[Array, Array]:
+        values = np.full((len(points), self.size), np.nan)
+        slopes = np.full((len(points), self.size, points.shape[1]), np.nan)
+        for row, point in enumerate(points):
+            if found := self.round_at(point):
+                values[row], slopes[row] = found.gap, found.slopes
+        return values, slopes
+
+    def units(self, points: Array) -> Array:
+        """A logarithm may take longer steps the deeper it is."""
+        own, usual = points[..., : self.size], self.setting.largest[self.free]
+        sizes = np.where(
+            self._dense, 1.5 + 0.5 * np.abs(own - np.log(usual)), np.abs(own) + 0.3 * usual
+        )
+        return np.concatenate([sizes, self.setting.parameter_units(points[..., self.size :])], -1)
+
+    def splits(self, point: Array, found: Round) -> Array:
+        """For each period of the first half: how far the orbit is from repeating half way round."""
+        if self.turns % 2:
+            return np.ones(1)
+        places = np.array([self.point_at(image, point[self.size :]) for image in found.images])
+        first, second = np.split(places, 2)
+        return np.asarray(np.abs((first - second) / self.units(first)).max(axis=1))
+
+    def at_widest(self, point: Array) -> Array:
+        """The same orbit, from the period in which it differs most from its other half."""
+        if self.turns % 2 or not (found := self.round_at(point)):
+            return point
+        return self.point_at(found.images[np.argmax(self.splits(point, found))], point[self.size :])
+
+    def margins(self, points: Array) -> Array:
+        margins, setting = np.ones((len(points), 5)), self.setting
+        densities = ~np.array(anatomy(setting.reduction.full).signed)
+        for row, point in zip(margins, points, strict=True):
+            if not (found := self.round_at(point)):
+                continue
+            peaks = np.abs(self.field.to_natural(found.extremes)).max(axis=0) + 1e-300
+            row[DIES_OUT] = np.log(peaks / self.faintest)[self.free][self._dense].min(initial=1.0)
+            row[HALVES] = self.splits(point, found).max() - SMALLEST_SPLIT
+            row[TOO_UNSTABLE] = math.log(self.wildest / np.abs(found.multipliers).max(initial=1.0))
+            row[ESCAPES] = math.log(_FAR / (peaks / setting.largest).max(initial=1.0))
+            if setting.reduction.totals:
+                whole = setting.lift(self.field.to_natural(found.images[-1]), point[self.size :])
+                row[OVERDRAWN] = whole[densities].min(initial=1.0) / setting.largest.max() + 1e-12
+        return margins
+
+    def whole_extremes(self, point: Array, found: Round) -> Array:
+        """The minima and maxima of all the model's variables."""
+        states, values = found.extremes, point[self.size :]
+        if self.setting.reduction.totals:
+            run = Run(self.periods.at(values)[0], self.state_at(point), refine=40)
+            Schedule(run).advance(found.period)
+            states = run.samples()[:, 1:]
+        states = self.setting.lift(self.field.to_natural(states), values)
+        return np.array([states.min(axis=0), states.max(axis=0)])
+
+    def is_at_rest(self, found: Round) -> bool:
+        low, high = self.field.to_natural(found.extremes)
+        floors = 1e-9 * self.setting.largest * self.field.signed
+        return bool((high - low <= 1e-7 * np.abs(high) + floors).all())

@@ -1,0 +1,332 @@
+"""Cycles by collocation, where shooting fails: with delays, and beside a homoclinic orbit.
+
+The method is that of Engelborghs, Luzyanina, in 't Hout and Roose (2000, SIAM J. Sci. Comput. 22).
+The mesh is refitted until the equations also hold between the collocation points.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.cycles.profiles import GAUSS_POINTS, Profile, basis, refitted, spread
+from trophic.dynamics.delays.field import delay_field, rates_per_head
+from trophic.dynamics.delays.terms import past_symbols
+from trophic.engine.compiling.compiled import compile_function
+from trophic.engine.field import ABSENT, field_of
+from trophic.model.algebra.calculus import evaluate, jacobian, with_branches
+from trophic.model.algebra.expression import node, substitute, symbol, walk
+from trophic.model.model import Model, anatomy
+
+MAX_VARIABLES = 12
+MULTIPLIERS = 6
+_MOST_UNKNOWNS = 9000
+_TRACE = -600.0
+_CHECKED = np.array([1e-9, 0.35, 0.65, 1 - 1e-9])
+
+
+class NoCycle(Exception):
+    """A guess led to no periodic orbit."""
+
+
+class CycleEquations:
+    """A model's rates in working coordinates, as functions of its present and its past."""
+
+    def __init__(self, model: Model, varied: Sequence[str] = ()) -> None:
+        system, self.varied = anatomy(model).system, tuple(varied)
+        self.model = model
+        self.field = delay_field(model, system.delays) if system.delays else field_of(model)
+        past = past_symbols(system.delays)
+        self.lagged = np.array([model.variables.index(term.args[0].name) for term in past], int)
+        per_head = anatomy(model).per_capita
+        if system.delays:
+            per_head = rates_per_head(system, system.delays, anatomy(model).signs)
+        rates = substitute([g or f for g, f in zip(per_head, system.rates, strict=True)], past)
+        inputs = [*map(symbol, model.variables), *past.values()]
+        logarithmic = self.field.logarithmic[np.r_[: len(rates), self.lagged]]
+        pairs = zip(inputs, logarithmic, strict=True)
+        rates = substitute(rates, {x: node("exp", x) for x, is_log in pairs if is_log})
+        names = [*(x.name for x in inputs), *varied]
+        slopes = [entry for row in jacobian(rates, names) for entry in row]
+        parts = walk(with_branches(rates))
+        switches = [part.args[0] - part.args[1] for part in parts if part.op in ("lt", "le")]
+        self._function = compile_function([*rates, *slopes, *switches], names, model.parameters)
+        lags = [term.args[1] for term in past]
+        self._lags = [[lag, *row] for lag, row in zip(lags, jacobian(lags, varied), strict=True)]
+
+    def lags(self, values: Array) -> Array:
+        """A row for each delayed term: its lag, and the derivative of that by what is varied."""
+        known = {**self.model.parameters, **dict(zip(self.varied, values, strict=True))}
+        return np.reshape([evaluate(row, known) for row in self._lags], (-1, 1 + len(values)))
+
+    def whole(self, present: Array, states: Array, absent: float = ABSENT) -> Array:
+        rows = np.full((len(states), len(present)), absent)
+        rows[:, present] = states
+        return rows
+
+    def along(self, present: Array, profile: Profile, phases: Array) -> tuple[Array, Array, Array]:
+        """At each phase: the rates, their derivatives by every input, and the switches."""
+        n, values = len(present), profile.scalars[1:]
+        columns = [self.whole(present, profile.at(phases), _TRACE)]
+        for i, lag in zip(self.lagged, self.lags(values)[:, 0], strict=True):
+            earlier = profile.at(phases - lag / profile.period)
+            columns.append(self.whole(present, earlier, _TRACE)[:, [i]])
+        inputs = np.hstack([*columns, np.tile(values, (len(phases), 1))])
+        outputs = self._function(inputs, list(self.model.parameters.values()))
+        rates, slopes, switches = np.split(outputs, [n, n + n * inputs.shape[1]], axis=1)
+        return rates, slopes.reshape(len(phases), n, -1), switches
+
+
+def _factorised(matrix: Any) -> Any:
+    from scipy.sparse.linalg import splu
+
+    try:
+        return splu(matrix.tocsc())
+    except RuntimeError:
+        raise NoCycle("its equations are singular") from None
+
+
+@dataclass(frozen=True, eq=False)
+class Collocation:
+    """A profile of the species that are `present`. It solves the equations once corrected."""
+
+    equations: CycleEquations
+    present: Array
+    profile: Profile
+
+    @property
+    def period(self) -> float:
+        return self.profile.period
+
+    @property
+    def extremes(self) -> Array:
+        return self.equations.whole(self.present, self.profile.extremes)
+
+    @cached_property
+    def scales(self) -> Array:
+        sizes = np.abs(self.profile.nodes).max(axis=0)
+        return np.where(
+            self.equations.field.logarithmic[self.present] | (sizes < 1e-100), 1.0, sizes
+        )
+
+    @property
+    def amplitude(self) -> float:
+        return float((np.ptp(self.profile.nodes, axis=0) / self.scales).max())
+
+    def change_after(self, share: float, phases: Array | None = None) -> Array:
+        """How it differs from itself after a share of its period, against its size."""
+        phases = spread(self.profile.edges) if phases is None else phases
+        change = self.profile.at(phases + share) - self.profile.at(phases)
+        return np.asarray(change / self.scales / self.amplitude)
+
+    def gap_after(self, share: float) -> float:
+        return float(np.abs(self.change_after(share)).max())
+
+    def path(self) -> Array:
+        phases = np.append(spread(self.profile.edges, np.arange(8) / 8), 1.0)
+        states = self.equations.whole(self.present, self.profile.at(phases))
+        return np.column_stack([phases * self.period, states])
+
+    @cached_property
+    def _linearised(self) -> tuple[Array, tuple[Array, Array, Array], Array]:
+        """The residual; its slopes by the nodes, as values, rows and columns; and by the rest."""
+        equations, present, profile, period = (
+            self.equations,
+            self.present,
+            self.profile,
+            self.period,
+        )
+        phases, n = spread(profile.edges, GAUSS_POINTS), int(present.sum())
+        rates, slopes, _ = equations.along(present, profile, phases)
+        rates, slopes = period * rates[:, present], period * slopes[:, present]
+        rows = np.arange(rates.size).reshape(-1, n)
+        numbers, weights, rises = basis(profile.edges, phases)
+        block = np.eye(n)[:, :, None] * rises[:, None, None]
+        block -= slopes[:, :, np.flatnonzero(present), None] * weights[:, None, None]
+        columns = numbers[:, None, None] * n + np.arange(n)[:, None]
+        entries = [np.broadcast_arrays(block, rows[:, :, None, None], columns)]
+        rest = -np.concatenate(
+            [rates[:, :, None], slopes[:, :, len(present) + len(equations.lagged) :]], 2
+        )
+        for k, (lag, *by_parameter) in enumerate(equations.lags(profile.scalars[1:])):
+            if not present[i := equations.lagged[k]]:
+                continue
+            column, pull = int(present[:i].sum()), slopes[:, :, len(present) + k, None]
+            numbers, weights, rises = basis(profile.edges, phases - lag / period)
+            entries.append(
+                np.broadcast_arrays(
+                    -pull * weights[:, None], rows[:, :, None], numbers[:, None] * n + column
+                )
+            )
+            speed = (rises * profile.nodes[numbers % len(profile.nodes), column]).sum(axis=1)
+            rest += pull * speed[:, None, None] * np.array([-lag, *by_parameter]) / period
+        values, rows, columns = (np.concatenate([e[k].ravel() for e in entries]) for k in range(3))
+        residual = profile.at(phases, slopes=True) - rates
+        return residual.ravel(), (values, rows, columns), rest.reshape(rates.size, -1)
+
+    def newton(self, rows: Array, offsets: Array) -> Array:
+        """With some more equations: Newton's step, and the response to each of those."""
+        from scipy import sparse
+
+        residual, (values, down, across), rest = self._linearised
+        if not (np.isfinite(values).all() and np.isfinite(residual).all()):
+            raise NoCycle("the rates are undefined on it")
+        size = len(residual)
+        inner = sparse.coo_matrix((values, (down, across % size)), (size, size))
+        matrix = sparse.vstack([sparse.hstack([inner, rest]), 1e-6 * rows])
+        # Full rows are scaled down, so that pivoting takes them last and keeps the factors sparse.
+        right = 1e-6 * np.eye(matrix.shape[0], 1 + len(rows), 1 - size)
+        right[:, 0] = -np.concatenate([residual, 1e-6 * offsets])
+        return np.asarray(_factorised(matrix).solve(right))
+
+    @cached_property
+    def errors(self) -> Array:
+        """For each interval, how far the equations fail between the points where they hold."""
+        profile = self.profile
+        phases = spread(profile.edges, _CHECKED)
+        rates = self.equations.along(self.present, profile, phases)[0][:, self.present]
+        defects = np.abs(profile.at(phases, slopes=True) - self.period * rates) / self.scales
+        widths = np.diff(profile.edges)
+        return np.asarray(defects.reshape(len(widths), -1).max(axis=1) * widths / 30)
+
+    def corners(self) -> Array:
+        """The phases at which it crosses a kink."""
+        phases = np.append(spread(self.profile.edges, np.arange(12) / 12), 1.0)
+        switches = self.equations.along(self.present, self.profile, phases)[2]
+        rows, columns = np.nonzero(switches[:-1] * switches[1:] < 0)
+        low, high, lanes = phases[rows], phases[rows + 1], np.arange(len(rows))
+        before, after = switches[rows, columns], switches[rows + 1, columns]
+        guess = low + (high - low) * before / (before - after)
+        if not len(rows):
+            return np.asarray(guess)
+        left = self.equations.along(self.present, self.profile, guess)[2][lanes, columns]
+        return np.asarray(guess + (high - low) * left / (before - after))
+
+    def _integrals(self) -> list[Array]:
+        """Over a period: of the rates, and of their derivatives."""
+        edges = self.profile.edges
+        parts = self.equations.along(self.present, self.profile, spread(edges, GAUSS_POINTS))
+        weights = np.outer(np.diff(edges), np.polynomial.legendre.leggauss(len(GAUSS_POINTS))[1])
+        return [np.tensordot(self.period * weights.ravel() / 2, part, 1) for part in parts[:2]]
+
+    @cached_property
+    def invasion(self) -> Array:
+        """The logarithm of the factor by which each absent species would grow in a period."""
+        return np.asarray(self._integrals()[0][~self.present])
+
+    @property
+    def divergence(self) -> float:
+        """Without delays: the logarithm of the factor by which volumes grow in a period."""
+        return float(np.trace(self._integrals()[1]))
+
+    @cached_property
+    def multipliers(self) -> Array:
+        """The largest, without the one that is 1."""
+        from scipy import sparse
+        from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+        (values, rows, columns), n = self._linearised[1], int(self.present.sum())
+        size, past = self.profile.nodes.size, n * (1 - min(columns.min() // n, -MULTIPLIERS - 2))
+        whole = sparse.csc_matrix((values, (rows, columns + past - n)), (size, past + size))
+        history, future = whole[:, :past], _factorised(whole[:, past:])
+
+        def one_period_on(start: Array) -> Array:
+            return np.concatenate([start, future.solve(-(history @ start))])[-past:]
+
+        start = np.cos(np.arange(past) / past) + np.arange(past) % n
+        operator = LinearOperator((past, past), one_period_on, dtype=float)
+        try:
+            found = eigs(operator, MULTIPLIERS, v0=start, tol=1e-9, return_eigenvectors=False)
+        except ArpackError:
+            raise NoCycle("its multipliers could not be found") from None
+        trivial = int(np.argmin(np.abs(found - 1)))
+        if abs(found[trivial] - 1) > 5e-3:
+            raise NoCycle("the multiplier that must be 1 shows that accuracy is lost")
+        found = np.delete(found, trivial)
+        return np.asarray(found[np.lexsort((-found.imag, -np.abs(found)))])
+
+    @property
+    def spectrum(self) -> Array:
+        return np.r_[1.0, self.multipliers, np.exp(np.minimum(self.invasion, 700.0))]
+
+    @property
+    def stable(self) -> bool:
+        return bool((np.abs(self.spectrum[1:]) < 1).all())
+
+
+def _node_shares(edges: Array) -> Array:
+    return np.repeat(np.diff(edges) / len(GAUSS_POINTS), len(GAUSS_POINTS))[:, None]
+
+
+def weighted(change: Profile, weights: Array) -> Array:
+    """The row that takes inner products with a change. A weight is for a species or a scalar."""
+    n = change.nodes.shape[1]
+    nodes = change.nodes * weights[:n] ** 2 * _node_shares(change.edges)
+    return np.concatenate([nodes.ravel(), change.scalars * weights[n:] ** 2])
+
+
+def _on_one_mesh(
+    guess: Collocation, origin: Profile, plane: tuple[Profile, Array] | None
+) -> tuple[Collocation, list[Profile]]:
+    edges, scales, cycle = guess.profile.edges, guess.scales, guess
+    origin, size = origin.on(edges), guess.profile.nodes.size
+    motion = Profile(edges, origin.at(spread(edges), slopes=True), 0 * origin.scalars)
+    rows = np.array([weighted(motion, np.r_[1 / scales, origin.scalars])])
+    if len(origin.scalars) == 3:
+        rows = np.vstack([rows, np.eye(1, size + 3, size)])
+    per_unit = np.r_[np.tile(1 / scales, len(origin.nodes)), 1.0]
+    if plane:
+        rows = np.vstack([rows, weighted(plane[0].on(edges), plane[1])])
+        per_unit = np.r_[per_unit, plane[1][len(scales) + 1 :]]
+    previous = math.inf
+    for _ in range(12):
+        vector = cycle.profile.vector
+        change, _, *responses = cycle.newton(rows, rows @ (vector - origin.vector)).T
+        length = float(np.abs(change * per_unit).max())
+        if not length < min(3 * previous, 2 * guess.amplitude + 0.5):
+            break
+        cycle = Collocation(guess.equations, guess.present, origin.with_vector(vector + change))
+        lags = cycle.equations.lags(cycle.profile.scalars[1:])[:, 0]
+        if cycle.amplitude < 0.05 * guess.amplitude or (lags < -1e-12).any():
+            break
+        if length < 1e-7 * min(cycle.amplitude, 1.0) + 1e-10:
+            return cycle, [origin.with_vector(response) for response in responses]
+        previous = length
+    raise NoCycle("Newton's method did not converge")
+
+
+def corrected(
+    guess: Collocation, tolerance: float, plane: tuple[Profile, Array] | None = None
+) -> tuple[Collocation, list[Profile]]:
+    """The cycle near a guess. If parameters are varied, also the ways in which it can change.
+
+    The last of those is the tangent of its branch. With two parameters the period is held fixed,
+    and the first is the change with the period's logarithm.
+
+    Args:
+        plane: With varied parameters: a direction and the weights that measure it. The cycle is
+            sought in the plane through the guess, across that direction.
+    """
+    cycle, most = guess, _MOST_UNKNOWNS // (len(GAUSS_POINTS) * int(guess.present.sum()))
+    for _ in range(10):
+        cycle, ways = _on_one_mesh(cycle, guess.profile, plane)
+        errors, edges = cycle.errors / (tolerance * min(cycle.amplitude, 1.0)), cycle.profile.edges
+        corners = cycle.corners()
+        if errors.max() < 1 and np.abs(corners[:, None] - edges).min(axis=1).max(initial=0) < 1e-5:
+            return cycle, ways
+        cycle = on_a_new_mesh(cycle, tolerance, corners, most)
+    raise NoCycle("its shape is too sharp to resolve")
+
+
+def on_a_new_mesh(
+    cycle: Collocation, tolerance: float, corners: Array, most: int = 400
+) -> Collocation:
+    errors = cycle.errors / (tolerance * min(cycle.amplitude, 1.0))
+    edges = refitted(cycle.profile.edges, errors, corners, most)
+    return Collocation(cycle.equations, cycle.present, cycle.profile.on(edges))

@@ -1,0 +1,105 @@
+"""A periodic function of the phase, as a polynomial on each interval of a mesh."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from trophic.arrays import Array
+
+DEGREE = 5
+_NODES = (1 - np.cos(np.linspace(0, np.pi, DEGREE + 1))) / 2
+_TO_BASIS = np.linalg.inv(np.vander(_NODES, increasing=True))
+_POWERS = np.arange(DEGREE + 1)
+GAUSS_POINTS = (1 + np.polynomial.legendre.leggauss(DEGREE)[0]) / 2
+
+
+def spread(edges: Array, shares: Array = _NODES[:-1]) -> Array:
+    """The phases at these shares of every interval. By default, those of the nodes."""
+    return np.asarray(edges[:-1, None] + np.diff(edges)[:, None] * shares).ravel()
+
+
+def basis(edges: Array, phases: Array) -> tuple[Array, Array, Array]:
+    """For each phase: the nodes that it depends on, and their weights in its value and its slope.
+
+    Nodes of earlier periods have negative numbers.
+    """
+    turns, count = np.floor(phases), len(edges) - 1
+    inside = phases - turns
+    interval = (np.searchsorted(edges, inside, "right") - 1).clip(0, count - 1)
+    widths = np.diff(edges)[interval, None]
+    powers = ((inside[:, None] - edges[interval, None]) / widths) ** _POWERS
+    slopes = (powers[:, :-1] * _POWERS[1:]) @ _TO_BASIS[1:] / widths
+    first = (turns.astype(int) * count + interval) * DEGREE
+    return first[:, None] + _POWERS, powers @ _TO_BASIS, slopes
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A cycle in working coordinates, or a change of one.
+
+    Attributes:
+        edges: Of the intervals, from 0 to 1.
+        nodes: A row for each node, with a column for each species that is present.
+        scalars: The logarithm of the period, and then any parameter that is varied.
+    """
+
+    edges: Array
+    nodes: Array
+    scalars: Array
+
+    @property
+    def period(self) -> float:
+        return float(np.exp(self.scalars[0]))
+
+    @property
+    def vector(self) -> Array:
+        return np.concatenate([self.nodes.ravel(), self.scalars])
+
+    def with_vector(self, vector: Array) -> Profile:
+        size = self.nodes.size
+        return Profile(self.edges, vector[:size].reshape(self.nodes.shape), vector[size:])
+
+    def at(self, phases: Array, slopes: bool = False) -> Array:
+        numbers, *weights = basis(self.edges, phases)
+        return np.asarray(
+            np.einsum("qa,qai->qi", weights[slopes], self.nodes[numbers % len(self.nodes)])
+        )
+
+    def on(self, edges: Array) -> Profile:
+        return (
+            self
+            if edges is self.edges
+            else replace(self, edges=edges, nodes=self.at(spread(edges)))
+        )
+
+    @cached_property
+    def extremes(self) -> Array:
+        phases = spread(self.edges, np.arange(16) / 16)
+        values, found = self.at(phases), np.empty((2, self.nodes.shape[1]))
+        around = np.r_[phases[-1] - 1, phases, 1.0]
+        for i, column in enumerate(values.T):
+            for side, pick in enumerate((np.argmin, np.argmax)):
+                k = int(pick(column))
+                closer = self.at(np.linspace(around[k], around[k + 2], 200))[:, i]
+                found[side, i] = closer[pick(closer)]
+        return found
+
+
+def refitted(edges: Array, errors: Array, corners: Array, most: int) -> Array:
+    """Edges on which each interval's error would be 1, with one at each of the `corners`."""
+    widths = np.diff(edges)
+    density = np.maximum(1.25 * errors ** (1 / (DEGREE + 1)), 0.4) / widths
+    # A feature moves a little from one orbit to the next, so its neighbours are kept fine too.
+    density = np.maximum(density, 0.5 * np.maximum(np.roll(density, 1), np.roll(density, -1)))
+    counts = np.r_[0, np.cumsum(np.maximum(density, 12.0) * widths)]
+    counts *= min(1.0, most / counts[-1])
+    fixed = np.unique(np.r_[0.0, corners[(corners > 1e-9) & (corners < 1 - 1e-9)], 1.0])
+    marks = np.interp(fixed[np.diff(fixed, append=2.0) > 1e-9], edges, counts)
+    parts = [
+        np.linspace(a, b, int(np.ceil(b - a)), endpoint=False) for a, b in itertools.pairwise(marks)
+    ]
+    return np.append(np.interp(np.concatenate(parts), counts, edges), 1.0)
