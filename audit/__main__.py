@@ -16,7 +16,17 @@ from audit.communities import community
 from audit.disguises import disguised
 from audit.judges import JUDGES
 
-COUNTS = {"analyze": 2000, "bifurcate": 300, "theory": 500}
+COUNTS = {
+    "analyze": 2000,
+    "bifurcate": 300,
+    "theory": 500,
+    "scale": 200,
+    "analyze-maps": 300,
+    "analyze-delays": 100,
+    "bifurcate-maps": 60,
+    "bifurcate-forced": 60,
+    "bifurcate-delays": 30,
+}
 MOST_INCOMPLETE = 0.05
 _SECONDS = 60
 
@@ -40,7 +50,7 @@ def _interrupt(*_: Any) -> None:
 
 def case(command: str, seed: int) -> Any:
     made = community(command, seed)
-    return JUDGES[command](made, disguised(made, seed, pair=command == "theory"))
+    return JUDGES[command.partition("-")[0]](made, disguised(made, seed, pair=command == "theory"))
 
 
 def examine(command: str, seed: int) -> Verdict:
@@ -91,7 +101,7 @@ def _audit(command: str, seeds: range | list[int], processes: int | None) -> boo
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commands", nargs="*", metavar="COMMAND", help="by default, all three")
+    parser.add_argument("commands", nargs="*", metavar="COMMAND", help="by default, all")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, help="how many models for each command")
     parser.add_argument("--seeds", type=int, nargs="+", help="these seeds alone")

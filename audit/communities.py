@@ -33,6 +33,8 @@ class Community:
     same_units: dict[str, str] = field(default_factory=dict)
     period: str | None = None  # the parameter that holds it
     pulse: tuple[str, str, str | None] | None = None  # a variable, its factor and what is added
+    step: str | None = None  # makes it a map: a density grows by exp(step times its rate per head)
+    lag: str | None = None  # with which the first variable is read as `past`
     parts: list[str] = field(default_factory=list)
 
     @property
@@ -101,11 +103,17 @@ RESPONSES = {
 _PREY_POWERS = {"holling3": 2.0, "herd": 0.5}
 _PREDATOR_POWERS = {"ratio": 1.0, "root-interference": 0.5}
 
+# With these, a rate per head has no bound, which fixed steps cannot follow.
+_UNBOUNDED = (
+    *("ratio", "arditi-akcakaya", "herd", "root-interference", "leslie", "chemostat", "stages"),
+    *("quota", "immigration", "step"),
+)
+
 
 class _Builder:
     def __init__(self, seed: str) -> None:
         self.random = random.Random(seed)
-        self.made = Community()
+        self.made, self.barred = Community(), tuple[str, ...]()
 
     def chance(self, probability: float) -> bool:
         return self.random.random() < probability
@@ -134,6 +142,9 @@ class _Builder:
         self.made.terms[name].append(Term(sign, formula, own + spellings))
 
     def part(self, *choices: str, weights: list[float] | None = None) -> str:
+        if self.barred:
+            pairs = zip(choices, weights or [1.0] * len(choices), strict=True)
+            weights = [weight * (choice not in self.barred) for choice, weight in pairs]
         (chosen,) = self.random.choices(choices, weights)
         self.made.parts.append(chosen)
         return chosen
@@ -157,6 +168,20 @@ class _Builder:
             self.add(x, "+", f"{r}*{x}*(1 - ({x}/{k})^{power})", apart)
         else:
             self.add(x, "+", f"{r}*({k} - {x})", f"{r}*{k} - {r}*{x}")
+        return x
+
+    def lagging(self) -> str:
+        x, self.made.lag = self.species("R"), self.parameter("tau", 0.3, 3, (TIME, 1))
+        r, k = self.rate("r", 0.4, 1.2), self.parameter("K", 0.8, 8, (x, 1))
+        growth = {
+            "hutchinson": f"{r}*{x}*(1 - past/{k})",
+            "regrowth": f"{r}*{x}*(3/(1 + (past/{k})^2) - 1)",
+            "mackey-glass": f"{r}*(2*past/(1 + (past/{k})^{self.random.choice([4, 6, 7])}) - {x})",
+        }
+        formula = growth[self.part(*growth)]
+        pasts = (f"delay({x}, {self.made.lag})", f"{x}(t - {self.made.lag})")
+        spellings = tuple(formula.replace("past", past) for past in pasts)
+        self.made.terms[x].append(Term("+", formula, spellings))
         return x
 
     def response(self, prey: str, eater: str) -> list[str]:
@@ -255,13 +280,14 @@ class _Builder:
         }
         self.add(x, "-", *spellings[kind])
 
-    def build(self, size: int, may_force: bool, pair: bool) -> Community:
-        forcing = self.part(
-            "constant", "seasons", "pulses", weights=[16, 3 * may_force, 2 * may_force]
-        )
-        if forcing != "constant":
+    def build(self, size: int, kinds: dict[str, float], pair: bool) -> Community:
+        forcing = self.part(*kinds, weights=[*kinds.values()])
+        self.barred = _UNBOUNDED * (forcing in ("steps", "lag"))
+        if forcing == "steps":
+            self.made.step = self.parameter("dt", 0.5, 1.5, (TIME, 1))
+        if forcing in ("seasons", "pulses"):
             self.made.period = self.parameter("T", 1, 20, (TIME, 1))
-        foods = [self.basal(forcing == "seasons")]
+        foods = [self.lagging() if forcing == "lag" else self.basal(forcing == "seasons")]
         while (room := size - len(self.made.terms)) > 0:
             if self.chance(0.25) and not pair:
                 rival, other = self.basal(False), foods[0]
@@ -279,9 +305,17 @@ class _Builder:
         return self.made
 
 
-def community(command: str, seed: int) -> Community:
-    """A model that the command accepts: of 1 to 5 species, or a pair for `theory`."""
-    builder = _Builder(f"{command} {seed}")
+def community(audit: str, seed: int) -> Community:
+    """A model for one of the audits: of 1 to 5 species, a pair for `theory`, or else up to 3."""
+    builder, (command, _, kind) = _Builder(f"{audit} {seed}"), audit.partition("-")
     (size,) = builder.random.choices(range(1, 6), [1, 4.5, 3, 1.2, 0.8])
-    pair = command == "theory"
-    return builder.build(2 if pair else size, command == "analyze", pair)
+    if kind:
+        size = builder.random.choice([1, 2, 2, 2, 3] if command == "analyze" else [1, 2, 2])
+    forced = audit in ("analyze", "scale")
+    kinds = {
+        "": {"constant": 16.0, "seasons": 3.0 * forced, "pulses": 2.0 * forced},
+        "forced": {"seasons": 1.0, "pulses": 1.0},
+        "maps": {"steps": 1.0},
+        "delays": {"lag": 1.0},
+    }
+    return builder.build(2 if command == "theory" else size, kinds[kind], command == "theory")

@@ -43,7 +43,8 @@ def disguised(made: Community, seed: int, pair: bool = False) -> Disguise:
         prey, pace = chance.choice(made.variables), 1 / units[TIME]
         rates[prey] += f" - {0.3 * pace:.6g}*{ABSENT}*{prey}"
         rates[ABSENT] = f"{pace:.6g}*{ABSENT}*(0.2*{prey}/({units[prey]:g} + {prey}) - 0.9)"
-    lines = [f"d{name}/dt = {rates[name]}" for name in chance.sample(list(rates), len(rates))]
+    form = f"{{0}}(t+1) = {{0}}*exp({made.step}*({{1}})/{{0}})" if made.step else "d{0}/dt = {1}"
+    lines = [form.format(name, rates[name]) for name in chance.sample(list(rates), len(rates))]
     lines.append("; ".join(f"{k} = {v * units[k]:.15g}" for k, v in made.values.items()))
     start = made.start
     if chance.random() < 0.75:

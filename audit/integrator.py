@@ -105,7 +105,7 @@ def per_head(code: Any, t: float, u: Any, out: Any, stack: Any) -> None:
 
 
 @njit(cache=True, error_model="numpy")
-def _widen(bounds: Any, i: int, a: float, b: float, rise_a: float, rise_b: float) -> None:
+def widen(bounds: Any, i: int, a: float, b: float, rise_a: float, rise_b: float) -> None:
     """Take in a step's end, and any turning point of the cubic through its ends."""
     value = b
     if rise_a * rise_b < 0:
@@ -152,7 +152,7 @@ def flow(
         h = max(h * (step < h), step * min(5.0, 0.9 * (error + 1e-10) ** -0.2))
         t, fresh = stop if step == stop - t else t + step, False
         for i in range(n):
-            _widen(bounds, i, u[i], trial[i], step * slopes[0, i], step * slopes[6, i])
+            widen(bounds, i, u[i], trial[i], step * slopes[0, i], step * slopes[6, i])
             u[i], slopes[0, i] = trial[i], slopes[6, i]
             if u[i] > 60:
                 return ESCAPED
@@ -166,7 +166,7 @@ def flow(
             if i >= 0:
                 u[i] += math.log(forcing[2])
                 u[i] = math.log(math.exp(u[i]) + forcing[3]) if forcing[3] else u[i]
-                _widen(bounds, i, u[i], u[i], 0.0, 0.0)
+                widen(bounds, i, u[i], u[i], 0.0, 0.0)
                 fresh = True
         if fresh:
             per_head(code, t, u, slopes[0], stack)

@@ -46,7 +46,7 @@ class Analyze(_Case):
         oracle = Oracle(self.made)
         if not oracle.period:
             yield from self._steady_states(result, oracle)
-        for cycle in result.cycles:
+        for cycle in () if oracle.lag else result.cycles:
             yield from self._closes(cycle, oracle)
         for fate in oracle.fates:
             if fate.kind in _SETTLED and self._index(result, fate) is None:
@@ -101,7 +101,7 @@ class Analyze(_Case):
     def _closes(self, cycle: Any, oracle: Oracle) -> Iterator[str]:
         state, largest = self.plain(cycle.state), max(map(abs, cycle.multipliers))
         deep = (self.plain(cycle.min) < 1e-90) & (self.plain(cycle.max) > 0)
-        end = oracle.run(state, cycle.period / self.disguise.units[TIME])
+        end = oracle.run(state, cycle.period / (1 if oracle.step else self.disguise.units[TIME]))
         if end is not None and largest < 1e3 and deep.sum() < 2:
             if not np.allclose(end, state, rtol=1e-3, atol=1e-100):
                 yield f"the cycle through {state} does not close: it ends at {end}"
@@ -119,7 +119,7 @@ class Analyze(_Case):
                 yield f"the irregular attractor is none: a run on it ends in a {fate}"
             elif attractor.lyapunov_exponent > 5 * attractor.lyapunov_error and len(
                 state
-            ) < 3 - bool(oracle.period) - bool(self.made.pulse):
+            ) < 3 - bool(oracle.period) - bool(self.made.pulse) - 2 * bool(oracle.step):
                 yield "chaos is claimed where there is no room for it"
             return
         found = (result.cycles if attractor.kind == "cycle" else result.steady_states)[
@@ -129,6 +129,12 @@ class Analyze(_Case):
             return
         state = self.plain(found.state)
         starts = [_nudged(state, 1e-5)]
+        if oracle.lag and attractor.kind == "cycle":  # a state is no history, so try many
+            shares = np.exp(np.random.default_rng(0).uniform(-7, 3, (60, len(state))))
+            starts += [
+                *(state * shares + 1e-12),
+                np.array([self.disguise.start[k] for k in self.names]),
+            ]
         if not found.stable:  # it is singular, and need only attract a wedge
             ratios = 10.0 ** np.random.default_rng(0).uniform(-45, 0, (40, len(state)))
             starts += [*(state + 1e-4 * ratios * (state == 0))]
@@ -150,6 +156,7 @@ class Bifurcate(_Case):
     def answer(self) -> Any:
         self.chance = chance = random.Random(self.disguise.text)
         used = " ".join(self.made.rate(name) for name in self.names)
+        used += " ".join(filter(None, [self.made.period, self.made.lag, *(self.made.pulse or ())]))
         # An exponent enters the units of other parameters, so it cannot vary in disguise.
         self.name = chance.choice([k for k, d in self.made.dimensions.items() if d and k in used])
         value = self.made.values[self.name] * self.disguise.units[self.name]
@@ -162,7 +169,7 @@ class Bifurcate(_Case):
     def faults(self, result: Any) -> Iterator[str]:
         low, high = result.ranges[self.name]
         for point in result.points:
-            if point.kind in ("fold", "hopf", "transcritical"):
+            if point.kind in ("fold", "hopf", "transcritical") and not self.made.period:
                 oracle, state = self._oracle(point.parameters[self.name]), self.plain(point.state)
                 values = oracle.eigenvalues(np.where(state < 1e-10, 0.0, state))
                 if not oracle.is_steady(state) or (
@@ -183,7 +190,7 @@ class Bifurcate(_Case):
     def _regime(self, regime: Any, value: float) -> Iterator[str]:
         oracle = self._oracle(value)
         fates: list[Fate] = []
-        for state in oracle.steady_states:
+        for state in () if oracle.period else oracle.steady_states:
             if (values := oracle.eigenvalues(state)) is not None and values.real.max() < -1e-7:
                 fates.append(Fate("steady state", state, state, state))
         for fate in oracle.fates:
@@ -255,4 +262,28 @@ class Theory(_Case):
                     yield f"'{key}' is {formula.value}, with an invasion rate of {rate}"
 
 
-JUDGES = {"analyze": Analyze, "bifurcate": Bifurcate, "theory": Theory}
+class Scale(_Case):
+    def answer(self) -> Any:
+        return trophic.scale(self.model)
+
+    def faults(self, result: Any) -> Iterator[str]:
+        """The smaller model must be the same in any units, and have lost a parameter for each."""
+        units = {self.made.same_units.get(name, name) for name in self.names}
+        fixed = len(self.model.variables) > len(self.names)  # its numbers fix some units
+        if not fixed and len(result.removed) < len(units) + 1:
+            yield f"only {result.removed} were removed"
+        start = np.array([self.disguise.start[name] for name in self.names])
+        duration = 1.37 * self.disguise.units[TIME] / result.scales["t"].value
+        run, end = (
+            trophic.simulate(result.model, duration, points=2),
+            Oracle(self.made).run(start, 1.37),
+        )
+        if end is not None and run.status == "computed" and not fixed:
+            final = {
+                k: run.final[new] * result.scales[k].value for k, new in result.variables.items()
+            }
+            if not np.allclose(self.plain(final), end, rtol=1e-5, atol=1e-9):
+                yield f"the smaller model ends at {self.plain(final)}, and not at {end}"
+
+
+JUDGES = {"analyze": Analyze, "bifurcate": Bifurcate, "theory": Theory, "scale": Scale}

@@ -13,7 +13,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from audit import integrator
+from audit import integrator, stepped
 from audit.communities import Community
 from audit.integrator import DEEP, FINISHED, GONE
 
@@ -80,6 +80,9 @@ class Oracle:
     def __init__(self, made: Community, changes: dict[str, float] | None = None) -> None:
         self.names, self.values = made.variables, made.values | (changes or {})
         formulas = [made.rate(name) for name in self.names]
+        self.step, self.lag = (self.values.get(name or "") for name in (made.step, made.lag))
+        self._lagged = integrator.program(formulas, [*self.names, "past"], self.values)
+        formulas = [formula.replace("past", self.names[0]) for formula in formulas]
         self._trees = [integrator.tree(formula) for formula in formulas]
         self._code = integrator.program(formulas, self.names, self.values)
         self.period = self.values[made.period] if made.period else None
@@ -92,22 +95,26 @@ class Oracle:
                 self.values.get(added or "", 0),
             )
 
+    def _advance(self, u: Array, past: Array, duration: float, bounds: Array, *limits: Any) -> int:
+        if self.step:
+            return stepped.iterate(self._code, u, round(duration), self.step, bounds)
+        if self.lag:
+            return stepped.lagged(self._lagged, u, past, self.lag, duration, bounds)
+        return integrator.flow(self._code, u, duration, self._forcing, limits[0], bounds, limits[1])
+
     def run(self, state: Array, duration: float, tolerance: float = 1e-11) -> Array | None:
-        """The state after a time; None if the run fails."""
+        """The state after a time; None if the run fails. It takes no lag."""
         u = _logarithms(state)
-        stop = integrator.flow(
-            self._code, u, duration, self._forcing, tolerance, np.array([u, u]), 300_000
-        )
+        stop = self._advance(u, None, duration, np.array([u, u]), tolerance, 300_000)
         return np.exp(u) if stop == FINISHED else None
 
     def fate(self, start: Array, windows: tuple[float, ...] = _WINDOWS) -> Fate:
         u, kind, before = _logarithms(start), "moving", None
+        past = np.tile([u[0], 0.0], (stepped.STEPS_PER_LAG + 1, 1))
         for length in windows:
             duration = math.ceil(length / self.period) * self.period if self.period else length
             bounds, opening = np.array([u, u]), u.copy()
-            stop = integrator.flow(
-                self._code, u, duration, self._forcing, 1e-8, bounds, 40 * int(length)
-            )
+            stop = self._advance(u, past, duration, bounds, 1e-8, 40 * int(length))
             if stop != FINISHED:
                 kind = "unknown" if stop == integrator.OUT_OF_STEPS else "escape"
                 break
@@ -179,7 +186,7 @@ class Oracle:
         return all(abs(rate) < 1e-6 * x + 1e-15 for rate, x in zip(rates, state, strict=True))
 
     def eigenvalues(self, state: Array) -> Array | None:
-        """None if the Jacobian depends on the side from which the state is approached."""
+        """None with a lag, or if the Jacobian depends on the side from which it is approached."""
         n, seen = len(state), []
         with mpmath.workdps(120):
             for side in (1, -1):
@@ -192,7 +199,14 @@ class Oracle:
                         [float((b - a) / x * 1e15) for a, b in zip(rates, moved, strict=True)]
                     )
                 seen.append(np.array(columns))
-        return np.linalg.eigvals(seen[0]) if np.allclose(*seen, rtol=1e-5, atol=1e-7) else None
+        if self.lag or not np.allclose(*seen, rtol=1e-5, atol=1e-7):
+            return None
+        if not self.step:
+            return np.linalg.eigvals(seen[0])
+        # The logarithms of a map's multipliers, among which an absent species' is its own
+        inner = np.linalg.eigvals(seen[0][np.ix_(state > 0, state > 0)])
+        outer = self.step * np.diag(seen[0])[state == 0]
+        return np.r_[np.log(1e-300 + 1 + self.step * inner.astype(complex)), outer]
 
 
 def _logarithms(state: Array) -> Array:

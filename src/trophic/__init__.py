@@ -45,6 +45,8 @@ if TYPE_CHECKING:
     from trophic.symbolic.reduction.derivation import derive as derive
     from trophic.symbolic.reduction.elementary import elementary_rates as elementary_rates
     from trophic.symbolic.reduction.food_web import food_web as food_web
+    from trophic.symbolic.scaling.scale import Scaling as Scaling
+    from trophic.symbolic.scaling.scale import scale as scale
     from trophic.symbolic.theory import Theory as Theory
     from trophic.symbolic.theory import theory as theory
 
@@ -60,6 +62,7 @@ _HOMES = {
     "dynamics.return_map": "ReturnMap return_map",
     "bifurcation.diagram": "bifurcate",
     "bifurcation.result": "Diagram",
+    "symbolic.scaling.scale": "Scaling scale",
     "symbolic.theory": "Theory theory",
     "symbolic.reduction.derivation": "Derivation derive",
     "symbolic.reduction.elementary": "elementary_rates",

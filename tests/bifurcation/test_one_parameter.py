@@ -265,8 +265,10 @@ def test_intervals_are_named_in_plain_words():
 @pytest.mark.parametrize(
     ("text", "vary", "words"),
     [
-        ("N' = N*(1 - N) - if(N > 0.5, p, 0)*N; p = 1", {"p": (0, 1)}, "slide"),
-        ("N' = p - N + sin(t); p = 2", {"p": (1, 2)}, "time"),
+        ("N' = N*(p - N); when N > 1: N = 0.1; p = 1", {"p": (0, 2)}, "'when' events"),
+        ("N' = p - N + exp(-t); p = 2", {"p": (1, 2)}, "common period"),
+        ("N' = 3 - N + sin(t) + sin(p*t); p = 2", {"p": (1, 2)}, "common period"),
+        ("N' = p - N; p = 2", {"N(0)": (1, 2)}, "no conserved total"),
         ("N' = p - N; p = 2", {"P": (1, 2)}, "Did you mean 'p'"),
         ("N' = p - N; p = 2", {"N": (1, 2)}, "no parameter"),
         ("N' = p - N; p = 2", "p", "needs a range"),

@@ -128,7 +128,7 @@ class Witness:
         self, known: dict[float, Regime], tried: dict[float, Regime | None]
     ) -> float | None:
         for a, b in itertools.pairwise(sorted(known)):
-            if known[a] == known[b]:
+            if known[a] == known[b] or UNRESOLVED in (known[a], known[b]):
                 continue
             self.notes[_SAMPLED] = None
             if b - a > 2 * _BORDER * self.span.unit(a):
@@ -160,6 +160,8 @@ class Witness:
         if found.shortfalls:
             if value in self._thorough or not (followed or seen):
                 self._fall_short("search", value, found.shortfalls[0])
+                if not (followed or seen):
+                    return UNRESOLVED
             elif not found.irregular:
                 return None
         said, extra = Counter(followed), Counter(seen) - Counter(followed)

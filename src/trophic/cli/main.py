@@ -19,8 +19,8 @@ from trophic.errors import InputError, TrophicError, printable
 from trophic.progress import gathering_notes
 
 COMMANDS = (
-    "analyze simulate bifurcate theory derive food-web fit predict calibrate sweep ensemble "
-    "explore models convert gallery"
+    "analyze simulate bifurcate theory scale derive food-web fit predict calibrate sweep "
+    "ensemble explore models convert gallery"
 ).split()
 
 app = typer.Typer(

@@ -215,9 +215,9 @@ class Run:
         `growth_limit` stops it once the `growth` is that large.
         """
         record, n = self._record, self.flow.size
-        record["end"], record["growth_limit"] = until, growth_limit
-        last_step = self.steps + max_steps
+        record["growth_limit"], last_step = growth_limit, self.steps + max_steps
         while True:
+            record["end"] = until  # a kernel with delays uses it for each step's own end
             record["step_limit"] = min(last_step, self.steps + 1 + self._steps_per_call())
             status = self._integrate(
                 self._records,

@@ -53,6 +53,7 @@ class Theory(Result):
         theorems: Those that were tried, each with its hypotheses.
         evidence: What numerical search found. It proves nothing.
         break_even: The lowest density of the resource at which a rare consumer holds its own.
+        buffer: No capacity makes coexistence unstable while the break-even density is below this.
         nullcline_extrema: The resource's densities at the extrema of its `nullcline`.
         dulac_exponent: The exponent with which Dulac's criterion was proved.
         basin: Part of the basin of a state that is not shown to be globally stable.
@@ -73,6 +74,7 @@ class Theory(Result):
     evidence: str
     break_even: float | None
     capacity: float | None
+    buffer: float | None
     nullcline_extrema: tuple[float, ...]
     nullcline: Nullcline | None
     dulac_exponent: float | None
@@ -181,7 +183,7 @@ def _formulas(
     ThresholdFormulas(sheet, thresholds).work(states.solved, bool(pair and pair.kind == "gause"))
     if pair:
         formulas = PairFormulas(sheet, pair, coexistence_among(states.solved))
-        formulas.work(landscape.break_even, landscape.nullcline, landscape.neutral, descends)
+        formulas.work(landscape, descends)
 
 
 def _notes(sheet: Workings, zeros: list[str]) -> list[str]:
@@ -204,8 +206,9 @@ def theory(
             then is given numerically.
 
     The theorems are those of Harrison, Dulac, and Kuang and Freedman, as in Dalziel, Thomann,
-    Medlock & De Leenheer 2020, J. Math. Biol. Each sign condition is established by exact root
-    isolation or by interval arithmetic, for the parameter values as they are written.
+    Medlock & De Leenheer 2020, J. Math. Biol., and Hwang's for Beddington's response. Each sign
+    condition is established by exact algebra or by interval arithmetic, for the parameter values
+    as they are written.
     """
     model, seconds = as_model(model), positive_number(seconds, "seconds")
     enrich = None if enrich is None else normal_name(str(enrich))
@@ -264,6 +267,7 @@ def theory(
         evidence=_evidence(analysis),
         break_even=landscape.break_even,
         capacity=landscape.capacity,
+        buffer=landscape.buffer,
         nullcline_extrema=tuple(extremum.at for extremum in extrema),
         nullcline=landscape.nullcline,
         dulac_exponent=judgement.dulac_exponent,

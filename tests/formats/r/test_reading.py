@@ -264,10 +264,10 @@ def test_refusals_name_the_line(read, line, cause):
     [
         ("run(after = 'state[1] <- 0')", "'after' changes the run"),
         ("ode(s, 0:9, model, p, events = list(func = f))", "'events' changes the run"),
-        ("go <- function() ode(s, 0:9, model, p, method = 'iteration')", "difference"),
+        ("go <- function() ode(s, 2*(0:9), model, p, method = 'iteration')", "not 1 apart"),
         ("s <- c(x = 1); run()", "2 derivatives for 1 states"),
         ("run(parms = fit()$par)", "fit"),
-        ("m <- 'iteration'; do.call(ode, list(s, 0:9, model, p, m))", "difference"),
+        ("m <- 'iteration'; do.call(ode, list(s, c(0, 5), model, p, m))", "not 1 apart"),
         ("ode(s, 0:9, model, p, events = list(func = model, root = TRUE))", "by a root"),
     ],
 )

@@ -157,8 +157,6 @@ def test_doubts_are_told_and_kept(read, capsys, text, warning):
         ("y'=mod(x,2)", "mod"),
         ("y'=mod(t,x)", "only time can be taken modulo"),
         ("y'=delay(x,x)", "constant lag"),
-        ("y(t+1)=y", "difference"),
-        ("@ meth=discrete", "difference"),
         ("@ dt=-.1", "backwards"),
         ("wiener w", "Wiener"),
         ("markov z 2", "Markov"),

@@ -66,7 +66,8 @@ def test_ordinary_models_raise_no_doubt():
     texts = [trophic.load(name).text for name in trophic.models()]
     texts.append("R' = a*R*(2) - e^2*exp(1); R0 = a/m; a = 1/h; m = 2h; h = 1; e = 1")
     for text in texts:
-        assert trophic.simulate(trophic.parse(text), 1e-3, points=2).notes == ()
+        until = 1 if "(t+1)" in text else 1e-3
+        assert trophic.simulate(trophic.parse(text), until, points=2).notes == ()
 
 
 def refusal(text):

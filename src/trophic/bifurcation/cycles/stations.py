@@ -112,5 +112,5 @@ class Station:
         """On a mesh with no more intervals than it needs."""
         if np.median(self.cycle.errors) > 1e-3 * _TOLERANCE * min(self.cycle.amplitude, 1.0):
             return self
-        cycle = on_a_new_mesh(self.cycle, _TOLERANCE, self.cycle.corners())
+        cycle = on_a_new_mesh(self.cycle, _TOLERANCE)
         return Station(self.setting, cycle, self.direction, slowing=self.slowing)

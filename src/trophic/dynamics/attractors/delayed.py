@@ -12,6 +12,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.attractors.starts import scattered_starts, sizes_of
+from trophic.dynamics.attractors.targets import is_zero
 from trophic.dynamics.cycles.collocation import (
     MAX_VARIABLES,
     Collocation,
@@ -33,6 +34,7 @@ _ROUNDS = 40
 _MOST_STEPS = 60_000
 _MOST_PEAKS = 16
 _MOST_UNSETTLED = 2
+_MOST_WASTED = 150_000  # on long near returns that were no cycles, by their squared intervals
 
 # The row of a stable steady state, a cycle, or None
 End = int | Collocation | None
@@ -98,7 +100,7 @@ class DelaySurvey:
         self._units = np.where(self._stable == 0, self.sizes.smallest, np.abs(self._stable))
         self._lag, self._candidates = max(lags(model).values()), list[Collocation]()
         self.ends: list[End] = []
-        self.doubt = ""
+        self.doubt, self._wasted = "", 0
 
     @property
     def cycles(self) -> list[Collocation]:
@@ -111,7 +113,7 @@ class DelaySurvey:
             advance("Following trajectories")
             end, stop = self._end_of(with_start(model, start))
             self.ends.append(end)
-            if end is None and stop not in (Stop.NEGATIVE, Stop.LEFT_BOUNDS):
+            if end is None and stop not in (None, Stop.NEGATIVE, Stop.LEFT_BOUNDS):
                 pairs = zip(model.variables, start, strict=True)
                 self.doubt = self.doubt or (
                     f"The run from {listed((f'{k} = {x:.6g}' for k, x in pairs), 12)} ends on no "
@@ -157,14 +159,17 @@ class DelaySurvey:
         guess = Collocation(self.equations, present, Profile(edges, nodes, np.log([period])))
         if any(same_cycle(guess, known, 2e-3) for known in self._candidates):
             return
+        if self._wasted > _MOST_WASTED and len(edges) > 80:
+            return
         try:
             cycle = _cycle_near(guess, self._tolerance)
             if cycle.stable and not any(same_cycle(cycle, known) for known in self._candidates):
                 self._candidates.append(cycle)
         except NoCycle:
-            pass
+            self._wasted += len(edges) ** 2
 
-    def _end_of(self, model: Model) -> tuple[End, Stop]:
+    def _end_of(self, model: Model) -> tuple[End, Stop | None]:
+        """With why the run stopped. None if it is balanced on an unstable state, or on a face."""
         run, span, steps = DelayRun(model, 1e-7, np.empty(0)), 10 * self._lag, 100
         windows: list[Array] = []
         for _ in range(_ROUNDS):
@@ -174,16 +179,20 @@ class DelaySurvey:
             if (stop := run.advance(run.t + span, _MOST_STEPS - run.steps)) != Stop.END:
                 break
             windows.append(run.extremes)
+            if (np.abs(run.flow.field.to_natural(run.state)) > 1e30 * self.sizes.largest).any():
+                return None, Stop.LEFT_BOUNDS
             gaps = self._gaps(windows[-1])
             if min(gaps.values(), default=1.0) > 1e-3 and len(model.variables) <= MAX_VARIABLES:
                 self._look_into(run.samples())
                 gaps = self._gaps(windows[-1])
             if min(gaps.values(), default=1.0) < 1e-3:
                 return min(gaps, key=gaps.__getitem__), stop
+            if np.ptp(windows[-1], axis=0).max() == 0:
+                return None, None
             span, steps = 2 * span, 2 * (run.steps - before)
         if stop == Stop.STEP_LIMIT and len(windows) > 2 and (gaps := self._gaps(windows[-1])):
             nearest = min(gaps, key=gaps.__getitem__)
             first, second, last = (self._gaps(window)[nearest] for window in windows[-3:])
             if last < 0.3 and last / second < second / first < 1:
                 return nearest, stop
-        return None, stop
+        return None, None if windows and is_zero(run.flow, windows[0][1]).any() else stop

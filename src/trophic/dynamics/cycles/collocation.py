@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.cycles.profiles import GAUSS_POINTS, Profile, basis, refitted, spread
+from trophic.dynamics.cycles.profiles import GAUSS_POINTS, Profile, basis, refined, refitted, spread
 from trophic.dynamics.delays.field import delay_field, rates_per_head
 from trophic.dynamics.delays.terms import past_symbols
 from trophic.engine.compiling.compiled import compile_function
@@ -314,19 +314,24 @@ def corrected(
             sought in the plane through the guess, across that direction.
     """
     cycle, most = guess, _MOST_UNKNOWNS // (len(GAUSS_POINTS) * int(guess.present.sum()))
-    for _ in range(10):
+    for attempt in range(8):
         cycle, ways = _on_one_mesh(cycle, guess.profile, plane)
         errors, edges = cycle.errors / (tolerance * min(cycle.amplitude, 1.0)), cycle.profile.edges
         corners = cycle.corners()
         if errors.max() < 1 and np.abs(corners[:, None] - edges).min(axis=1).max(initial=0) < 1e-5:
             return cycle, ways
-        cycle = on_a_new_mesh(cycle, tolerance, corners, most)
+        edges = (
+            refined(edges, errors, corners)
+            if attempt > 1
+            else refitted(edges, errors, corners, most)
+        )
+        if len(edges) > 1.5 * most:
+            break
+        cycle = Collocation(cycle.equations, cycle.present, cycle.profile.on(edges))
     raise NoCycle("its shape is too sharp to resolve")
 
 
-def on_a_new_mesh(
-    cycle: Collocation, tolerance: float, corners: Array, most: int = 400
-) -> Collocation:
+def on_a_new_mesh(cycle: Collocation, tolerance: float) -> Collocation:
     errors = cycle.errors / (tolerance * min(cycle.amplitude, 1.0))
-    edges = refitted(cycle.profile.edges, errors, corners, most)
+    edges = refitted(cycle.profile.edges, errors, cycle.corners(), len(errors))
     return Collocation(cycle.equations, cycle.present, cycle.profile.on(edges))

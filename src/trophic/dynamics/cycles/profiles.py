@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -103,3 +103,17 @@ def refitted(edges: Array, errors: Array, corners: Array, most: int) -> Array:
         np.linspace(a, b, int(np.ceil(b - a)), endpoint=False) for a, b in itertools.pairwise(marks)
     ]
     return np.append(np.interp(np.concatenate(parts), counts, edges), 1.0)
+
+
+def refined(edges: Array, errors: Array, corners: Array) -> Array:
+    """With the intervals whose errors are near 1 or more cut up, and an edge on each corner."""
+    counts = np.ceil(np.minimum(2 * errors, 1e3) ** (1 / 3)).astype(int).clip(1)
+    parts = map(partial(np.linspace, endpoint=False), edges[:-1], edges[1:], counts)
+    edges = np.append(np.concatenate(list(parts)), 1.0)
+    for corner in corners[(corners > 1e-9) & (corners < 1 - 1e-9)]:
+        k = int(np.argmin(np.abs(edges - corner)))
+        if 0 < k < len(edges) - 1 and abs(edges[k] - corner) < 1e-3 * (edges[k + 1] - edges[k - 1]):
+            edges[k] = corner
+        else:
+            edges = np.union1d(edges, [corner])
+    return edges

@@ -86,10 +86,11 @@ def sliding_states(model: Model, thorough: bool) -> tuple[list[SteadyState], str
         doubt = doubt or roots.doubt * (not roots.families)
         for steady in (s for s in found if s.jacobian and 1e-9 < vector(s)[-1] < 1 - 1e-9):
             values, across = _along_the_threshold(np.array(steady.jacobian))
-            kind = kind_of([*values, across])
-            state = {name: steady.state[name] for name in model.variables}
-            facts = tuple(values.tolist()), (), (), steady.status, steady.residual
-            states += [SteadyState(state, kind.startswith("stable"), kind, *facts, True)] * bool(
-                across
-            )
+            if across < 0:  # where both sides lead away, no run ever stays
+                kind, state = (
+                    kind_of([*values, across]),
+                    {k: steady.state[k] for k in model.variables},
+                )
+                facts = tuple(values.tolist()), (), (), steady.status, steady.residual
+                states.append(SteadyState(state, kind.startswith("stable"), kind, *facts, True))
     return states, doubt

@@ -29,7 +29,9 @@ from trophic.fitting.uncertainty import (
 )
 from trophic.model.algebra.expression import TIME, Expr, names_in, symbol
 from trophic.model.model import Model, anatomy
+from trophic.progress import announce
 from trophic.results import Result
+from trophic.symbolic.scaling.identifiability import hidden_scales
 from trophic.tables.conditions import Where, conditions_of
 
 if TYPE_CHECKING:
@@ -152,6 +154,9 @@ def calibrate(
             f"{count} measurements cannot settle {size + scales} unknown values. "
             "Estimate fewer, with --free or --fix."
         )
+    if hidden := hidden_scales(model, list(quantities.values()), unknowns.names, unknowns.unseen):
+        announce(hidden)
+        notes.append(hidden)
     whole = Shooting(experiment)
     peak, agreeing, starts = search(experiment, whole, seed)
     if peak.loglik == -math.inf:

@@ -95,6 +95,7 @@ class Unknowns:
         reached = _influential(model, list(observed.values()))
         self.unseen = [name for name in wanted if name.removesuffix("(0)") not in reached]
         wanted = [name for name in wanted if name not in self.unseen]
+        self.names = wanted
         self.limits = checked_bounds(bounds, wanted)
         self.parameters = [name for name in wanted if name in model.parameters]
         self.slots: list[dict[str, int]] = [{} for _ in series]

@@ -89,14 +89,7 @@ def _read_options(declared: Declarations) -> Options:
             options[known] = place, value.lower()
         if known in (None, "dt", "meth") or name[len(known) :][-1:].isdigit():
             draft.ignore(place, "options of XPPAUT's solvers and display")
-    if "meth" in options:
-        place, method = options["meth"]
-        if draft.is_map and not method.startswith("d"):
-            cause = "with this method XPPAUT takes x(t+1)=... as a rate."
-            raise place.error(cause, "Write meth=discrete for a map, or x'=... for a rate.")
-        draft.is_map = method.startswith("d")
-    if draft.is_map and _number(draft, options, "dt", 1.0) != 1:
-        draft.warn(options["dt"][0], "each step of the map takes one unit of time, and not dt.")
+    draft.is_map |= "meth" in options and options["meth"][1].startswith("d")
     if _number(draft, options, "dt", 1.0) < 0:
         raise options["dt"][0].error("time cannot run backwards.", "Reverse the rates' signs.")
     if "fold" in options:

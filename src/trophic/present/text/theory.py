@@ -36,6 +36,8 @@ _THEOREMS = {
     "persistence": "Persistence",
     "harrison": "Harrison's Lyapunov function",
     "dulac": "Dulac's criterion",
+    "dulac-family": "Dulac's criterion with a wider family of multipliers",
+    "hwang": "Hwang's theorem for Beddington's response",
     "kuang-freedman": "Kuang and Freedman's condition",
 }
 _FOR_THE_REPORT = ("jacobian", "growth", "intake", "gain", "dulac function", "hopf quantity")
@@ -101,6 +103,13 @@ def _nullcline(result: Theory) -> list[Block]:
     shape = result.nullcline.shape
     words = "shows limited predation" if shape == "limited predation" else f"is {shape}"
     blocks: list[Block] = [Paragraph(f"The nullcline of {result.resource} {words}.")]
+    if result.buffer:
+        blocks.append(
+            Paragraph(
+                f"There is a buffer: while the break-even density is below "
+                f"{digits(result.buffer)}, no carrying capacity can make coexistence unstable."
+            )
+        )
     hopf = [
         f"As the break-even density passes its {e.kind}, at {digits(e.at)}, there is a "
         f"{e.criticality} Hopf point (Omega = {digits(e.hopf_quantity)})."

@@ -9,6 +9,7 @@ from functools import partial
 import sympy as sp
 
 from trophic.model.algebra.expression import Expr, symbol
+from trophic.symbolic.bridge import Symbolic
 from trophic.symbolic.budget import UnfinishedError
 from trophic.symbolic.formulas.formula import STAR, meaning, numerical, written
 from trophic.symbolic.formulas.states import SolvedState, death_rate
@@ -16,7 +17,8 @@ from trophic.symbolic.formulas.workings import Formulas, Workings, is_close
 from trophic.symbolic.signs.algebra import comparisons, linear_root
 from trophic.symbolic.solving import roots
 from trophic.symbolic.theorems.dulac import dulac_function
-from trophic.symbolic.theorems.nullclines import Nullcline, hopf_quantity
+from trophic.symbolic.theorems.landscape import Landscape
+from trophic.symbolic.theorems.nullclines import hopf_quantity
 from trophic.symbolic.theorems.structure import Pair
 
 _FAR = 1e100
@@ -30,10 +32,13 @@ class PairFormulas:
         self.x, self.y = sheet.symbols[pair.x], sheet.symbols[pair.y]
         self.known = state.known if state else {}
 
-    def work(
-        self, break_even: float | None, nullcline: Nullcline | None, neutral: bool, descends: bool
-    ) -> None:
+    def work(self, landscape: Landscape, descends: bool) -> None:
         sheet, pair = self.sheet, self.pair
+        break_even, nullcline, neutral = (
+            landscape.break_even,
+            landscape.nullcline,
+            landscape.neutral,
+        )
         sheet.attempt("the parts of the equations", self._parts)
         sheet.attempt("the consumer's nullcline", self._consumer_nullcline)
         if break_even is not None:
@@ -48,6 +53,9 @@ class PairFormulas:
                 key = f"nullcline {kind}"
                 count = sum(other.startswith(key) for other in sheet.formulas)
                 self._located(f"{key} {count + 1}" if count else key, pair.x, equation, at)
+        if landscape.buffer:
+            risk = pair.slope(pair.intake / symbol(pair.x))
+            self._located("buffer", pair.x, risk, landscape.buffer)
         sheet.attempt("the consumer's balance", self._balance)
         sheet.attempt("the bound", self._bound)
         if neutral or descends:
@@ -127,25 +135,51 @@ class PairFormulas:
         top = constant - slope**2 / (4 * square)
         return {"bound": sheet.constant("B", top)} if sheet.value(square) < 0 else {}
 
+    def _rise(self, near: float, start: Symbolic, stop: Symbolic) -> Symbolic:
+        """The integral of q/f, on the smooth piece that holds a density. None if it has no form."""
+        sheet, pair = self.sheet, self.pair
+        slope = sheet.convert(pair.gain / pair.intake, {pair.x: near})
+        slope, total = slope.xreplace({self.y: sheet.stars[self.y]}), sp.S.Zero
+        if not slope.is_rational_function(self.x):
+            return None
+        for term in sp.Add.make_args(sp.apart(sp.factor(slope), self.x)):
+            weight, shape = term.as_independent(self.x, as_Add=False)
+            integral = sp.integrate(shape, self.x)
+            if integral.has(sp.Integral, sp.I, sp.RootSum):
+                return None
+            ends = [integral.xreplace({self.x: end}) for end in (start, stop)]
+            total += sheet.tidy(weight) * sp.logcombine(ends[1] - ends[0])
+        return total
+
+    def _across_a_kink(self, gap: Expr, centre: float, inside: Symbolic) -> Symbolic:
+        sheet, x_star = self.sheet, self.sheet.stars[self.x]
+        kinks = [root for root in roots(sheet.convert(gap), self.x) if sheet.value(root) > 0]
+        if len(kinks) != 1:
+            return None
+        (kink,), at = kinks, sheet.value(kinks[0])
+        if at < centre and not sheet.value(sheet.convert(self.pair.intake, {self.pair.x: at / 2})):
+            return inside  # a refuge, which solutions leave for good
+        beyond = self._rise(2 * at if at > centre else at / 2, kink, self.x)
+        if beyond is None:
+            return None
+        beyond += self._rise(centre, x_star, kink)
+        return sp.Piecewise(
+            (inside, self.x <= kink if at > centre else self.x >= kink), (beyond, True)
+        )
+
     def _lyapunov(self, neutral: bool) -> Formulas:
         sheet, pair = self.sheet, self.pair
         x_star, y_star = sheet.stars[self.x], sheet.stars[self.y]
-        if not self.state or comparisons([pair.gain / pair.intake]):
+        switches = comparisons([pair.gain / pair.intake])
+        if not self.state or len(switches) > 1:
             return {}
-        slope = sheet.convert(pair.gain / pair.intake).xreplace({self.y: y_star})
-        if not slope.is_rational_function(self.x):
+        centre = self.state.place[pair.x]
+        total = self._rise(centre, x_star, self.x)
+        if switches and total is not None:
+            total = self._across_a_kink(switches[0].args[0] - switches[0].args[1], centre, total)
+        if total is None:
             return {}
-        terms = [
-            term.as_independent(self.x, as_Add=False)
-            for term in sp.Add.make_args(sp.apart(sp.factor(slope), self.x))
-        ]
-        total = self.y - y_star - y_star * sp.log(self.y / y_star)
-        for weight, shape in terms:
-            integral = sp.integrate(shape, self.x)
-            if integral.has(sp.Integral, sp.I, sp.RootSum):
-                return {}
-            rise = sp.logcombine(integral - integral.xreplace({self.x: x_star}))
-            total += sheet.tidy(weight) * rise
+        total += self.y - y_star - y_star * sp.log(self.y / y_star)
         formula = meaning(written("V", total, variables=sheet.names), total.xreplace(self.known))
         return {"conserved quantity" if neutral else "lyapunov function": formula}
 

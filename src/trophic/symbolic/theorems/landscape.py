@@ -12,6 +12,7 @@ from trophic.arrays import Array
 from trophic.model.algebra.expression import Expr, symbol
 from trophic.symbolic.budget import Budget, UnfinishedError
 from trophic.symbolic.curves import along, crowded_at_ends
+from trophic.symbolic.signs.charts import chart
 from trophic.symbolic.signs.points import Point
 from trophic.symbolic.theorems import standing
 from trophic.symbolic.theorems.basin import Basin, basin_in, find_strip, is_neutral
@@ -41,6 +42,7 @@ class Landscape:
     curves: Mapping[str, Array] = field(default_factory=dict)
     consumption: Mapping[float, Array] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    buffer: float | None = None
 
 
 def _sampled_crossings(expression: Expr, name: str, upwards: bool) -> list[float]:
@@ -53,6 +55,19 @@ def _sampled_crossings(expression: Expr, name: str, upwards: bool) -> list[float
     signs = np.sign(along([expression], **{name: x})[0]) * (1 if upwards else -1)
     steps = np.flatnonzero((signs[:-1] < 0) & (signs[1:] >= 0))
     return [float(brentq(value, x[i], x[i + 1], xtol=1e-300)) for i in steps]
+
+
+def _buffer(pair: Pair) -> Point | None:
+    """The density up to which the risk of being eaten rises.
+
+    Below it the nullcline falls whatever the capacity is, if growth per head never rises.
+    """
+    x = symbol(pair.x)
+    if pair.kind != "gause" or not chart(pair.slope(pair.growth / x), pair.x).keeps(-1):
+        return None
+    risk = chart(pair.slope(pair.intake / x), pair.x, pair.refuge)
+    falls = [point for point, after in risk.changes() if after < 0]
+    return falls[0] if risk.signs[0] > 0 and falls and not risk.poles else None
 
 
 def _curves(
@@ -116,4 +131,5 @@ def survey(
         basin_in(pair, strip) if strip else None,
         *_curves(pair, reach, level),
         tuple(notes),
+        find("a buffer", lambda: as_float(_buffer(pair)), lambda: None),
     )

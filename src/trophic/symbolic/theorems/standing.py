@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 from fractions import Fraction
 
 from trophic.model.algebra.calculus import derivative
@@ -16,7 +17,7 @@ from trophic.symbolic.signs.charts import (
     pieces,
     value_at,
 )
-from trophic.symbolic.signs.points import ORIGIN, Point, exactly
+from trophic.symbolic.signs.points import ORIGIN, Point, exactly, simplest_between
 from trophic.symbolic.theorems.hypotheses import Finding, shown, sign_finding
 from trophic.symbolic.theorems.structure import Pair
 
@@ -144,15 +145,23 @@ def resource_persists(pair: Pair) -> Finding:
     eaten = chart(pair.with_consumer(pair.intake, many), pair.x)
     if growth.order == 0 and eaten.order > 0:
         return True, growth.exact and eaten.exact, "it has an inflow"
-    few = number(_FEW)
-    rate = chart(pair.with_consumer(pair.rate, few), pair.x, ORIGIN, exactly(rises[0].low / 2))
-    gain = chart(pair.with_consumer(pair.gain, few), pair.x, ORIGIN, exactly(rises[0].low / 2))
-    recovers = rate.signs[0] > 0 and rate.order <= 1 and gain.signs[0] < 0 and gain.order <= 0
-    if not (recovers and eaten.order >= 1):
-        raise UnfinishedError(
-            "the consumer may keep it down, and the test for that is only sufficient"
+    scarce = exactly(rises[0].low / 2)
+    for level in _levels_when_scarce(pair) if eaten.order >= 1 else ():
+        rate = chart(pair.with_consumer(pair.rate, level), pair.x, ORIGIN, scarce)
+        gain = chart(pair.with_consumer(pair.gain, level), pair.x, ORIGIN, scarce)
+        if rate.signs[0] > 0 and rate.order <= 1 and gain.signs[0] < 0 and gain.order <= 0:
+            return True, rate.exact and gain.exact and eaten.exact, ""
+    raise UnfinishedError("the consumer may keep it down, and the test for that is only sufficient")
+
+
+def _levels_when_scarce(pair: Pair) -> Iterator[Expr]:
+    """To which the consumer may fall: nearly zero, or just above what other food supports."""
+    yield number(_FEW)
+    alone = chart(value_at(pair.gain, pair.x, exactly(_FEW)), pair.y)
+    for point in alone.zeros[-1:]:
+        yield number(
+            simplest_between(point.high * Fraction(1001, 1000), point.high * Fraction(1002, 1000))
         )
-    return True, rate.exact and gain.exact and eaten.exact, ""
 
 
 def consumer_invades(pair: Pair) -> Finding:

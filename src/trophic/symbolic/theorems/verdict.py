@@ -15,7 +15,7 @@ from trophic.symbolic.budget import Budget, UnfinishedError
 from trophic.symbolic.signs.algebra import comparisons, is_zero
 from trophic.symbolic.signs.charts import Chart, constant_point, pieces, value_at
 from trophic.symbolic.signs.points import Point
-from trophic.symbolic.theorems import standing
+from trophic.symbolic.theorems import beddington, standing
 from trophic.symbolic.theorems.dulac import find_exponent
 from trophic.symbolic.theorems.hypotheses import (
     Finding,
@@ -26,6 +26,7 @@ from trophic.symbolic.theorems.hypotheses import (
     sign_finding,
     theorem,
 )
+from trophic.symbolic.theorems.multiplier import has_multiplier
 from trophic.symbolic.theorems.structure import Pair
 
 Verdict = Literal["consumer-extinct", "globally-stable", "unique-cycle", "undecided"]
@@ -113,12 +114,20 @@ class _Judge:
             if self.pair.kind != "predator-dependent":
                 found.append(theorem("harrison", _STABLE, known + self._harrison()))
             found.append(theorem("dulac", _STABLE, known + self._dulac()))
+            if not any(one.applies for one in found[3:]):
+                statement = "For some multiplier B, the divergence of B times the field is <= 0."
+                contracts = self.test(statement, has_multiplier)
+                found.append(theorem("dulac-family", _STABLE, [*known, contracts]))
+            conclusion = _STABLE
             verdict: Verdict = "globally-stable"
         else:
             conclusion = "There is one cycle, and it attracts all but the steady state."
-            hypotheses = [*lasting.hypotheses, *self._kuang_freedman()]
-            found.append(theorem("kuang-freedman", conclusion, hypotheses))
+            rises = self.test("The trace there is positive.", lambda _: self._trace((1,)))
+            known = [*lasting.hypotheses, rises]
+            found.append(theorem("kuang-freedman", conclusion, known + self._kuang_freedman(rises)))
             verdict = "unique-cycle"
+        if self.pair.kind == "predator-dependent" and not any(one.applies for one in found[3:]):
+            found.append(theorem("hwang", conclusion, known + self._hwang()))
         proved = any(one.applies for one in found[3:])
         return Judgement(verdict if proved else "undecided", tuple(found), self.exponent)
 
@@ -161,7 +170,15 @@ class _Judge:
             statement = f"For some alpha, the divergence of {scaled} is <= 0 {self.range}."
         return [self.test(statement, contracts)]
 
-    def _kuang_freedman(self) -> list[Hypothesis]:
+    def _hwang(self) -> list[Hypothesis]:
+        x, y = self.pair.x, self.pair.y
+        return [
+            self.test(f"{x} grows logistically.", beddington.is_logistic),
+            self.test(f"f = {x}/(a + b {x} + c {y}), with a, b, c > 0.", beddington.is_beddington),
+            self.test("q = e f - m, with e, m > 0.", beddington.gains_in_proportion),
+        ]
+
+    def _kuang_freedman(self, rises: Hypothesis) -> list[Hypothesis]:
         x = self.pair.x
 
         def smooth_gause(pair: Pair) -> Finding:
@@ -179,11 +196,8 @@ class _Judge:
         def condition(pair: Pair) -> Finding:
             return sign_finding(pair.within(kuang_freedman_condition(pair)), 1, x, touching=True)
 
-        found = [
-            self.test("The trace there is positive.", lambda _: self._trace((1,))),
-            self.test(f"f and q are smooth, and depend on {x} alone.", smooth_gause),
-        ]
-        if all(hypothesis.outcome == "holds" for hypothesis in found):
+        found = [self.test(f"f and q are smooth, and depend on {x} alone.", smooth_gause)]
+        if rises.outcome == found[0].outcome == "holds":
             found += [
                 self.test(f"f increases {self.range}.", rising(self.pair.intake)),
                 self.test(f"q increases {self.range}.", rising(self.pair.gain)),

@@ -1,0 +1,40 @@
+"""`trophic scale`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import trophic
+from trophic.cli import options
+from trophic.cli.output import deliver, files_of
+from trophic.files import check_writable
+
+
+def command(
+    model: options.ModelName,
+    remove: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A parameter to go into the scales. Repeatable."),
+    ] = None,
+    settings: options.Set = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the smaller model to this file.")
+    ] = None,
+) -> None:
+    """Write a model without dimensions, with fewer parameters."""
+    loaded = options.load_model(model, settings)
+    names = [name for text in remove or () for name in text.split(",")]
+    if save is not None:
+        check_writable(save, files_of(loaded))
+    deliver(
+        lambda: trophic.scale(loaded, remove=names),
+        [loaded],
+        out,
+        as_json,
+        lambda result: {save: result.model} if save else {},
+    )
