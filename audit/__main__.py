@@ -27,7 +27,9 @@ COUNTS = {
     "bifurcate-forced": 60,
     "bifurcate-delays": 30,
 }
-MOST_INCOMPLETE = 0.05
+# A diagram with chaos is always incomplete, and maps and delays make chaos common.
+_MOST_INCOMPLETE = {"analyze-maps": 0.1, "analyze-delays": 0.1, "bifurcate-forced": 0.2}
+_MOST_INCOMPLETE |= {"bifurcate-maps": 0.4, "bifurcate-delays": 0.4}
 _SECONDS = 60
 
 
@@ -96,7 +98,8 @@ def _audit(command: str, seeds: range | list[int], processes: int | None) -> boo
         f"mean {statistics.mean(times):.2f} s",
         flush=True,
     )
-    return not counts["wrong"] and counts["incomplete"] <= MOST_INCOMPLETE * len(verdicts)
+    allowed = _MOST_INCOMPLETE.get(command, 0.05) * len(verdicts)
+    return not counts["wrong"] and counts["incomplete"] <= allowed
 
 
 def main() -> int:

@@ -142,7 +142,8 @@ class Oracle:
         else:
             kind = "unknown" if recovers else kind
             return Fate(kind, low, high, start)
-        return Fate(kind, np.exp(u), np.exp(u), start)
+        end = np.exp(np.minimum(u, 700))
+        return Fate(kind, end, end, start)
 
     @cached_property
     def fates(self) -> list[Fate]:

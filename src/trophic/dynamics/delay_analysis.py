@@ -63,14 +63,16 @@ def delayed_long_run(
                 found.steady_states.append(
                     _with_delays(steady, whole, linearisation, found.shortfalls)
                 )
-    stable = [vector(steady) for steady in found.steady_states if steady.stable]
+    explained = any(steady.stable for steady in found.steady_states)
     if not reduction.totals:
-        places = [vector(steady) for steady in found.steady_states]
-        found.survey = survey = DelaySurvey(lasting, places, stable, 1e-9 if thorough else 1e-6)
+        found.survey = survey = DelaySurvey(
+            lasting, found.steady_states, 1e-9 if thorough else 1e-6
+        )
         with stoppable():
             survey.follow(starts)
         found.shortfalls |= {survey.doubt: None} if survey.doubt else {}
-    if not (stable or found.shortfalls or was_stopped() or (found.survey and found.survey.cycles)):
+        explained |= bool(survey.cycles or survey.escape)
+    if not (explained or found.shortfalls or was_stopped()):
         found.shortfalls["No attractor was found." if found.survey else _CONSERVED] = None
     return found
 
@@ -96,6 +98,7 @@ def analyze_delayed(model: Model, starts: int | None) -> Analysis:
         cycles.append(cycle := as_cycle(no_reduction(lasting), one.equations.field, *parts))
         attractors[one] = Attractor("cycle", len(cycles) - 1, cycle.min, cycle.max, 0.0)
     ends = survey.ends if survey else []
+    notes += [survey.escape] if survey and survey.escape else []
     if ends and not shortfalls:
         for end, attractor in attractors.items():
             attractors[end] = dataclasses.replace(attractor, share=ends.count(end) / len(ends))

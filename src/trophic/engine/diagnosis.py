@@ -32,7 +32,8 @@ def explain(schedule: Schedule) -> str:
             f"If it dies out, make its losses vanish with it: if({name} > 0, loss, 0). {allow}"
         )
     if run.stop == Stop.LEFT_BOUNDS:
-        return f"{names[run.culprit]} passes {LARGEST:g} by {when}: it grows without bound."
+        other = ", or overshoots too far to follow" * run.flow.field.is_map
+        return f"{names[run.culprit]} passes {LARGEST:g} by {when}: it grows without bound{other}."
     if run.stop == Stop.SLIDING:
         return (
             f"At {when} the model switches back and forth without end: it is held between "

@@ -251,7 +251,7 @@ class Run:
     def _integrate(self, *arrays: Array) -> int:
         if self.flow.field.is_map:
             size = self.flow.size * (len(self.extended) > self.flow.size)
-            return iterate(*arrays[:6], np.empty((size, size)), *arrays[-2:])
+            return iterate(*[*arrays[:6], np.empty((size, size)), *arrays[-2:]])
         return integrate(*arrays)
 
     def _algebra_cost(self) -> int:

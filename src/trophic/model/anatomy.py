@@ -52,7 +52,7 @@ class Anatomy:
     @cached_property
     def initial(self) -> Mapping[str, float]:
         written = self._evaluate(self.system.initial)
-        values = {}
+        values: dict[str, float] = {}
         for name in self.variables:
             low, high = self.ranges.get(name, (0.0, math.inf))
             default = 1.0 if low <= 1 <= high else (low + high) / 2

@@ -58,7 +58,7 @@ class Station:
         rare = (self.peaks < 1e-2 * self.setting.smallest) & cycle.equations.field.logarithmic
         spans = np.where(rare[cycle.present], np.maximum(spans, 8.0), spans)
         units = self.setting.parameter_units(self.values)
-        return np.r_[2 / (spans * cycle.scales * math.sqrt(len(spans))), 1.0, 5 / units]
+        return np.hstack([2 / (spans * cycle.scales * math.sqrt(len(spans))), 1.0, 5 / units])
 
     @cached_property
     def tangent(self) -> Profile:
@@ -73,7 +73,7 @@ class Station:
     @property
     def signature(self) -> Array:
         extremes = self.cycle.equations.field.to_natural(self.cycle.extremes)
-        return np.r_[self.value, math.log(self.cycle.period), extremes.ravel()]
+        return np.hstack([self.value, math.log(self.cycle.period), extremes.ravel()])
 
     def reversed(self) -> Station:
         return dataclasses.replace(

@@ -91,7 +91,8 @@ class MapExploration(Exploration):
     def _scan(self) -> None:
         """Steps are cheap, so the model's own start can show the short cycles in narrow windows."""
         (span,), flow, before = self.setting.ranges, self.orbits.periods.flow, 0
-        for value in np.linspace(*span.near_ends, _CLOUD_VALUES).tolist():
+        low, high = span.near_ends
+        for value in np.linspace(low, high, _CLOUD_VALUES).tolist():
             late = images_of(flow.with_parameters([value]), flow.initial_state(), 1.0, 400)[388:]
             gaps = (
                 np.abs((late[-2::-1] - late[-1:]) / units_at(flow, late)) if len(late) == 12 else []

@@ -12,7 +12,7 @@ from trophic.dynamics.attractors.scouts import Scout
 from trophic.dynamics.attractors.starts import Sizes
 from trophic.dynamics.attractors.survey import Survey
 from trophic.dynamics.attractors.targets import Target, cycle_target, is_zero, steady_target
-from trophic.dynamics.attractors.troubles import Trouble
+from trophic.dynamics.attractors.troubles import Trouble, grows
 from trophic.dynamics.attractors.volterra import has_volterra_function
 from trophic.dynamics.cycles.cycle import closes, same_orbit
 from trophic.dynamics.cycles.shooting import ShootingError, Shot, cycle_through, scales_for
@@ -135,7 +135,7 @@ class AutonomousSurvey(Survey):
         sizes = np.abs(natural) / self.sizes.largest
         if sizes.max() > 1e12:
             name = self.model.variables[int(np.argmax(sizes))]
-            self.give_up(scout, Trouble.UNBOUNDED, f"From some starts, {name} grows without bound.")
+            self.give_up(scout, Trouble.UNBOUNDED, grows(name))
         else:
             self.give_up(scout, Trouble.UNSETTLED)
 

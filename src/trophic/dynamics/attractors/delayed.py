@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.attractors.starts import scattered_starts, sizes_of
+from trophic.dynamics.attractors.starts import scattered_starts, sizes_of, starts_near
 from trophic.dynamics.attractors.targets import is_zero
 from trophic.dynamics.cycles.collocation import (
     MAX_VARIABLES,
@@ -23,6 +23,7 @@ from trophic.dynamics.cycles.collocation import (
 from trophic.dynamics.cycles.profiles import Profile, spread
 from trophic.dynamics.delays.run import DelayRun
 from trophic.dynamics.delays.terms import lags, without_delays
+from trophic.dynamics.steady.states import SteadyState, vector
 from trophic.engine.flow import Flow
 from trophic.engine.stepping.driver import Stop
 from trophic.errors import listed
@@ -35,6 +36,7 @@ _MOST_STEPS = 60_000
 _MOST_PEAKS = 16
 _MOST_UNSETTLED = 2
 _MOST_WASTED = 150_000  # on long near returns that were no cycles, by their squared intervals
+_ESCAPES = {Stop.LEFT_BOUNDS: "grows without bound", Stop.NEGATIVE: "makes a density negative"}
 
 # The row of a stable steady state, a cycle, or None
 End = int | Collocation | None
@@ -85,22 +87,21 @@ class DelaySurvey:
     """Attributes:
     ends: Of the runs so far, of which the first is from the model's own start.
     doubt: What shows that an attractor is missing, if anything does.
+    escape: How runs leave the region where the model holds, if any does.
     """
 
     def __init__(
-        self,
-        model: Model,
-        steady: Sequence[Array],
-        stable: Sequence[Array],
-        tolerance: float = 1e-9,
+        self, model: Model, steady: Sequence[SteadyState], tolerance: float = 1e-9
     ) -> None:
-        self.model, self.sizes = model, sizes_of(Flow(without_delays(model)), steady)
+        self.model, self._steady = model, steady
+        self.sizes = sizes_of(Flow(without_delays(model)), [vector(state) for state in steady])
+        stable = [vector(state) for state in steady if state.stable]
         self.equations, self._tolerance = CycleEquations(model), tolerance
         self._stable = np.reshape(stable, (-1, len(model.variables)))
         self._units = np.where(self._stable == 0, self.sizes.smallest, np.abs(self._stable))
         self._lag, self._candidates = max(lags(model).values()), list[Collocation]()
         self.ends: list[End] = []
-        self.doubt, self._wasted = "", 0
+        self.doubt, self.escape, self._wasted = "", "", 0
 
     @property
     def cycles(self) -> list[Collocation]:
@@ -108,19 +109,32 @@ class DelaySurvey:
         return [cycle for cycle in self._candidates if cycle in self.ends]
 
     def follow(self, count: int = STARTS) -> None:
+        """From so many scattered starts, and from beside as many unstable steady states."""
         model, unsettled = self.model, 0
-        for start in [model.initial.values(), *scattered_starts(model, self.sizes, count)]:
+        for start in [model.initial.values(), *self._starts(count)]:
             advance("Following trajectories")
             end, stop = self._end_of(with_start(model, start))
             self.ends.append(end)
-            if end is None and stop not in (None, Stop.NEGATIVE, Stop.LEFT_BOUNDS):
-                pairs = zip(model.variables, start, strict=True)
-                self.doubt = self.doubt or (
-                    f"The run from {listed((f'{k} = {x:.6g}' for k, x in pairs), 12)} ends on no "
-                    "steady state or cycle. It may be chaotic, or very slow to settle."
-                )
-                if (unsettled := unsettled + 1) == _MOST_UNSETTLED:
-                    return
+            if end is not None or stop is None:
+                continue
+            pairs = zip(model.variables, start, strict=True)
+            run = f"The run from {listed((f'{k} = {x:.6g}' for k, x in pairs), 12)}"
+            if stop in _ESCAPES:
+                self.escape = self.escape or f"{run} {_ESCAPES[stop]}."
+                continue
+            self.doubt = self.doubt or (
+                f"{run} ends on no steady state or cycle. It may be chaotic, or slow to settle."
+            )
+            if (unsettled := unsettled + 1) == _MOST_UNSETTLED:
+                return
+
+    def _starts(self, count: int) -> list[Array]:
+        """A cycle with a small basin is most likely to lie round an unstable spiral."""
+        signed = self.equations.field.signed
+        inner = [s for s in self._steady if ((vector(s) != 0) | signed).all()]
+        inner.sort(key=lambda s: not (s.eigenvalues and s.eigenvalues[0].imag))
+        near = starts_near(inner, signed, self.sizes)
+        return [*scattered_starts(self.model, self.sizes, count), *near[:count]]
 
     def _gaps(self, extremes: Array) -> dict[End, float]:
         """From each known attractor. A state alone says nothing: the whole past must be near."""

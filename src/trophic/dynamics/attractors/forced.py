@@ -101,7 +101,8 @@ class ForcedSurvey(Survey):
         """Why the list of attractors may not be whole."""
         words = [text for trouble, text in self.troubles.items() if trouble not in FINDINGS]
         found = any(self.draws_in(t.item) or not t.invaders.any() for t in self.targets)
-        return words if found or self.troubles or was_stopped() else [NO_ATTRACTOR]
+        explained = self.troubles.keys() - {Trouble.OVERSHOT}
+        return words if found or explained or was_stopped() else [NO_ATTRACTOR]
 
     def search(
         self,

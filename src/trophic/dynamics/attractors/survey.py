@@ -24,12 +24,13 @@ from trophic.dynamics.attractors.irregular import (
 from trophic.dynamics.attractors.scouts import STEPS_WORTH_LANES, Scout, advance_all
 from trophic.dynamics.attractors.starts import Sizes
 from trophic.dynamics.attractors.targets import VANISHED, Target, is_zero
-from trophic.dynamics.attractors.troubles import WORDS, Trouble, trouble_of
+from trophic.dynamics.attractors.troubles import WORDS, Trouble, grows, trouble_of
 from trophic.dynamics.cycles.shooting import scales_for
 from trophic.engine.diagnosis import explain
 from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow
 from trophic.engine.stepping.driver import Stop
+from trophic.engine.stepping.extended import LARGEST
 from trophic.errors import listed
 from trophic.model.algebra.expression import names_in
 from trophic.model.model import anatomy
@@ -346,8 +347,10 @@ class Survey:
         # So far out, rounding may keep a run from rising any further.
         gone = sizes[largest] > 1e40 * (np.abs(scout.start) / self.sizes.largest).max(initial=1.0)
         if run.stop == Stop.LEFT_BOUNDS or gone or (rising and failed and sizes[largest] > 1e6):
-            name = self.flow.model.variables[largest]
-            self.give_up(scout, Trouble.UNBOUNDED, f"From some starts, {name} grows without bound.")
+            if self._would_fall(run.state, largest):
+                self.give_up(scout, Trouble.OVERSHOT)
+            else:
+                self.give_up(scout, Trouble.UNBOUNDED, grows(self.flow.model.variables[largest]))
         elif self._ends_in_limit(scout):
             return
         elif self._is_looping(scout):
@@ -366,6 +369,13 @@ class Survey:
             )
         elif run.stop == Stop.END and not self.period:
             self.note_rest(scout)
+
+    def _would_fall(self, state: Array, index: int) -> bool:
+        """Whether a map's next step would lower a density that has leapt out of bounds."""
+        field = self.flow.field
+        if not (field.is_map and field.logarithmic[index]):
+            return False
+        return bool(self.flow.velocity(np.minimum(state, math.log(LARGEST)))[index] < 0)
 
     def _only_lost_time(self, scout: Scout) -> bool:
         """After a very long wait, the clock is too coarse for what comes next."""

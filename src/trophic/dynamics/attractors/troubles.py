@@ -10,6 +10,7 @@ from trophic.engine.stepping.driver import Stop
 class Trouble(enum.Enum):
     UNBOUNDED = enum.auto()
     NEGATIVE = enum.auto()
+    OVERSHOT = enum.auto()  # a map leaps beyond the largest number, and would fall from there
     NEUTRAL = enum.auto()
     BALANCED = enum.auto()  # at rest on a state that attracts nothing else
     FAMILY = enum.auto()  # at rest on a continuum of steady states
@@ -23,7 +24,7 @@ class Trouble(enum.Enum):
 # Runs that are shown to leave the region where the model holds
 ESCAPES = frozenset({Trouble.UNBOUNDED, Trouble.NEGATIVE})
 # Findings about the model. Any other trouble means that the search fell short.
-FINDINGS = ESCAPES | {Trouble.NEUTRAL, Trouble.BALANCED}
+FINDINGS = ESCAPES | {Trouble.NEUTRAL, Trouble.BALANCED, Trouble.OVERSHOT}
 
 _OF_STOP = {
     Stop.LEFT_BOUNDS: Trouble.UNBOUNDED,
@@ -35,6 +36,7 @@ _OF_STOP = {
 WORDS = {
     Trouble.NEUTRAL: "Some orbits neither attract nor repel their neighbours.",
     Trouble.BALANCED: "",
+    Trouble.OVERSHOT: "Some starts are left out, since one step overshoots too far to follow.",
     Trouble.FAMILY: (
         "Some trajectories come to rest on a continuum of steady states, at a place that depends "
         "on the start."
@@ -53,3 +55,7 @@ WORDS = {
 def trouble_of(stop: Stop) -> Trouble:
     """For a run that stopped early."""
     return _OF_STOP.get(stop, Trouble.UNSETTLED)
+
+
+def grows(name: str) -> str:
+    return f"From some starts, {name} grows without bound."

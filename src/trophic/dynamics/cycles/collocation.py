@@ -253,7 +253,7 @@ class Collocation:
 
     @property
     def spectrum(self) -> Array:
-        return np.r_[1.0, self.multipliers, np.exp(np.minimum(self.invasion, 700.0))]
+        return np.concatenate([[1.0], self.multipliers, np.exp(np.minimum(self.invasion, 700.0))])
 
     @property
     def stable(self) -> bool:

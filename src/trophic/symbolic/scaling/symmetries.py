@@ -125,7 +125,7 @@ def symmetries_of(model: Model, unchanged: Iterable[Expr] = ()) -> Symmetries:
     """Those that also leave some expressions `unchanged`."""
     names = (TIME, *model.variables, *model.parameters)
     rows = {tuple(row.get(name, 0) for name in names) for row in _constraints(model, unchanged)}
-    matrix = sp.Matrix(sorted(rows, key=str) or [[0] * len(names)])
+    matrix = sp.Matrix(sorted(rows, key=str) or [(0,) * len(names)])
     return Symmetries(names, _exact(matrix).nullspace().to_Matrix())
 
 
