@@ -17,11 +17,12 @@ SECTIONS = {
     "de-boer": (
         "Resource and consumer (de Boer)",
         "closed_nutrient chemostat chemostat_monod lotka_volterra lotka_volterra_variants "
-        "neutral_and_slanted monod sigmoid hysteresis refuge",
+        "neutral_and_slanted enrichment_paths monod constructions sigmoid sigmoid_enriched "
+        "hysteresis refuge",
     ),
     "malka": (
         "Neutrophils and bacteria (Malka et al.)",
-        "neutrophil_threshold neutrophil_dip killing_terms",
+        "neutrophil_threshold sign_diagram neutrophil_dip killing_terms",
     ),
     "huisman-de-boer": (
         "Predator interference (Huisman & De Boer)",
@@ -34,10 +35,10 @@ SECTIONS = {
     ),
     "seo-kot": (
         "Type I responses (Seo & Kot)",
-        "return_maps cyclic_folds lyapunov_regions fold_maps leslie_planes leslie_diagram "
-        "eigenvalue_paths leslie_maps open_questions",
+        "dimensions return_maps cyclic_folds lyapunov_regions fold_maps leslie_planes "
+        "leslie_diagram eigenvalue_paths leslie_maps open_questions delayed_cycles",
     ),
-    "classics": ("Chaos and codimension two", "food_chain bazykin"),
+    "classics": ("Maps, chaos and codimension two", "maps food_chain bazykin"),
 }
 
 

@@ -195,6 +195,19 @@ class DelayCycleBranches:
         return None
 
     def _walk(self, start: Station) -> tuple[list[Station], str]:
+        stations, end = self._steps_from(start)
+        last = stations[-1]
+        # This near a doubling, the error of the mesh decides which way the branch leans.
+        while end == _HALVES and len(stations) > 2:
+            gap = abs(stations[-1].value - last.value) / self.setting.ranges[0].unit(last.value)
+            if gap > 2e-4:
+                break
+            stations.pop()
+        for finding in (station.finding for station in stations if station.finding):
+            add_finding(self.setting, self.findings, finding, 1e-4)
+        return stations, end
+
+    def _steps_from(self, start: Station) -> tuple[list[Station], str]:
         stations, here, length, (span,) = [start], start, 0.2, self.setting.ranges
         reason = f"it was cut off after {_MOST_STEPS} steps"
         for _ in range(_MOST_STEPS):
@@ -214,11 +227,7 @@ class DelayCycleBranches:
                     reason = f"it could not be followed: {error}"
                     break
                 continue
-            for station in _located(here, new, length):
-                assert station.finding is not None
-                add_finding(self.setting, self.findings, station.finding, 1e-4)
-                stations.append(station)
-            stations.append(new)
+            stations += [*_located(here, new, length), new]
             if end := self._natural_end(stations, here, new):
                 return (stations[:-1] + stations[:1] if end == CLOSES else stations), end
             here, length = new.tidied(), min(length * (1.6 if bend > 0.97 else 1.1), _LONGEST)

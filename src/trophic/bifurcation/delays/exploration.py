@@ -23,16 +23,18 @@ from trophic.bifurcation.result import Branch
 from trophic.bifurcation.searches import Search, Sighting
 from trophic.bifurcation.steady.branches import SteadyArc
 from trophic.bifurcation.system import Setting
-from trophic.dynamics.attractors.delayed import STARTS
+from trophic.dynamics.attractors.delayed import STARTS, unstable_cycles_near_no_delay
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.cycles.collocation import MAX_VARIABLES
 from trophic.dynamics.delay_analysis import delayed_long_run
 from trophic.dynamics.delays.linearisation import Linearisation
+from trophic.dynamics.delays.terms import lags
 from trophic.dynamics.steady.states import vector
 from trophic.model.model import Model
 
 _AT_KINKS = ("border-collision", "discontinuous-hopf")
 _UNSTABLE_BIRTHS = "Cycles that are born on an unstable steady state are not followed."
+_UNSTABLE_CYCLES = "With delays, an unstable cycle that joins no branch drawn may be missing."
 
 
 class DelaySearch(Search):
@@ -92,6 +94,17 @@ class DelayExploration(SteadyExploration):
                 self._notes[_UNSTABLE_BIRTHS] = None
             else:
                 self.cycles.from_hopf(hopf, self._linearisation)
+        self._notes[_UNSTABLE_CYCLES] = None
+        if not brief and len(setting.largest) == 2:
+            self._follow_plain_cycles()
+
+    def _follow_plain_cycles(self) -> None:
+        """From the end of the range with the shorter lags."""
+        (span,), lasting = self.setting.ranges, self._linearisation.model
+        models = {value: lasting.with_values({span.name: value}) for value in span.near_ends}
+        value = min(models, key=lambda end: max(lags(models[end]).values()))
+        for cycle in unstable_cycles_near_no_delay(models[value]):
+            self.cycles.from_cycle(cycle, value)
 
     def take_in(self, value: float, seen: Sighting) -> None:
         for cycle in seen.found:

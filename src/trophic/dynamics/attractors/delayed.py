@@ -5,14 +5,17 @@ Each must end on a stable steady state, or on a cycle that collocation then conf
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.attractors.long_run import long_run
 from trophic.dynamics.attractors.starts import scattered_starts, sizes_of, starts_near
 from trophic.dynamics.attractors.targets import is_zero
+from trophic.dynamics.conservation import no_reduction
 from trophic.dynamics.cycles.collocation import (
     MAX_VARIABLES,
     Collocation,
@@ -21,6 +24,7 @@ from trophic.dynamics.cycles.collocation import (
     corrected,
 )
 from trophic.dynamics.cycles.profiles import Profile, spread
+from trophic.dynamics.cycles.shooting import trace
 from trophic.dynamics.delays.run import DelayRun
 from trophic.dynamics.delays.terms import lags, without_delays
 from trophic.dynamics.steady.states import SteadyState, vector
@@ -61,16 +65,58 @@ def _near_return(times: Array, states: Array, lag: float) -> float | None:
     return next((period for period, misfit in misfits.items() if misfit < good), None)
 
 
+def _guess_from(
+    equations: CycleEquations,
+    present: Array,
+    times: Array,
+    states: Array,
+    sizes: Array,
+    period: float,
+) -> Collocation | None:
+    """The last turn of evenly timed states, on a mesh that is fine where they bend."""
+    late = times >= times[-1] - period
+    bends = np.abs(np.diff(states[late] / sizes, 2, axis=0)).max(axis=1, initial=0.0) ** 0.4
+    if len(bends) < 10:
+        return None
+    effort = np.r_[0, np.cumsum(bends + 0.3 * bends.mean())]
+    marks = np.linspace(0, effort[-1], int(np.clip(3 * bends.sum(), 30, 200)))
+    edges = np.interp(marks, effort, np.linspace(0, 1, len(effort)))
+    at = times[-1] - period * (1 - spread(edges))
+    nodes = np.column_stack([np.interp(at, times, column) for column in states.T])
+    return Collocation(equations, present, Profile(edges, nodes, np.log([period])))
+
+
+def unstable_cycles_near_no_delay(model: Model) -> Iterator[Collocation]:
+    """No run finds an unstable cycle, but with short lags it lies near one of the plain model."""
+    equations = CycleEquations(model)
+    for shot in long_run(no_reduction(without_delays(model))).cycles:
+        if shot.stable or len(shot.mesh.present) < len(model.variables):
+            continue
+        path, times = trace(shot.flow, shot.mesh, 16), np.linspace(0, shot.period, 2000)
+        working = equations.field.to_working(shot.flow.field.to_natural(path[:, 1:]))
+        states = np.column_stack([np.interp(times, path[:, 0], column) for column in working.T])
+        sizes = np.where(equations.field.logarithmic, 1.0, np.abs(states).max(axis=0))
+        guess = _guess_from(equations, sizes > 0, times, states, sizes, shot.period)
+        with contextlib.suppress(NoCycle):
+            yield from [_cycle_near(guess, 1e-6)] if guess else []
+
+
 def _cycle_near(guess: Collocation, tolerance: float) -> Collocation:
     """Once round, if the guess goes round several times."""
     cycle = corrected(guess, tolerance)[0]
     for times in (2, 3, 5):
-        if cycle.gap_after(1 / times) < 1e-4:
+        if (gap := cycle.gap_after(1 / times)) < 0.02:
             old = cycle.profile
             part = Profile(
                 old.edges, old.at(spread(old.edges) / times), old.scalars - math.log(times)
             )
-            return _cycle_near(Collocation(guess.equations, guess.present, part), tolerance)
+            once = Collocation(guess.equations, guess.present, part)
+            if gap < 1e-4:
+                return _cycle_near(once, tolerance)
+            # Beside a doubling, the error of the mesh can part the turns of a stable cycle.
+            with contextlib.suppress(NoCycle):
+                if (once := _cycle_near(once, tolerance)).stable:
+                    return once
     return cycle
 
 
@@ -160,27 +206,18 @@ class DelaySurvey:
             return
         if not (period := _near_return(times, states / sizes, self._lag)):
             return
-        late = times >= times[-1] - period
-        # The mesh starts fine where the run bends.
-        bends = np.abs(np.diff(states[late] / sizes, 2, axis=0)).max(axis=1, initial=0.0) ** 0.4
-        if len(bends) < 10:
+        if (guess := _guess_from(self.equations, present, times, states, sizes, period)) is None:
             return
-        effort = np.r_[0, np.cumsum(bends + 0.3 * bends.mean())]
-        marks = np.linspace(0, effort[-1], int(np.clip(3 * bends.sum(), 30, 200)))
-        edges = np.interp(marks, effort, np.linspace(0, 1, len(effort)))
-        at = times[-1] - period * (1 - spread(edges))
-        nodes = np.column_stack([np.interp(at, times, column) for column in states.T])
-        guess = Collocation(self.equations, present, Profile(edges, nodes, np.log([period])))
         if any(same_cycle(guess, known, 2e-3) for known in self._candidates):
             return
-        if self._wasted > _MOST_WASTED and len(edges) > 80:
+        if self._wasted > _MOST_WASTED and len(guess.profile.edges) > 80:
             return
         try:
             cycle = _cycle_near(guess, self._tolerance)
             if cycle.stable and not any(same_cycle(cycle, known) for known in self._candidates):
                 self._candidates.append(cycle)
         except NoCycle:
-            self._wasted += len(edges) ** 2
+            self._wasted += len(guess.profile.edges) ** 2
 
     def _end_of(self, model: Model) -> tuple[End, Stop | None]:
         """With why the run stopped. None if it is balanced on an unstable state, or on a face."""

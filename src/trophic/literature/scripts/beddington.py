@@ -12,19 +12,19 @@ import trophic
 humped, limited = trophic.load("beddington"), trophic.load("beddington", {"b": 0.85, "w": 1})
 in_K, in_w = trophic.bifurcate(humped, {"K": (0.05, 1.5)}), trophic.bifurcate(humped, {"w": (0, 1)})
 
-figure = Figure((11, 6.8), layout="constrained")
-axes = figure.subplots(2, 2).ravel()
-trophic.analyze(limited).plot(axes[0], limits={"P": (0, 1)})
-trophic.analyze(humped).plot(axes[1], limits={"P": (0, 1)})
-in_K.plot(axes[2])
-in_w.plot(axes[3])
+in_m = trophic.bifurcate(humped, {"m": (0.02, 0.1)})
+
+figure = Figure((13, 6.8), layout="constrained")
+planes, diagrams = (row.subplots(1, 3) for row in figure.subfigures(2, squeeze=False).flat)
+for ax, model in zip(planes, (limited, humped.with_values({"K": 0.5}), humped), strict=True):
+    trophic.analyze(model).plot(ax, limits={"N": (0, 1.05), "P": (0, 1)})
+for ax, diagram in zip(diagrams, (in_K, in_w, in_m), strict=True):
+    diagram.plot(ax)
 titles = (
-    "Limited: b = 0.85, w = 1",
-    "Humped: b = 1, w = 0.4",
-    "Humped, enriched",
-    "More interference",
+    *("Limited: b = 0.85, w = 1", "Humped, K = 0.5", "Humped, K = 1"),
+    *("Enrichment", "More interference", "A higher death rate"),
 )
-for ax, title in zip(axes, titles, strict=True):
+for ax, title in zip([*planes, *diagrams], titles, strict=True):
     ax.set_title(title)
 
 theory = trophic.theory(limited, enrich="K")
@@ -47,6 +47,11 @@ claims = [
         "Raising w to this undoes it (reference)",
         ["0.508211"],
         [point.parameters["w"] for point in in_w.points],
+    ),
+    (
+        "As m rises, the predator dies out where cbK/(h + K) = m",
+        0.1 / 1.1,
+        in_m.points[-1].parameters["m"],
     ),
 ]
 

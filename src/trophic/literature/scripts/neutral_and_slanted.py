@@ -1,7 +1,8 @@
 """The neutral model is structurally unstable.
 
 With no carrying capacity, closed orbits surround a centre. Slant a nullcline either way and they
-are gone: the sign of the trace then decides. The values are illustrative.
+are gone: the sign of the trace then decides. Enough self-limitation in the resource outweighs
+consumers that help each other, as in the last panel. The values are illustrative.
 """
 
 import numpy as np
@@ -10,35 +11,33 @@ from matplotlib.figure import Figure
 import trophic
 
 neutral = trophic.load("lotka-volterra-neutral")
-models = {
-    r"$\epsilon_R = 0.1$, $\epsilon_N = 0.1$": trophic.load("lotka-volterra-slanted"),
-    "Neutral": neutral,
-    r"$\epsilon_R = -0.2$, $\epsilon_N = 0.1$": trophic.load(
-        "lotka-volterra-slanted", {"epsilon_R": -0.2}
-    ),
-}
-figure = Figure((12, 3.5), layout="constrained")
-analyses, inner = [trophic.analyze(model) for model in models.values()], []
-for ax, title, analysis in zip(figure.subplots(1, 3), models, analyses, strict=True):
-    run = trophic.simulate(analysis.model.with_values({"R(0)": 0.7, "N(0)": 1}), until=45)
+slants = [(0.1, 0), (0, 0), (-0.1, 0), (0, -0.1), (0, 0.2), (0.3, -0.1)]
+figure = Figure((12, 6.6), layout="constrained")
+analyses, inner = [], []
+for ax, (on_R, on_N) in zip(figure.subplots(2, 3).flat, slants, strict=True):
+    values = {"epsilon_R": on_R, "epsilon_N": on_N, "R(0)": 0.7, "N(0)": 1}
+    model = trophic.load("lotka-volterra-slanted", values)
+    analyses.append(trophic.analyze(model))
+    run = trophic.simulate(model, until=45)
     ax.plot(run.values["R"], run.values["N"], color="grey", linewidth=1, label="a trajectory")
-    analysis.plot(ax, limits={"R": (0, 2.6), "N": (0, 2.4)})
-    ax.set_title(title)
-    inner += [one for one in analysis.steady_states if min(one.state.values()) > 0]
+    analyses[-1].plot(ax, limits={"R": (0, 2.6), "N": (0, 2.4)})
+    ax.set_title(rf"$\epsilon_R = {on_R}$, $\epsilon_N = {on_N}$")
+    inner += [one for one in analyses[-1].steady_states if min(one.state.values()) > 0]
 
 theory = trophic.theory(neutral)
 frequency = np.sqrt(neutral.parameters["delta"] * neutral.parameters["r"])
 claims = [
     (
-        "The three steady states",
-        ["stable spiral", "centre", "unstable spiral"],
-        [one.kind for one in inner],
+        "The steady state is stable in the panels where the trace is negative",
+        [True, False, False, False, True, True],
+        [one.stable for one in inner],
     ),
     (
-        "The trace is negative on the left, and on the right",
-        [True, False],
-        [np.trace(one.jacobian) < 0 for one in inner[::2]],
+        "The signs of the traces",
+        [-1, 0, 1, 1, -1, -1],
+        [np.sign(np.trace(one.jacobian).round(12)) for one in inner],
     ),
+    ("With no slant it is a", "centre", inner[1].kind),
     (
         "The centre has the eigenvalue i√(δr)",
         1j * frequency,
