@@ -287,3 +287,9 @@ def test_a_branch_never_turns_back_without_a_fold():
     cycles = [b.parameters["p"] for b in diagram(text, 0.02, 1).branches if b.kind == "cycle"]
     assert len(cycles) == 2
     assert all(len(set(np.sign(np.diff(values)))) == 1 for values in cycles)
+
+
+def test_a_start_that_sets_a_total_can_be_varied():
+    text = "F' = d*N - a*F*N; N' = a*F*N - d*N; a = 2; d = 3; F(0) = 5; N(0) = 0.25"
+    (point,) = trophic.bifurcate(trophic.parse(text), {"F(0)": (0.1, 10)}).points
+    assert (point.kind, point.parameters) == ("transcritical", {"F(0)": pytest.approx(1.25)})

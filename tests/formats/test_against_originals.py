@@ -68,6 +68,8 @@ WHOLE = {
     out <- ode(1, 0:4, function(t, y, p) list(f(t) - g(t)*y), NULL)""",
     "seasons": """m <- function(t, y, p) list(((t + p) %% 3 < 1) + (t/2) %% 1 - y)
     out <- ode(1, seq(1995, 2002, 0.1), m, 0.5)""",
+    "map": """m <- function(t, y, p) list(c(y[1]*exp(p - y[1] - y[2]), y[1]*(1 - exp(-2*y[2]))))
+    out <- ode(c(H = 1, P = 0.2), 0:9, m, 1.5, method = "iteration")""",
     "small things": """m <- function(t, y, p) { n <<- n + 1
     if (is.null(p$d) || p$d > 0) list(y*(1 - y/p$K)*T) else list(0) }
     n <- 0; out <- ode(1, 0:2, m, list(K = Inf, d = round(2.5)))""",
@@ -118,3 +120,20 @@ def test_files_run_as_in_xppaut(tmp_path, text, note):
     run = trophic.simulate(trophic.load(path))
     assert list(run.final.values())[: len(expected)] == pytest.approx(expected, rel=1e-4)
     assert note in " ".join(run.notes)
+
+
+@needs("xppaut")
+@pytest.mark.parametrize(
+    "text", ["x(t+1)=r*x*(1-y)\ny(t+1)=x", "x'=r*x*(1-y)\ny'=x\n@ meth=discrete"]
+)
+def test_maps_run_as_in_xppaut_both_ways(tmp_path, text):
+    def last_row(path):
+        subprocess.run(["xppaut", path, "-silent"], cwd=tmp_path, capture_output=True, input=b"")
+        return np.loadtxt(tmp_path / "output.dat")[9, 1:]
+
+    path = tmp_path / "case.ode"
+    path.write_text(f"par r=2.1\ninit x=0.3,y=0.1\n{text}\n@ meth=discrete,total=9\ndone\n")
+    expected, model = last_row(path.name), trophic.load(path)
+    assert list(trophic.simulate(model, 9).final.values()) == pytest.approx(expected, rel=1e-5)
+    model.save(tmp_path / "back.ode")
+    assert last_row("back.ode") == pytest.approx(expected, rel=1e-5)

@@ -107,3 +107,15 @@ def test_a_conserved_total_is_held():
 def test_refusals():
     with pytest.raises(trophic.InputError, match="zero or more"):
         diagram(HUTCHINSON, tau=(-1, 2))
+
+
+def test_a_hopf_curve_in_two_parameters():
+    result = trophic.bifurcate(trophic.parse(HUTCHINSON), {"r": (0.5, 1.5), "tau": (0.5, 1.5)})
+    (curve,) = (branch for branch in result.branches if branch.kind == "hopf")
+    assert curve.parameters["r"] * curve.parameters["tau"] == pytest.approx(math.pi / 2, rel=1e-8)
+
+
+def test_mackey_and_glass_double_their_period_twice_and_no_cycle_is_counted_twice():
+    result = diagram("x' = 2*delay(x, 2)/(1 + delay(x, 2)^n) - x; n = 5; x(0) = 0.5", n=(4, 8.7))
+    assert [point.criticality for point in result.points] == ["supercritical"] * 3
+    assert all(len(interval.regime.attractors) == 1 for interval in result.intervals)

@@ -1,0 +1,50 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import trophic
+
+
+def test_a_harvest_holds_a_population_on_its_threshold():
+    model = trophic.parse("N' = N*(1 - N) - if(N > 0.5, 0.8*N, 0); N(0) = 0.1")
+    run = trophic.simulate(model, until=6)
+    assert run.values["N"] == pytest.approx(np.minimum(1 / (1 + 9 * np.exp(-run.t)), 0.5), rel=1e-7)
+    (state,) = (s for s in trophic.analyze(model).steady_states if s.stable)
+    assert (state.state["N"], state.sliding) == (pytest.approx(0.5), True)
+
+
+def test_the_motion_along_a_threshold_is_filippovs_blend():
+    # Along x = 0 the switch is on for a quarter of the time.
+    text = "x' = 1 - 4*u; y' = u - y; u = if(x > 0, 1, 0); signed x; x(0) = -1; y(0) = 0"
+    final = trophic.simulate(trophic.parse(text), until=3).final
+    assert (final["x"], final["y"]) == pytest.approx((0, (1 - math.exp(-2)) / 4), abs=1e-7)
+
+
+def test_a_run_leaves_when_one_side_lets_go():
+    text = "x' = if(x > 0, t - 2, 1); signed x; x(0) = -1"
+    assert trophic.simulate(trophic.parse(text), until=4).final["x"] == pytest.approx(2, rel=1e-6)
+
+
+def test_an_optimal_diet_is_the_limit_of_a_steep_switch():
+    model = trophic.parse("""u = if(R < 8/3, 1, 0); intake = C/(1 + R/2 + u*S)
+    R' = R*(1 - R/10 - intake); S' = S*(1 - S/10 - u*intake)
+    C' = (R/2 + 0.4*u*S)*intake - 0.6*C""")
+
+    def steep(_, state):
+        R, S, C = state
+        u = (1 - math.tanh(1e6 * (R - 8 / 3))) / 2
+        intake = C / (1 + R / 2 + u * S)
+        gain = (R / 2 + 0.4 * u * S) * intake
+        return R * (1 - R / 10 - intake), S * (1 - S / 10 - u * intake), gain - 0.6 * C
+
+    peer = solve_ivp(steep, (0, 40), [1, 1, 1], "LSODA", rtol=1e-10, atol=1e-12).y[:, -1]
+    assert list(trophic.simulate(model, until=40).final.values()) == pytest.approx(peer, rel=1e-4)
+
+
+def test_a_diagram_owns_to_the_states_on_a_threshold():
+    model = trophic.parse("N' = N*(1 - N) - if(N > 0.5, p, 0)*N; p = 1")
+    result = trophic.bifurcate(model, {"p": (0, 1)})
+    assert result.status == "incomplete"
+    assert all(len(interval.regime.attractors) == 1 for interval in result.intervals)
