@@ -89,7 +89,10 @@ class Analyze(_Case):
         listed = [self.plain(steady.state) for steady in result.steady_states]
         for steady, state in zip(result.steady_states, listed, strict=True):
             ends_there = any(np.allclose(fate.high, state, atol=1e-3) for fate in oracle.fates)
-            if not (oracle.is_steady(state) or (steady.kind == "singular" and ends_there)):
+            if getattr(steady, "sliding", False):
+                if not oracle.is_balanced(state):
+                    yield f"no blend of the rates on the two sides of {state} vanishes"
+            elif not (oracle.is_steady(state) or (steady.kind == "singular" and ends_there)):
                 yield f"{state} is no steady state"
             elif (values := oracle.eigenvalues(state)) is not None:
                 if abs(values.real.max()) > 1e-6 and (values.real.max() < 0) != steady.stable:

@@ -186,6 +186,17 @@ class Oracle:
         rates = self.rates([mpmath.mpf(x) or mpmath.mpf("1e-400") for x in state])
         return all(abs(rate) < 1e-6 * x + 1e-15 for rate, x in zip(rates, state, strict=True))
 
+    def is_balanced(self, state: Array) -> bool:
+        """Whether the rates on the two sides of a threshold point in opposite directions."""
+        inner = np.where(state > 0, state, 1e-200)
+        for nudge in 1e-9 * np.eye(len(state))[state > 0]:
+            sides = [self.rates(list(map(mpmath.mpf, inner * (1 + s * nudge)))) for s in (1, -1)]
+            one, other = (np.array(rates, float) / inner * (state > 0) for rates in sides)
+            gap = one / np.linalg.norm(one) + other / np.linalg.norm(other)
+            if np.abs(gap).max() < 1e-5 and np.abs(one - other).max() > 1e-6:
+                return True
+        return False
+
     def eigenvalues(self, state: Array) -> Array | None:
         """None with a lag, or if the Jacobian depends on the side from which it is approached."""
         n, seen = len(state), []

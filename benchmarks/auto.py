@@ -112,7 +112,7 @@ def slowest_planar():
     times = {}
     for name in trophic.models():
         model = trophic.load(name)
-        if len(model.variables) > 2 or "sin(" in model.text or "delay(" in model.text:
+        if len(model.variables) > 2 or any(x in model.text for x in ("sin(", "delay(", "(t+1)")):
             continue
         for parameter in model.parameters.keys() & model.ranges.keys() - {"dip"}:
             start = time.perf_counter()

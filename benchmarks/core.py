@@ -125,7 +125,7 @@ def commands():
 def analyses():
     planar = [trophic.load(name) for name in trophic.models()]
     planar = [m for m in planar if len(m.variables) == 2 and "sin(" not in m.text]
-    planar = [m for m in planar if "delay(" not in m.text]
+    planar = [m for m in planar if "delay(" not in m.text and "(t+1)" not in m.text]
     trophic.analyze(MODEL)
     yield ["`analyze`, again", seconds(best_time(lambda: trophic.analyze(MODEL))), ""]
     counter = itertools.count()

@@ -112,7 +112,9 @@ def test_names_order_scale_and_spelling_do_not_matter(text):
 )
 def test_a_model_with_other_outcomes_is_left_undecided(model, failing):
     judgement = judged(model)
-    unmet = [h.statement for h in judgement.theorems[-1].hypotheses if h.outcome != "holds"]
+    unmet = [
+        h.statement for t in judgement.theorems[-2:] for h in t.hypotheses if h.outcome != "holds"
+    ]
     assert judgement.verdict == "undecided" and any(failing in statement for statement in unmet)
 
 

@@ -231,7 +231,8 @@ class DelaySurvey:
                 break
             windows.append(run.extremes)
             if (np.abs(run.flow.field.to_natural(run.state)) > 1e30 * self.sizes.largest).any():
-                return None, Stop.LEFT_BOUNDS
+                stop = Stop.LEFT_BOUNDS
+                break
             gaps = self._gaps(windows[-1])
             if min(gaps.values(), default=1.0) > 1e-3 and len(model.variables) <= MAX_VARIABLES:
                 self._look_into(run.samples())
@@ -241,6 +242,9 @@ class DelaySurvey:
             if np.ptp(windows[-1], axis=0).max() == 0:
                 return None, None
             span, steps = 2 * span, 2 * (run.steps - before)
+        if stop == Stop.LEFT_BOUNDS:
+            # A rise that lasts only a few lags may be an overshoot that is not yet felt.
+            return None, stop if run.t > 3 * self._lag else Stop.STEP_LIMIT
         if stop == Stop.STEP_LIMIT and len(windows) > 2 and (gaps := self._gaps(windows[-1])):
             nearest = min(gaps, key=gaps.__getitem__)
             first, second, last = (self._gaps(window)[nearest] for window in windows[-3:])
