@@ -4,7 +4,8 @@ Usage: python benchmarks/xppaut.py [FOLDER]. It needs `xppaut` on the path. The 
 is where Debian's package puts its examples.
 
 Each file that can be read is run by both programs over its first 10 time units, or its `total`
-if that is shorter. XPPAUT stores single precision, so agreement ends near 1e-7.
+if that is shorter; a map takes 10 steps. XPPAUT stores single precision, so agreement ends
+near 1e-7.
 """
 
 import re
@@ -29,13 +30,14 @@ class Quiet(Listener):
         pass
 
 
-def run_xppaut(text, start, until, fixed_steps):
+def run_xppaut(text, start, until, kind):
     """The table that XPPAUT writes, with our options in place of the file's."""
     # Events and delays are interpolated between XPPAUT's steps, so these must be short.
-    stride = 20_000 if fixed_steps else 1
-    method = "rungekutta" if fixed_steps else "cvode,tol=1e-12,atol=1e-12"
+    stride = 20_000 if kind in ("delays", "events") else 1
+    method = {"plain": "cvode,tol=1e-12,atol=1e-12", "maps": "discrete"}.get(kind, "rungekutta")
+    step = 1 if kind == "maps" else until / SAMPLES / stride
     options = (
-        f"@ total={until!r},dt={until / SAMPLES / stride!r},nout={stride},meth={method}\n"
+        f"@ total={until!r},dt={step!r},njmp={stride},nout={stride},meth={method}\n"
         "@ trans=0,bound=1e30,maxstor=1000\n"
     )
     body = re.split(r"(?im)^d\w*\s*$", text)[0]
@@ -55,7 +57,8 @@ def compare(path):
     model = trophic.load(path)
     system = anatomy(model).system
     kind = "delays" if system.delays else "events" if system.events else "plain"
-    until = min(anatomy(model).until or 20.0, 10.0)
+    kind = "maps" if system.is_map else kind
+    until = 10.0 if system.is_map else min(anatomy(model).until or 20.0, 10.0)
     ours = trophic.simulate(model, until, points=SAMPLES + 1, rtol=1e-12)
     start = {}
     if ours.min == ours.max:
@@ -63,10 +66,10 @@ def compare(path):
         start = {name: (k + 1) / 10 for k, name in enumerate(model.variables)}
         moved = model.with_values({f"{name}(0)": value for name, value in start.items()})
         ours = trophic.simulate(moved, until, points=SAMPLES + 1, rtol=1e-12)
-    theirs = run_xppaut(path.read_text(errors="replace"), start, until, kind != "plain")
-    if ours.status != "computed" or len(theirs) <= SAMPLES:
+    theirs = run_xppaut(path.read_text(errors="replace"), start, until, kind)
+    if ours.status != "computed" or len(theirs) != len(ours.t):
         return kind, f"XPPAUT wrote {len(theirs)} rows; ours: {' '.join(ours.notes) or 'complete'}"
-    values = np.column_stack(list(ours.values.values()))
+    values = np.column_stack([x for name, x in ours.values.items() if name != "clock"])
     difference = np.abs(values - theirs[:, 1 : 1 + values.shape[1]]).max(axis=0)
     return kind, float((difference / np.maximum(np.abs(values).max(axis=0), 1e-3)).max())
 

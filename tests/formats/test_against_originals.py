@@ -137,3 +137,10 @@ def test_maps_run_as_in_xppaut_both_ways(tmp_path, text):
     assert list(trophic.simulate(model, 9).final.values()) == pytest.approx(expected, rel=1e-5)
     model.save(tmp_path / "back.ode")
     assert last_row("back.ode") == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("period", [3, 2.5])
+def test_time_modulo_a_period_in_a_map(tmp_path, period):
+    (path := tmp_path / "clock.ode").write_text(f"x(t+1)=mod(t,{period})\ninit x=0\ndone\n")
+    run = trophic.simulate(trophic.load(path), 12)
+    assert run.values["x"][1:].tolist() == [t % period for t in range(12)]

@@ -150,6 +150,14 @@ class Draft:
         self.warn(place, "time modulo a period becomes an added variable, clock.")
         return symbol(key)
 
+    def count_steps(self) -> None:
+        """In a map a clock counts on by one, and wraps itself: events may miss the steps."""
+        for reset in [r for r in self.resets if next(iter(r.assignments), "").startswith("clock:")]:
+            self.resets.remove(reset)
+            key, period = next(iter(reset.assignments)), reset.trigger
+            later = symbol(key) + 1
+            self.entries[key].value = node("if", node("lt", later, period), later, later - period)
+
     def modulo(
         self, time: Expr, period: Expr, fixed: Callable[[Expr], float], place: Place
     ) -> Expr:

@@ -83,6 +83,8 @@ def supply(draft: Draft, values: Mapping[str, float]) -> dict[str, float]:
 
 class _Writer:
     def __init__(self, draft: Draft) -> None:
+        if draft.is_map:
+            draft.count_steps()
         self.draft = draft
         self.names = _names(draft)
         self.helpers: dict[str, None] = {}

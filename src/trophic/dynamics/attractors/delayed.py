@@ -157,7 +157,7 @@ class DelaySurvey:
     def follow(self, count: int = STARTS) -> None:
         """From so many scattered starts, and from beside as many unstable steady states."""
         model, unsettled = self.model, 0
-        for start in [model.initial.values(), *self._starts(count)]:
+        for start in [np.array(list(model.initial.values())), *self._starts(count)]:
             advance("Following trajectories")
             end, stop = self._end_of(with_start(model, start))
             self.ends.append(end)

@@ -8,6 +8,7 @@ Misprints: the paper's k₁ = 66.6 should be 60.7. What it calls 90% and 10% esc
 and 0.01.
 """
 
+import numpy as np
 from matplotlib.figure import Figure
 
 import trophic
@@ -23,8 +24,8 @@ for row, odds in zip(axes, (90, 0.01), strict=True):
     for ax, (name, model) in zip(row, models.items(), strict=True):
         changes = {"o": odds} if "o" in model.parameters else {}
         run = trophic.simulate(model.with_values(changes), until=400, points=4001).values
-        algae = sum(run.get(part, 0) for part in ("Nt", "N", "C"))
-        grazers = sum(run.get(part, 0) for part in ("Pt", "P", "H", "C"))
+        algae = np.sum([run[part] for part in ("Nt", "N", "C") if part in run], axis=0)
+        grazers = np.sum([run[part] for part in ("Pt", "P", "H", "C") if part in run], axis=0)
         ax.plot(algae, grazers, color="black", linewidth=1)
         ax.set_title(f"{name}, odds of {odds}")
         lows[name, odds] = algae[2000:].min()

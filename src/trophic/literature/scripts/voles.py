@@ -7,6 +7,7 @@ Misprints: with fast handling and frequent escape, k₁ is 10920 and not 10929. 
 rare escape, k₋₁ is 33 and not 37.
 """
 
+import numpy as np
 from matplotlib.figure import Figure
 
 import trophic
@@ -23,8 +24,8 @@ for row, setting in zip(figure.subplots(4, 5, sharex=True, sharey=True), setting
     for ax, (name, model) in zip(row, models.items(), strict=True):
         changes = {key: value for key, value in setting.items() if key in model.parameters}
         run = trophic.simulate(model.with_values(changes), until=60, points=6001).values
-        voles = sum(run.get(part, 0) for part in ("Nt", "N", "C"))
-        weasels = sum(run.get(part, 0) for part in ("Pt", "P", "H", "C"))
+        voles = np.sum([run[part] for part in ("Nt", "N", "C") if part in run], axis=0)
+        weasels = np.sum([run[part] for part in ("Pt", "P", "H", "C") if part in run], axis=0)
         ax.plot(voles, weasels, color="black", linewidth=1)
         ax.set_title(name if setting is settings[0] else "")
         swings.append(voles[4000:].max() > 10 * voles[4000:].min())
