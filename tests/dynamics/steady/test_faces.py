@@ -61,3 +61,13 @@ def test_deeply_nested_functions_are_not_multiplied_out():
     _, states, stable = listed(text)
     # Ten rounds of f stay below 1: its fixed point is (√5 - 1)/2, and it starts below 2.
     assert (states.tolist(), stable) == ([[0]], [False])
+
+
+@pytest.mark.parametrize("power", ["C^(-0.5)", "C^(-0.9)", "C^(-0.99)", "1/C^m"])
+@pytest.mark.parametrize("supply", [1, 4e10])
+def test_a_root_that_vanishes_slowly_keeps_its_boundary_state(power, supply):
+    eaten = f"(R*{power})*C"
+    model = trophic.parse(f"C' = {eaten}/K - C; R' = K - R - {eaten}; m = 0.8; K = {supply}")
+    states = [list(steady.state.values()) for steady in trophic.analyze(model).steady_states]
+    assert len(states) == 2
+    assert states[0] == pytest.approx([0, supply], rel=1e-12)

@@ -230,7 +230,11 @@ class DelayCycleBranches:
             stations += [*_located(here, new, length), new]
             if end := self._natural_end(stations, here, new):
                 return (stations[:-1] + stations[:1] if end == CLOSES else stations), end
-            here, length = new.tidied(), min(length * (1.6 if bend > 0.97 else 1.1), _LONGEST)
+            length = min(length * (1.6 if bend > 0.97 else 1.1), _LONGEST)
+            try:
+                here = _checked(new.tidied())
+            except NoCycle:  # the coarser mesh is too coarse for the multipliers
+                here = new
         self._fall_short(here.value, f"a branch of cycles stops: {reason}.")
         return stations, reason
 

@@ -25,13 +25,17 @@ from trophic.model.algebra.expression import (
     number,
     substitute,
     symbol,
+    walk,
 )
 from trophic.model.model import Model, anatomy
 
 _NEWTON_STEPS = 120
 _ROUNDING = 1e-12
 # Where the equations divide by an absent density, it is given these sizes to find their limit.
-VANISHING, _SMALL = 1e-100, 1e-60
+VANISHING, _BETWEEN, _SMALL = _STAGES = 1e-100, 1e-80, 1e-60
+# What falls to this share from each stage to the next falls as a power.
+_FALL = 0.99
+_LEVELS = (1e-6, 1.0, 1e6)
 
 
 def balances(model: Model) -> tuple[Expr, ...]:
@@ -45,13 +49,26 @@ def on_face(model: Model, present: Array) -> tuple[Expr, ...]:
     inside = anatomy(model)
     kept = list(itertools.compress(balances(model), present))
     absent = list(itertools.compress(model.variables, ~present))
-    exact = substitute(kept, dict.fromkeys(map(symbol, absent), ZERO))
     if not (absent and inside.divides_by_densities):
-        return tuple(exact)
-    values = [inside.at_level(kept, x, dict.fromkeys(absent, 0.0)) for x in (1e-6, 1.0, 1e6)]
+        return tuple(substitute(kept, dict.fromkeys(map(symbol, absent), ZERO)))
+
+    def is_undefined(expressions: Sequence[Expr]) -> Array:
+        values = [inside.at_level(expressions, x, dict.fromkeys(absent, 0.0)) for x in _LEVELS]
+        return np.asarray(np.isnan(values).any(axis=0))
+
+    # P^-0.99*P is still 0.1 where P is 1e-100, so a term that falls as a power is taken out.
+    terms = [part for part in walk(kept) if part.op in ("mul", "div")]
+    terms = list(itertools.compress(terms, is_undefined(terms))) if terms else []
+    sizes = np.abs(
+        [[inside.at_level(terms, x, dict.fromkeys(absent, y)) for x in _LEVELS] for y in _STAGES]
+    )
+    fading = ((sizes[0] < _FALL * sizes[1]) & (sizes[1] < _FALL * sizes[2])).all(axis=0)
+    kept = substitute(kept, dict.fromkeys(itertools.compress(terms, fading), ZERO))
+    exact = substitute(kept, dict.fromkeys(map(symbol, absent), ZERO))
     limits = substitute(kept, dict.fromkeys(map(symbol, absent), number(VANISHING)))
-    undefined = np.any(np.isnan(values), axis=0).tolist()
-    return tuple(b if bad else a for a, b, bad in zip(exact, limits, undefined, strict=True))
+    return tuple(
+        b if bad else a for a, b, bad in zip(exact, limits, is_undefined(kept), strict=True)
+    )
 
 
 def term_sizes(expressions: Sequence[Expr]) -> list[Expr]:
@@ -137,7 +154,15 @@ class Balance:
             soars = (np.abs(seen[0]) > 1.1 * np.abs(seen[-1])) & (
                 np.ptp(np.sign(seen), axis=0) == 0
             )
-            return np.select([agree, fades, soars], [seen[0], 0.0, seen[0] * np.inf], np.nan)
+            # A power of the density falls by one factor at each stage, so Aitken's rule is exact.
+            between = self._function(self._approach(points, _BETWEEN), parameters)
+            last, first = between - seen[0], seen[-1] - between
+            settles = (last / first >= 0) & (last / first < _FALL)
+            settles &= (np.abs(seen - seen[0]) <= 1.001 * np.abs(seen[-1] - seen[0])).all(axis=0)
+            limit = seen[0] - last * last / (first - last)
+            limit = np.where(np.abs(limit) < 1e-9 * np.abs(last), 0.0, limit)
+            choices = [seen[0], 0.0, limit, seen[0] * np.inf]
+            return np.select([agree, fades, settles, soars], choices, np.nan)
 
     def _rates_fade(self, points: Array) -> Array:
         """For each variable, whether its rate tends to zero as the absent densities do."""
@@ -146,7 +171,7 @@ class Balance:
             * np.where(self.factored, x, 1.0)
             for x in (_SMALL, VANISHING)
         )
-        return np.asarray((near <= 0.5 * far) & (points[..., : self.size] == 0))
+        return np.asarray((near <= _FALL * far) & (points[..., : self.size] == 0))
 
     def absent(self, points: Array) -> Array:
         return np.asarray(self.factored & (points[..., : self.size] == 0))

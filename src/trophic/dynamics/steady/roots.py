@@ -60,8 +60,10 @@ def _rates_vanish(balance: Balance, root: Root) -> bool:
     )
 
 
-def _proved_roots(found: Enclosures, balance: Balance, region: Region) -> list[Root]:
+def _proved_roots(found: Enclosures, balance: Balance, region: Region) -> tuple[list[Root], bool]:
+    """Also whether the witness could judge them all."""
     roots: list[Root] = []
+    judged = True
     for box in found.proved:
         root = Root(_simplest_point(box), box[:, 1] - box[:, 0], proved=True)
         if (root.error > 1e-9 * np.abs(root.state) + region.floors).any():
@@ -75,7 +77,9 @@ def _proved_roots(found: Enclosures, balance: Balance, region: Region) -> list[R
         # apply there, and an absent species' own rate has not been looked at.
         if _rates_vanish(balance, root):
             roots.append(root)
-    return roots
+        elif np.isnan(balance(root.state)[0][root.state != 0]).any():
+            judged = False
+    return roots, judged
 
 
 def _starts_for_large_system(model: Model, region: Region, balance: Balance) -> Array:
@@ -156,11 +160,12 @@ def find_roots(model: Model, thorough: bool = True, region: Region | None = None
         starts = _starts_for_large_system(model, region, balance)
     else:
         found = enclose_steady_states(model, region, thorough)
-        roots = [r for r in _proved_roots(found, balance, region) if inside(r.state, region)]
+        roots, judged = _proved_roots(found, balance, region)
+        roots = [root for root in roots if inside(root.state, region)]
         doubt = "a steady state is degenerate or singular, so its uniqueness is not proved"
         if found.unfinished:
             doubt = "the interval search did not finish, so some steady states come from a search"
-        elif not found.unresolved:
+        elif judged and not found.unresolved:
             return RootSet(sorted(roots, key=_order), [], "", region)
         centres = [_simplest_point(box) for box in found.unresolved]
         rows = [np.array(centres[:: 1 + len(centres) // 40]).reshape(-1, len(model.variables))]
