@@ -38,6 +38,12 @@ def _nudged(state: Array, size: float) -> Array:
     return state * (1 + size * np.cos(np.arange(len(state)))) + 1e-12 * (state == 0)
 
 
+def _is_neutral(oracle: Oracle, fate: Fate) -> bool:
+    """Whether starts beside that of a cycle each keep an orbit of their own."""
+    others = (oracle.fate(_nudged(fate.start, size)) for size in (-0.05, 0.05))
+    return fate.kind == "cycle" and not any(f.matches(fate.low, fate.high, 1e-4) for f in others)
+
+
 class Analyze(_Case):
     def answer(self) -> Any:
         return trophic.analyze(self.model)
@@ -50,7 +56,8 @@ class Analyze(_Case):
             yield from self._closes(cycle, oracle)
         for fate in oracle.fates:
             if fate.kind in _SETTLED and self._index(result, fate) is None:
-                yield f"a missing attractor: {fate}"
+                if not (result.closed_orbits and _is_neutral(oracle, fate)):
+                    yield f"a missing attractor: {fate}"
             elif fate.kind == "moving" and self._keeps_wandering(result, oracle, fate):
                 yield f"a missing attractor: {fate}"
         for attractor in result.attractors:
@@ -150,6 +157,10 @@ class Analyze(_Case):
         if hasattr(result, "start_reaches") and len(result.model.variables) == len(start):
             fates = [oracle.fate(_nudged(start, size)) for size in (0, 1e-5, -1e-4)]
             reached = {self._index(result, fate) for fate in fates}
+            # From a start that is far out, the oracle may stop while a species is still too rare.
+            values = oracle.eigenvalues(fates[0].high) if fates[0].kind == "steady state" else None
+            if values is not None and values.real.max() > 1e-9:
+                return
             if all(fate.kind in _SETTLED for fate in fates) and len(reached) == 1:
                 if reached != {result.start_reaches}:
                     yield f"the own start ends on attractor {reached}, not {result.start_reaches}"

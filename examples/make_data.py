@@ -34,6 +34,40 @@ def feeding_trials(random):
     write("feeding-trials.csv", comments, "water,offered,eaten", rows)
 
 
+def individuals(random):
+    rows = []
+    for fish in range(24):
+        temperature = (10, 15, 20, 25)[fish % 4]
+        warmth = (1 / 290.65 - 1 / (temperature + 273.15)) / 8.617333262e-5
+        a, h = [1.2, 0.04] * np.exp(random.normal([0.4 * warmth, -0.6 * warmth], [0.4, 0.25]))
+        for offered in (4, 8, 16, 32, 64, 128):
+            left = follow(lambda t, n, a=a, h=h: -a * n / (1 + a * h * n), [offered], [1])[0, 0]
+            eaten = random.binomial(offered, 1 - left / offered)
+            rows.append((f"fish {fish + 1}", temperature, offered, eaten))
+    comments = (
+        "Each of 24 fish is tried six times for one day; prey not replaced. Holling II; binomial.",
+        "At 17.5 C the medians are a = 1.2 and h = 0.04; their logarithms have sd 0.4 and 0.25.",
+        "The activation energies are 0.4 eV for a and -0.6 eV for h.",
+    )
+    write("individuals.csv", comments, "fish,temperature,offered,eaten", rows)
+
+
+def two_prey(random):
+    def rates(t, n):
+        met = np.array([0.6, 1.2]) * np.maximum(n, 0) ** 1.5 / n.sum() ** 0.5
+        return -met / (1 + met @ [0.02, 0.04])
+
+    rows = []
+    for offered in np.array([(x, y) for x in (0, 10, 30, 90) for y in (0, 10, 30, 90)][1:]):
+        share = 1 - follow(rates, 1.0 * offered, [1])[:, 0] / np.maximum(offered, 1)
+        rows += [(*offered, *random.binomial(offered, share)) for _ in range(4)]
+    comments = (
+        "One predator for one day; prey not replaced. Switching with s = 0.5; binomial.",
+        "small: a = 0.6 and h = 0.02. large: a = 1.2 and h = 0.04.",
+    )
+    write("two-prey.csv", comments, "small,large,small_eaten,large_eaten", rows)
+
+
 def killing_assay(random):
     rows = []
     for neutrophils in (0, 5e5, 1e6, 2e6, 4e6):
@@ -68,5 +102,5 @@ def time_series(random):
 
 
 if __name__ == "__main__":
-    for make in (feeding_trials, killing_assay, time_series):
+    for make in (feeding_trials, individuals, two_prey, killing_assay, time_series):
         make(np.random.default_rng(1))

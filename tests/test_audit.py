@@ -25,7 +25,7 @@ def test_a_slice_has_no_wrong_answer_and_few_gaps(command):
 
 # `python -m audit analyze --seeds 42 --show` prints a model.
 @pytest.mark.parametrize(
-    "seed", [2, 42, 73, 101, 107, 163, 269, 410, 412, 490, 547, 10581, 11172, 50481]
+    "seed", [2, 42, 73, 101, 107, 163, 269, 410, 412, 490, 547, 10581, 11172, 50481, 51487]
 )
 def test_the_models_that_are_hard_to_get_right(seed):
     assert examine("analyze", seed).outcome == "right"

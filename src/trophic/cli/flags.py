@@ -26,6 +26,7 @@ class Command(TyperCommand):
                 last = "" if isinstance(values[flag.name], bool) else f", {values[flag.name]},"
                 note(f"{name} takes one value, so only the last{last} is used.")
             chooses_a_ray = flag.name == "show" and values.get("return_map")
-            if flag.name in _OF_FIGURES and not (draws or chooses_a_ray):
+            of_figures = flag.name in _OF_FIGURES or (flag.name, self.name) == ("at", "fit")
+            if of_figures and not (draws or chooses_a_ray):
                 note(f"{name} is not used, since no --out names a .png, .svg or .pdf file.")
         return super().parse_args(ctx, args)

@@ -18,7 +18,10 @@ def _option(flag: str, metavar: str, text: str) -> Any:
 
 
 Data = Annotated[str, typer.Argument(metavar="DATA", help="A table: .csv, .tsv, .txt or .xlsx.")]
-Prey = Annotated[str, _option("--prey", "COL", "The prey offered.")]
+Prey = Annotated[
+    list[str],
+    _option("--prey", "COL", "The prey offered. Repeat it, and --eaten, for several kinds."),
+]
 Eaten = Annotated[
     list[str] | None,
     _option("--eaten", "COL", "The prey eaten, by all predators. For a wide table: a,b or 'rep*'."),
@@ -33,7 +36,22 @@ Where = Annotated[
 Survivors = Annotated[list[str] | None, _option("--survivors", "COL", "Or, the prey left.")]
 Predators = Annotated[str | None, _option("--predators", "COL|N", "How many; 1 by default.")]
 Duration = Annotated[str | None, _option("--duration", "COL|T", "How long; 1 by default.")]
-By = Annotated[str | None, _option("--by", "COL", "Fit these groups apart, and compare them.")]
+By = Annotated[
+    list[str] | None,
+    _option("--by", "COL", "Fit these groups apart, and compare them. Repeatable."),
+]
+Effects = Annotated[
+    list[str] | None,
+    _option(
+        "--effect",
+        "NAME=COL",
+        "Let a parameter depend on a column, or on arrhenius(COL), power(COL), quadratic(COL) "
+        "or factor(COL). Repeatable.",
+    ),
+]
+Random = Annotated[
+    str | None, _option("--random", "COL", "Let parameters vary among these individuals.")
+]
 StandardError = Annotated[str | None, _option("--se", "COL", "Standard errors, for means.")]
 Controls = Annotated[
     list[str] | None, _option("--control", "COL=TEXT", "Marks trials with no predator. Repeatable.")
@@ -86,6 +104,8 @@ def _fit_arguments(
     predators: Predators = None,
     duration: Duration = None,
     by: By = None,
+    effect: Effects = None,
+    random: Random = None,
     se: StandardError = None,
     controls: Controls = None,
     replaced: Replaced = False,

@@ -9,6 +9,7 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.dynamics.attractors.forced import ForcedSurvey, is_plain_map, unforced_cycle
 from trophic.dynamics.attractors.stroboscope import ForcedOrbit, StroboscopicMap
+from trophic.dynamics.attractors.troubles import Trouble
 from trophic.dynamics.conservation import reduce_by_totals
 from trophic.dynamics.cycles.cycle import Cycle, as_cycle, cycle_of
 from trophic.dynamics.listing import attractors_by_id, lifted, named, reached, with_families
@@ -132,6 +133,7 @@ def analyze_periodic(
         smallest_density=float(region.floors.min()) * plain,
         steady_state_families=families,
         cycles=tuple(cycle for cycle, _ in cycles),
+        closed_orbits=Trouble.NEUTRAL in survey.troubles,
         attractors=attractors,
         start_reaches=start_reaches,
         conserved=reduction.totals,

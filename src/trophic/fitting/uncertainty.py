@@ -123,6 +123,12 @@ class _End:
     open: bool
 
 
+def _pressing(box: Coordinates, point: Point) -> Array:
+    """How hard each coordinate pushes against an end that only the search has set."""
+    held = np.where(box.at_open_end(point.u), 1.0, box.at_margin(point.u))
+    return np.asarray(np.abs(point.gradient) * held)
+
+
 def _walk(
     surface: Surface,
     peak: Point,
@@ -179,10 +185,7 @@ def _walk(
         point = visit(target)
         # The fall is not real if a partner on the ridge has only reached the end of the search,
         # or if a level profile has gone further than can be computed.
-        pressing = np.abs(point.gradient) * np.where(
-            box.at_open_end(point.u), 1.0, box.at_margin(point.u)
-        )
-        cornered = (np.delete(pressing, i) > 0.01).any()
+        cornered = np.delete(_pressing(box, point) > 0.01 + 3 * _pressing(box, peak), i).any()
         level = peak.loglik - inner.loglik < _FLAT and box.items[i].logarithmic
         lost = level and sign * inner.u[i] > 12 and point.loglik == -math.inf
         if outer is None and (lost or (cornered and inner is not peak)):

@@ -58,10 +58,15 @@ Block = Heading | Paragraph | Bullets | Table | Code | Formula | Detail
 
 @dataclass(frozen=True)
 class Description:
-    """A result in words. Its status and notes are added by whoever lays it out."""
+    """A result in words. Its status and notes are added by whoever lays it out.
+
+    Attributes:
+        lead: How many of the blocks give the answer. A report's first figure follows them.
+    """
 
     title: str
     blocks: Sequence[Block]
+    lead: int = 1
 
 
 def describe(result: Result) -> Description:

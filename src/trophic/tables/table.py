@@ -116,6 +116,16 @@ class Table:
         labels = [cells.as_label(cell) for cell in values]
         return np.array(["" if label.lower() in absent else label for label in labels], object)
 
+    def holds_numbers(self, column: str) -> bool:
+        """Whether most of its cells do, so that a slip of the hand does not make it text."""
+        filled = [cell for cell in self._cells(column) if not cells.is_missing(cell)]
+        return 2 * sum(map(cells.is_number, filled)) > len(filled)
+
+    def codes(self, name: str) -> Array:
+        """A number for each distinct value of a column, which does not count as using it."""
+        index, known = self.names.index(name), dict[cells.Cell, int]()
+        return np.array([known.setdefault(row[index], len(known)) for _, row in self.rows])
+
     def numbers(self, column: str) -> Array:
         values = self._cells(column)
         mark = self._decimal_mark(column, values)
@@ -176,13 +186,13 @@ class Table:
             raise self.error(row, f"{cause} Write dates as 2024-01-31.")
         return np.array([readings[0].get(i, math.nan) for i in range(len(values))], float), kind
 
-    def groups(self, labels: Array) -> list[str]:
+    def groups(self, labels: Array, most: float = MAX_GROUPS) -> list[str]:
         """The distinct labels, in order of appearance."""
         names: list[str] = list(dict.fromkeys(labels))
-        if len(names) > MAX_GROUPS:
+        if len(names) > most:
             raise InputError(
                 f"{self.source}: the column that names the groups has {len(names):,} values; "
-                f"the limit is {MAX_GROUPS}. Check that it is the right column."
+                f"the limit is {most:,}. Check that it is the right column."
             )
         spellings: dict[str, str] = {}
         for name in names:

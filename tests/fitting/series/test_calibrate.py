@@ -161,3 +161,12 @@ def test_the_command_saves_a_model_that_reproduces_the_fit(command, examples, tm
     again = trophic.simulate(trophic.load(tmp_path / "fitted.model"), series["t"][-1])
     assert again.final["N"] == pytest.approx(series["fitted"]["N"][-1], rel=1e-6)
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") >= 2
+
+
+def test_a_parameter_that_presses_against_zero_gets_a_hint():
+    t = np.arange(12.0)
+    data = {"t": t, "N": 5 * np.exp(-0.2 * t + 0.02 * np.cos(5 * t))}
+    model, options = trophic.parse("N' = r*N; r = 0.3"), {"time": "t", "observe": {"N": "N"}}
+    assert any("--bound r=-inf:inf" in x for x in trophic.calibrate(model, data, **options).notes)
+    freed = trophic.calibrate(model, data, **options, bounds={"r": (-np.inf, np.inf)})
+    assert freed.estimates["r"] == pytest.approx(-0.2, abs=0.01)

@@ -253,7 +253,7 @@ def test_a_result_survives_pickling():
     result = trophic.fit(DATA, **COLUMNS, responses=["hill", "u*N"], errors="binomial")
     copy = pickle.loads(pickle.dumps(result))
     assert copy.to_dict() == result.to_dict()
-    curves = [one.plot().axes[0].lines[1].get_ydata().tolist() for one in (copy, result)]
+    curves = [one.plot().axes[0].lines[0].get_ydata().tolist() for one in (copy, result)]
     assert curves[0] == curves[1] != []
 
 

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from trophic.fitting.trials.curves import curve_of
 from trophic.fitting.trials.design import Design, Trials
 from trophic.fitting.trials.error_models import error_model
-from trophic.fitting.trials.surface import TrialSurface
+from trophic.fitting.trials.responses.formulas import curve_of
+from trophic.fitting.trials.surface import Hypothesis, TrialSurface
 
 PREY = np.array([3.0, 3, 10, 10, 40, 200])
 PREDATORS = np.array([1.0, 1, 1, 2, 3, 5])
@@ -38,9 +38,13 @@ RESPONSES = {
 
 def surface_of(response, errors, background="", replaced=False, scale=1):
     prey, eaten = PREY * scale, EATEN * scale
-    trials = Trials(np.arange(6), prey, PREDATORS, np.ones(6), eaten, prey - eaten, prey * np.nan)
+    rows, first = np.arange(6), np.zeros(6, int)
+    counts = prey, PREDATORS, np.ones(6), eaten, prey - eaten, prey * np.nan
+    trials = Trials(rows, *counts, rows, first, prey[:, None], np.empty((6, 0)), first)
     design = Design(replaced, background, True, True, False)
-    return TrialSurface(curve_of(response), design, error_model(errors, design, trials), trials, {})
+    return TrialSurface(
+        Hypothesis(curve_of(response)), design, error_model(errors, design, trials), trials, {}
+    )
 
 
 def check(surface, values, loglik, rel=1e-9):

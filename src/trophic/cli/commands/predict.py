@@ -30,6 +30,10 @@ def command(
     enrich: Annotated[
         str | None, typer.Option(metavar="NAME", help="Whose threshold to find; K by default.")
     ] = None,
+    at: Annotated[
+        list[str] | None,
+        typer.Option("--at", metavar="COL=X", help="A covariate's value, or its range LOW:HIGH."),
+    ] = None,
     within: Annotated[
         float, typer.Option(metavar="AICC", help="Use responses this near to the best.")
     ] = 4.0,
@@ -49,6 +53,7 @@ def command(
             trophic.fit(**trials, seed=seed),
             model=host,
             enrich=enrich,
+            at=options.read_pairs(at, "--at", "temperature=20"),
             within=within,
             bootstrap=bootstrap,
             seed=seed,

@@ -188,7 +188,10 @@ class Survey:
             self._depends & rare & (gaps * closing < 0) & (np.abs(closing) > 0.05 * np.abs(last))
         )
         steady &= ~(turns & ~is_zero(self.flow, state)).any(axis=1)
-        return np.asarray((deep & ~(rises & (last > 0))) | (rare & steady))
+        # However deep it is, one that climbs by itself will be back.
+        entangled = (self._depends & rare & ~np.eye(len(rare), dtype=bool)).any(axis=1)
+        returns = field.logarithmic & (scout.windows[-1].drift > 0) & ~entangled
+        return np.asarray((deep & ~returns) | (rare & steady))
 
     @cached_property
     def _depends(self) -> Array:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Container, Iterable, Mapping
 
 from trophic.arguments import as_model, positive_number
 from trophic.errors import InputError, listed
 from trophic.files import PathLike
-from trophic.fitting.trials.curves import Curve
-from trophic.model.algebra.expression import substitute, symbol
+from trophic.fitting.forecast.conditions import Response
+from trophic.model.algebra.expression import TIME, substitute, symbol
 from trophic.model.algebra.printing import number_text, to_text
+from trophic.model.language.expansion import FUNCTION_NAMES
 from trophic.model.language.syntax import Statement
 from trophic.model.model import Model, anatomy, parse
 
@@ -63,21 +65,56 @@ def takes_predators(host: Model) -> bool:
     return len(_response_statement(host).names) == 2
 
 
-def with_response(host: Model, curve: Curve, values: list[float]) -> tuple[Model, list[str]]:
-    """The model with this response, and the names that its parameters have there."""
+def prey_variable(host: Model) -> str | None:
+    """The variable that f is given, if it is always the same plain one."""
+    system = anatomy(host).system
+    own = _response_statement(host)
+    given = {
+        first.text if after.text in ",)" else ""
+        for statement in system.statements
+        if statement is not own
+        for name, _, first, after in zip(*(statement.tokens[i:] for i in range(4)), strict=False)
+        if name.text == "f"
+    }
+    return given.pop() if len(given) == 1 and given <= {*host.variables} else None
+
+
+def _spelt(wanted: Iterable[str], taken: Container[str]) -> dict[str, str]:
+    """For each, a name that the language allows and that is free."""
+    names: dict[str, str] = {}
+    for name in wanted:
+        plain = re.sub(r"^(?=\d)|\W+", "_", name, flags=re.ASCII).rstrip("_") or "x"
+        while plain in taken or plain in (*names.values(), *FUNCTION_NAMES, TIME, "pi", "N", "P"):
+            plain += "_"
+        names[name] = plain
+    return names
+
+
+def with_response(host: Model, response: Response) -> tuple[Model, dict[str, str]]:
+    """The model with this response, and the names that its estimates and covariates have there.
+
+    A covariate is the model's own parameter of that name, if it has one, and then sets its value.
+    """
     text = host.text
     current = parse(text)
     statement = _response_statement(current)
     taken = {token.text for other in anatomy(current).system.statements for token in other.tokens}
-    prefix = "f_" if taken & {*curve.parameters} else ""
-    while taken & {prefix + name for name in curve.parameters}:
-        prefix = f"f{prefix}"
-    names = [prefix + name for name in curve.parameters]
-    renaming = [
-        *zip(curve.parameters, names, strict=True),
-        *zip("NP", statement.names, strict=False),
+    shared = {name: x for name, x in response.covariates.items() if name in host.parameters}
+    own, prefix = _spelt([*response.estimates, *(f"{x} here" for x in response.scaled)], ()), ""
+    while taken & {prefix + name for name in own.values()}:
+        prefix = f"f{prefix or '_'}"
+    names = {name: prefix + plain for name, plain in own.items()} | {name: name for name in shared}
+    added = {name: x for name, x in response.covariates.items() if name not in shared}
+    names |= _spelt(added, {*taken, *names.values()})
+    renaming = [*names.items(), *zip("NP", statement.names, strict=False)]
+    changes = {symbol(old): symbol(new) for old, new in renaming}
+    defined = {part: symbol(names[f"{name} here"]) for name, part in response.scaled.items()}
+    body = substitute([response.expression], changes | defined)[0]
+    lines = [f"f({', '.join(statement.names)}) = {to_text(body)}"]
+    lines += [
+        f"{x.name} = {to_text(substitute([part], changes)[0])}" for part, x in defined.items()
     ]
-    body = substitute([curve.expression], {symbol(old): symbol(new) for old, new in renaming})[0]
-    settings = (f"{name} = {number_text(value)}" for name, value in zip(names, values, strict=True))
-    line = f"f({', '.join(statement.names)}) = {to_text(body)}; {'; '.join(settings)}"
-    return parse(text[: statement.tokens[0].start] + line + text[statement.tokens[-1].end :]), names
+    lines += [f"{names[k]} = {number_text(x)}" for k, x in (response.estimates | added).items()]
+    start, end = statement.tokens[0].start, statement.tokens[-1].end
+    model = parse(text[:start] + ("\n" if defined else "; ").join(lines) + text[end:])
+    return model.with_values(shared), names

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 import numpy as np
@@ -19,11 +19,12 @@ from trophic.model.model import Model, anatomy
 
 Outcome = Literal["extinction", "stable", "cycles", "depends-on-start", "unknown"]
 OUTCOMES: tuple[Outcome, ...] = ("extinction", "stable", "cycles", "depends-on-start", "unknown")
+STANDINGS = ("stable", "unstable", "absent")
 
 # The threshold is sought within this factor of the model's value.
 SEARCH_FACTOR = 1e6
 # The share of the usual search that a bootstrap draw gets, unless that leaves a doubt
-_GLANCE = 0.1
+GLANCE = 0.1
 
 
 def _densities(state: SteadyState) -> Array:
@@ -50,9 +51,9 @@ def _outcome(model: Model, found: LongRun) -> Outcome:
     return "depends-on-start" if len(ends) > 1 else next(iter(ends), "unknown")
 
 
-def _settle(flow: Flow, position: float, guess: Array) -> tuple[Array, float] | None:
-    """The steady state near a guess at exp(position), and its fastest rate of growth."""
-    flow, state, n = flow.with_parameters([math.exp(position)]), guess, flow.size
+def _settle(flow: Flow, value: float, guess: Array) -> tuple[Array, float] | None:
+    """The steady state near a guess at a value of the parameter, and its fastest rate of growth."""
+    flow, state, n = flow.with_parameters([value]), guess, flow.size
     sizes = np.where(flow.field.logarithmic, 1.0, np.abs(guess) + 1e-300)
     for _ in range(8):
         jacobian = flow.linearisation(state)[:, :n]
@@ -80,7 +81,7 @@ def _threshold(model: Model, enrich: str, start: SteadyState) -> float:
     direction = 1 if start.stable else -1
     step, travelled, slope, narrowing = 0.4, 0.0, np.zeros(len(state)), False
     while travelled < math.log(SEARCH_FACTOR):
-        found = _settle(flow, position + direction * step, state + slope * step)
+        found = _settle(flow, math.exp(position + direction * step), state + slope * step)
         if found is not None and (found[1] < 0) == start.stable:
             state, slope = found[0], (found[0] - state) / step
             position, travelled = position + direction * step, travelled + step
@@ -104,8 +105,35 @@ def _main_state(model: Model, states: Sequence[SteadyState]) -> SteadyState | No
     return max(candidates, key=lambda state: state.stable, default=None)
 
 
+def coexistence_level(model: Model, variable: str) -> float:
+    """A variable's value at the steady state of coexistence; NaN if there is none."""
+    model = reduce_by_totals(model).model
+    state = _main_state(model, find_steady_states(model, thorough=False)[0])
+    return state.state.get(variable, math.nan) if state else math.nan
+
+
+def standings(model: Model, name: str) -> Callable[[float], str]:
+    """A function of a parameter: whether coexistence is stable there, unstable or absent."""
+    model = reduce_by_totals(model).model
+    flow, known = Flow(model, [name]), dict[float, Array]()
+
+    def standing(value: float) -> str:
+        with np.errstate(all="ignore"):
+            nearest = min(known, key=lambda other: abs(other - value), default=None)
+            if nearest is not None and (found := _settle(flow, value, known[nearest])):
+                known[value] = found[0]
+                return STANDINGS[found[1] >= 0]
+        there = model.with_values({name: value})
+        if (state := _main_state(there, find_steady_states(there, thorough=False)[0])) is None:
+            return "absent"
+        known[value] = flow.field.to_working(_densities(state))
+        return STANDINGS[not state.stable]
+
+    return standing
+
+
 def outcome_and_threshold(
-    model: Model, enrich: str | None, effort: float = _GLANCE
+    model: Model, enrich: str | None, effort: float = GLANCE
 ) -> tuple[Outcome, float]:
     """The threshold is the value of `enrich` at which coexistence loses stability.
 

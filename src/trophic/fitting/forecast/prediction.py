@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,19 +11,39 @@ import numpy as np
 
 from trophic.arguments import positive_number, whole_number
 from trophic.errors import InputError, listed, unknown_name
-from trophic.fitting.forecast.embedding import host_model, takes_predators, with_response
-from trophic.fitting.forecast.outcomes import OUTCOMES, Outcome, outcome_and_threshold
+from trophic.fitting.forecast.conditions import (
+    Conditions,
+    conditions_of,
+    is_steep_below,
+    levelled_below,
+    remarks,
+    response_of,
+)
+from trophic.fitting.forecast.embedding import (
+    host_model,
+    prey_variable,
+    takes_predators,
+    with_response,
+)
+from trophic.fitting.forecast.outcomes import (
+    GLANCE,
+    OUTCOMES,
+    Outcome,
+    coexistence_level,
+    outcome_and_threshold,
+)
+from trophic.fitting.forecast.trend import Trend, trend
 from trophic.fitting.trials.bootstrap import MAX_DRAWS, percentile_interval, refits
 from trophic.fitting.trials.estimates import Fit
 from trophic.fitting.trials.fit import Fits
 from trophic.fitting.trials.selection import ABOUT_AS_WELL, in_group
-from trophic.model.algebra.calculus import evaluate
 from trophic.model.model import Model, anatomy, finite_number
 from trophic.progress import advance
 from trophic.results import Result
 
 # Thresholds that differ by more than this factor disagree.
 _DISAGREEING = 1.5
+_WORTH_A_NOTE = 0.025
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,6 +58,11 @@ class Forecast:
         threshold: Where enrichment destabilises coexistence. Infinite if it never does, 0 if
             coexistence is never stable, and NaN if there is none; `threshold_kind` says which.
         threshold_interval: The central 95% of the draws that have coexistence.
+        lowest_density: The fewest prey that a trial began with.
+        extrapolated: Whether the outcome rests on a risk to prey that soars below that density:
+            it is another if the risk stays as it is there.
+        supported_shares: The share of draws with each outcome, of those where it does not.
+        trend: What happens over the range of a covariate, if one was given.
     """
 
     response: str
@@ -50,6 +75,15 @@ class Forecast:
     threshold: float
     threshold_kind: str
     threshold_interval: tuple[float, float]
+    lowest_density: float
+    extrapolated: bool
+    supported_shares: Mapping[Outcome, float]
+    trend: Trend | None
+    _levelled_outcome: Outcome
+
+    @property
+    def _extrapolated_share(self) -> float:
+        return max(round(1 - sum(self.supported_shares.values()), 12), 0.0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -83,6 +117,7 @@ class Prediction(Result):
                     zip(("threshold_low", "threshold_high"), one.threshold_interval, strict=True)
                 ),
                 **{f"share_{outcome}": share for outcome, share in one.shares.items()},
+                "share_extrapolated": one._extrapolated_share,
             }
             for one in self.forecasts
         ]
@@ -94,22 +129,41 @@ def _threshold_kind(threshold: float) -> str:
     return {math.inf: "always-stable", 0.0: "never-stable"}.get(threshold, "finite")
 
 
-def _forecast(fit: Fit, host: Model, enrich: str | None, draws: int, seed: int) -> Forecast:
-    surface = fit._surface
-    size = len(surface.curve.parameters)
-    best = list(fit.estimates.values())[:size]
-    if math.isnan(evaluate([surface.curve.expression], {**fit.estimates, "N": 1, "P": 1})[0]):
-        # Such as Ivlev's at h = 0, where only the limit exists
-        best = surface.coordinates.values(fit._estimation.peak.u)[:size].tolist()
-    model, names = with_response(host, surface.curve, best)
+def _forecast(
+    fit: Fit, host: Model, conditions: Conditions, enrich: str | None, draws: int, seed: int
+) -> Forecast:
+    surface, lowest = fit._surface, float(fit._surface.trials.fed.prey.min())
+    response = response_of(fit, conditions)
+    (model, names), best = with_response(host, response), response.estimates
+    levelled = with_response(host, levelled_below(response, lowest))[0]
+
+    def changed(base: Model, values: Mapping[str, float]) -> Model:
+        return base.with_values({names[name]: value for name, value in values.items()})
+
+    def if_levelled(values: Mapping[str, float], outcome: Outcome, effort: float) -> Outcome:
+        if not is_steep_below(response, values, lowest):
+            return outcome
+        return outcome_and_threshold(changed(levelled, values), None, effort)[0]
+
     outcome, threshold = outcome_and_threshold(model, enrich, effort=1.0)
-    drawn = surface.coordinates.values(refits(surface, fit._estimation, draws, seed))[:, :size]
-    results = []
+    levelled_outcome = if_levelled({}, outcome, 1.0)
+    columns = [surface.coordinates.names.index(name) for name in best]
+    table = surface.coordinates.values(refits(surface, fit._estimation, draws, seed))[:, columns]
+    drawn = [dict(zip(best, row, strict=True)) for row in table.tolist()]
+    results, supported = [], []
     for count, values in enumerate(drawn):
         advance(f"Predicting with {fit.response}", count / draws)
-        results.append(
-            outcome_and_threshold(model.with_values(dict(zip(names, values, strict=True))), enrich)
-        )
+        results.append(outcome_and_threshold(changed(model, values), enrich))
+        supported += [x for x in [results[-1][0]] if if_levelled(values, x, GLANCE) == x]
+    along = None
+    if conditions.ranged is not None:
+        covariate = surface.design.covariates[conditions.ranged].name
+        if name := names.get(covariate):
+            along = trend(
+                *(covariate, name, conditions.span, model),
+                [changed(model, values) for values in drawn],
+                lambda x: outcome_and_threshold(model.with_values({name: x}), None, 1.0)[0],
+            )
     return Forecast(
         response=fit.response,
         group=fit.group,
@@ -121,7 +175,32 @@ def _forecast(fit: Fit, host: Model, enrich: str | None, draws: int, seed: int) 
         threshold=threshold,
         threshold_kind=_threshold_kind(threshold),
         threshold_interval=percentile_interval(np.array([value for _, value in results])),
+        lowest_density=lowest,
+        extrapolated=levelled_outcome != outcome,
+        supported_shares={name: supported.count(name) / draws for name in OUTCOMES},
+        trend=along,
+        _levelled_outcome=levelled_outcome,
     )
+
+
+def _extrapolations(one: Forecast, fit: Fit, host: Model) -> Iterator[str]:
+    start, lowest = f"With {one.response}{in_group(one.group)}", f"{one.lowest_density:g}"
+    if one.extrapolated or one._extrapolated_share >= _WORTH_A_NOTE:
+        outcomes = f": '{one.outcome}' becomes '{one._levelled_outcome}'" * one.extrapolated
+        yield (
+            f"{start}, the risk to each prey soars below the lowest density of the trials, "
+            f"{lowest}. That is an extrapolation. If the risk stays as it is at {lowest}, the "
+            f"outcome changes in {one._extrapolated_share:.0%} of the draws{outcomes}. Trials with "
+            "fewer prey would decide."
+        )
+    elif (prey := prey_variable(host)) and one.outcome != "extinction":
+        most = float(fit._surface.trials.fed.prey.max())
+        level = coexistence_level(one.model, prey)
+        if level < one.lowest_density or level > most:
+            yield (
+                f"{start}, coexistence is at {prey} = {level:.3g}, but the trials began with "
+                f"{lowest} to {most:g} prey. So the outcome rests on an extrapolation of the curve."
+            )
 
 
 def _disagreements(forecasts: Sequence[Forecast], enrich: str | None) -> list[str]:
@@ -157,6 +236,8 @@ def _caveats(fits: Sequence[Fit], host: Model) -> list[str]:
             "not interfere with itself. The model has c*P with the same values, as its P is a "
             "density of many. That is only right if P is in animals per arena, and well above 1."
         )
+    if any(fit.random for fit in fits):
+        notes.append("Every predator is taken to be the median individual of the trials.")
     if anatomy(host).system.noise:
         notes.append("The model's noise is left out.")
     return notes
@@ -171,6 +252,7 @@ def predict(
     within: float = ABOUT_AS_WELL,
     bootstrap: int = 200,
     seed: int = 0,
+    at: Mapping[str, Any] | None = None,
 ) -> Prediction:
     """Put fitted responses into a model, and carry their uncertainty into its dynamics.
 
@@ -183,12 +265,17 @@ def predict(
         within: Use the responses whose AICc is at most this much above the best.
         bootstrap: How many times to resample the trials and refit.
         seed: Of the bootstrap.
+        at: The values of covariates, as `{"temperature": 20}`. One may have a range, `(5, 25)`.
+            By default, each is at its mean or its first level.
 
     For each draw, the attractors are found as in `analyze`, and the steady state of coexistence
     is followed along `enrich` until its stability changes.
     """
     if not isinstance(fits, Fits):
         raise InputError("predict takes the result of trophic.fit as its first argument.")
+    if len(fits._design.kinds) > 1:
+        raise InputError("predict takes one kind of prey. Put the estimates into a model yourself.")
+    conditions = conditions_of(fits._design, at or {})
     host, within = host_model(model, values), finite_number(within, "within")
     draws = whole_number(bootstrap, "bootstrap", 1, MAX_DRAWS)
     seed = whole_number(seed, "seed", 0, 2**53)
@@ -199,30 +286,51 @@ def predict(
         if enrich not in host.parameters:
             raise unknown_name("parameter", enrich, host.parameters)
         positive_number(host.parameters[enrich], enrich)
-    chosen = [fit for fit in fits.fits if fit.delta_aicc <= within]
+    near = [fit for fit in fits.fits if fit.delta_aicc <= within]
+    chosen = [fit for fit in near if not fit.same_as]
     interfering = [fit.response for fit in chosen if fit._surface.curve.has_interference]
     if interfering and not takes_predators(host):
         raise InputError(
             f"The response {interfering[0]} depends on the predators, but the model's f takes "
             "one argument. Write it as f(N, P), or choose others with --response."
         )
-    forecasts = [_forecast(fit, host, enrich, draws, seed) for fit in chosen]
+    forecasts = [_forecast(fit, host, conditions, enrich, draws, seed) for fit in chosen]
     disagreements = [
         note
         for group in dict.fromkeys(fit.group for fit in chosen)
         for note in _disagreements([one for one in forecasts if one.group == group], enrich)
     ]
-    notes = [*disagreements, *_caveats(chosen, host), *fits.notes]
+    notes = [
+        x for pair in zip(forecasts, chosen, strict=True) for x in _extrapolations(*pair, host)
+    ]
+    notes += [*disagreements, *(x for fit in chosen for x in remarks(fit, conditions))]
+    if twins := [f"{fit.response} (as {fit.same_as})" for fit in near if fit.same_as]:
+        notes.append(
+            f"Left out, as the same curve as a simpler one: {listed(dict.fromkeys(twins))}."
+        )
+    if conditions.ranged is not None and (level := [f.response for f in forecasts if not f.trend]):
+        notes.append(f"The covariate has no effect in {listed(dict.fromkeys(level))}.")
+    notes += [*_caveats(chosen, host), *fits.notes]
     if enrich is None:
         notes.append("The model has no K. For a threshold, name a parameter with --enrich.")
-    undecided = [f.response for f in forecasts if f.shares["unknown"] or f.outcome == "unknown"]
+    undecided = [
+        f.response
+        for f in forecasts
+        if f.shares["unknown"] or "unknown" in (f.outcome, *(f.trend.outcomes if f.trend else ()))
+    ]
     if undecided:
         names = listed(dict.fromkeys(undecided))
         notes.insert(0, f"With {names}, some draws blow up or do not settle; they are 'unknown'.")
     return Prediction(
         status="incomplete" if undecided else fits.status,
         notes=tuple(notes),
-        settings={"enrich": enrich, "within": within, "bootstrap": draws, "seed": seed},
+        settings={
+            "enrich": enrich,
+            "within": within,
+            "bootstrap": draws,
+            "seed": seed,
+            "at": dict(at or {}),
+        },
         model=host,
         forecasts=tuple(forecasts),
         responses_agree=not disagreements,

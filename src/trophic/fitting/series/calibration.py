@@ -185,7 +185,11 @@ def calibrate(
     sources = data if isinstance(data, list | tuple) else [data]
     return Calibration(
         status="incomplete" if doubtful or found.disputed else "computed",
-        notes=(*dict.fromkeys(notes), *identifiability(found), *misfits(fitted, chosen)),
+        notes=(
+            *dict.fromkeys(notes),
+            *identifiability(found, unknowns.limits),
+            *misfits(fitted, chosen),
+        ),
         settings={
             "model": model,
             "data": [os.fspath(s) if isinstance(s, str | os.PathLike) else None for s in sources],

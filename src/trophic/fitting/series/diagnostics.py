@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from trophic.fitting.uncertainty import (
 _CORRELATED = 0.99
 
 
-def identifiability(found: Estimation) -> list[str]:
+def identifiability(found: Estimation, bounded: Container[str]) -> list[str]:
     names, notes = list(found.estimates), []
     if ridge := [name for name, flag in found.flags.items() if flag == "ridge"]:
         notes.append(
@@ -26,6 +26,15 @@ def identifiability(found: Estimation) -> list[str]:
         )
     if edge := [name for name, flag in found.flags.items() if flag in BOUNDARY_FLAGS]:
         notes.append(f"At a boundary, with no standard error: {listed(edge)}.")
+    pressing = [name for name, flag in found.flags.items() if flag == "lower-bound"]
+    pressing = [name for name in pressing if found.intervals[name][0] == 0 and "(" not in name]
+    if pressing := [
+        x for x in dict.fromkeys(n.partition("[")[0] for n in pressing) if x not in bounded
+    ]:
+        notes.append(
+            f"Pressing against 0, since a positive value is kept positive: {listed(pressing)}. "
+            f"If it may be negative, pass --bound {pressing[0]}=-inf:inf."
+        )
     firm = [i for i, name in enumerate(names) if name not in found.flags]
     if loose := [names[i] for i in firm if math.inf in map(abs, found.intervals[names[i]])]:
         notes.append(f"The data limit these on one side only: {listed(loose)}.")

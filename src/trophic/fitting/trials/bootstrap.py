@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.fitting.trials.likelihoods import OBSERVED, SPREAD, WEIGHT
 from trophic.fitting.trials.surface import TrialSurface
 from trophic.fitting.uncertainty import Estimation
 from trophic.progress import advance
@@ -16,33 +15,18 @@ MAX_DRAWS = 100_000
 
 
 def refits(surface: TrialSurface, estimation: Estimation, draws: int, seed: int) -> Array:
-    """The coordinates fitted to each draw, as rows.
-
-    Trials are drawn with replacement, controls apart from the rest. Means with standard errors
-    are drawn afresh from their normal distributions instead.
-    """
-    random, rows = np.random.default_rng(seed), surface.rows
-    original, count = rows.copy(), len(surface.trials)
-    controls = count - len(surface.trials.fed)  # they are sorted first
-    first = np.where(np.arange(count) < controls, 0, controls)
-    span = np.where(np.arange(count) < controls, controls, count - controls)
-    weighted = surface.errors.name == "normal" and not surface.errors.extra
+    """The coordinates fitted to each draw, as rows."""
     # From an estimate far out on a plateau, no slope leads back.
     awkward = {*estimation.flags.values()} - {"lower-bound"} or surface.curve.has_kinks
     starts = [estimation.peak.u, *(estimation.edges if awkward else ())]
     found = np.empty((draws, len(starts[0])))
-    try:
-        for draw in range(draws):
+    if not draws:
+        return found
+    with surface.resampling(seed) as resamples:
+        for draw, _ in zip(range(draws), resamples, strict=False):
             advance(f"Bootstrapping {surface.curve.name}", draw / draws)
-            if weighted:
-                rows[OBSERVED] = random.normal(original[OBSERVED], original[SPREAD])
-            else:
-                picks = first + (random.random(count) * span).astype(int)
-                rows[WEIGHT] = np.bincount(picks, minlength=count)
             peaks = [surface.climb(start, tolerance=1e-7) for start in starts]
             found[draw] = max(peaks, key=lambda point: point.loglik).u
-    finally:
-        rows[:] = original
     return found
 
 

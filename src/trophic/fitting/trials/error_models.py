@@ -9,8 +9,8 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.errors import InputError
 from trophic.fitting.distributions import HALF_LOG_2PI, log_factorial
-from trophic.fitting.trials import likelihoods as kinds
 from trophic.fitting.trials.design import Design, Trials
+from trophic.fitting.trials.kernels import likelihoods as kinds
 
 # In the order of their codes in `likelihoods`.
 ERRORS = ("binomial", "beta-binomial", "poisson", "negative-binomial", "lognormal", "normal")

@@ -5,11 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
 from trophic.arrays import Array
 from trophic.fitting.trials.bootstrap import percentile_interval, refits
+from trophic.fitting.trials.derived import derived_names, derived_values, derived_with_intervals
+from trophic.fitting.trials.design import NOBODY
+from trophic.fitting.trials.hypotheses import Comparison
+from trophic.fitting.trials.individuals import MixedSurface, spread_matrix
+from trophic.fitting.trials.responses.curves import stem
+from trophic.fitting.trials.responses.effects import Effect
 from trophic.fitting.trials.surface import TrialSurface
 from trophic.fitting.uncertainty import (
     BOUNDARY_FLAGS,
@@ -22,23 +29,62 @@ from trophic.fitting.uncertainty import (
     scale_adjusted_quantile,
 )
 
-_DERIVED = ("maximum_rate", "half_saturation")
 _BAND_POINTS = 60
 _BAND_DRAWS = 400
 
 Interval = tuple[float, float]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Band:
-    """The expected result against the prey offered, with its 95% confidence band."""
+    """The expected result against the prey offered, with its 95% confidence band.
 
-    predators: float
-    duration: float
+    With random effects it is that of the median individual, and each has its own curve too.
+    """
+
     prey: Array
     mean: Array
     low: Array
     high: Array
+    individuals: list[Array]
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """How a parameter depends on a column.
+
+    Attributes:
+        form: linear, quadratic, power, arrhenius or factor.
+        reference: The column's value at which the parameter equals its estimate.
+        slopes: Their names among the estimates.
+        logarithmic: Whether they act on the parameter's logarithm, or else on the parameter.
+    """
+
+    parameter: str
+    column: str
+    form: str
+    reference: float | str
+    slopes: tuple[str, ...]
+    logarithmic: bool
+
+
+@dataclass(frozen=True)
+class Variation:
+    """How the logarithms of parameters vary among individuals, or other groups of trials.
+
+    Attributes:
+        groups: Each one's own most likely parameters, at the effects' references.
+        nodes, error: The quadrature's nodes on each axis, and how far a finer one moves `loglik`.
+    """
+
+    sd: Mapping[str, float]
+    correlation: Mapping[str, Mapping[str, float]]
+    intervals: Mapping[str, Interval]
+    flags: Mapping[str, Flag]
+    groups: Mapping[str, Mapping[str, float]]
+    nodes: int
+    error: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,6 +100,8 @@ class Fit:
         bootstrap_intervals: Percentiles for estimates and derived values; empty with no draws.
         weight: The Akaike weight among the responses fitted to this group.
         scatter: Pearson's chi-square per degree of freedom: about 1 if the errors are right.
+        same_as: A simpler response that it has turned into. Its own weight is then 0.
+        tests: Of each effect, of variation among individuals, of preference and of switching.
     """
 
     response: str
@@ -74,29 +122,48 @@ class Fit:
     delta_aicc: float = 0.0
     weight: float = 1.0
     scatter: float
+    same_as: str | None = None
+    effects: tuple[Dependence, ...] = ()
+    random: Variation | None = None
+    tests: tuple[Comparison, ...] = ()
     _surface: TrialSurface = field(repr=False)
     _estimation: Estimation = field(repr=False)
     _draws: Array = field(repr=False)
     _fitted: Array = field(repr=False)
     _residuals: Array = field(repr=False)
 
-    def _band(self, predators: float, duration: float) -> Band:
-        """From the bootstrap if there is one, else by the delta method."""
-        surface, offered = self._surface, self._surface.trials.prey
+    def _band(
+        self,
+        predators: float,
+        duration: float,
+        at: Mapping[int, float],
+        kind: int = 0,
+        others: Array | None = None,
+    ) -> Band:
+        """From the bootstrap if there is one, else by the delta method.
+
+        `at` gives covariates by position, and `others` the number offered of every kind.
+        """
+        surface, seen = self._surface, self._surface.trials.prey[self._surface.trials.kind == kind]
         prey = np.union1d(
-            np.linspace(0, 1, _BAND_POINTS)[1:] ** 2 * offered.max(),
-            np.geomspace(offered.min(), offered.max(), _BAND_POINTS // 3),
+            np.linspace(0, 1, _BAND_POINTS)[1:] ** 2 * seen.max(),
+            np.geomspace(seen.min(), seen.max(), _BAND_POINTS // 3),
         )
-        settings = np.column_stack([prey, np.tile([predators, duration], (len(prey), 1))])
-        mean, gradient = surface.expected(self._estimation.peak.u, settings)
+        offered = np.tile(np.zeros(1) if others is None else others, (len(prey), 1))
+        offered[:, kind] = prey
+        trials = surface.conditions(offered, predators, duration, at, kind)
+        mean, gradient = surface.expected(self._estimation.peak.u, trials)
         if len(self._draws):
-            curves = [surface.expected(u, settings)[0] for u in self._draws[:_BAND_DRAWS]]
+            curves = [surface.expected(u, trials)[0] for u in self._draws[:_BAND_DRAWS]]
             low, high = np.quantile(curves, [0.025, 0.975], axis=0)
         else:
             low, high = log_interval(mean, gradient, self._estimation.covariance)
             if not (surface.design.replaced or surface.design.grows):
                 high = np.minimum(high, prey)
-        return Band(predators, duration, prey, mean, low, high)
+        own = []
+        if isinstance(surface, MixedSurface):
+            own = surface.expected_of_each(self._estimation.peak.u, trials)
+        return Band(prey, mean, low, high, own)
 
 
 def corrected_aic(surface: TrialSurface, loglik: float) -> float:
@@ -105,82 +172,98 @@ def corrected_aic(surface: TrialSurface, loglik: float) -> float:
     return 2 * size * count / (count - size - 1) - 2 * loglik if count > size + 1 else math.inf
 
 
-def _saturation(surface: TrialSurface, u: Array) -> Array:
-    """A row of the derived values for each row of coordinates."""
-    others = 0.0 if surface.design.individuals else 1.0
-    parts = np.array_split(surface.coordinates.values(u), 1 + len(u) // 2000)
-    found = [surface.curve.saturation(part, surface.scales.prey, others) for part in parts]
-    return np.concatenate(found, axis=1).T
+def _variation(surface: MixedSurface, found: Estimation) -> Variation:
+    varying, names, u = surface.hypothesis.varying, surface.coordinates.names, found.peak.u
+    spreads = np.array([found.estimates[name] for name in names[surface.spreads]])
+    unit = spread_matrix(np.r_[np.ones(len(varying)), spreads[len(varying) :]], len(varying))
+    groups = {
+        surface.design.identities[member]: {
+            name: found.estimates[name] * factors[varying.index(owner)]
+            for name in surface.plain
+            if (owner := name if name in varying else stem(name)) in varying
+        }
+        for member, factors in zip(
+            surface.members, np.exp(surface.departures(u)).tolist(), strict=True
+        )
+        if member != NOBODY
+    }
+    rows = (dict(zip(varying, row, strict=True)) for row in (unit @ unit.T).round(15).tolist())
+    return Variation(
+        sd=dict(zip(varying, spreads.tolist(), strict=False)),
+        correlation=dict(zip(varying, rows, strict=True)),
+        intervals={name: found.intervals[name] for name in names[surface.spreads]},
+        flags={name: found.flags[name] for name in names[surface.spreads] if name in found.flags},
+        groups=groups,
+        nodes=surface.nodes,
+        error=surface.error,
+    )
 
 
-def _rim(surface: TrialSurface, estimation: Estimation, direction: Array) -> Array:
-    """Where a line from the peak leaves the confidence region."""
-    peak, box, low, high, reach = estimation.peak, surface.coordinates, 0.0, math.inf, 1.0
-    for _ in range(12):
-        loglik = surface.at(box.clip(peak.u + reach * direction), 1e-6).loglik
-        share = math.sqrt(2 * max(peak.loglik - loglik, 1e-2)) / estimation.quantile
-        low, high = (reach, high) if share < 1.001 else (low, reach)
-        if abs(share - 1) < 1e-3:
-            break
-        reach = reach / share if low < reach / share < high else (low + high) / 2
-    return box.clip(peak.u + low * direction)
+def _dependence(surface: TrialSurface, effect: Effect) -> Dependence:
+    covariate, level = effect.covariate, effect.reference
+    return Dependence(
+        parameter=effect.parameter,
+        column=covariate.name,
+        form=effect.form,
+        reference=covariate.label(level) if covariate.levels else level,
+        slopes=tuple(effect.names),
+        logarithmic=not surface.adds(effect.parameter),
+    )
 
 
-def _derived(surface: TrialSurface, estimation: Estimation) -> tuple[Array, Array]:
-    """The derived values, and for each its range over the rim of the confidence region.
-
-    The rim is sampled at the ends of the profiles, and where each value changes fastest.
-    """
-    u, shift = estimation.peak.u, 1e-3
-    steps = shift * np.eye(len(u))
-    table = _saturation(surface, surface.coordinates.clip(np.vstack([u, u + steps, u - steps])))
-    points = [u, *estimation.edges, *estimation.extremes]
-    if np.isfinite(table).all():
-        for gradient in (table[1 : 1 + len(u)] - table[1 + len(u) :]).T:
-            steepest = estimation.covariance @ gradient
-            if steepest @ gradient > 0:
-                steepest *= estimation.quantile / math.sqrt(steepest @ gradient)
-                points += [_rim(surface, estimation, sign * steepest) for sign in (-1, 1)]
-    reached = _saturation(surface, np.array(points))
-    return table[0], np.column_stack([reached.min(axis=0), reached.max(axis=0)])
+def estimated(surface: TrialSurface, peak: Point) -> Estimation:
+    quantile, size = NORMAL_QUANTILE, len(peak.u)
+    if surface.errors.extra == "sigma":
+        quantile = scale_adjusted_quantile(len(surface.trials), size - 1)
+    found = assess(surface, peak, quantile)
+    while surface.refined([found.peak.u, *found.edges]):
+        found = assess(surface, surface.climb(found.peak.u), quantile)
+    return found
 
 
-def described(surface: TrialSurface, peak: Point, group: str | None, draws: int, seed: int) -> Fit:
-    """The fit at a peak, before it is ranked among others."""
-    box, errors, count = surface.coordinates, surface.errors, len(surface.trials)
-    size = len(box.names)
-    quantile = NORMAL_QUANTILE
-    if errors.extra == "sigma":
-        quantile = scale_adjusted_quantile(count, size - 1)
-    estimation = assess(surface, peak, quantile)
-    peak = estimation.peak
-    derived, derived_intervals = _derived(surface, estimation)
+def described(
+    surface: TrialSurface, estimation: Estimation, group: str | None, draws: int, seed: int
+) -> Fit:
+    """The fit, before it is tested and ranked among others."""
+    box, errors, count, peak = (
+        surface.coordinates,
+        surface.errors,
+        len(surface.trials),
+        estimation.peak,
+    )
+    size, names = len(box.names), derived_names(surface)
+    derived, derived_intervals = derived_with_intervals(surface, estimation)
     drawn, resampled = refits(surface, estimation, draws, seed), {}
     if draws:
-        columns = np.hstack([box.reported(drawn), _saturation(surface, drawn)]).T
-        resampled = dict(
-            zip((*box.names, *_DERIVED), map(percentile_interval, columns), strict=True)
-        )
+        columns = np.hstack([box.reported(drawn), derived_values(surface, drawn)]).T
+        resampled = dict(zip((*box.names, *names), map(percentile_interval, columns), strict=True))
     fitted = surface.fitted(peak.u)
     extra = float(box.values(peak.u)[-1]) if errors.extra else 0.0
     residuals = errors.residuals(surface.trials, fitted, extra)
+    random = _variation(surface, estimation) if isinstance(surface, MixedSurface) else None
+
+    def fixed(by_name: Mapping[str, T]) -> dict[str, T]:
+        return {name: x for name, x in by_name.items() if not (random and name in random.intervals)}
+
     return Fit(
         response=surface.curve.name,
         formula=surface.curve.fitted_formula(surface.design.individuals),
         group=group,
-        estimates=estimation.estimates,
-        standard_errors=estimation.standard_errors,
-        intervals=estimation.intervals,
-        flags=estimation.flags,
+        estimates=fixed(estimation.estimates),
+        standard_errors=fixed(estimation.standard_errors),
+        intervals=fixed(estimation.intervals),
+        flags=fixed(estimation.flags),
         at_boundary=any(flag in BOUNDARY_FLAGS for flag in estimation.flags.values()),
-        derived=dict(zip(_DERIVED, derived.tolist(), strict=True)),
-        derived_intervals=dict(zip(_DERIVED, map(tuple, derived_intervals.tolist()), strict=True)),
+        derived=dict(zip(names, derived.tolist(), strict=True)),
+        derived_intervals=dict(zip(names, map(tuple, derived_intervals.tolist()), strict=True)),
         bootstrap_intervals=resampled,
-        trials=count,
+        trials=surface.trials.count,
         loglik=peak.loglik,
         aic=2 * size - 2 * peak.loglik,
         aicc=corrected_aic(surface, peak.loglik),
         scatter=float(residuals @ residuals) / max(count - size + bool(errors.extra), 1),
+        effects=tuple(_dependence(surface, effect) for effect in surface.effects),
+        random=random,
         _surface=surface,
         _estimation=estimation,
         _draws=drawn,

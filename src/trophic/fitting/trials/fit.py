@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
-
-import numpy as np
 
 from trophic.arguments import whole_number
 from trophic.errors import ComputationError, InputError, listed, printable, unknown_name
@@ -16,19 +14,20 @@ from trophic.files import real_paths
 from trophic.fitting.coordinates import checked_bounds
 from trophic.fitting.distributions import errors_named
 from trophic.fitting.trials.bootstrap import MAX_DRAWS
-from trophic.fitting.trials.curves import BACKGROUND_PARAMETERS, curve_of
-from trophic.fitting.trials.design import GROWTH_KINDS, Columns, Design, Trials, read_trials
-from trophic.fitting.trials.error_models import ERRORS, OVERDISPERSED, plain_errors
+from trophic.fitting.trials.cautions import WHERE, cautions, gathered, shortfalls
+from trophic.fitting.trials.design import GROWTH_KINDS, Design, joined
+from trophic.fitting.trials.error_models import ERRORS, plain_errors
 from trophic.fitting.trials.estimates import Fit, described
-from trophic.fitting.trials.hypotheses import (
-    Comparison,
-    TypeTest,
-    chi_square_tail,
-    comparison,
-    loss_if_shared,
-    type_tests,
-)
-from trophic.fitting.trials.selection import Study, check_groups, distinguishable, in_group, ranked
+from trophic.fitting.trials.hypotheses import Comparison, TypeTest, type_tests
+from trophic.fitting.trials.reading.columns import Columns, wishes_of
+from trophic.fitting.trials.reading.rows import Experiment, read_trials
+from trophic.fitting.trials.responses.curves import stem
+from trophic.fitting.trials.responses.effects import effect_of, effects_on
+from trophic.fitting.trials.responses.formulas import curve_of, library_name, names_in_formula
+from trophic.fitting.trials.responses.mixtures import mixture_of
+from trophic.fitting.trials.selection import distinguishable, ranked, with_default_errors
+from trophic.fitting.trials.study import Study
+from trophic.progress import advance, gathering_notes
 from trophic.results import Result
 from trophic.tables.conditions import Where, conditions_of
 
@@ -70,23 +69,32 @@ class Fits(Result):
                 "response": one.response,
                 "parameter": name,
                 "estimate": value,
-                "standard_error": one.standard_errors.get(name, math.nan),
+                "standard_error": one._estimation.standard_errors.get(name, math.nan),
                 **dict(zip(("low", "high"), intervals[name], strict=True)),
                 **dict(zip(("bootstrap_low", "bootstrap_high"), resampled, strict=True)),
-                "flag": one.flags.get(name, ""),
+                "flag": one._estimation.flags.get(name, ""),
                 **{score: getattr(one, score) for score in scores},
             }
             for one in self.fits
-            for intervals in [{**one.intervals, **one.derived_intervals}]
-            for name, value in {**one.estimates, **one.derived}.items()
+            for intervals in [{**one._estimation.intervals, **one.derived_intervals}]
+            for name, value in {**one._estimation.estimates, **one.derived}.items()
             for resampled in [one.bootstrap_intervals.get(name, (math.nan, math.nan))]
         ]
 
     def plot(
-        self, ax: Axes | None = None, *, kind: Literal["curves", "residuals"] = "curves"
+        self,
+        ax: Axes | None = None,
+        *,
+        kind: Literal["curves", "overlay", "residuals"] = "curves",
+        at: Mapping[str, Any] | None = None,
     ) -> Figure:
-        """The data with the fitted curves and 95% bands, or the best fit's residuals."""
-        return self._draw(ax, kind=kind)
+        """The data with the fitted curves and 95% bands, or the best fit's residuals.
+
+        Args:
+            kind: `curves` has a panel for each group, on one scale; `overlay` has them all in one.
+            at: The values of covariates at which to draw curves, as `{"temperature": [10, 20]}`.
+        """
+        return self._draw(ax, kind=kind, at=at)
 
 
 def _background(mortality: bool, growth: str | None) -> str:
@@ -97,44 +105,64 @@ def _background(mortality: bool, growth: str | None) -> str:
     return "mortality" if mortality else growth or ""
 
 
-def _pooled(groups: Mapping[str | None, Trials]) -> Trials:
-    return Trials(*map(np.concatenate, zip(*map(astuple, groups.values()), strict=True)))
+def _study(
+    found: Experiment, columns: Columns, asked: Sequence[str], bounds: Any
+) -> tuple[Study, list[str]]:
+    design, groups, kinds = found.design, found.groups, len(found.design.kinds)
+    if kinds == 1 and "switching" in map(library_name, asked):
+        raise InputError("Switching needs several prey. Repeat --prey and --eaten for each.")
+    named = [mixture_of(x, kinds) if kinds > 1 else curve_of(x, found.in_formulas) for x in asked]
+    curves, notes = {group: list(dict.fromkeys(named)) for group in groups}, list[str]()
+    if not asked:
+        curves, notes = distinguishable(design, groups)
+    every = dict.fromkeys(curve for own in curves.values() for curve in own)
+    names = [name for curve in every for name in curve.with_background(design.background)]
+    known, wishes = dict.fromkeys([*map(stem, names), *names]), wishes_of(columns.effect)
+    for name in [*(wish.parameter for wish in wishes), *columns.varying]:
+        if name not in known:
+            raise unknown_name("parameter of the response", name, known)
+    if idle := {*columns.varying} - {x for c in every for n in c.parameters for x in (n, stem(n))}:
+        raise InputError(f"{listed(sorted(idle))} cannot vary among predators. Choose others.")
+    everything = joined(groups.values())
+    with gathering_notes() as guesses:
+        effects = [effect_of(wish, design, everything) for wish in wishes]
+    slopes = [name for effect in effects_on(names, effects, everything) for name in effect.names]
+    limits = checked_bounds(bounds, [*known, *slopes])
+    return Study(design, groups, curves, effects, columns.varying, limits), [*notes, *guesses]
 
 
-def _comparisons(study: Study, fits: Sequence[Fit], errors: str, most: int) -> list[Comparison]:
-    """For the responses that fit best over all groups."""
-    by_curve = [[one for one in fits if one.response == curve.name] for curve in study.curves]
-    complete = [row for row in by_curve if len(row) == len(study.groups) > 1]
-    found, others = [], len(study.groups) - 1
-    for row in sorted(complete, key=lambda row: sum(one.delta_aicc for one in row))[:most]:
-        surface, name = row[0]._surface, row[0].response
-        parts = [(one._surface, one._estimation) for one in row]
-        for i, parameter in enumerate(surface.coordinates.names):
-            if parameter != surface.errors.extra:
-                found.append(comparison(name, parameter, loss_if_shared(parts, i), others))
-        pooled = study.peak(surface.curve, errors, _pooled(study.groups))[1]
-        loss = sum(one.loglik for one in row) - pooled.loglik
-        found.append(comparison(name, "all", loss, others * len(pooled.u)))
-    return found
+def _left_aside(study: Study, fit: Fit) -> Iterator[str]:
+    """What was asked for and does not apply to this fit."""
+    surface = fit._surface
+    own = {*surface.plain, *map(stem, surface.plain)}
+    for effect in study.effects:
+        if effect.parameter not in own:
+            yield f"{fit.response} has no {effect.parameter}, so it is fitted without that effect."
+        elif not (seen := effect.within(surface.trials)):
+            yield f"{effect.label} is left out{WHERE}, since its column varies too little."
+        elif seen.reference != effect.reference:
+            level = effect.covariate.label(seen.reference)
+            yield f"The reference level of {effect.covariate.name}{WHERE} is {level}."
+    if study.design.identities and not fit.random:
+        yield f"{fit.response} has no parameter that is to vary, so it pools individuals."
 
 
-def _cautions(design: Design, best: Fit) -> list[str]:
-    surface, where = best._surface, in_group(best.group)
-    errors, freedom = surface.errors, best.trials - len(best.estimates)
-    notes = []
-    if not errors.extra and freedom > 0 and chi_square_tail(best.scatter * freedom, freedom) < 0.01:
-        mend = (
-            f" Try --errors {OVERDISPERSED[errors.name]}." if errors.name in OVERDISPERSED else ""
+def _general_notes(study: Study, compared: bool) -> Iterator[str]:
+    design, curves = study.design, {curve for own in study.curves.values() for curve in own}
+    if not design.individuals and any("c" in c.parameters and c.from_library for c in curves):
+        yield "Predators are not whole numbers, so interference is c*P, not c*(P - 1)."
+    if len(study.groups) > 1 and not compared:
+        yield "The groups are not compared, since no one model could be fitted to them all."
+    elif study.shares_controls():
+        yield (
+            "Groups that share controls are not independent. So their background rates are not "
+            "compared, and the other p-values are somewhat too large."
         )
-        notes.append(
-            f"The data{where} scatter {best.scatter:.2g} times as much as the errors allow, "
-            f"so intervals are too narrow and p-values too small.{mend}"
+    if len(set(design.identities)) < len(design.identities):
+        yield (
+            "An individual that occurs in several groups counts as a new one in each. To keep it "
+            "one, use --effect in place of --by."
         )
-    if design.background and len(surface.trials.fed) == best.trials:
-        notes.append(f"With no controls{where}, predation is hard to tell from other changes.")
-    if math.isinf(best.aicc):
-        notes.append(f"There are too few trials{where} for AICc, or for any firm conclusion.")
-    return notes
 
 
 def _column_names(given: Any) -> str | list[str] | None:
@@ -146,12 +174,12 @@ def _column_names(given: Any) -> str | list[str] | None:
 def fit(
     data: Any,
     *,
-    prey: str,
+    prey: str | Sequence[str],
     eaten: str | Sequence[str] | None = None,
     survivors: str | Sequence[str] | None = None,
     predators: str | float = 1,
     duration: str | float = 1,
-    by: str | None = None,
+    by: str | Sequence[str] | None = None,
     se: str | None = None,
     controls: Mapping[str, Any] | None = None,
     replaced: bool = False,
@@ -164,22 +192,25 @@ def fit(
     seed: int = 0,
     sheet: str | None = None,
     where: Where = None,
+    effect: str | Sequence[str] | Mapping[str, Any] | None = None,
+    random: str | None = None,
 ) -> Fits:
     """Fit functional responses to feeding trials, by maximum likelihood.
 
     Args:
         data: A path (CSV, TSV, spaces or .xlsx), a DataFrame or a mapping of columns.
-        prey: The column of prey offered.
+        prey: The column of prey offered, or one for each of several kinds offered together.
         eaten, survivors: The column of results, in total over all predators. Give one.
-            In a wide table, a list of columns, each cell of which is a trial.
+            With several kinds, a column for each. In a wide table, a list of columns, each cell
+            of which is a trial.
         predators, duration: A column, or one number for all trials.
-        by: A column of groups, to fit apart and compare.
+        by: A column of groups, or several, to fit apart and compare.
         se: A column of standard errors, if the results are means.
         controls: What marks a trial with no predator, as `{"treatment": "control"}`.
         replaced: Whether prey were replaced as they were eaten.
         mortality, growth: Estimate what happens to prey apart from predation.
-        responses: Library names, or formulas in N and P whose other names are positive
-            parameters. By default, all in the library that the design can tell apart.
+        responses: Library names, or formulas in N and P whose other names are columns or
+            positive parameters. By default, all in the library that the design can tell apart.
         errors: binomial, beta-binomial, poisson, negative-binomial, lognormal or normal.
             By default it follows from the data and a test for overdispersion.
         bounds: The lowest and highest value of any parameter, as `{"q": (0, 2)}`.
@@ -187,6 +218,9 @@ def fit(
         seed: Of the bootstrap.
         sheet: Of a workbook. By default, the first visible one that has the columns.
         where: The rows to use, as `["site=north", "size>=20"]` or `{"site": "north"}`.
+        effect: What parameters depend on, as `{"h": "size", "a": "arrhenius(temperature)"}` or
+            `["h=size", "h=site"]`. The other forms are `power`, `quadratic` and `factor`.
+        random: A column of individuals, among which parameters vary. `"a=ID"` lets a alone vary.
 
     Depletion, dN/dt = -P f(N), is solved exactly, as in Rosenbaum & Rall 2018. The
     search starts from many curves scaled to the data. Intervals are from the profile likelihood.
@@ -194,86 +228,78 @@ def fit(
     draws = whole_number(bootstrap, "bootstrap", 0, MAX_DRAWS)
     seed = whole_number(seed, "seed", 0, 2**53)
     background = _background(mortality, growth)
-    asked = [responses] if isinstance(responses, str) else list(responses or ())
-    curves = list(dict.fromkeys(curve_of(str(text)) for text in asked))
+    asked = [*map(str, [responses] if isinstance(responses, str) else responses or ())]
     errors = errors_named(errors, ERRORS) if errors else None
     if se and errors not in (None, "normal"):
         raise InputError("Means with standard errors have normal errors. Leave out --errors.")
-    eaten, survivors = map(_column_names, (eaten, survivors))
-    by, se, sheet = (None if name is None else str(name) for name in (by, se, sheet))
+    eaten, survivors, by = map(_column_names, (eaten, survivors, by))
+    se, sheet, random = (None if name is None else str(name) for name in (se, sheet, random))
+    if not (offered := _column_names(prey)):
+        raise InputError("Name the column of prey offered, with --prey.")
     columns = Columns(
-        str(prey),
-        eaten,
-        survivors,
-        predators,
-        duration,
-        by,
-        se,
-        dict(controls or {}),
-        sheet,
-        list(map(str, conditions_of(where))),
+        *(offered, eaten, survivors, predators, duration, by, se),
+        controls=dict(controls or {}),
+        sheet=sheet,
+        where=list(map(str, conditions_of(where))),
+        effect=list(map(str, wishes_of(effect))),
+        random=random,
     )
-    design, groups, notes = read_trials(data, columns, bool(replaced), background)
-    check_groups(groups)
-    if not curves:
-        curves, skipped = distinguishable(design, groups)
-        notes += skipped
-    names = [name for curve in curves for name in curve.parameters]
-    limits = checked_bounds(bounds, dict.fromkeys([*names, *BACKGROUND_PARAMETERS[background]]))
-    study = Study(design, groups, curves, limits)
+    names = dict.fromkeys(name for text in asked for name in names_in_formula(text))
+    found = read_trials(data, columns, bool(replaced), background, list(names))
+    design, (study, notes) = found.design, _study(found, columns, asked, bounds)
+    notes = [*found.notes, *notes]
     if errors:
         peaks = study.peaks(errors)
     else:
-        peaks, choice = study.with_default_errors(plain_errors(design, _pooled(groups), bool(se)))
+        plain = plain_errors(design, joined(study.groups.values()), bool(se))
+        peaks, choice = with_default_errors(study, plain)
         notes.insert(0, choice)
+    verdicts = {test.group: test for test in type_tests(design, study.groups, study.effects)}
     fits: list[Fit] = []
-    failures = []
-    for group, found in peaks.items():
-        done = [described(s, p, group, draws, seed) for s, p in found if p.loglik > -math.inf]
-        failures += [
-            f"No values of {s.curve.name} can explain the trials{in_group(group)}: it is "
-            "undefined, negative, or 0 where prey were eaten."
-            for s, p in found
-            if p.loglik == -math.inf
-        ]
-        failures += [
-            f"The search for {one.response}{in_group(group)} had not settled when it stopped."
-            for one in done
-            if not (one._estimation.peak.converged or one.flags)
-        ]
-        failures += [
-            f"The interval of {listed(names)} in {one.response}{in_group(group)} may be too "
-            "narrow: a fresh search at an end kept fitting better."
-            for one in done
-            if (names := one._estimation.disputed)
-        ]
+    failures, remarks = [], []
+    for count, (group, own) in enumerate(peaks.items()):
+        advance("Finding intervals", count / len(peaks))
+        done = []
+        for surface, peak in own:
+            if peak.loglik == -math.inf:
+                cause = "it is undefined, negative, or 0 where prey were eaten."
+                name = surface.curve.name
+                failures.append(
+                    (group, f"No values of {name} can explain the trials{WHERE}: {cause}")
+                )
+                continue
+            estimation, tests = study.assessed(surface, peak)
+            done.append(
+                replace(described(surface, estimation, group, draws, seed), tests=(*tests,))
+            )
+            failures += [(group, text) for text in shortfalls(done[-1])]
+            remarks += [(group, text) for text in _left_aside(study, done[-1])]
         if done:
             fits += (in_order := ranked(done))
-            notes += _cautions(design, in_order[0])
+            remarks += [(group, text) for text in cautions(design, in_order, verdicts)]
     if not fits:
-        raise ComputationError(printable(" ".join(failures[:3])))
-    if not design.individuals and any("c" in c.parameters and c.from_library for c in curves):
-        notes.append("Predators are not whole numbers, so interference is c*P, not c*(P - 1).")
-    chosen = fits[0]._surface.errors.name
+        raise ComputationError(printable(" ".join(gathered(failures)[:3])))
+    chosen, comparisons = fits[0]._surface.errors.name, study.comparisons(fits, len(asked) or 1)
+    notes += [*gathered(remarks), *_general_notes(study, bool(comparisons))]
     return Fits(
         status="incomplete" if failures else "computed",
-        notes=(*failures, *notes),
+        notes=(*gathered(failures), *notes),
         settings={
             "data": os.fspath(data) if isinstance(data, str | os.PathLike) else None,
             **vars(columns),
             "replaced": design.replaced,
             "mortality": bool(mortality),
             "growth": growth,
-            "responses": [curve.name for curve in curves],
+            "responses": list(dict.fromkeys(c.name for own in study.curves.values() for c in own)),
             "errors": chosen,
-            "bounds": limits,
+            "bounds": study.bounds,
             "bootstrap": draws,
             "seed": seed,
         },
         fits=tuple(fits),
         errors=chosen,
-        type_tests=tuple(type_tests(design, groups)),
-        comparisons=tuple(_comparisons(study, fits, chosen, len(asked) or 1)),
+        type_tests=tuple(verdicts.values()),
+        comparisons=tuple(comparisons),
         _design=design,
         _inputs=real_paths([data]),
     )

@@ -10,17 +10,22 @@ from typing import Literal
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.fitting.trials.design import Design, Trials
+from trophic.fitting.trials.design import Design, Groups, Trials
+from trophic.fitting.trials.responses.effects import Effect, term_table
 from trophic.fitting.trials.surface import TrialSurface
 from trophic.fitting.uncertainty import Estimation
 from trophic.progress import advance
 
 SIGNIFICANCE = 0.05
+_HOPELESS = 20.0  # of log-likelihood below the best shared value so far
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """A likelihood-ratio test that the groups share a `parameter`, or "all" of them."""
+    """A likelihood-ratio test that the groups share a `parameter`, or "all" of them.
+
+    In a fit's own tests, `parameter` names the part that the simpler model lacks.
+    """
 
     response: str
     parameter: str
@@ -51,8 +56,11 @@ def chi_square_tail(statistic: float, freedom: int) -> float:
 
 def overdispersion_p(gain: float, groups: int) -> float:
     """Each group's overdispersion is 0 half the time by chance, so chi-squares are mixed."""
-    shares = [(math.comb(groups, k) / 2**groups, k) for k in range(1, groups + 1)]
-    return sum(share * chi_square_tail(2 * gain, k) for share, k in shares) if gain > 1e-6 else 1.0
+    from scipy.special import chdtrc, gammaln
+
+    k = np.arange(1, groups + 1)
+    logs = gammaln(groups + 1) - gammaln(k + 1) - gammaln(groups - k + 1) - groups * math.log(2)
+    return float(np.exp(logs) @ chdtrc(k, 2 * gain)) if gain > 1e-6 else 1.0
 
 
 def comparison(response: str, parameter: str, loss: float, freedom: int) -> Comparison:
@@ -68,7 +76,9 @@ def loss_if_shared(groups: Sequence[tuple[TrialSurface, Estimation]], i: int) ->
     from scipy.optimize import minimize_scalar
 
     box, reference = groups[0][0].coordinates, groups[0][1].peak.u
-    latest = [estimation.peak.u for _, estimation in groups]
+    # Those with firm estimates come first: they are quick, and soon rule out a hopeless value.
+    groups = sorted(groups, key=lambda group: len(group[1].flags))
+    latest, least = [estimation.peak.u for _, estimation in groups], [math.inf]
 
     def loss(position: float) -> float:
         advance("Comparing groups")
@@ -83,15 +93,21 @@ def loss_if_shared(groups: Sequence[tuple[TrialSurface, Estimation]], i: int) ->
                     break
             best = max(peaks, key=lambda point: point.loglik)
             latest[g], total = best.u, total + estimation.peak.loglik - best.loglik
+            if total > least[0] + _HOPELESS:
+                break
+        least[0] = min(least[0], total)
         return min(total, 1e12)
 
     ends = np.array([box.working(s.coordinates.values(e.peak.u))[i] for s, e in groups])
     grid = np.linspace(ends.min(), ends.max(), 5 + int(min(np.ptp(ends), 40)))
-    losses = [loss(position) for position in grid]
+    grid = np.union1d(grid, middle := float(np.median(ends)))
+    losses = np.zeros(len(grid))
+    for k in np.argsort(np.abs(grid - middle)):
+        losses[k] = loss(grid[k])
     best = int(np.argmin(losses))
     bracket = (grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)])
     found = minimize_scalar(loss, bounds=bracket, method="bounded", options={"xatol": 1e-4})
-    return min(float(found.fun), losses[best])
+    return min(float(found.fun), least[0])
 
 
 def _regress(terms: Array, trials: Trials, logistic: bool) -> tuple[Array, Array]:
@@ -114,17 +130,24 @@ def _regress(terms: Array, trials: Trials, logistic: bool) -> tuple[Array, Array
     return coefficients, np.array([math.erfc(abs(value) / math.sqrt(2)) for value in z])
 
 
-def type_tests(design: Design, groups: dict[str | None, Trials]) -> list[TypeTest]:
+def type_tests(design: Design, groups: Groups, effects: Sequence[Effect]) -> list[TypeTest]:
     """A test for each group with three prey densities or more.
 
     The quadratic regression shows type III if the share rises and then falls. Otherwise the
-    sign of the linear one decides. Predators and duration are covariates where they vary.
+    sign of the linear one decides. Predators, duration and the terms of effects are
+    covariates where they vary.
     """
     tests = []
-    for name, everything in groups.items():
+    for name, everything in groups.items() if len(design.kinds) == 1 else ():
         trials = everything.fed
         eaten = trials.eaten.clip(0).sum() / trials.prey.sum()
         varying = [np.log(x) for x in (trials.predators, trials.duration) if np.ptp(x)]
+        own = [effect for effect in effects if not effect.covariate.is_prey]
+        conditions = np.unique(term_table(own, trials.covariates).T, axis=0)
+        if not effects:
+            plain = [not covariate.is_prey for covariate in design.covariates]
+            conditions = trials.covariates.T[plain]
+        varying += [(x - x.mean()) / x.std() for x in conditions if np.ptp(x)]
         logistic = design.counted and not design.replaced
         too_few = len(set(trials.prey)) < 3 or len(trials) < 5 + len(varying)
         if design.grows or too_few or eaten == 0 or (logistic and eaten == 1):

@@ -7,6 +7,9 @@ import math
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.fitting.trials.individuals import MixedSurface
+from trophic.fitting.trials.responses.curves import stem
+from trophic.fitting.trials.responses.formulas import slopes_in
 from trophic.fitting.trials.surface import TrialSurface
 from trophic.fitting.uncertainty import Point
 from trophic.progress import advance
@@ -18,7 +21,7 @@ _CLOSE = 0.05
 
 def _library_starts(surface: TrialSurface, random: np.random.Generator, count: int) -> Array:
     """Curves of every shape that pass near the middle of the data."""
-    s, names = surface.scales, surface.coordinates.names
+    s, curve = surface.scales, surface.curve
     fed = surface.trials.fed
 
     def between(low: float, high: float) -> Array:
@@ -38,13 +41,15 @@ def _library_starts(surface: TrialSurface, random: np.random.Generator, count: i
         "b": between(0.01 / s.most_prey**2, 10 / s.prey**2),
         "c": (between(0.5, 100) - 1) / (s.most_others or 1),
     }
-    values = np.column_stack([drawn.get(name, np.ones(count)) for name in names])
-    if "a" in names:
-        unsaturated = values * np.array([1e-9 if name == "h" else 1 for name in names])
-        rate = surface.curve.rate(s.prey, unsaturated, s.predators, s.others)
-        values[:, names.index("a")] = (
-            s.rate * between(0.3, 30) / np.maximum(rate, 1e-3 * rate.max())
-        )
+    if "a" in curve.alone.parameters:
+        unsaturated = drawn | {"a": np.ones(count), "h": 1e-9 * drawn["h"]}
+        values = np.column_stack([unsaturated[name] for name in curve.alone.parameters])
+        rate = curve.alone.rate(s.prey, values, s.predators, s.others)
+        drawn["a"] = s.rate * between(0.3, 30) / np.maximum(rate, 1e-3 * rate.max())
+    drawn["s"] = np.maximum(drawn["q"] / 2, -0.2)
+    values = np.ones((count, len(surface.coordinates.names)))
+    for i, name in enumerate(curve.parameters):
+        values[:, i] = drawn[stem(name)] * (between(0.5, 2) if name != stem(name) else 1)
     return values
 
 
@@ -55,10 +60,15 @@ def _formula_starts(surface: TrialSurface, random: np.random.Generator, count: i
     logs += random.choice([-1, 0, 0, 1], shape) * math.log(s.rate)
     logs += random.choice([-2, -1, -1, 0, 0, 0, 1, 1, 2], shape) * math.log(s.prey)
     logs += random.choice([-1, 0, 0, 0, 0, 1], shape) * math.log(s.predators)
+    curve, columns = surface.curve, surface.columns_of(surface.trials.fed.covariates)
+    for size in np.abs(columns).mean(axis=0):
+        logs += random.choice([-1, 0, 0, 0, 0, 1], shape) * math.log(size or 1)
     values: Array = np.exp(logs)
     for i, item in enumerate(surface.coordinates.items):
         low, high = item.limits
         values[:, i] *= random.choice([-1, 1], count) if low < 0 else 1
+        if item.name in slopes_in(curve):
+            values[:, i] = item.scale * random.normal(0, 1, count) * random.choice([0, 1], count)
         if high - low < math.inf:
             outside = (values[:, i] < low) | (values[:, i] > high)
             values[outside, i] = random.uniform(low, high, outside.sum())
@@ -66,9 +76,10 @@ def _formula_starts(surface: TrialSurface, random: np.random.Generator, count: i
     fed = surface.trials.fed[np.linspace(0, len(surface.trials.fed) - 1, 12).astype(int)]
     seen = (np.abs(fed.eaten) + 0.1 * s.eaten) / (fed.predators * fed.duration)
     misfit = np.zeros(count)
-    for prey, predators, rate in zip(fed.prey, fed.predators, seen, strict=True):
+    columns = surface.columns_of(fed.covariates)
+    for prey, predators, own, rate in zip(fed.prey, fed.predators, columns, seen, strict=True):
         with np.errstate(all="ignore"):
-            ratio = surface.curve.rate(prey, values, predators, predators) / rate
+            ratio = curve.rate(prey, values, predators, predators, own) / rate
             misfit += np.log(np.maximum(ratio, 0) + 1e-3) ** 2
     return values[np.argsort(misfit)[: count // 20]]
 
@@ -88,7 +99,7 @@ def _starts(surface: TrialSurface, random: np.random.Generator, count: int) -> A
         "sigma": 0.5 * box.items[-1].scale,
     }
     for i, name in enumerate(box.names):
-        values[:, i] = common.get(name, values[:, i])
+        values[:, i] = 0.0 if ":" in name else common.get(stem(name), values[:, i])
     return box.working(values)
 
 
@@ -124,7 +135,7 @@ def highest_peak(surface: TrialSurface) -> Point:
     curve, box, random = surface.curve, surface.coordinates, np.random.default_rng(1)
     rugged = curve.has_kinks or not curve.from_library
     climbs = len(curve.parameters) * (8 if rugged else 2 if surface.is_integrated else 4)
-    climbs += 4 * bool(surface.design.background)
+    climbs += 4 * bool(surface.design.background) + 2 * bool(surface.effects)
     screened = [surface.at(u, _ROUGH) for u in _starts(surface, random, 6 * climbs)]
     screened.sort(key=lambda point: -point.loglik)
     peaks: list[Point] = []
@@ -149,3 +160,30 @@ def highest_peak(surface: TrialSurface) -> Point:
     finished = [surface.climb(peak.u) for peak in finalists]
     finished = [_across_kinks(surface, p) if _is_stalled(surface, p) else p for p in finished]
     return max(finished, key=lambda point: point.loglik)
+
+
+def carried_over(source: TrialSurface, u: Array, target: TrialSurface, missing: Array) -> Array:
+    """A point on one surface as a start on another. What it lacks is taken from `missing`."""
+    known = dict(zip(source.coordinates.names, source.coordinates.values(u).tolist(), strict=True))
+    box = target.coordinates
+    pairs = zip(box.names, box.values(missing).tolist(), strict=True)
+    values = [known.get(n, x if ":" in n else known.get(stem(n), x)) for n, x in pairs]
+    return box.working(np.array(values))
+
+
+def highest_mixed_peak(surface: MixedSurface, pooled: TrialSurface, peak: Point) -> Point:
+    """Climb from the peak that ignores individuals, with small and large spreads round it."""
+    box, size = surface.coordinates, len(surface.hypothesis.varying)
+    start = carried_over(pooled, peak.u, surface, np.zeros(len(box.names)))
+    peaks = []
+    for sd, correlation in ((0.5, 0.0), (0.15, 0.4), (1.0, -0.4)):
+        start[surface.spreads] = correlation
+        start[surface.spreads][:size] = sd
+        peaks.append(surface.climb(start, tolerance=_ROUGH))
+        # No slope leads back from a pooled estimate that has run off to 0 or infinity.
+        far = np.array([item.logarithmic and not item.closed[0] for item in box.items])
+        start = np.where(far & (np.abs(start) > 12), 2 * np.sign(start), start)
+    best = surface.climb(max(peaks, key=lambda point: point.loglik).u)
+    while best.loglik > -math.inf and surface.refined([best.u]):
+        best = surface.climb(best.u)
+    return best

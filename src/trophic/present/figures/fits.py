@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,11 +16,15 @@ from trophic.fitting.trials.estimates import Fit
 from trophic.fitting.trials.fit import Fits
 from trophic.fitting.trials.selection import ABOUT_AS_WELL
 from trophic.present import style
+from trophic.present.blocks import counted
+from trophic.present.figures.fit_layers import Layer, Panel, overlaid, panels_of
 from trophic.present.figures.panels import panels, shared_legend
 
 _MOST_PANELS = 12
 _MOST_CURVES = 4
-_MOST_LEVELS = 7
+_MOST_INDIVIDUALS = 100
+_DOT_AREA = 14
+_KINDS = ("curves", "overlay", "residuals")
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -29,71 +34,105 @@ def response_label(name: str) -> str:
     )
 
 
-def _scatter(ax: Axes, x: Array, y: Array, colour: str, label: str | None) -> None:
+def _dots(layer: Layer) -> tuple[Array, Array]:
+    surface = layer.fits[0]._surface
+    pairs = np.column_stack([surface.trials.prey, surface.errors.observed(surface.trials)])
+    return np.unique(pairs[layer.rows], axis=0, return_counts=True)
+
+
+def _most_in_a_dot(shown: Sequence[Panel]) -> int:
+    return max(int(_dots(layer)[1].max(initial=1)) for panel in shown for layer in panel.layers)
+
+
+def _scatter(ax: Axes, points: Array, counts: Array, most: int, colour: str) -> None:
     """A marker's area grows with the number of trials that it stands for."""
-    points, counts = np.unique(np.column_stack([x, y]), axis=0, return_counts=True)
-    sizes = 14 * counts / max(1, counts.max() / 15)
+    sizes = _DOT_AREA * counts / max(1, most / 15)
     ax.scatter(
         points[:, 0], points[:, 1], s=sizes, color=colour, alpha=0.55, linewidths=0, zorder=3
     )
-    if label:
-        ax.plot([], [], "o", color=colour, alpha=0.55, markersize=4, label=label)
 
 
-def draw_curves(ax: Axes, fits: Sequence[Fit], colours: dict[str, str]) -> None:
-    """One group. Where predators vary, colour shows their number and dashes the response."""
-    best = fits[0]
-    surface, trials = best._surface, best._surface.trials
-    observed = surface.errors.observed(trials)
-    duration = float(np.median(trials.fed.duration))
-    levels = np.unique(trials.predators)
-    if len(levels) > _MOST_LEVELS:
-        levels = np.unique(np.quantile(trials.predators, [0, 0.25, 0.5, 0.75, 1], method="nearest"))
-    nearest = np.abs(trials.predators[:, None] - levels).argmin(axis=1)
-    exact = (levels[nearest] == trials.predators).all()
-    several = len(levels) > 1
-    for i, level in enumerate(levels.tolist()):
-        colour, here = style.PALETTE[i] if several else style.INK, nearest == i
-        crowd = f"{'' if exact else 'about '}{level:g} predator{'s' * (level != 1)}"
-        _scatter(ax, trials.prey[here], observed[here], colour, crowd if several else "trials")
-        if not np.isnan(trials.standard_error).any():
-            spread = trials.standard_error[here]
-            ax.errorbar(
-                trials.prey[here], observed[here], spread, fmt="none", ecolor=colour, lw=0.8
-            )
-        for rank, fit in enumerate(fits[: 2 if several else None]):
-            band = fit._band(level, duration)
-            shade = colour if several else colours[fit.response]
-            dashes = _DASHES[(rank if several else [*colours].index(fit.response)) % len(_DASHES)]
-            ax.plot(band.prey, band.mean, dashes, color=shade, zorder=2.5 - rank / 100)
-            if fit is best:
-                ax.fill_between(band.prey, band.low, band.high, color=shade, alpha=0.15, lw=0)
-            if i == len(levels) - 1:
-                name = response_label(fit.response)
-                ax.plot([], [], dashes, color=style.INK if several else shade, label=name)
-    ax.fill_between([], [], color=style.GREY, alpha=0.3, lw=0, label="95% band of the best")
-    if style.spans_decades(np.append(trials.prey, trials.prey.max() * 30)):
-        ax.set_xscale("log")
-        ax.set_xlim(trials.prey.min() / 1.5, trials.prey.max() * 1.5)
-        if (observed > 0).all():
-            ax.set_yscale("log")
-            ax.set_ylim(observed.min() / 2, observed.max() * 2)
-    else:
-        ax.set_xlim(left=0)
-        ax.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
-        ax.set_ylim(top=min(ax.get_ylim()[1], 1.5 * observed.max() + 1e-9))
+def _size_key(ax: Axes, most: int) -> None:
+    for count in dict.fromkeys([1, *[round(most**0.5)] * (most > 8), most]):
+        size, label = (_DOT_AREA * count / max(1, most / 15)) ** 0.5, counted(count, "trial")
+        ax.plot([], [], "o", color=style.GREY, markersize=size, markeredgewidth=0, label=label)
+
+
+def _draw_layer(
+    ax: Axes, layer: Layer, colour: str | None, colours: dict[str, str], most: int
+) -> None:
+    """With a `colour` of its own, dashes tell the responses apart."""
+    best, trials = layer.fits[0], layer.fits[0]._surface.trials[layer.rows]
+    _scatter(ax, *_dots(layer), most, colour or style.INK)
+    if len(trials) and not np.isnan(trials.standard_error).any():
+        observed, ink = best._surface.errors.observed(trials), colour or style.INK
+        ax.errorbar(trials.prey, observed, trials.standard_error, fmt="none", ecolor=ink, lw=0.8)
+    if colour:
+        ax.plot([], [], "o-", color=colour, markersize=4, label=style.literal(layer.label[:40]))
+    for rank, fit in enumerate(layer.fits[: 2 if colour else None]):
+        band, shade = layer.band(fit), colour or colours[fit.response]
+        dashes = _DASHES[[*colours].index(fit.response) % len(_DASHES)]
+        ax.plot(band.prey, band.mean, dashes, color=shade, zorder=2.5 - rank / 100)
+        ax.plot(
+            [], [], dashes, color=style.INK if colour else shade, label=response_label(fit.response)
+        )
+        if fit is best:
+            ax.fill_between(band.prey, band.low, band.high, color=shade, alpha=0.15, lw=0)
+        if fit is best and band.individuals and not colour:
+            own = np.transpose(band.individuals[:_MOST_INDIVIDUALS])
+            lines = ax.plot(band.prey, own, color=style.GREY, linewidth=0.5, alpha=0.6, zorder=1)
+            lines[0].set_label("each individual")
+
+
+def _set_scale(axes: Sequence[Axes], shown: Sequence[Panel]) -> None:
+    """One scale for all panels. A log axis of prey alone would make type II look sigmoid."""
+    prey, seen = np.vstack([_dots(layer)[0] for panel in shown for layer in panel.layers]).T
+    for ax in axes if len(prey) else ():
+        if style.spans_decades(np.append(prey, prey.max() * 30)) and (seen > 0).all():
+            ax.set(xscale="log", xlim=(prey.min() / 1.5, prey.max() * 1.5))
+            ax.set(yscale="log", ylim=(seen.min() / 2, seen.max() * 2))
+        else:
+            top = 1.15 * seen.max() + 1e-9
+            ax.set(xlim=(0, 1.05 * prey.max()), ylim=(min(seen.min(), 0) - 0.04 * top, top))
+            ax.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
+
+
+def _label_axes(ax: Axes, panel: Panel) -> None:
+    layer, surface = panel.layers[0], panel.layers[0].fits[0]._surface
     result = "prey left" if surface.errors.on_survivors else "prey eaten"
     if surface.design.background == "mortality" and not surface.errors.on_survivors:
         result = "prey dead"
-    ax.set_xlabel("prey offered")
-    ax.set_ylabel(result + f" (curves: duration {duration:g})" * bool(np.ptp(trials.duration)))
+    kinds, fed = surface.design.kinds, surface.trials.fed
+    fixed = [f"duration {layer.duration:g}"] * bool(np.ptp(surface.trials.duration))
+    if np.ptp(fed.predators) and len({one.predators for one in panel.layers} - {0}) == 1:
+        fixed.append(f"{layer.predators:g} predators")
+    if len(kinds) > 1 and len({str(one.others) for one in panel.layers}) == 1:
+        fixed.append("mean other prey")
+    ax.set_xlabel(style.literal("prey offered" + f": {kinds[layer.kind]}" * (len(kinds) > 1)))
+    ax.set_ylabel(result + f" (curves: {', '.join(fixed)})" * bool(fixed))
+
+
+def draw_panels(axes: Sequence[Axes], shown: Sequence[Panel], colours: dict[str, str]) -> None:
+    most = _most_in_a_dot(shown)
+    labels = [*dict.fromkeys(layer.label for panel in shown for layer in panel.layers)]
+    for ax, panel in zip(axes, shown, strict=True):
+        for layer in panel.layers:
+            own = style.PALETTE[labels.index(layer.label) % len(style.PALETTE)]
+            own = style.GREY if layer.label == "controls" else own
+            _draw_layer(ax, layer, own if layer.label else None, colours, most)
+        _label_axes(ax, panel)
+    _size_key(axes[-1], most)
+    axes[-1].fill_between([], [], color=style.GREY, alpha=0.3, lw=0, label="95% band of the best")
+    _set_scale(axes, shown)
 
 
 def _draw_residuals(ax: Axes, fit: Fit) -> None:
     ax.axhline(0, color=style.GREY, linewidth=1)
     for limit in (-2, 2):
         ax.axhline(limit, color=style.GREY, linewidth=0.8, linestyle=":")
-    _scatter(ax, fit._fitted, fit._residuals, style.BLUE, None)
+    pairs = np.column_stack([fit._fitted, fit._residuals])
+    points, counts = np.unique(pairs, axis=0, return_counts=True)
+    _scatter(ax, points, counts, counts.max(), style.BLUE)
     if style.spans_decades(fit._fitted[fit._fitted > 1e-3]):
         ax.set_xscale("log")
     ax.set_xlabel(f"expected by {response_label(fit.response)}")
@@ -107,38 +146,46 @@ def response_colours(names: Sequence[str]) -> dict[str, str]:
 
 def _worth_drawing(fits: Sequence[Fit]) -> list[Fit]:
     """Those that fit about as well, or all of a few; never the same curve twice."""
-    distinct: list[Fit] = []
-    for fit in fits:
-        near = fit.delta_aicc <= ABOUT_AS_WELL or len(fits) <= _MOST_CURVES
-        if near and all(abs(fit.loglik - other.loglik) > 1e-6 for other in distinct):
-            distinct.append(fit)
-    return distinct[:_MOST_CURVES]
+    near = [fit for fit in fits if fit.delta_aicc <= ABOUT_AS_WELL or len(fits) <= _MOST_CURVES]
+    return [fit for fit in near if not fit.same_as][:_MOST_CURVES]
 
 
-def plot(result: Fits, ax: Axes | None, kind: str = "curves") -> Figure:
-    if kind not in ("curves", "residuals"):
-        raise unknown_name("kind of plot", kind, ("curves", "residuals"))
-    groups = result._by_group()
-    shown = {group: _worth_drawing(groups[group]) for group in list(groups)[:_MOST_PANELS]}
-    colours = response_colours([fit.response for fits in shown.values() for fit in fits])
-    figure, axes = panels(ax, len(shown))
-    for panel, (group, fits) in zip(axes, shown.items(), strict=True):
-        if kind == "curves":
-            draw_curves(panel, fits, colours)
-        else:
+def plot(
+    result: Fits, ax: Axes | None, kind: str = "curves", at: Mapping[str, Any] | None = None
+) -> Figure:
+    if kind not in _KINDS:
+        raise unknown_name("kind of plot", kind, _KINDS)
+    groups = list(result._by_group().values())
+    rows = [
+        *map(_worth_drawing, groups[: len(style.PALETTE) if kind == "overlay" else _MOST_PANELS])
+    ]
+    cut_short = f"The first {len(rows)} of {len(groups):,} groups" * (len(rows) < len(groups))
+    if kind == "residuals":
+        figure, axes = panels(ax, len(rows))
+        titles = [fits[0].group or "" for fits in rows]
+        for panel, fits in zip(axes, rows, strict=True):
             _draw_residuals(panel, fits[0])
-        style.set_title(panel, group or "", 40)
+    else:
+        shown = (overlaid if kind == "overlay" else panels_of)(rows, at)
+        if len(shown) > _MOST_PANELS:
+            shown, cut_short = shown[:_MOST_PANELS], f"The first {_MOST_PANELS} panels"
+        figure, axes = panels(ax, len(shown))
+        drawn = [fit.response for panel in shown for layer in panel.layers for fit in layer.fits]
+        draw_panels(axes, shown, response_colours(drawn))
+        titles = [panel.title for panel in shown]
+    for panel, title in zip(axes, titles, strict=True):
+        style.set_title(panel, title, 40)
     shared_legend(axes)
-    if len(shown) < len(groups) and ax is None:
-        figure.suptitle(f"The first {len(shown)} of {len(groups)} groups")
+    if cut_short and ax is None:
+        figure.suptitle(cut_short)
     return figure
 
 
 def report_figures(result: Fits) -> list[tuple[str, Figure]]:
-    return [
-        ("The trials and the best curves. Larger dots stand for more trials.", plot(result, None)),
-        (
-            "Residuals of the best fit. About 95% should lie within ±2.",
-            plot(result, None, "residuals"),
-        ),
-    ]
+    captions = {
+        "curves": "The trials and the best curves.",
+        "overlay": "The best curve of each group.",
+        "residuals": "Residuals of the best fit. About 95% should lie within ±2.",
+    }
+    kinds = [kind for kind in _KINDS if kind != "overlay" or len(result._by_group()) > 1]
+    return [(captions[kind], plot(result, None, kind)) for kind in kinds]

@@ -31,12 +31,19 @@ def panels(ax: Axes | None, count: int, columns: int = 3) -> tuple[Figure, list[
 
 
 def legend_entries(axes: list[Axes]) -> tuple[list[Artist], list[str]]:
-    """Each label once, with lines before areas."""
+    """Each label once: lines with markers, lines, markers, and then areas."""
     entries: dict[str, Artist] = {}
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    labels = sorted(entries, key=lambda label: not isinstance(entries[label], Line2D))
+
+    def rank(label: str) -> int:
+        handle = entries[label]
+        if not isinstance(handle, Line2D):
+            return 3
+        return 2 if handle.get_linestyle() == "None" else int(handle.get_marker() == "None")
+
+    labels = sorted(entries, key=rank)
     return [entries[label] for label in labels], labels
 
 

@@ -11,14 +11,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, PercentFormatter
 
 from trophic.fitting.forecast.prediction import Forecast, Prediction
+from trophic.fitting.forecast.trend import Trend
 from trophic.present import style
 from trophic.present.figures import fits
+from trophic.present.figures.fit_layers import one_panel
 from trophic.present.figures.panels import legend_entries, panels
-from trophic.present.text.prediction import OUTCOME_WORDS, outcomes_seen
+from trophic.present.text.prediction import OUTCOME_WORDS, outcomes_seen, shares_shown
 
 _MOST_GROUPS = 6
 # Apart from the colours of the responses, and ordered in lightness for print
-_FILLS = ("#1c2430", "#cfe5f3", "#c77c3c", "#8a94a3", "#ffffff")
+_FILLS = ("#1c2430", "#cfe5f3", "#c77c3c", "#8a94a3", "#ffffff", "#ffffff")
 
 
 def _label_rows(ax: Axes, forecasts: Sequence[Forecast]) -> None:
@@ -34,7 +36,7 @@ def _legend_below(ax: Axes, columns: int) -> None:
 def _draw_shares(ax: Axes, forecasts: Sequence[Forecast]) -> None:
     left, fills = np.zeros(len(forecasts)), dict(zip(OUTCOME_WORDS, _FILLS, strict=True))
     for outcome in outcomes_seen(forecasts):
-        shares = np.array([one.shares[outcome] for one in forecasts])
+        shares = np.array([shares_shown(one)[outcome] for one in forecasts])
         ax.barh(
             range(len(left)),
             shares,
@@ -43,6 +45,7 @@ def _draw_shares(ax: Axes, forecasts: Sequence[Forecast]) -> None:
             color=fills[outcome],
             edgecolor=style.INK,
             linewidth=0.5,
+            hatch="////" if outcome == "extrapolated" else None,
             label=OUTCOME_WORDS[outcome],
         )
         left += shares
@@ -80,33 +83,51 @@ def _draw_thresholds(
     ax.set_xlabel(style.literal(f"{name} at which coexistence turns unstable"))
 
 
+def _draw_trend(ax: Axes, trend: Trend) -> None:
+    labels = [f"coexistence {standing}" for standing in trend.shares]
+    fills = (_FILLS[1], _FILLS[2], _FILLS[3])
+    ax.stackplot(trend.values, *trend.shares.values(), labels=labels, colors=fills)
+    for change in trend.changes:
+        ax.axvline(change.value, color=style.INK, linewidth=1, label="change at the estimates")
+    ax.set(xlim=trend.values[[0, -1]], ylim=(0, 1), xlabel=style.literal(trend.covariate))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_ylabel("share of bootstrap draws")
+
+
 def plot(result: Prediction, ax: Axes | None) -> Figure:
     groups = dict(list(result._by_group().items())[:_MOST_GROUPS])
     enrich, colours = (
         result.settings["enrich"],
         fits.response_colours([f.response for f in result.forecasts]),
     )
-    columns = 3 if enrich else 2
+    columns = 3 if enrich or any(f.trend for f in result.forecasts) else 2
     figure, axes = panels(ax, columns * len(groups), columns)
     if ax is None:
         figure.set_size_inches(4.2 * columns, 4.4 * len(groups))
     for row, (group, forecasts) in enumerate(groups.items()):
         curves, shares, *rest = axes[row * columns : (row + 1) * columns]
-        fits.draw_curves(curves, result.fits._by_group()[group][: len(forecasts)], colours)
+        used = [
+            f
+            for f in result.fits._by_group()[group]
+            if f.response in {x.response for x in forecasts}
+        ]
+        fits.draw_panels([curves], [one_panel(used)], colours)
         style.set_title(curves, "Trials" if group is None else f"Trials: {group}", 40)
         _legend_below(curves, 2)
         _draw_shares(shares, forecasts)
         shares.set_title("Long-run outcome")
         _legend_below(shares, 2)
-        for thresholds in rest:
-            _draw_thresholds(
-                thresholds, forecasts, colours, enrich, result.model.parameters[enrich]
-            )
-            thresholds.set_title("Enrichment threshold")
-            _legend_below(thresholds, 1)
+        for last in rest:
+            if trend := forecasts[0].trend:
+                _draw_trend(last, trend)
+                style.set_title(last, f"With {forecasts[0].response}", 40)
+            elif enrich:
+                _draw_thresholds(last, forecasts, colours, enrich, result.model.parameters[enrich])
+                last.set_title("Enrichment threshold")
+            _legend_below(last, 1 + bool(trend))
     return figure
 
 
 def report_figures(result: Prediction) -> list[tuple[str, Figure]]:
     caption = "The responses that fit about as well, and the dynamics that each implies."
-    return [(caption, plot(result, None)), fits.report_figures(result.fits)[1]]
+    return [(caption, plot(result, None)), fits.report_figures(result.fits)[-1]]

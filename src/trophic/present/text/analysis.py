@@ -86,15 +86,17 @@ def _reach(result: Analysis, index: int) -> str:
 def _verdict(result: Analysis) -> list[Block]:
     outcomes = [outcome(result, attractor) for attractor in result.attractors]
     blocks: list[Block] = []
-    if len(outcomes) > 1:
+    if len(outcomes) > (not result.closed_orbits):
         items = [f"{text}{_reach(result, i)}" for i, text in enumerate(outcomes[:_MOST_ROWS])]
         blocks += [Paragraph("The outcome depends on the start:"), Bullets(items)]
     elif outcomes:
         blocks.append(Paragraph(outcomes[0]))
     if result.closed_orbits:
+        who = "Some orbits" if outcomes else "Orbits"
+        how = "neither attract nor repel" if result.stroboscopic_map else "close on themselves"
         blocks.append(
             Paragraph(
-                "Orbits close on themselves, each keeping the amplitude that it starts with. They "
+                f"{who} {how}, each keeping the amplitude that it starts with. They "
                 "are not limit cycles, and the model is structurally unstable: the smallest change "
                 "to its equations can destroy them."
             )

@@ -6,11 +6,13 @@ import math
 from typing import Any
 
 from trophic.arrays import Array
-from trophic.engine.compiling.kernel import subroutine
+from trophic.engine.compiling.kernel import inlined, kernel, subroutine
 from trophic.fitting.coordinates import LOGARITHMIC, OFFSET, SCALE
-from trophic.fitting.trials.depletion import (
+from trophic.fitting.trials.kernels.depletion import (
+    DURATION,
     END_ROW,
     FIRST_FREE_ROW,
+    KIND,
     PREY,
     REPLACED,
     VALUES,
@@ -20,8 +22,9 @@ from trophic.fitting.trials.depletion import (
 BINOMIAL, BETA_BINOMIAL, POISSON, NEGATIVE_BINOMIAL, LOGNORMAL, NORMAL = range(6)
 # Rows of the observations. WEIGHT is how often a bootstrap draw holds the trial.
 OBSERVED, WEIGHT, SPREAD, CONSTANT = range(4)
-_STRETCH = FIRST_FREE_ROW
-FIRST_ROW_LEFT = _STRETCH + 1
+# Columns of a link: a slope, the parameter that it acts on, and whether it adds or multiplies.
+SLOPE, TARGET, ADDS = range(3)
+_STRETCH, _PLAIN, _FACTOR, _SOLUTION, FIRST_ROW_LEFT = range(FIRST_FREE_ROW, FIRST_FREE_ROW + 5)
 
 _STIRLING_FROM = 15.0
 _LARGEST_HAZARD = 300.0
@@ -113,26 +116,70 @@ def _row(
 
 
 @subroutine
+def _repeats(cells: Array, c: int) -> bool:
+    """Whether a cell is the same trial as the one before, for another kind of prey."""
+    for i in range(DURATION, cells.shape[1]):
+        if cells[c, i] != cells[c - 1, i]:
+            return False
+    return True
+
+
+@inlined
+def _hazard(problem: Any, arrays: Any, c: int, size: int) -> None:
+    """Write a cell's outcome: its hazard, and the gradient of that in u."""
+    cells, _, _, outcomes, work, links = arrays
+    curve, out, solution = problem.curve, outcomes[c], work[_SOLUTION]
+    terms = PREY + problem.inputs - curve
+    if problem.kinds == 1 or c == problem.first or not _repeats(cells, c):
+        for j in range(curve):
+            work[VALUES, j], work[_FACTOR, j] = work[_PLAIN, j], 1.0
+        for i in range(len(links)):
+            slope, target = links[i, SLOPE], links[i, TARGET]
+            change = work[_PLAIN, slope] * cells[c, terms + slope]
+            if links[i, ADDS]:
+                work[VALUES, target] += change
+            elif change:
+                factor = math.exp(change)
+                work[VALUES, target] *= factor
+                work[_FACTOR, target] *= factor
+        if not solve_cell(problem, cells[c], work, solution):
+            for k in range(problem.kinds):
+                solution[k * (curve + 1)] = math.nan
+    at = int(cells[c, KIND]) * (curve + 1)
+    out[0] = solution[at]
+    for j in range(size):
+        out[1 + j] = solution[at + 1 + j] * work[_FACTOR, j] * work[_STRETCH, j] if j < curve else 0
+    for i in range(len(links)):
+        slope, target = links[i, SLOPE], links[i, TARGET]
+        pull = solution[at + 1 + target] * (1.0 if links[i, ADDS] else work[VALUES, target])
+        out[1 + slope] += pull * cells[c, terms + slope] * work[_STRETCH, slope]
+
+
+@subroutine
 def log_likelihood(problem: Any, arrays: Any, u: Array, gradient: Array, curvature: Array) -> float:
-    """Also writes the gradient in u, and a positive stand-in for minus the Hessian."""
-    cells, rows, coordinates, outcomes, work = arrays
-    size, curve, errors = len(gradient), problem.curve, problem.errors
+    """Of the cells from `problem.first` up to `problem.last`.
+
+    Also writes the gradient in u, and a positive stand-in for minus the Hessian. The coordinates
+    are the curve's parameters, the slopes of the effects, and the error model's own parameter.
+    """
+    cells, rows, coordinates, outcomes, work, _ = arrays
+    size, errors = len(gradient), problem.errors
+    of_mean = outcomes.shape[1] - 1
     for j in range(size):
         grown = math.exp(u[j]) if coordinates[LOGARITHMIC, j] else 1.0
         work[_STRETCH, j] = coordinates[SCALE, j] * grown
-        work[VALUES, j] = coordinates[OFFSET, j] + work[_STRETCH, j] * (
+        work[_PLAIN, j] = coordinates[OFFSET, j] + work[_STRETCH, j] * (
             1.0 if coordinates[LOGARITHMIC, j] else u[j]
         )
         gradient[j] = 0.0
         for k in range(size):
             curvature[j, k] = 0.0
-    extra = work[VALUES, curve] if size > curve else 1.0
+    extra = work[_PLAIN, of_mean] if size > of_mean else 1.0
     total = by_extra = extra_curvature = 0.0
-    first = 0
-    for c in range(len(cells)):
-        offered, out = cells[c, PREY], outcomes[c]
-        if not solve_cell(problem, cells[c], work, out):
-            out[0] = math.nan
+    first = int(cells[problem.first - 1, END_ROW]) if problem.first else 0
+    for c in range(problem.first, problem.last):
+        _hazard(problem, arrays, c, of_mean)
+        offered, out = cells[c, PREY + int(cells[c, KIND])], outcomes[c]
         centre, stretch = _centre(problem, offered, out[0])
         p = -math.expm1(-centre) if errors <= BETA_BINOMIAL else centre
         log_p = -math.inf if p == 0 else math.log(p) if errors < LOGNORMAL else 0.0
@@ -152,15 +199,38 @@ def log_likelihood(problem: Any, arrays: Any, u: Array, gradient: Array, curvatu
             # Far from the data, keep a step from changing the centre by more than its size.
             one_prey = 1 / offered if errors <= BETA_BINOMIAL else 1.0
             bend = max(bend, abs(slope) / (centre + one_prey))
-        for j in range(curve):
-            change = stretch * out[1 + j] * work[_STRETCH, j]
-            gradient[j] += slope * change
-            for k in range(curve):
-                curvature[j, k] += bend * change * (stretch * out[1 + k] * work[_STRETCH, k])
-    if size > curve:
-        gradient[curve] = by_extra * work[_STRETCH, curve]
-        curvature[curve, curve] = extra_curvature * work[_STRETCH, curve] ** 2
+        for j in range(of_mean):
+            change = stretch * out[1 + j]
+            if change != 0:
+                gradient[j] += slope * change
+                for k in range(of_mean):
+                    curvature[j, k] += bend * change * (stretch * out[1 + k])
+    if size > of_mean:
+        gradient[of_mean] = by_extra * work[_STRETCH, of_mean]
+        curvature[of_mean, of_mean] = extra_curvature * work[_STRETCH, of_mean] ** 2
     for j in range(size):
         if not abs(gradient[j]) + curvature[j, j] < 1e150:
             return -math.inf
     return total if total < math.inf else -math.inf
+
+
+@kernel
+def by_individual(
+    problems: Array,
+    arrays: Any,
+    ends: Array,
+    points: Array,
+    values: Array,
+    gradients: Array,
+    curvatures: Array,
+) -> None:
+    """Each individual's likelihood at each of its points, and the curvature at its first.
+
+    The cells of individual i run from `ends[i]` up to `ends[i + 1]`.
+    """
+    problem = problems[0]
+    for i in range(len(points)):
+        problem.first, problem.last = ends[i], ends[i + 1]
+        for k in range(points.shape[1] - 1, -1, -1):
+            u, gradient = points[i, k], gradients[i, k]
+            values[i, k] = log_likelihood(problem, arrays, u, gradient, curvatures[i])

@@ -1,7 +1,8 @@
 """How many prey go in one trial, with exact derivatives by the parameters.
 
 The unknown is the hazard x = log(offered/left), which obeys dx/dt = G(N), the loss per head.
-The compiled function gives G, dG/dx and dG/d(parameter) from N, P and the other predators.
+With several kinds of prey, each has a hazard. For each kind, the compiled function gives G, then
+dG/dx for every hazard, then dG/d(parameter).
 """
 
 from __future__ import annotations
@@ -13,8 +14,9 @@ from trophic.arrays import Array
 from trophic.engine.compiling.kernel import call_compiled, subroutine
 from trophic.engine.stepping.dop853_tableau import COUPLING, ERROR_WEIGHTS
 
-# Columns of a cell: one combination of prey, predators and duration.
-PREY, PREDATORS, OTHERS, DURATION, END_ROW = range(5)
+# Columns of a cell: one combination of conditions. The inputs of the compiled function follow,
+# beginning with the prey of each kind, and then the terms of the effects.
+END_ROW, KIND, DURATION, PREY = range(4)
 REPLACED, LAMBERT, INTEGRATED = range(3)
 
 # Rows of the work array. The first 13 are Runge-Kutta stages.
@@ -30,7 +32,7 @@ _DERIVATIVE_SLACK = 1000.0
 
 @subroutine
 def _loss(problem: Any, prey: float, work: Array, out: Array) -> None:
-    work[INPUTS, PREY] = prey
+    work[INPUTS, 0] = prey
     call_compiled(problem.address, 0.0, work[INPUTS], work[VALUES], out)
 
 
@@ -64,14 +66,24 @@ def _lambert(problem: Any, offered: float, duration: float, work: Array, out: Ar
 
 
 @subroutine
-def _slope(problem: Any, offered: float, y: Array, work: Array, out: Array) -> float:
-    """The rates of x and of its derivatives. Returns dG/dx."""
-    left, loss = math.exp(-y[0]), work[_LOSS]
-    _loss(problem, offered * (left + _REMNANT), work, loss)
-    feedback = float(loss[1] * left / (left + _REMNANT))
-    out[0] = loss[0]
-    for j in range(problem.curve):
-        out[1 + j] = feedback * y[1 + j] + loss[2 + j]
+def _slope(problem: Any, cell: Array, y: Array, work: Array, out: Array) -> float:
+    """The rates of each x and of its derivatives. Returns the sum of each dG by its own x."""
+    kinds, width, loss, kept = problem.kinds, problem.curve + 1, work[_LOSS], work[_SPARE]
+    for k in range(kinds):
+        left = math.exp(-y[k * width])
+        work[INPUTS, k], kept[k] = cell[PREY + k] * (left + _REMNANT), left / (left + _REMNANT)
+    call_compiled(problem.address, 0.0, work[INPUTS], work[VALUES], loss)
+    feedback = 0.0
+    for k in range(kinds):
+        at, block = k * width, k * (width + kinds)
+        out[at] = loss[block]
+        for j in range(1, width):
+            out[at + j] = loss[block + kinds + j]
+        for other in range(kinds):
+            pull = loss[block + 1 + other] * kept[other]
+            feedback += pull if other == k else 0.0
+            for j in range(1, width):
+                out[at + j] += pull * y[other * width + j]
     return feedback
 
 
@@ -79,14 +91,16 @@ def _slope(problem: Any, offered: float, y: Array, work: Array, out: Array) -> f
 def _error(problem: Any, h: float, y: Array, work: Array) -> float:
     """A step's error as a share of that allowed."""
     fifth = third = 0.0
-    for i in range(problem.curve + 1):
+    width = problem.curve + 1
+    for i in range(problem.kinds * width):
+        part = i % width if i >= width else i
         fifth_here = third_here = 0.0
         for stage in range(_LAST_STAGE + 1):
             fifth_here += ERROR_WEIGHTS[0, stage] * work[stage, i]
             third_here += ERROR_WEIGHTS[1, stage] * work[stage, i]
-        size = max(abs(y[0]), abs(work[_TRIAL, 0])) + 1e-30
-        if i:
-            natural = size / (abs(work[VALUES, i - 1]) + 1e-300)
+        size = max(abs(y[i - part]), abs(work[_TRIAL, i - part])) + 1e-30
+        if part:
+            natural = size / (abs(work[VALUES, part - 1]) + 1e-300)
             size = _DERIVATIVE_SLACK * (max(abs(y[i]), abs(work[_TRIAL, i])) + natural)
         fifth += (h * fifth_here / (problem.rtol * size)) ** 2
         third += (h * third_here / (problem.rtol * size)) ** 2
@@ -99,17 +113,20 @@ def _error(problem: Any, h: float, y: Array, work: Array) -> float:
 
 
 @subroutine
-def _integrate(problem: Any, offered: float, duration: float, work: Array, y: Array) -> bool:
+def _integrate(problem: Any, cell: Array, work: Array, y: Array) -> bool:
     """Dormand and Prince's method of order 8, on x and its derivatives."""
-    size, trial = problem.curve + 1, work[_TRIAL]
+    size, trial = problem.kinds * (problem.curve + 1), work[_TRIAL]
     for i in range(size):
         y[i] = 0.0
-    feedback = _slope(problem, offered, y, work, work[0])
-    if not math.isfinite(work[0, 0]):
+    feedback = _slope(problem, cell, y, work, work[0])
+    pace = 0.0
+    for k in range(problem.kinds):
+        pace += abs(work[0, k * (problem.curve + 1)])
+    if not math.isfinite(pace):
         return False
-    remaining, h = duration, 0.25 / (abs(work[0, 0]) + abs(feedback) + 1e-300)
+    remaining, h = cell[DURATION], 0.25 / (pace + abs(feedback) + 1e-300)
     for _ in range(_MAX_STEPS):
-        if abs(work[0, 0]) < -feedback * abs(y[0]) * 100 * problem.rtol:
+        if problem.kinds == 1 and abs(work[0, 0]) < -feedback * abs(y[0]) * 100 * problem.rtol:
             # So near a steady state the rest is linear, and may be too stiff for steps.
             for i in range(size):
                 y[i] += work[0, i] * math.expm1(feedback * remaining) / feedback
@@ -121,7 +138,7 @@ def _integrate(problem: Any, offered: float, duration: float, work: Array, y: Ar
                 for earlier in range(stage):
                     change += COUPLING[stage, earlier] * work[earlier, i]
                 trial[i] = y[i] + h * change
-            later = _slope(problem, offered, trial, work, work[stage])
+            later = _slope(problem, cell, trial, work, work[stage])
         error = _error(problem, h, y, work)
         if error <= 1:
             for i in range(size):
@@ -135,15 +152,17 @@ def _integrate(problem: Any, offered: float, duration: float, work: Array, y: Ar
 
 @subroutine
 def solve_cell(problem: Any, cell: Array, work: Array, out: Array) -> bool:
-    """Write the hazard and its derivatives; with replacement, the number eaten per prey."""
-    work[INPUTS, PREDATORS], work[INPUTS, OTHERS] = cell[PREDATORS], cell[OTHERS]
-    offered, duration = cell[PREY], cell[DURATION]
+    """Write each kind's hazard and its derivatives; with replacement, the number eaten per prey."""
+    kinds, width = problem.kinds, problem.curve + 1
+    for i in range(problem.inputs):
+        work[INPUTS, i] = cell[PREY + i]
     if problem.method == REPLACED:
-        _loss(problem, offered, work, work[_LOSS])
-        out[0] = duration * work[_LOSS, 0]
-        for j in range(problem.curve):
-            out[1 + j] = duration * work[_LOSS, 2 + j]
+        _loss(problem, cell[PREY], work, work[_LOSS])
+        for k in range(kinds):
+            for j in range(width):
+                block = k * (width + kinds) + (kinds if j else 0)
+                out[k * width + j] = cell[DURATION] * work[_LOSS, block + j]
         return True
-    if problem.method == LAMBERT and _lambert(problem, offered, duration, work, out):
+    if problem.method == LAMBERT and _lambert(problem, cell[PREY], cell[DURATION], work, out):
         return True
-    return _integrate(problem, offered, duration, work, out)
+    return _integrate(problem, cell, work, out)

@@ -11,12 +11,10 @@ from trophic.arrays import Array
 from trophic.engine.compiling.kernel import kernel, subroutine
 from trophic.fitting.ascent import next_radius, trust_step
 from trophic.fitting.coordinates import LOWER, UPPER
-from trophic.fitting.trials.likelihoods import FIRST_ROW_LEFT, log_likelihood
+from trophic.fitting.trials.kernels.likelihoods import FIRST_ROW_LEFT, log_likelihood
 
-PROBLEM = np.dtype(
-    [(name, "i8") for name in "address curve method errors survivors kinked converged".split()]
-    + [("rtol", "f8"), ("loglik", "f8")]
-)
+_WHOLE = "address curve kinds inputs first last method errors survivors kinked converged"
+PROBLEM = np.dtype([*((name, "i8") for name in _WHOLE.split()), ("rtol", "f8"), ("loglik", "f8")])
 _STEP, _TRIAL = FIRST_ROW_LEFT, FIRST_ROW_LEFT + 1
 WORK_ROWS = _TRIAL + 1
 GRADIENT, _TRIAL_GRADIENT, HELD = range(3)

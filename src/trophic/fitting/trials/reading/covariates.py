@@ -1,0 +1,90 @@
+"""The columns on which parameters depend: those of effects, and those named in formulas."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.errors import InputError, printable
+from trophic.fitting.trials.design import Covariate
+from trophic.fitting.trials.reading.columns import Wish
+from trophic.progress import note
+from trophic.tables.cells import folded
+from trophic.tables.table import Table
+
+MAX_LEVELS = 40
+# A shorter name that differs from a column's in case, as h does from H, is taken for another.
+_DISTINCTIVE = 3
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A covariate's column as read. `values` are labels if it has levels, else numbers."""
+
+    name: str
+    values: Array
+    is_prey: bool
+
+    @property
+    def missing(self) -> Array:
+        return np.asarray(
+            self.values == "" if self.values.dtype == object else np.isnan(self.values)
+        )
+
+    def covariate(self, counted: Array) -> tuple[Covariate, Array]:
+        """Only the `counted` rows shape it. The others, on which it has no bearing, are typical."""
+        if self.values.dtype != object:
+            seen = self.values[counted]
+            mean, low, high = float(seen.mean()), float(seen.min()), float(seen.max())
+            found = Covariate(self.name, (), mean, low, high, self.is_prey)
+            return found, np.where(counted, self.values, mean)
+        codes = {level: i for i, level in enumerate(dict.fromkeys(self.values[counted]))}
+        if len(codes) > MAX_LEVELS:
+            cause = f"Column '{self.name}' has {len(codes):,} levels; the limit is {MAX_LEVELS}."
+            raise InputError(printable(f"{cause} If they are individuals, use --random."))
+        values = np.array([codes.get(label, 0) for label in self.values], float)
+        return Covariate(self.name, tuple(codes), 0.0, 0.0, len(codes) - 1.0), values
+
+
+def columns_in_formulas(table: Table, names: Iterable[str], results: Sequence[str]) -> list[str]:
+    """Those of a formula's names that stand for columns."""
+    found = []
+    for name in names:
+        alike = [column for column in table.names if folded(column) == folded(name)]
+        if name in alike or (alike and len(name) >= _DISTINCTIVE):
+            column = table.names[table.index(name)]
+            if table.index(name) in map(table.index, results):
+                cause = f"A response cannot use '{column}', the column that it is to explain."
+                raise InputError(printable(f"{cause} If you meant a parameter, rename it."))
+            note(f"In the formula, {name} is the column '{column}', and no parameter.")
+            found.append(name)
+        elif alike:
+            note(f"In the formula, {name} is a parameter, and not the column '{alike[0]}'.")
+    return found
+
+
+def read_covariates(
+    table: Table, wishes: Sequence[Wish], in_formulas: Sequence[str], prey: str
+) -> list[Cells]:
+    """One for each spelling that the user gave."""
+    found = []
+    for name in dict.fromkeys([*(wish.column for wish in wishes), *in_formulas]):
+        forms = {wish.form for wish in wishes if wish.column == name}
+        needs_numbers = bool(forms - {"", "factor"}) or name in in_formulas
+        if "factor" in forms and (needs_numbers or ("" in forms and table.holds_numbers(name))):
+            cause = f"Column '{name}' is used both as a factor and as a number."
+            raise InputError(printable(f"{cause} Use it in one way, or copy the column."))
+        if needs_numbers or (table.holds_numbers(name) and "factor" not in forms):
+            values = table.numbers(name)
+            if "power" in forms:
+                cause = f"{{}} in column '{name}' has no logarithm, which a power law needs."
+                table.refuse(np.nan_to_num(values, nan=math.inf) <= 0, values, cause)
+        else:
+            values = table.labels(name)
+            table.groups(values[values != ""], math.inf)
+        found.append(Cells(name, values, table.index(name) == table.index(prey)))
+    return found
