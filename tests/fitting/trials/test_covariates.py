@@ -204,8 +204,9 @@ def test_a_curve_that_several_responses_become_counts_once():
 
 
 def test_a_disagreement_with_juliano_is_explained():
-    n = np.repeat([1, 2, 4, 8, 16, 32, 64, 128], 12)
-    eaten = np.random.default_rng(0).binomial(n, 0.9 * n / (1 + 0.08 * n * n) / 2)
+    n = np.repeat([1, 2, 4, 8, 16, 32, 64, 128], 30)
+    share_of_a_sigmoid = 0.08 * n / (1 + 0.02 * n * n)
+    eaten = np.random.default_rng(0).binomial(n, share_of_a_sigmoid)
     result = trophic.fit(
         {"N0": n, "eaten": eaten}, **{**COLUMNS, "responses": ["holling2", "hill"]}
     )
