@@ -82,3 +82,7 @@ def test_the_oracle_agrees_with_scipy():
     run = solve_ivp(field, (0, 1000), [1, 1], "DOP853", times, rtol=1e-10, atol=1e-12).y
     assert {fate.kind for fate in Oracle(made).fates} == {"cycle"}
     assert Oracle(made).fates[0].matches(run.min(axis=1), run.max(axis=1), 1e-3)
+
+
+def test_a_cycle_ends_where_a_species_with_stages_dies_out_on_it():
+    assert examine("bifurcate", 50054).outcome == "right"

@@ -7,7 +7,8 @@ from typing import Any
 from trophic.errors import InputError
 from trophic.files import PathLike
 from trophic.formats.loading import load
-from trophic.model.model import Model, finite_number
+from trophic.model.model import Model
+from trophic.model.values import finite_number
 
 
 def as_model(model: Model | PathLike) -> Model:

@@ -15,6 +15,7 @@ from trophic.bifurcation.delays.exploration import DelayExploration
 from trophic.bifurcation.exploration import Begin, one_parameter_diagram
 from trophic.bifurcation.maps.curves import MapCurves
 from trophic.bifurcation.maps.exploration import MapExploration, with_irregular_states
+from trophic.bifurcation.measuring import with_elasticities, with_measure
 from trophic.bifurcation.one_parameter import FlowExploration
 from trophic.bifurcation.parameter_range import ParameterRange
 from trophic.bifurcation.plane.diagram import Curves, Slices, two_parameter_diagram
@@ -26,14 +27,17 @@ from trophic.dynamics.conservation import Reduction, reduce_by_totals
 from trophic.dynamics.delays.lasting import lasting_model, steady_equations
 from trophic.dynamics.delays.terms import lags
 from trophic.dynamics.forcing import period_formula, without_idle_forcing
+from trophic.dynamics.measures.measuring import MEASURES
 from trophic.dynamics.passing import what_lasts
-from trophic.errors import InputError
+from trophic.errors import InputError, unknown_name
 from trophic.files import PathLike
 from trophic.model.algebra.expression import ZERO, names_in
 from trophic.model.language.tokens import normal_name
-from trophic.model.model import Model, anatomy, finite_number, with_system
+from trophic.model.model import Model, anatomy, made_variable, with_system
+from trophic.model.values import finite_number
+from trophic.progress import gathering_notes
 from trophic.results import as_limited
-from trophic.stopping import limited
+from trophic.stopping import limited, stoppable
 
 MAX_VARIABLES = 60
 
@@ -47,6 +51,8 @@ def bifurcate(
     *,
     starts: int | None = None,
     time_limit: float | None = None,
+    sensitivity: bool = False,
+    measure: str | None = None,
 ) -> Diagram:
     """Follow every steady state and cycle as one or two parameters change.
 
@@ -57,15 +63,31 @@ def bifurcate(
             total.
         starts: How many scattered starts each full search for attractors follows.
         time_limit: After so many seconds, return the part that is done, as incomplete.
+        sensitivity: Add the elasticities of each bifurcation of steady states.
+        measure: Add `mean`, `cv`, `lag`, `invasion`, `resilience`, `reactivity` or `elasticity`
+            along each branch. The elasticity is that to the parameter that is varied.
 
     Steady states are followed by pseudo-arclength continuation from complete searches across the
     range, and cycles by multiple shooting from Hopf points and from search. With two parameters,
     the bifurcations found on slices are continued as curves, and the regions between are named.
     """
     model = as_model(model)
-    ranges, (starts, time_limit) = _ranges(model, vary), search_options(starts, time_limit)
+    with gathering_notes() as notes:
+        (model, ranges), (starts, time_limit) = (
+            _ranges(model, vary),
+            search_options(starts, time_limit),
+        )
+    if measure is not None and measure not in MEASURES:
+        raise unknown_name("measure", str(measure), MEASURES)
+    if (measure or sensitivity) and len(ranges) > 1:
+        raise InputError(
+            "Measures and elasticities need one parameter. For two, use 'trophic sweep'."
+        )
     with limited(time_limit) as limit:
-        diagram = _diagram(model, ranges, starts) or _blank(model, ranges)
+        diagram = _diagram(model, ranges, starts, bool(sensitivity), measure) or _blank(
+            model, ranges
+        )
+        diagram = dataclasses.replace(diagram, notes=(*diagram.notes, *notes))
         return as_limited(diagram, limit, starts, time_limit)
 
 
@@ -126,7 +148,13 @@ def _has_period(model: Model, ranges: list[ParameterRange]) -> bool:
     )
 
 
-def _diagram(model: Model, ranges: list[ParameterRange], starts: int | None) -> Diagram | None:
+def _diagram(
+    model: Model,
+    ranges: list[ParameterRange],
+    starts: int | None,
+    sensitivity: bool,
+    measure: str | None,
+) -> Diagram | None:
     """None if it is stopped before anything is found."""
     names, system = [span.name for span in ranges], anatomy(model).system
     if len(model.variables) > MAX_VARIABLES:
@@ -153,6 +181,8 @@ def _diagram(model: Model, ranges: list[ParameterRange], starts: int | None) -> 
         begin, curves = partial(DelayExploration, lasting), partial(DelayCurves, lasting)
     elif _has_period(lasting, ranges):
         begin, curves = MapExploration, MapCurves
+    if measure and begin is not FlowExploration:
+        raise InputError("For measures of a map, or with forcing or delays, use 'trophic sweep'.")
     reduction = _reduced(lasting, ranges)
     for name in names:
         _check_effect(name, model, dataclasses.replace(reduction, full=lasting))
@@ -163,12 +193,18 @@ def _diagram(model: Model, ranges: list[ParameterRange], starts: int | None) -> 
     if len(ranges) == 2:
         return two_parameter_diagram(model, Slices(begin, reduction, ranges), curves, notes, starts)
     diagram = one_parameter_diagram(model, begin, reduction, ranges[0], notes, starts)
+    if diagram and sensitivity:
+        plain = begin is FlowExploration or is_plain_map(lasting)
+        diagram = with_elasticities(diagram, reduction, plain)
+    if diagram and measure:
+        with stoppable():
+            diagram = with_measure(diagram, reduction, measure)
     if diagram and is_plain_map(lasting):
         return with_irregular_states(diagram, reduction)
     return diagram
 
 
-def _ranges(model: Model, vary: Vary) -> list[ParameterRange]:
+def _ranges(model: Model, vary: Vary) -> tuple[Model, list[ParameterRange]]:
     if (
         not isinstance(vary, Mapping | Sequence)
         or not 1 <= len([vary] if isinstance(vary, str) else vary) <= 2
@@ -184,13 +220,10 @@ def _ranges(model: Model, vary: Vary) -> list[ParameterRange]:
         name = normal_name(str(given)).replace(" ", "")
         if name in model.variables:
             raise InputError(f"{name} is no parameter. To vary its start, write {name}(0).")
-        if name.removesuffix("(0)") not in {
-            *model.parameters,
-            *model.definitions,
-            *model.variables,
-        }:
-            model.with_values({name: 0.0})  # raises, with a suggestion
-        ends = model.ranges.get(name) if ends is None else ends
+        stated = model.ranges.get(anatomy(model).system.families.get(name, [name])[0])
+        if name not in model.definitions:
+            model = made_variable(model, [name])
+        ends = stated if ends is None else ends
         if ends is None or not hasattr(ends, "__len__") or len(ends) != 2:
             raise InputError(f"{name} needs a range of two numbers, as in --vary {name}=1:20.")
         low, high = sorted(finite_number(end, f"An end of the range of {name}") for end in ends)
@@ -199,7 +232,7 @@ def _ranges(model: Model, vary: Vary) -> list[ParameterRange]:
         if name.endswith("(0)"):
             model.with_values({name: low})  # raises if a density would be negative
         ranges.append(ParameterRange(name, low, high))
-    return ranges
+    return model, ranges
 
 
 def _reduced(model: Model, ranges: list[ParameterRange]) -> Reduction:

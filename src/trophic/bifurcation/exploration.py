@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
+
 from trophic.bifurcation import reporting
 from trophic.bifurcation.cycles.walk import RANGE_END
 from trophic.bifurcation.findings import Finding
@@ -18,6 +20,20 @@ from trophic.model.model import Model
 from trophic.stopping import stoppable
 
 _MOST_EXAMINATIONS = 3
+
+
+def _without_mirror_images(points: list[Point]) -> list[Point]:
+    """Of those that differ only in which of some like patches is which, the first."""
+
+    def marks(point: Point) -> list[float]:
+        return [*point.parameters.values(), point.period or 0.0, *sorted(point.state.values())]
+
+    kept: list[Point] = []
+    for point in points:
+        twins = (one for one in kept if one.kind == point.kind and one.state != point.state)
+        if not any(np.allclose(marks(one), marks(point), rtol=1e-6, atol=0) for one in twins):
+            kept.append(point)
+    return kept
 
 
 class Exploration:
@@ -54,7 +70,7 @@ class Exploration:
         margin = 1e-12 * span.width
         inner = [f for f in self.findings if span.low + margin < f.point[-1] < span.high - margin]
         inner.sort(key=lambda finding: finding.point[-1])
-        points = [reporting.as_point(self.setting, finding) for finding in inner]
+        points = _without_mirror_images([reporting.as_point(self.setting, f) for f in inner])
         cuts = [point.parameters[span.name] for point in points]
         for branch in branches:
             for side, reason in enumerate(branch.ends):

@@ -49,6 +49,14 @@ _HOPF_DETAILS = {
 
 
 def _detail(setting: Setting, finding: Finding) -> str:
+    count, waves = finding.facts.get("multiplicity", 1), finding.kind == "hopf"
+    at_once = f"{count} {'pairs of ' * waves}eigenvalues cross at once"
+    if finding.facts.get("breaks_symmetry"):
+        what = "a cycle" if waves else "a pattern"
+        words = f"the symmetry breaks: {what} appears in which equal variables differ"
+        return f"{words}; {at_once}" if count > 1 else words
+    if count > 1:
+        return at_once
     if finding.kind == "hopf":
         return _HOPF_DETAILS[finding.facts["criticality"]]
     if finding.kind == "border-collision":
@@ -195,7 +203,7 @@ def steady_branch(setting: Setting, arc: SteadyArc, findings: Sequence[Finding])
 def _spliced(parts: Sequence[tuple[Branch, slice]], ends: tuple[str, str]) -> Branch:
     first = parts[0][0]
     changes: dict[str, Any] = {"ends": ends}
-    for name in ("stable", "spectrum", "period"):
+    for name in ("stable", "spectrum", "period", "_meshes"):
         if getattr(first, name) is not None:
             changes[name] = np.concatenate([getattr(branch, name)[rows] for branch, rows in parts])
     for name in ("parameters", "min", "max"):
@@ -281,6 +289,7 @@ def cycle_branch(setting: Setting, arc: CycleArc) -> Branch:
     branch = orbit_branch(
         setting, "cycle", points, stable, (arc.ends[0].reason, arc.ends[1].reason)
     )
+    branch = dataclasses.replace(branch, _meshes=np.array([p.shot.mesh for p in points], object))
     parts = [(branch, slice(None))]
     for side, end in enumerate(arc.ends):
         finding = end.finding
@@ -291,6 +300,7 @@ def cycle_branch(setting: Setting, arc: CycleArc) -> Branch:
         tip = _spliced([(branch, row)], branch.ends)
         tip.parameters[setting.names[0]][:] = finding.point[-1]
         assert tip.period is not None
+        tip = dataclasses.replace(tip, _meshes=np.array([None]))
         if finding.cycle:
             extremes = _orbit_extremes(setting, finding.cycle)
         else:

@@ -34,6 +34,9 @@ class Point:
         lyapunov_coefficient: The first, at a Hopf point.
         border: The one-sided Jacobians, where a steady state meets a kink.
         detail: What happens, in words.
+        multiplicity: How many eigenvalues, or pairs of them, cross at once.
+        breaks_symmetry: Whether variables that were equal, as in like patches, come to differ.
+        elasticities: Of where it lies to each other parameter, if they were asked for.
     """
 
     kind: str
@@ -45,6 +48,9 @@ class Point:
     lyapunov_coefficient: float | None = None
     border: Border | None = None
     detail: str = ""
+    multiplicity: int = 1
+    breaks_symmetry: bool = False
+    elasticities: Mapping[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,7 @@ class Branch:
         spectrum: Rows of eigenvalues, or of multipliers for cycles, maps and forced models.
         period: None for steady states.
         ends: Why it ends, at its first point and at its last.
+        measures: The measure that was asked for, by name. NaN where it has no value.
     """
 
     kind: str
@@ -74,6 +81,8 @@ class Branch:
     _states: Array | None = field(
         default=None, repr=False
     )  # of a map's cycles: point, step, variable
+    measures: Mapping[str, Array] = field(default_factory=dict)
+    _meshes: Array | None = field(default=None, repr=False)  # of a flow's cycles, as objects
 
 
 def runs_off(branch: Branch) -> bool:
@@ -131,6 +140,8 @@ class Diagram(Result):
                 }
                 for name in branch.min:
                     row |= {f"{name}_min": branch.min[name][i], f"{name}_max": branch.max[name][i]}
+                measure = self.settings.get("measure")
+                row |= {f"{k}_{measure}": values[i] for k, values in branch.measures.items()}
                 rows.append(row)
         return rows
 
@@ -143,6 +154,8 @@ class Diagram(Result):
         log: bool | None = None,
     ) -> Figure:
         """The diagram, the cycles' periods, or the eigenvalue paths at a kink.
+
+        A diagram that was made with a `measure` shows that in place of the densities.
 
         Args:
             variables: Those to draw, a panel each. By default up to four, or one if `ax` is given.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -39,6 +39,9 @@ TimeLimit = Annotated[
     typer.Option(metavar="SECONDS", help="Then give the part that is done. So does Ctrl-C."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
+Sensitivity = Annotated[
+    bool, typer.Option("--sensitivity", help="Add the elasticities to every parameter.")
+]
 PLOT = typer.Option("--plot", help="Which figure --out draws.")
 Log = Annotated[
     bool | None,
@@ -80,9 +83,14 @@ def read_pairs(texts: list[str] | None, option: str, example: str) -> dict[str, 
     return pairs
 
 
-def read_values(settings: list[str] | None) -> dict[str, float]:
-    pairs = read_pairs(settings, "--set", "K=12").items()
-    return {name: read_number(value, f"--set {name}") for name, value in pairs}
+def read_values(settings: list[str] | None) -> dict[str, Any]:
+    """A value in square brackets is a list of entries, row after row."""
+    values: dict[str, Any] = {}
+    for name, text in read_pairs(settings, "--set", "K=12").items():
+        parts = text.replace("[", "").replace("]", "").split(",") if text[0] == "[" else [text]
+        numbers = [read_number(part, f"--set {name}") for part in parts]
+        values[name] = numbers if text[0] == "[" else numbers[0]
+    return values
 
 
 def load_model(name: str, settings: list[str] | None) -> Model:

@@ -20,6 +20,7 @@ from trophic.dynamics.forcing import (
 )
 from trophic.dynamics.kept_signs import with_signs_kept
 from trophic.dynamics.listing import attractors_by_id, lifted, reached, with_families
+from trophic.dynamics.measures.measuring import measured
 from trophic.dynamics.passing import what_lasts
 from trophic.dynamics.periodic_analysis import analyze_periodic
 from trophic.dynamics.result import Analysis
@@ -36,7 +37,11 @@ from trophic.stopping import limited
 
 @np.errstate(all="ignore")  # searches visit places where the equations overflow
 def analyze(
-    model: Model | PathLike, *, starts: int | None = None, time_limit: float | None = None
+    model: Model | PathLike,
+    *,
+    starts: int | None = None,
+    time_limit: float | None = None,
+    sensitivity: bool = False,
 ) -> Analysis:
     """Find a model's steady states, cycles and attractors. No starting guess is needed.
 
@@ -44,6 +49,7 @@ def analyze(
         model: A model, a catalogue name or a path.
         starts: How many scattered starts to follow, for a wider search. By default, up to 48.
         time_limit: After so many seconds, return the part that is done, as incomplete.
+        sensitivity: Add the elasticities of steady states and periods to every parameter.
 
     Steady states are enclosed by interval Newton search, which proves the list complete where it
     finishes. Planar cycles are the fixed points of return maps. Many plain runs must then each end
@@ -52,7 +58,10 @@ def analyze(
     """
     starts, time_limit = search_options(starts, time_limit)
     with limited(time_limit) as limit:
-        return as_limited(_analyze(as_model(model), starts), limit, starts, time_limit)
+        found = as_limited(_analyze(as_model(model), starts), limit, starts, time_limit)
+    if sensitivity:
+        found = dataclasses.replace(found, settings={**found.settings, "sensitivity": True})
+    return measured(found, bool(sensitivity))
 
 
 def _analyze(model: Model, starts: int | None) -> Analysis:
@@ -141,6 +150,9 @@ def _analyze_autonomous(
         closed_orbits=Trouble.NEUTRAL in found.troubles,
         attractors=attractors,
         start_reaches=start_reaches,
+        boundary_attractors=(
+            *attractors_by_id(reduction, coordinates, [], [], found.invaded).values(),
+        ),
         conserved=reduction.totals,
         _reduction=reduction,
     )

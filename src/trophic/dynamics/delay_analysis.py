@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 
 import numpy as np
 
@@ -95,7 +96,10 @@ def analyze_delayed(model: Model, starts: int | None) -> Analysis:
     cycles: list[Cycle] = []
     for one in survey.cycles if survey else ():
         parts = one.path(), one.extremes, one.spectrum, True, float(one.errors.max())
-        cycles.append(cycle := as_cycle(no_reduction(lasting), one.equations.field, *parts))
+        cycle = as_cycle(no_reduction(lasting), one.equations.field, *parts)
+        absent = itertools.compress(lasting.variables, ~one.present)
+        rates = dict(zip(absent, (one.invasion / one.period).tolist(), strict=True))
+        cycles.append(dataclasses.replace(cycle, invasion_rates=rates))
         attractors[one] = Attractor("cycle", len(cycles) - 1, cycle.min, cycle.max, 0.0)
     ends = survey.ends if survey else []
     notes += [survey.escape] if survey and survey.escape else []
@@ -120,7 +124,8 @@ def analyze_delayed(model: Model, starts: int | None) -> Analysis:
         attractors=tuple(attractors.values()),
         start_reaches=None if own is None else list(attractors).index(own),
         conserved=reduction.totals,
-        _reduction=no_reduction(model),
+        _reduction=no_reduction(lasting),
+        _steady=reduction,
     )
 
 

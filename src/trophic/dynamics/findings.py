@@ -15,6 +15,19 @@ from trophic.model.model import Model
 from trophic.results import Result
 
 
+@dataclass(frozen=True)
+class Invasion:
+    """Whether each species grows when rare, in every community that is left without it.
+
+    Attributes:
+        verdict: `mutual` if all do, `not mutual` if one does not, or `undecided`.
+        can_invade: For each species that can be absent; None where it is not known.
+    """
+
+    verdict: str
+    can_invade: Mapping[str, bool | None]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Findings(Result):
     model: Model
@@ -29,7 +42,10 @@ class Findings(Result):
     start_reaches: int | None = None
     conserved: tuple[ConservedTotal, ...] = ()
     stroboscopic_map: StroboscopicMap | None = None
+    boundary_attractors: tuple[Attractor, ...] = ()
+    invasion: Invasion | None = None
     _reduction: Reduction
+    _steady: Reduction | None = None  # with delays, the equations that steady states solve
 
 
 def reduction_of(findings: Findings) -> Reduction:

@@ -136,6 +136,7 @@ def analyze_periodic(
         closed_orbits=Trouble.NEUTRAL in survey.troubles,
         attractors=attractors,
         start_reaches=start_reaches,
+        boundary_attractors=(*attractors_by_id(reduction, field, [], [], survey.invaded).values(),),
         conserved=reduction.totals,
         stroboscopic_map=StroboscopicMap(period, dict(zip(model.variables, images.T, strict=True))),
         _reduction=reduction,

@@ -33,6 +33,8 @@ class Analysis(Findings):
         conserved: The totals that never change. All else is given at their starting values, and
             Jacobians leave out one variable for each.
         stroboscopic_map: For a periodically forced model.
+        boundary_attractors: Irregular motions that attract only while an invader is absent.
+        invasion: Whether each species grows when rare.
     """
 
     _topic = "analysis"

@@ -19,7 +19,8 @@ from trophic.dynamics.steady.states import find_steady_states, variable_scales
 from trophic.engine.flow import Flow
 from trophic.errors import InputError, unknown_name
 from trophic.files import PathLike
-from trophic.model.model import Model, anatomy, finite_number
+from trophic.model.model import Model, anatomy
+from trophic.model.values import finite_number
 from trophic.results import Result
 
 

@@ -12,12 +12,11 @@ from trophic.arguments import as_model, positive_number, tolerance, whole_number
 from trophic.arrays import Array
 from trophic.dynamics.delays.terms import without_zero_lags
 from trophic.dynamics.kept_signs import with_signs_kept
-from trophic.engine.compiling.compiled import compile_function
+from trophic.dynamics.outputs import outputs_along
 from trophic.engine.diagnosis import explain
 from trophic.engine.events import Schedule
 from trophic.engine.flow import DEFAULT_RTOL, Flow, Run
 from trophic.errors import InputError
-from trophic.model.algebra.expression import TIME
 from trophic.model.model import Model, anatomy
 from trophic.results import Result
 
@@ -131,22 +130,12 @@ def simulate(
         model=model,
         t=samples[:, 0],
         values=dict(zip(names, values.T, strict=True)),
-        outputs=_outputs(model, samples[:, 0], values),
+        outputs=outputs_along(model, samples[:, 0], values),
         final=dict(zip(names, values[-1].tolist(), strict=True)),
         min=dict(zip(names, lowest.tolist(), strict=True)),
         max=dict(zip(names, highest.tolist(), strict=True)),
         event_times=tuple(t for t, _ in schedule.fired),
     )
-
-
-def _outputs(model: Model, times: Array, states: Array) -> dict[str, Array]:
-    names = anatomy(model).system.outputs
-    if not names:
-        return {}
-    expressions = [anatomy(model).system.definitions[name] for name in names]
-    function = compile_function(expressions, (TIME, *model.variables), model.parameters)
-    values = function(np.column_stack([times, states]), list(model.parameters.values()))
-    return dict(zip(names, values.T, strict=True))
 
 
 def _start(model: Model, rtol: float, times: Array) -> Run:

@@ -12,7 +12,8 @@ import numpy as np
 import trophic
 from trophic.errors import InputError
 from trophic.explorer.sampling import refinement
-from trophic.model.model import Model, finite_number
+from trophic.model.model import Model
+from trophic.model.values import finite_number
 
 if TYPE_CHECKING:
     from trophic.dynamics.portrait.phase_plane import PhasePlane

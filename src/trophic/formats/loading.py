@@ -11,6 +11,7 @@ from pathlib import Path
 from trophic._version import FORMAT
 from trophic.errors import InputError, closest, printable
 from trophic.files import PathLike, read_text, real_paths
+from trophic.formats.tables_beside import with_tables_written_in
 from trophic.model.language.tokens import Source
 from trophic.model.model import MAX_MODEL_BYTES, Model, anatomy, parse_source, with_origin
 from trophic.progress import gathering_notes, note
@@ -54,14 +55,17 @@ def load(model: PathLike, values: Mapping[str, float] | None = None) -> Model:
     else:
         raise _not_found(name)
     with gathering_notes() as notes:
-        loaded = _read(path, name, choice, values or {})
-    loaded = with_origin(loaded, real_paths([path]), tuple(notes))
+        loaded = _read(path, name, choice, values or {}, paths := [path])
+    loaded = with_origin(loaded, real_paths(paths), tuple(notes))
     for message in anatomy(loaded).system.notes:
         note(message)
     return loaded
 
 
-def _read(path: Path, name: str, choice: str, values: Mapping[str, float]) -> Model:
+def _read(
+    path: Path, name: str, choice: str, values: Mapping[str, float], paths: list[Path]
+) -> Model:
+    """Any other file that is read joins `paths`."""
     suffix = path.suffix.lower()
     if suffix == ".json":
         text = _model_in_result(read_text(path, _MAX_RESULT_BYTES), name)
@@ -75,6 +79,8 @@ def _read(path: Path, name: str, choice: str, values: Mapping[str, float]) -> Mo
         from trophic.formats.r.reader import read_r
 
         return read_r(Source(text, name), choice, values)
+    text, tables = with_tables_written_in(text, path.parent)
+    paths += tables
     loaded = parse_source(text, name)
     return loaded.with_values(values) if values else loaded
 

@@ -11,7 +11,8 @@ from trophic.model.algebra.expression import TIME, Expr, fold, node, number
 from trophic.model.algebra.printing import number_text, to_text
 from trophic.model.language.builtins import BUILT_IN
 from trophic.model.language.tokens import NAME_PATTERN, normal_name
-from trophic.model.model import MAX_MODEL_BYTES, Model, finite_number, parse_source
+from trophic.model.model import MAX_MODEL_BYTES, Model, parse_source
+from trophic.model.values import finite_number
 from trophic.progress import note
 
 _RESERVED = frozenset({TIME, "pi", "π", "and", "or", "not", "in", *BUILT_IN, *HELPERS})

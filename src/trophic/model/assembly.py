@@ -7,9 +7,10 @@ from trophic.model.algebra.expression import TIME, ZERO, Expr, names_in, symbol,
 from trophic.model.algebra.ratios import clear_nested_ratios
 from trophic.model.language.builtins import BUILT_IN, as_condition
 from trophic.model.language.doubts import doubts_in, rate_meant
+from trophic.model.language.entries import entries_of
 from trophic.model.language.expansion import FUNCTION_NAMES, Expander
 from trophic.model.language.syntax import Side, Statement, read_statements
-from trophic.model.language.tokens import Source
+from trophic.model.language.tokens import Source, statements
 from trophic.model.language.undefined import undefined_names
 from trophic.model.steps import check_statements, in_the_present
 from trophic.model.system import Event, Reaction, System
@@ -24,7 +25,8 @@ def assemble(source: Source) -> System:
 class _Assembly:
     def __init__(self, source: Source) -> None:
         self.source = source
-        self.statements = read_statements(source, FUNCTION_NAMES)
+        self.entries = entries_of(source, statements(source))
+        self.statements = read_statements(source, self.entries.lines, FUNCTION_NAMES)
         self.variables = self._find_variables()
         named = self._by_name("value", "function", "total")
         self._check_names(named)
@@ -276,4 +278,7 @@ class _Assembly:
             doubts=doubts_in(self.source, self.statements, self.variables, constants) + remark,
             is_map=bool(steps),
             pasts=pasts,
+            sizes=self.entries.sizes,
+            shared=self.entries.shared,
+            has_neighbours=self.entries.has_neighbours,
         )

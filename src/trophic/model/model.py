@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from trophic.errors import InputError, unknown_name
+from trophic.errors import InputError
 from trophic.files import PathLike, normalise_lines, write_atomically
-from trophic.model.algebra.printing import number_text
 from trophic.model.anatomy import Anatomy
 from trophic.model.assembly import assemble
 from trophic.model.export.latex import system_latex
 from trophic.model.export.ode import to_ode
-from trophic.model.language.tokens import Source, normal_name
+from trophic.model.language.indices import stem_of
+from trophic.model.language.tokens import Source
 from trophic.model.system import System
+from trophic.model.values import by_entry, plain_name, with_one_value_for_all, with_values_written
+from trophic.progress import note
 
 MAX_MODEL_BYTES = 2_000_000
 
@@ -72,32 +73,23 @@ class Model:
     @cached_property
     def text(self) -> str:
         """The text as written, comments included, with the present values put in."""
-        return _with_values_written(self._anatomy.system, self._anatomy.changed)
+        return with_values_written(self._anatomy.system, self._anatomy.changed)
 
-    def with_values(self, values: Mapping[str, float]) -> Model:
-        """A copy with new parameters or starting values: `{"K": 12, "N(0)": 2}`.
+    def with_values(self, values: Mapping[str, Any] | None = None, **named: Any) -> Model:
+        """A copy with new parameters or starting values: `K=12`, or `{"K": 12, "N(0)": 2}`.
 
-        A definition of parameters alone can be set too, and then becomes a parameter.
+        A definition of parameters alone can be set too, and then becomes a parameter. An indexed
+        name takes one number for all its entries, or a list; `"r[2]"` is one entry.
         """
         system = self._anatomy.system
         known = dict.fromkeys([*system.parameters, *(f"{name}(0)" for name in self.variables)])
-        changed = dict(self._anatomy.changed)
-        for given, value in values.items():
-            name = normal_name(str(given)).replace(" ", "")
-            if origin := system.pasts.get(name.removesuffix("(0)")):
-                raise InputError(
-                    f"{name} follows {origin}, whose history is constant. Set {origin}(0)."
-                )
-            if name in self.variables:
-                raise InputError(f"{name} is a variable. To start it there, set {name}(0).")
-            if name not in known and name not in system.constants:
-                if name in system.definitions:
-                    raise InputError(f"{name} changes in time, so it cannot be set. Edit its line.")
-                raise unknown_name("parameter", name, [*known, *system.constants])
-            changed[name] = finite_number(value, name)
+        given = {**(values or {}), **named}
+        if sizes := {k: given.pop(k) for k in [*given] if plain_name(k) in system.sizes}:
+            changes = self._anatomy.changed | dict(by_entry(system, sizes, known))
+            return _rewritten(self, with_values_written(system, changes)).with_values(given)
+        changed = self._anatomy.changed | dict(by_entry(system, given, known))
         if changed.keys() - known.keys():
-            text = _with_values_written(system, changed)
-            return Model(Anatomy(assemble(dataclasses.replace(system.source, text=text))))
+            return _rewritten(self, with_values_written(system, changed))
         return Model(Anatomy(system, changed))
 
     def to_latex(self) -> str:
@@ -162,26 +154,36 @@ def with_origin(model: Model, paths: tuple[str, ...], notes: tuple[str, ...]) ->
     return with_system(model, dataclasses.replace(system, source=source))
 
 
-def _with_values_written(system: System, changed: Mapping[str, float]) -> str:
-    text, left = system.source.text, dict(changed)
-    for statement in reversed(system.statements):
-        key = statement.name + "(0)" * (statement.kind == "initial")
-        if statement.kind in ("value", "initial") and key in left:
-            start, end = statement.value_span
-            text = f"{text[:start]}{number_text(left.pop(key))}{text[end:]}"
-    added = "; ".join(f"{key} = {number_text(value)}" for key, value in left.items())
-    return f"{text.rstrip()}\n{added}\n" if added else text
+def made_variable(model: Model, names: Iterable[str]) -> Model:
+    """The model in which each of these is a parameter or a start, so that it can be varied.
+
+    A whole vector or matrix becomes one value, which all its entries share.
+    """
+    for name in names:
+        system = anatomy(model).system
+        if name in system.sizes:
+            raise InputError(
+                f"{name} sets the number of variables, so it can be set but not varied."
+            )
+        if name.endswith("(0)") and name[:-3] in system.families:
+            mend = f"Write {name[:-3]}(0) = start in the model, and vary start."
+            raise InputError(f"{name} stands for many starts. {mend}")
+        values = {**model.parameters, **model.definitions}
+        if entries := [entry for entry in system.families.get(name, ()) if entry in values]:
+            text = with_one_value_for_all(
+                anatomy(_rewritten(model, model.text)).system, name, values[entries[0]]
+            )
+            model = _rewritten(model, text)
+            note(f"Every entry of {name} takes the value that is varied, in place of its own.")
+        elif name not in model.parameters:
+            values |= {f"{key}(0)": value for key, value in model.initial.items()}
+            settable = model.with_values({name: values.get(name, values.get(stem_of(name), 1.0))})
+            model = model if name.endswith("(0)") else settable
+    return model
 
 
-def finite_number(value: Any, what: str) -> float:
-    """`value` as a float, or an `InputError` about `what`."""
-    try:
-        result = float(value)
-    except (TypeError, ValueError, OverflowError):
-        result = math.nan
-    if not math.isfinite(result):
-        raise InputError(f"{what} must be a finite number, not {str(value)[:40]!r}.")
-    return result
+def _rewritten(model: Model, text: str) -> Model:
+    return Model(Anatomy(assemble(dataclasses.replace(anatomy(model).system.source, text=text))))
 
 
 def parse_source(text: str, file_name: str) -> Model:

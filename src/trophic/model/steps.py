@@ -46,9 +46,10 @@ def in_the_present(
                 ahead[name][term] = held.name
                 continue
             for k in range(1, int(lag.value) + 1):
-                older = f"{term.args[0].name}_lag{k}"
-                while older in taken:
-                    older += "_"
+                stem, bracket, places = term.args[0].name.partition("[")
+                stem += f"_lag{k}"
+                while (older := stem + bracket + places) in taken:
+                    stem += "_"
                 updates[older], pasts[older], held = held, term.args[0].name, symbol(older)
             behind[term] = held
     try:

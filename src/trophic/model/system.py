@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from trophic.model.algebra.expression import KINKS, TIME, Expr, names_in, symbol, uses, walk
+from trophic.model.language.indices import stem_of
 from trophic.model.language.syntax import Side, Statement
-from trophic.model.language.tokens import Source
+from trophic.model.language.tokens import Source, Token
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,18 @@ class System:
     doubts: tuple[str, ...]  # where the text may not say what its author meant
     is_map: bool = False
     pasts: dict[str, str] = field(default_factory=dict)  # variables that hold another's old value
+    sizes: dict[str, Token] = field(default_factory=dict)  # these three as in `Entries`
+    shared: frozenset[str] = frozenset()
+    has_neighbours: bool = False
+
+    @cached_property
+    def families(self) -> dict[str, list[str]]:
+        """The entries of each indexed variable, parameter and definition."""
+        found: dict[str, list[str]] = {}
+        for name in (*self.variables, *self.parameters, *self.definitions):
+            if name.endswith("]"):
+                found.setdefault(stem_of(name), []).append(name)
+        return found
 
     @cached_property
     def next_values(self) -> tuple[Expr, ...]:

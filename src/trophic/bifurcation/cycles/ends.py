@@ -60,6 +60,7 @@ def fading_species(setting: Setting, points: Sequence[CyclePoint]) -> int | None
     fading = (peaks[1] > 0) & (peaks[1] < 0.8 * peaks[0]) & (peaks[1] < 1e-4 * setting.smallest)
     fading &= ~field.signed
     settled = fading.any() and _parameter_gap(setting, last, before.values) < 1e-4
+    settled |= (fading & ~field.logarithmic & (peaks[1] < 1e-9 * setting.smallest)).any()
     return int(np.argmax(fading)) if settled else None
 
 

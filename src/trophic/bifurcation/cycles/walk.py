@@ -84,6 +84,10 @@ class Walk:
         opposed = (new.shot.end_velocities * here.shot.end_velocities).sum() < 0
         if opposed or new.shot.amplitude < 0.25 * here.shot.amplitude:
             raise ShootingError("the orbit shrinks to a point")
+        # Stages that are no logarithms would pass through zero, and ride on as rounding errors.
+        field, peaks = new.shot.flow.field, (here.shot.extremes[1], new.shot.extremes[1])
+        if ((peaks[1] < 0.2 * peaks[0]) & ~(field.logarithmic | field.signed)).any():
+            raise ShootingError("a species dies out too fast")
         if new.shot.half_way_gap < 0.25 * min(here.shot.half_way_gap, 0.3):
             raise ShootingError("the orbit halves its period")
         # Where the period grows fast, an earlier orbit gone round twice can fit the guess.

@@ -17,6 +17,7 @@ from trophic.bifurcation.findings import Finding, add_finding, distance
 from trophic.bifurcation.parameter_range import ParameterRange
 from trophic.bifurcation.steady.borders import generalised_jacobian
 from trophic.bifurcation.steady.points import points_on
+from trophic.bifurcation.steady.symmetry import with_symmetries
 from trophic.bifurcation.system import Setting, SteadySystem, at_values
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.steady.enclosures import faces
@@ -170,7 +171,7 @@ class SteadyBranches:
         if len(new.arc.points) < 2:
             return
         self.arcs.append(new)
-        for row, finding in points_on(system, new.arc):
+        for row, finding in with_symmetries(system, new.arc, points_on(system, new.arc)):
             kept = add_finding(self.setting, self.findings, finding)
             new.points.append((row, kept))
             if kept is finding:

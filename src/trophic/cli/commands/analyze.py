@@ -24,17 +24,20 @@ def command(
     ] = False,
     starts: options.Starts = None,
     time_limit: options.TimeLimit = None,
+    sensitivity: options.Sensitivity = False,
 ) -> None:
     """Find every steady state, cycle and attractor."""
     loaded = options.load_model(model, settings)
     if return_map:
-        if starts is not None or time_limit is not None:
-            note("--starts and --time-limit are not used with --return-map.")
+        if starts is not None or time_limit is not None or sensitivity:
+            note("--starts, --time-limit and --sensitivity are not used with --return-map.")
         deliver(
             lambda: trophic.return_map(loaded, show[0] if show else None), [loaded], out, as_json
         )
     else:
         work = until_interrupted(
-            lambda: trophic.analyze(loaded, starts=starts, time_limit=time_limit)
+            lambda: trophic.analyze(
+                loaded, starts=starts, time_limit=time_limit, sensitivity=sensitivity
+            )
         )
         deliver(work, [loaded], out, as_json, variables=show, log=log)

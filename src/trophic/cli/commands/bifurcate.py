@@ -40,12 +40,27 @@ def command(
     plot: Annotated[Literal["diagram", "period", "eigenvalues"], options.PLOT] = "diagram",
     starts: options.Starts = None,
     time_limit: options.TimeLimit = None,
+    sensitivity: options.Sensitivity = False,
+    measure: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Give and draw mean, cv, lag, invasion, resilience, reactivity or elasticity.",
+        ),
+    ] = None,
 ) -> None:
     """Draw the whole bifurcation diagram over one parameter or two."""
     loaded, ranges = options.load_model(model, settings), _read_ranges(vary)
     deliver(
         until_interrupted(
-            lambda: trophic.bifurcate(loaded, ranges, starts=starts, time_limit=time_limit)
+            lambda: trophic.bifurcate(
+                loaded,
+                ranges,
+                starts=starts,
+                time_limit=time_limit,
+                sensitivity=sensitivity,
+                measure=measure,
+            )
         ),
         [loaded],
         out,

@@ -12,7 +12,7 @@ import typer
 import trophic
 from trophic.cli import options
 from trophic.cli.output import json_text
-from trophic.errors import InputError, printable
+from trophic.errors import printable
 from trophic.files import check_writable
 
 
@@ -22,33 +22,18 @@ class WebResponse(StrEnum):
 
 
 def _read_attack(path: Path) -> Any:
-    """A column of text at the left names the predators. An empty cell is no link."""
+    """An empty cell is no link."""
     import numpy as np
     import pandas as pd
 
-    from trophic.tables.cells import is_missing, is_number
-    from trophic.tables.sources import read_sheets
-    from trophic.tables.table import read_table
+    from trophic.tables.matrices import read_matrix
 
-    sheet = max(read_sheets(path), key=lambda one: (bool(one.rows), not one.hidden))
-    # A first row with no numbers is the header, however many cells below it are empty.
-    rows = [cells for _, cells in sheet.rows if str(cells[0])[:1] != "#"]
-    header = [str(cell) for row in rows[:1] if not any(map(is_number, row)) for cell in row if cell]
-    table = read_table(path, header if len(header) > 1 else ())
-    firsts = [cells[0] for _, cells in table.rows]
-    named = not any(map(is_number, firsts)) and not all(map(is_missing, firsts))
-    prey = table.names[named:]
-    if not prey:
-        raise InputError(f"{path} holds no attack rates. Give a column for each prey.")
-    matrix = np.nan_to_num(np.column_stack([table.numbers(name) for name in prey]))
-    for name, column in zip(prey, matrix.T, strict=True):
-        table.refuse(column < 0, column, f"the attack rate on {name} is {{}}. Make it 0 or more.")
-    unnamed = [f"column{i + 1}" for i in range(named, len(table.names))]
-    return pd.DataFrame(
-        matrix,
-        index=[str(first) for first in firsts] if named else None,
-        columns=None if prey == unnamed else prey,
-    )
+    found = read_matrix(path)
+    matrix = np.nan_to_num(found.values)
+    for name, column in zip(found.table.names[-matrix.shape[1] :], matrix.T, strict=True):
+        cause = f"the attack rate on {name} is {{}}. Make it 0 or more."
+        found.table.refuse(column < 0, column, cause)
+    return pd.DataFrame(matrix, index=found.rows, columns=found.columns)
 
 
 def _read_values(settings: list[str] | None) -> dict[str, Any]:

@@ -28,11 +28,13 @@ def _read_axis(model: Model, text: str, count: int | None) -> tuple[str, Any]:
     from trophic.arguments import whole_number
     from trophic.ensembles.sweep.grids import MAX_POINTS, checked_range
     from trophic.model.language.tokens import normal_name
+    from trophic.model.model import anatomy
 
     place = f"--vary {text}"
     name, _, spec = (part.strip() for part in text.partition("="))
     if not spec:
-        stated = model.ranges.get(normal_name(name).removesuffix("(0)"))
+        plain = normal_name(name).removesuffix("(0)")
+        stated = model.ranges.get(anatomy(model).system.families.get(plain, [plain])[0])
         if stated is None:
             model.with_values({name: 1.0})
             raise InputError(f"{place}: the model states no range. Give one, as in {name}=1:20.")

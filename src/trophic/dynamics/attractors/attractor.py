@@ -18,6 +18,8 @@ class Attractor:
         lyapunov_exponent: The largest, with its standard error if irregular.
         share: Of the search's starts that hold every species, the share that ends on it. It
             depends on where those lie, and is no probability.
+        mean, cv, lag, invasion_rates: As for a cycle.
+        standard_errors: Of those four, by their names, if it is irregular.
     """
 
     kind: str
@@ -28,3 +30,8 @@ class Attractor:
     lyapunov_error: float | None = None
     share: float | None = None
     _path: Array | None = field(default=None, repr=False, compare=False)
+    mean: Mapping[str, float] = field(default_factory=dict)
+    cv: Mapping[str, float] = field(default_factory=dict)
+    lag: Mapping[str, float] = field(default_factory=dict)
+    invasion_rates: Mapping[str, float] = field(default_factory=dict)
+    standard_errors: Mapping[str, Mapping[str, float]] = field(default_factory=dict)

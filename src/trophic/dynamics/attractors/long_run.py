@@ -59,6 +59,7 @@ class LongRun:
     attracting_cycles: list[Shot]
     shares: Mapping[int, float]
     own_fate: Target | Trouble | None
+    invaded: list[Irregular]
 
     @property
     def shortfalls(self) -> list[str]:
@@ -188,4 +189,5 @@ def long_run(
         [shot for shot in cycles if shot.stable or survey.draws_in(shot)],
         shares,
         survey.own_fate,
+        survey.invaded,
     )

@@ -74,6 +74,12 @@ class Survey:
         ]
 
     @property
+    def invaded(self) -> list[Irregular]:
+        """Those that attract only while some species is absent."""
+        found = (t for t in self.targets if t.invaders.any() and not self.draws_in(t.item))
+        return [t.item for t in found if isinstance(t.item, Irregular)]
+
+    @property
     def own_fate(self) -> Target | Trouble | None:
         """That of the first start, which is the model's own."""
         return self.scouts[0].fate if self.scouts else None

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.conservation import Reduction
-from trophic.dynamics.cycles.shooting import Shot, trace
+from trophic.dynamics.cycles.shooting import Mesh, Shot, trace
 from trophic.engine.field import ABSENT, Field
 from trophic.engine.flow import Run
 
@@ -24,6 +24,10 @@ class Cycle:
         multipliers: The Floquet multipliers, largest first. Unless the model is forced, one is 1.
         state: A point on the cycle, from which `simulate` follows it.
         residual: The gap left after once round, as a share of the variables' sizes.
+        mean, cv: Over time, of each variable and output.
+        lag: The share of a turn by which each follows the first variable that oscillates.
+        invasion_rates: The mean growth rate when rare of each absent species.
+        elasticities: Of the `period` to each parameter, if they were asked for.
     """
 
     period: float
@@ -35,6 +39,12 @@ class Cycle:
     state: Mapping[str, float]
     residual: float
     _path: Array = field(repr=False, compare=False)  # rows of the time and the full state
+    mean: Mapping[str, float] = field(default_factory=dict)
+    cv: Mapping[str, float] = field(default_factory=dict)
+    lag: Mapping[str, float] = field(default_factory=dict)
+    invasion_rates: Mapping[str, float] = field(default_factory=dict)
+    elasticities: Mapping[str, Mapping[str, float]] | None = None
+    _mesh: Mesh | None = field(default=None, repr=False, compare=False)
 
 
 def same_orbit(first: Shot, second: Shot) -> bool:
@@ -121,9 +131,9 @@ def as_cycle(
 
 
 def cycle_of(reduction: Reduction, shot: Shot) -> Cycle:
-    path = trace(shot.flow, shot.mesh, refine=200 if reduction.totals else 4)
+    path = trace(shot.flow, shot.mesh, refine=200 if reduction.totals else 8)
     residual = float(np.abs(shot.mismatch).max())
-    return as_cycle(
+    cycle = as_cycle(
         reduction,
         shot.flow.field,
         path,
@@ -132,3 +142,4 @@ def cycle_of(reduction: Reduction, shot: Shot) -> Cycle:
         shot.stable,
         residual,
     )
+    return replace(cycle, _mesh=shot.mesh)

@@ -9,7 +9,8 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.errors import InputError
-from trophic.model.model import Model, anatomy, finite_number
+from trophic.model.model import Model, anatomy
+from trophic.model.values import finite_number
 
 _DECADES_FOR_LOG = 6
 

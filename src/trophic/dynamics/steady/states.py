@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from itertools import cycle
 
@@ -38,6 +38,10 @@ class SteadyState:
         residual: The largest rate, as a share of the terms that cancel in it.
         sliding: Whether it lies on a threshold, where the rates of the two sides cancel. It then
             has no Jacobian, and its eigenvalues are those of the motion along the threshold.
+        invasion_rates: The growth rate when rare of each absent species.
+        resilience: The rate at which the slowest disturbance dies away; negative if one grows.
+        reactivity: The fastest rate at which a disturbance can grow at first.
+        elasticities: Of each variable and output to each parameter, if they were asked for.
     """
 
     state: Mapping[str, float]
@@ -49,6 +53,10 @@ class SteadyState:
     status: Status
     residual: float
     sliding: bool = False
+    invasion_rates: Mapping[str, float] = field(default_factory=dict)
+    resilience: float | None = None
+    reactivity: float | None = None
+    elasticities: Mapping[str, Mapping[str, float]] | None = None
 
 
 def vector(steady: SteadyState) -> Array:

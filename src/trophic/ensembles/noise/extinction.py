@@ -14,7 +14,8 @@ from trophic.ensembles.job import Job, Outcome
 from trophic.ensembles.noise.stochastic import DEFAULT_POINTS, Stochastic
 from trophic.errors import InputError, unknown_name
 from trophic.model.language.tokens import normal_name
-from trophic.model.model import Model, anatomy, finite_number
+from trophic.model.model import Model, anatomy
+from trophic.model.values import finite_number
 
 MAX_REPLICATES = 10_000_000
 MAX_SEED = 2**32 - 1

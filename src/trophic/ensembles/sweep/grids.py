@@ -13,7 +13,8 @@ from trophic.arguments import whole_number
 from trophic.arrays import Array
 from trophic.errors import InputError, printable
 from trophic.model.language.tokens import normal_name
-from trophic.model.model import Model, finite_number
+from trophic.model.model import Model, made_variable
+from trophic.model.values import finite_number
 
 MAX_POINTS = 20_000_000
 MAX_VARIED = 32
@@ -89,12 +90,7 @@ def lay_out(model: Model, vary: Any, samples: int | None, seed: int) -> tuple[Mo
     named = {printable(normal_name(str(name))).replace(" ", ""): vary[name] for name in vary}
     if len(named) < len(vary):
         raise InputError("One name is varied twice. Keep one.")
-    present = {**model.parameters, **model.definitions}
-    present |= {f"{name}(0)": value for name, value in model.initial.items()}
-    # This checks the names too.
-    settable = model.with_values({name: present.get(name, 1.0) for name in named})
-    if not named.keys().isdisjoint(model.definitions):
-        model = settable
+    model = made_variable(model, named)
     if samples is None:
         design = _grid({name: _axis(name, given) for name, given in named.items()})
     else:

@@ -30,6 +30,7 @@ from trophic.ensembles.sweep.witness import contradictions
 from trophic.errors import InputError, unknown_name
 from trophic.files import PathLike
 from trophic.model.model import Model, anatomy
+from trophic.progress import gathering_notes
 from trophic.results import Result, plain
 
 if TYPE_CHECKING:
@@ -203,7 +204,8 @@ def sweep(
         replicates = whole_number(replicates, "replicates", 1, MAX_REPLICATES)
         size = system_size(model, size)
         settings |= {"replicates": replicates, "size": size}
-    model, design = lay_out(model, vary, samples, seed)
+    with gathering_notes() as remarks:
+        model, design = lay_out(model, vary, samples, seed)
     names = tuple(design.axes)
     job = Job(
         model.text, names, measure, until, rtol, tuple(levels.items()), replicates or 0, size, seed
@@ -213,7 +215,7 @@ def sweep(
     notes = [*disputed, *shortfalls(job, design.values, table)]
     return Sweep(
         status="incomplete" if notes else "computed",
-        notes=(*notes, *sensitive),
+        notes=(*notes, *sensitive, *remarks),
         settings={"vary": design.axes, **settings},
         model=model,
         measure=measure,

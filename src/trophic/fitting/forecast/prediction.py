@@ -37,7 +37,8 @@ from trophic.fitting.trials.bootstrap import MAX_DRAWS, percentile_interval, ref
 from trophic.fitting.trials.estimates import Fit
 from trophic.fitting.trials.fit import Fits
 from trophic.fitting.trials.selection import ABOUT_AS_WELL, in_group
-from trophic.model.model import Model, anatomy, finite_number
+from trophic.model.model import Model, anatomy
+from trophic.model.values import finite_number
 from trophic.progress import advance
 from trophic.results import Result
 

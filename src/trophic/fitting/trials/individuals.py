@@ -1,7 +1,7 @@
 """Random effects: the likelihood with each individual's own parameters integrated out.
 
 An individual's logarithms depart from the medians by L z, where z is standard normal. The integral
-over z is by adaptive Gauss-Hermite quadrature (Pinheiro & Bates 1995).
+over z is by adaptive Gauss-Hermite quadrature.
 """
 
 from __future__ import annotations

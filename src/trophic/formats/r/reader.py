@@ -34,7 +34,8 @@ from trophic.formats.writing import finish, supply, title_of, write
 from trophic.model.algebra.expression import ZERO, symbol
 from trophic.model.assembly import MAX_VARIABLES
 from trophic.model.language.tokens import Source
-from trophic.model.model import Model, finite_number
+from trophic.model.model import Model
+from trophic.model.values import finite_number
 from trophic.progress import note
 
 _MOST_STATES_GUESSED = 40

@@ -30,7 +30,7 @@ from trophic.formats.draft import (
 from trophic.model.algebra.calculus import evaluate
 from trophic.model.algebra.expression import PI, ZERO, Expr, names_in, node, number, symbol, uses
 from trophic.model.export.ode_words import UNSUPPORTED
-from trophic.model.model import finite_number
+from trophic.model.values import finite_number
 
 NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"

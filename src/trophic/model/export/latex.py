@@ -45,6 +45,9 @@ def _word(word: str) -> str:
 
 def name_latex(name: str) -> str:
     """A name with Greek letters spelt as such, and digits or what follows _ as a subscript."""
+    if name.endswith("]"):
+        stem, _, places = name[:-1].partition("[")
+        return f"{{{name_latex(stem)}}}_{{{places}}}"
     match = re.fullmatch(r"([^_]+?)(?:_([^_].*)|([0-9]+))?", name)
     if match is None:
         return r"\mathrm{" + name.replace("_", r"\_") + "}"

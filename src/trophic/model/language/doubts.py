@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from trophic.errors import listed
 from trophic.model.algebra.expression import TIME, walk
+from trophic.model.language.indices import stem_of
 from trophic.model.language.syntax import Statement
 from trophic.model.language.tokens import CLOSING, OPENING, Source, Token
 
@@ -105,8 +106,14 @@ def _unused(
     counts.update(name for s in statements if s.kind == "output" for name in s.names)
     started = {s.name for s in statements if s.kind == "initial"}
     by_case = {name.lower(): name for name in counts}
+    used = {stem_of(name) for name in counts}
     for statement in statements:
         if statement.kind not in ("value", "function") or (name := statement.name) in counts:
+            continue
+        # A rule may well give entries that are not needed, as a sum leaves out the diagonal.
+        if stem_of(name) in used and (
+            name == stem_of(name) or "," in name or statement.tokens[0].where
+        ):
             continue
         shown = name in constants  # results report such definitions, R0 among them
         match = _START.fullmatch(name[:200])
@@ -129,7 +136,9 @@ def doubts_in(
     """`constants` are the definitions that depend on parameters alone."""
     values = {s.name: s for s in statements if s.kind == "value"}
     is_map = any(s.kind == "step" for s in statements)
-    found = [one for s in statements for one in _in_statement(source, s, variables, values, is_map)]
+    # What a rule writes out holds numbers that its author never wrote.
+    written = [s for s in statements if not s.is_one_of_many and not any(t.where for t in s.tokens)]
+    found = [one for s in written for one in _in_statement(source, s, variables, values, is_map)]
     unused = list(_unused(statements, variables, constants))
     found += [(s.tokens[0], f"{s.name} is never used. {mend}") for s, mend in unused if mend]
     notes = [f"Line {source.line(token)} of the model: {words}" for token, words in found[:_MOST]]

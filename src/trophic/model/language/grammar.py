@@ -155,7 +155,9 @@ class Reader:
         if opening := self.accept(*OPENING):
             inner = self.expression()
             if opening.kind == "[" and inner.op == "number":
-                mend = "For a subscript, write N1 or N_1. An equation's number goes after a #."
+                mend = (
+                    "Write a subscript as N[1], with no space. An equation's number goes after a #."
+                )
                 raise self.source.error(opening, "a number stands alone in square brackets.", mend)
             self._close(opening)
             return inner

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 from trophic.model.algebra.expression import ONE, TIME, Expr, node, symbol
+from trophic.model.language.entries import Line
 from trophic.model.language.grammar import Reader
 from trophic.model.language.rate_heads import RateHead, rate_head
-from trophic.model.language.tokens import Source, Token, statements
+from trophic.model.language.tokens import Source, Token
 
 Side = tuple[tuple[str, Expr], ...]
 
@@ -49,15 +50,18 @@ class Statement:
     bounds: tuple[Expr, ...] = ()
     sides: tuple[Side, ...] = ()
     value_span: tuple[int, int] = (0, 0)
+    is_one_of_many: bool = False  # written out from a rule or a list
 
     def token(self, name: str) -> Token:
         """Where `name` stands in this statement."""
         return next((token for token in self.tokens if token.text == name), self.tokens[0])
 
 
-def read_statements(source: Source, built_in: Container[str]) -> list[Statement]:
+def read_statements(
+    source: Source, lines: Sequence[Line], built_in: Container[str]
+) -> list[Statement]:
     """Read every statement. `f(x)` is a call if `f` is a function, and otherwise a product."""
-    all_tokens = statements(source)
+    all_tokens = [line.tokens for line in lines]
     heads = [rate_head(tokens) for tokens in all_tokens]
     openings = [
         (tokens[0].text, [token.kind for token in tokens[:4]])
@@ -73,10 +77,11 @@ def read_statements(source: Source, built_in: Container[str]) -> list[Statement]
         sides = _reaction(Reader(source, tokens, functions)).sides
         variables |= {name for side in sides for name, _ in side}
     read, is_map = [], any(head and head.is_step for head in heads)
-    for tokens, head in zip(all_tokens, heads, strict=True):
+    for (tokens, breadth), head in zip(lines, heads, strict=True):
         reader = Reader(source, tokens, functions, variables)
         reader.looks_ahead = is_map
         read.append(_rate(reader, head) if head else _statement(reader))
+        read[-1] = dataclasses.replace(read[-1], is_one_of_many=True) if breadth else read[-1]
         reader.expect("end", _STRAY.get(reader.peek().kind, _SEPARATE))
     return read
 
@@ -146,9 +151,9 @@ def _bounds(reader: Reader) -> tuple[Expr, Expr]:
 
 def _assignment(reader: Reader, kind: str, name: str, names: tuple[str, ...] = ()) -> Statement:
     reader.expect("=", _FORMS)
-    start = reader.peek().start
+    first = reader.position
     value = reader.expression()
-    span = (start, reader.peek(-1).end)
+    span = (reader.tokens[first].start, reader.peek(-1).end)
     bounds = _bounds(reader) if kind == "value" and reader.accept("in") else ()
     return Statement(kind, reader.tokens, name, (value,), names, bounds, value_span=span)
 

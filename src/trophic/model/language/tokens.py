@@ -19,10 +19,10 @@ _LETTER = rf"[^\W\d{_SUPERSCRIPTS}¼½¾]"
 NAME_PATTERN = rf"{_LETTER}(?:{_LETTER}|[0-9])*"
 _TOKEN = re.compile(
     rf"""(?P<space>[\s\u200b\ufeff]+)
-    |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
+    |(?P<number>(?:[0-9]+(?:\.(?!\.))?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)
     |(?P<superscript>⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)
     |(?P<name>{NAME_PATTERN})
-    |(?P<mark><->|<=>|->|\*\*|[-+<>=!]=|[-+*/^()\[\],;:=<>'−–×·⋅∗÷′’≤≥≠→⇌↔⇄∅])""",
+    |(?P<mark>\.\.|<->|<=>|->|\*\*|[-+<>=!]=|[-+*/^()\[\],;:=<>'−–×·⋅∗÷′’≤≥≠→⇌↔⇄∅])""",
     re.VERBOSE,
 )
 _SPELLINGS = {
@@ -47,17 +47,22 @@ _CHARACTER_MENDS = {
     **dict.fromkeys("{}", "Use round or square brackets. In an R script, end the name in .R."),
     "√": "Write sqrt(x).",
     ".": "Names hold letters, digits and _ only.",
+    '"': 'A table("file.csv") is read only for a model in a file beside it.',
 }
 
 
 @dataclass(frozen=True, slots=True)
 class Token:
-    """`kind` is name, number, end, or the operator itself. `start` and `end` index the text."""
+    """`kind` is name, number, end, or the operator itself. `start` and `end` index the text.
+
+    An entry such as N[2] is one name. `where` gives the values of the indices that led to it.
+    """
 
     kind: str
     text: str
     start: int
     end: int
+    where: str = ""
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,7 @@ class Source:
         line_start = self.text.rfind("\n", 0, token.start) + 1
         line_text = self.text[line_start:].partition("\n")[0]
         place = Place(self.name, self.line(token), token.start - line_start + 1, line_text)
-        return place.error(cause, mend)
+        return place.error(f"with {token.where}, {cause}" if token.where else cause, mend)
 
 
 def normal_name(name: str) -> str:

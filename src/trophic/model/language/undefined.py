@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 from trophic.errors import InputError, closest, listed
 from trophic.model.algebra.printing import GREEK
 from trophic.model.language.doubts import rate_meant, unit_after_value
+from trophic.model.language.indices import stem_of
 from trophic.model.language.syntax import Statement
 from trophic.model.language.tokens import OPENING, Source, Token
 
@@ -71,6 +72,24 @@ def _special_mend(
 ) -> str:
     """Where neither a product nor a missing value is the likely cause."""
     following, texts = _use_of(name, statement)[1], [token.text for token in statement.tokens]
+    stem = stem_of(name)
+    if entries := [other for other in known if other.startswith(f"{stem}[")]:
+        ends = sorted(
+            entries, key=lambda entry: [int(x) for x in re.findall(r"-?\d+", entry[len(stem) :])]
+        )
+        have = f"{stem} has the entries {ends[0]} to {ends[-1]}."
+        if name == stem:
+            return f"{have} Name one, as in {stem}[i], or add them up: sum({stem}[i] for i)."
+        return f"{have} Give the others too; or for neighbours, end the index with ring or line."
+    if name != stem:
+        return f"Give all of {stem} one value, or a list such as {stem} = [1, 2, 3]."
+    if name in ("sum", "for"):
+        return "Write a sum as sum(N[j] for j), after a line such as index j = 1..3."
+    if (
+        statement.tokens[max(statement.tokens.index(following) - 2, 0)].kind == "["
+        and len(name) == 1
+    ):
+        return f"If {name} is an index, declare it: index {name} = 1..3."
     if name in functions:
         return f"{name} is a function. Call it: {name}(...)."
     if name in (token.text for token in unit_after_value(statement)):

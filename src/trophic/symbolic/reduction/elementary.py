@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from trophic.arguments import positive_number
 from trophic.errors import InputError
-from trophic.model.model import finite_number
+from trophic.model.values import finite_number
 
 
 def _not_negative(value: float, what: str) -> float:

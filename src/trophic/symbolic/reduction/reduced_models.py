@@ -47,7 +47,8 @@ def _value_lines(model: Model) -> list[str]:
         if statement.kind == "value" and statement.name in values:
             start, end = statement.tokens[0].start, statement.tokens[-2].end
             line = text[start:end]
-            if any(part.op == "call" for part in walk(statement.values)):
+            written_out = statement.is_one_of_many or system.sizes or system.shared
+            if written_out or any(part.op == "call" for part in walk(statement.values)):
                 line = f"{statement.name} = {to_text(values[statement.name])}"
             rest = text[end:].partition("\n")[0]
             lines.append(line + (rest if rest.lstrip().startswith("#") else ""))

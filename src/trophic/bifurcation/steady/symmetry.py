@@ -1,0 +1,118 @@
+"""Bifurcations of like patches or species, where several eigenvalues may cross at once.
+
+Two that cross together change the sign of no test function, so they are found by counting.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.bifurcation.continuation import Arc, between
+from trophic.bifurcation.findings import Finding
+from trophic.bifurcation.system import SteadySystem
+
+_HALVINGS = 36
+_EQUAL = 1e-7
+# The eigenvalues that each kind of bifurcation takes across the axis
+_CROSSING = {"fold": 1, "pitchfork": 1, "transcritical": 1, "hopf": 2}
+
+
+def _growing(system: SteadySystem, points: Array) -> Array:
+    values = np.linalg.eigvals(system.jacobians(points))
+    return np.asarray((values.real > 1e-12 * np.abs(values).max(axis=1, keepdims=True)).sum(axis=1))
+
+
+def _critical(system: SteadySystem, point: Array) -> tuple[complex, Array]:
+    """The eigenvalue nearest the axis, and a basis of its eigenvectors in relative units."""
+    units = system.units(point)[: system.size]
+    matrix = system.jacobians(point[None])[0] * units / units[:, None]
+    values = np.linalg.eigvals(matrix)
+    value = complex(values[np.argmin(np.abs(values.real))])
+    size = np.abs(values).max()
+    count = int((np.abs(values - value) < _EQUAL * size).sum())
+    value = value if abs(value.imag) > _EQUAL * size else complex(value.real)
+    shifted = matrix - (value if value.imag else value.real) * np.eye(len(matrix))
+    return value, np.linalg.svd(shifted)[2][-count:].conj().T
+
+
+def _like_pairs(arc: Arc, size: int) -> Array:
+    """Which two variables are equal all along an arc, and not for being zero."""
+    states = arc.points.at[:: 1 + len(arc.points) // 8, :size, None]
+    gaps = np.abs(states - states.transpose(0, 2, 1))
+    return np.asarray((gaps <= _EQUAL * np.abs(states)).all(axis=0) & ~np.eye(size, dtype=bool))
+
+
+def _patterns(basis: Array) -> Array:
+    """Directions in which branches may leave: those that peak on one variable, or between two."""
+    nearest = basis @ basis.T
+    first = int(np.argmax(np.diag(nearest) > 0.5 * np.diag(nearest).max()))
+    ways = np.array([nearest[first], nearest[first] + nearest[(first + 1) % len(nearest)]])
+    ways = ways[np.linalg.norm(ways, axis=1) > 1e-6]
+    return np.column_stack(
+        [ways / np.linalg.norm(ways, axis=1, keepdims=True), np.zeros(len(ways))]
+    )
+
+
+def _multiple_points(
+    system: SteadySystem, arc: Arc, known: Sequence[tuple[int, Finding]]
+) -> Iterator[tuple[int, Finding]]:
+    counts = _growing(system, arc.points.at)
+    for row in np.flatnonzero(np.abs(np.diff(counts)) > 1).tolist():
+        near = (f for other, f in known if abs(other - row) <= 1 and f.index < 0)
+        if sum(_CROSSING.get(f.kind, 0) for f in near) == abs(counts[row + 1] - counts[row]) < 3:
+            continue
+        pair, pending = arc.points[[row, row + 1]], [(0.0, 1.0, counts[row], counts[row + 1])]
+        while pending:
+            low, high, before, after = pending.pop()
+            point = between(system, pair, middle := (low + high) / 2).at[0]
+            if high - low > 0.5**_HALVINGS:
+                count = _growing(system, point[None])[0]
+                halves = (low, middle, before, count), (middle, high, count, after)
+                pending += [half for half in halves if half[2] != half[3]]
+                continue
+            value, basis = _critical(system, point)
+            if basis.shape[1] > 1:
+                facts = {"_ways": _patterns(basis.real)} if not value.imag else {}
+                cycle = {"criticality": "degenerate", "period": 2 * math.pi / abs(value.imag or 1)}
+                kind, precision = (
+                    "hopf" if value.imag else "pitchfork",
+                    1e-9 * system.units(point)[-1],
+                )
+                yield (
+                    row,
+                    Finding(
+                        kind, system.embed(point), precision, system, facts=dict(facts or cycle)
+                    ),
+                )
+
+
+def with_symmetries(
+    system: SteadySystem, arc: Arc, known: list[tuple[int, Finding]]
+) -> list[tuple[int, Finding]]:
+    """The points of an arc with those that were missed, each knowing whether it breaks a symmetry."""
+    if system.size < 2:
+        return known
+    alike, found = _like_pairs(arc, system.size), list(_multiple_points(system, arc, known))
+
+    def is_new(finding: Finding) -> bool:
+        units = system.units(finding.point[system.columns])
+        gaps = (np.abs(f.point - finding.point)[system.columns] / units for _, f in found)
+        return finding.index >= 0 or all(gap.max() > 1e-5 for gap in gaps)
+
+    found = [*itertools.compress(known, [is_new(finding) for _, finding in known]), *found]
+    for _, finding in found:
+        if finding.index < 0 and (
+            alike.any()
+            or finding.facts.get("criticality") == "degenerate"
+            or finding.kind == "pitchfork"
+        ):
+            basis = _critical(system, finding.point[system.columns])[1]
+            differ = np.abs(basis[:, None] - basis).max(axis=2) > 1e-3
+            finding.facts["multiplicity"] = basis.shape[1]
+            finding.facts["breaks_symmetry"] = bool((alike & differ).any())
+    return found

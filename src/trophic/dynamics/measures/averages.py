@@ -1,0 +1,100 @@
+"""Means, coefficients of variation and phase lags along a path."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from trophic.arrays import Array
+
+BATCHES = 10
+_BOOLE = np.array([7, 32, 12, 32, 7]) / 90
+_HARMONICS = 16
+# A swing below this share of a variable's size is no oscillation.
+_STILL = 1e-7
+
+
+class Averages(NamedTuple):
+    """An entry for each column. A lag is NaN for what does not oscillate."""
+
+    mean: Array
+    cv: Array
+    lag: Array
+
+
+def _weights(times: Array, in_steps: bool) -> Array:
+    """By Boole's rule, since a path has four evenly spaced samples in each step, or a multiple."""
+    weights = np.zeros(len(times))
+    starts = np.flatnonzero((gaps := np.diff(times)) > 0)
+    fours = starts[: len(starts) // 4 * 4].reshape(-1, 4)
+    if in_steps:
+        weights[starts] = gaps[starts]
+    elif fours.size == len(starts) and np.allclose(
+        gaps[fours], gaps[fours[:, :1]], 1e-3, 1e-12 * times[-1]
+    ):
+        rows = np.column_stack([fours, fours[:, -1] + 1])
+        np.add.at(weights, rows, gaps[fours].sum(axis=1, keepdims=True) * _BOOLE)
+    else:
+        np.add.at(weights, np.r_[starts, starts + 1], np.tile(gaps[starts] / 2, 2))
+    return weights
+
+
+def _moments(weights: Array, values: Array) -> tuple[Array, Array]:
+    mean = weights @ values / weights.sum()
+    size = np.abs(values).max(axis=0) + 1e-300
+    spread = size * np.sqrt(weights @ ((values - mean) / size) ** 2 / weights.sum())
+    return mean, np.where(spread > _STILL * size, spread, 0.0)
+
+
+def _lags(crossed: Array, moves: Array) -> Array:
+    return np.where(moves, (np.angle(crossed) / (2 * math.pi) + 1e-7) % 1 - 1e-7, math.nan).clip(0)
+
+
+def on_cycle(times: Array, values: Array, in_steps: bool) -> Averages:
+    """Lags are of the harmonic that is strongest in the first column that oscillates."""
+    weights, period = _weights(times, in_steps), times[-1] - times[0]
+    mean, spread = _moments(weights, values)
+    count = min(_HARMONICS, max(round(period) // 2, 1)) if in_steps else _HARMONICS
+    waves = np.exp(-2j * math.pi * np.outer(np.arange(1, count + 1), times) / period)
+    parts, first = waves * weights @ (values - mean) / weights.sum(), np.argmax(spread > 0)
+    strongest = parts[np.argmax(np.abs(parts[:, first]))]
+    moves = (spread > 0) & (np.abs(strongest) > 1e-5 * spread)
+    phases = strongest / (np.abs(strongest) + 1e-300)
+    return Averages(mean, spread / np.abs(mean), _lags(phases[first] * phases.conj(), moves))
+
+
+def _main_frequency(times: Array, values: Array, in_steps: bool) -> float:
+    even = times if in_steps else np.linspace(times[0], times[-1], len(times))
+    series = np.interp(even, times, values)
+    power = np.abs(np.fft.rfft((series - series.mean()) * np.hanning(len(even))))
+    # A batch must hold a few turns.
+    least = min(2 * BATCHES, len(power) - 1)
+    return float(np.fft.rfftfreq(len(even), even[1] - even[0])[least + np.argmax(power[least:])])
+
+
+def on_irregular(times: Array, values: Array, in_steps: bool) -> tuple[Averages, Averages]:
+    """The measures, and their standard errors from how much they vary between equal stretches."""
+    weights = _weights(times, in_steps)
+    mean, spread = _moments(weights, values)
+    first, moves = int(np.argmax(spread > 0)), spread > 0
+    place = (times - times[0]) / (times[-1] - times[0]) * BATCHES
+    wave = np.exp(-2j * math.pi * _main_frequency(times, values[:, first], in_steps) * times)
+    scaled = (values - mean) / (spread + 1e-300)
+    means, squares, crossed = np.zeros((3, BATCHES, len(mean)), complex)
+    for k in range(BATCHES):
+        own = weights * (np.floor(place) == k)
+        means[k], squares[k] = own @ scaled / own.sum(), own @ scaled**2 / own.sum()
+        parts = own * np.sin(math.pi * place) ** 2 * wave @ scaled
+        crossed[k] = parts[first] * parts.conj()
+    whole, cv = crossed.sum(axis=0), spread / np.abs(mean)
+    # Each is linear in the batches' means, to first order.
+    changes = [
+        means.real * spread,
+        cv * (squares.real / 2 - means.real * spread / mean),
+        (crossed / (whole + 1e-300)).imag * BATCHES / (2 * math.pi),
+    ]
+    errors = np.std(changes, axis=1, ddof=1) / math.sqrt(BATCHES)
+    lags = _lags(whole, moves)
+    return Averages(mean, cv, lags), Averages(errors[0], errors[1], errors[2] + 0 * lags)
