@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import multiprocessing
 import signal
 import statistics
@@ -14,13 +15,15 @@ from typing import Any, NamedTuple
 import trophic
 from audit.communities import community
 from audit.disguises import disguised
-from audit.judges import JUDGES
+from audit.judges import JUDGES, Indices
+from audit.patches import in_patches
 
 COUNTS = {
     "analyze": 2000,
     "bifurcate": 300,
     "theory": 500,
     "scale": 200,
+    "indices": 200,
     "analyze-maps": 300,
     "analyze-delays": 100,
     "bifurcate-maps": 60,
@@ -28,7 +31,12 @@ COUNTS = {
     "bifurcate-delays": 30,
 }
 # A diagram with chaos is always incomplete, and maps and delays make chaos common.
-_MOST_INCOMPLETE = {"analyze-maps": 0.1, "analyze-delays": 0.1, "bifurcate-forced": 0.2}
+_MOST_INCOMPLETE = {
+    "indices": 0.1,
+    "analyze-maps": 0.1,
+    "analyze-delays": 0.1,
+    "bifurcate-forced": 0.2,
+}
 _MOST_INCOMPLETE |= {"bifurcate-maps": 0.4, "bifurcate-delays": 0.4}
 _SECONDS = 60
 
@@ -51,6 +59,11 @@ def _interrupt(*_: Any) -> None:
 
 
 def case(command: str, seed: int) -> Any:
+    if command == "indices":
+        small = (community("analyze", seed + 1_000_000 * k) for k in itertools.count())
+        return Indices(
+            *in_patches(next(x for x in small if len(x.terms) < 3 and not x.pulse), seed)
+        )
     made = community(command, seed)
     return JUDGES[command.partition("-")[0]](made, disguised(made, seed, pair=command == "theory"))
 

@@ -300,4 +300,25 @@ class Scale(_Case):
                 yield f"the smaller model ends at {self.plain(final)}, and not at {end}"
 
 
+class Indices(Analyze):
+    """The oracle knows the hand-written twin, and trophic the model with indices."""
+
+    def __init__(self, made: Community, text: str) -> None:
+        super().__init__(
+            made, Disguise(text, dict.fromkeys([*made.variables, TIME], 1.0), made.start)
+        )
+
+    def plain(self, state: Any) -> Array:
+        return super().plain({k.replace("[", "_").rstrip("]"): x for k, x in state.items()})
+
+    def faults(self, result: Any) -> Iterator[str]:
+        yield from super().faults(result)
+        for attractor in result.attractors:
+            if attractor.kind == "cycle":
+                cycle = result.cycles[attractor.index]
+                means = Oracle(self.made).means(self.plain(cycle.state), cycle.period)
+                if means is not None and not np.allclose(self.plain(cycle.mean), means, 2e-3):
+                    yield f"the means on a cycle are {means}, and not {cycle.mean}"
+
+
 JUDGES = {"analyze": Analyze, "bifurcate": Bifurcate, "theory": Theory, "scale": Scale}

@@ -108,6 +108,13 @@ class Oracle:
         stop = self._advance(u, None, duration, np.array([u, u]), tolerance, 300_000)
         return np.exp(u) if stop == FINISHED else None
 
+    def means(self, state: Array, period: float) -> Array | None:
+        """Once round a cycle that no forcing drives, by the rectangle rule."""
+        states: list[Any] = [state]
+        while len(states) < 2000 and states[-1] is not None and not self.period:
+            states.append(self.run(states[-1], period / 2000))
+        return None if len(states) < 2000 or states[-1] is None else np.mean(states, axis=0)
+
     def fate(self, start: Array, windows: tuple[float, ...] = _WINDOWS) -> Fate:
         u, kind, before = _logarithms(start), "moving", None
         past = np.tile([u[0], 0.0], (stepped.STEPS_PER_LAG + 1, 1))

@@ -13,7 +13,7 @@ from audit.oracle import Oracle
 # None of these diagrams has chaos, which takes a minute.
 SLICE = {"analyze": range(5000, 5060), "bifurcate": range(5010, 5022), "theory": range(5000, 5008)}
 SLICE |= {"scale": range(6), "analyze-maps": range(20, 35), "bifurcate-forced": range(2)}
-SLICE |= {"analyze-delays": range(3, 5), "bifurcate-maps": range(2)}
+SLICE |= {"analyze-delays": range(3, 5), "bifurcate-maps": range(2), "indices": range(6)}
 
 
 @pytest.mark.parametrize("command", SLICE)
@@ -82,6 +82,10 @@ def test_the_oracle_agrees_with_scipy():
     run = solve_ivp(field, (0, 1000), [1, 1], "DOP853", times, rtol=1e-10, atol=1e-12).y
     assert {fate.kind for fate in Oracle(made).fates} == {"cycle"}
     assert Oracle(made).fates[0].matches(run.min(axis=1), run.max(axis=1), 1e-3)
+
+
+def test_a_branch_of_forced_cycles_is_followed_once():
+    assert examine("bifurcate-forced", 50028).outcome == "right"
 
 
 def test_a_cycle_ends_where_a_species_with_stages_dies_out_on_it():

@@ -25,13 +25,21 @@ _MOST_EXAMINATIONS = 3
 def _without_mirror_images(points: list[Point]) -> list[Point]:
     """Of those that differ only in which of some like patches is which, the first."""
 
-    def marks(point: Point) -> list[float]:
-        return [*point.parameters.values(), point.period or 0.0, *sorted(point.state.values())]
+    def are_twins(one: Point, other: Point) -> bool:
+        places = [[*point.parameters.values(), point.period or 0.0] for point in (one, other)]
+        states = [sorted(point.state.values()) for point in (one, other)]
+        # Where many branches meet, each finds the state less precisely.
+        loose = one.multiplicity > 1
+        return (
+            one.kind == other.kind
+            and one.state != other.state
+            and np.allclose(places[0], places[1], rtol=1e-5 if loose else 1e-6, atol=0)
+            and np.allclose(states[0], states[1], rtol=1e-2 if loose else 1e-6, atol=0)
+        )
 
     kept: list[Point] = []
     for point in points:
-        twins = (one for one in kept if one.kind == point.kind and one.state != point.state)
-        if not any(np.allclose(marks(one), marks(point), rtol=1e-6, atol=0) for one in twins):
+        if not any(are_twins(one, point) for one in kept):
             kept.append(point)
     return kept
 

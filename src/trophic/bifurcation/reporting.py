@@ -299,8 +299,8 @@ def cycle_branch(setting: Setting, arc: CycleArc) -> Branch:
         row = slice(-1, None) if side else slice(0, 1)
         tip = _spliced([(branch, row)], branch.ends)
         tip.parameters[setting.names[0]][:] = finding.point[-1]
-        assert tip.period is not None
         tip = dataclasses.replace(tip, _meshes=np.array([None]))
+        assert tip.period is not None
         if finding.cycle:
             extremes = _orbit_extremes(setting, finding.cycle)
         else:

@@ -80,6 +80,8 @@ def analyze_periodic(
     field = survey.flow.field
     with stoppable():
         survey.search(starts)
+        if not reduction.totals and survey.flow.size > 1:
+            survey.follow_on_faces()
     resting: list[tuple[SteadyState, object]] = [(steady, steady) for steady in survey.singular]
     cycles: list[tuple[Cycle, object]] = []
     for orbit in sorted(

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+MOST_PROJECTED = 6
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Analysis(Findings):
@@ -83,5 +85,10 @@ class Analysis(Findings):
         log: bool | None = None,
         limits: Mapping[str, tuple[float, float]] | None = None,
     ) -> Figure:
-        """The phase plane, or the phase line of one variable. Arguments as in `phase_plane`."""
+        """The phase plane, or the phase line of one variable. Arguments as in `phase_plane`.
+
+        With over six variables, it shows their abundances unless two `variables` are chosen.
+        """
+        if len(self.model.variables) > MOST_PROJECTED and not (variables or limits):
+            return self._draw(ax, log=log)
         return self.phase_plane(variables, log=log, limits=limits).plot(ax)

@@ -59,13 +59,14 @@ class Simulation(Result):
         self,
         ax: Axes | None = None,
         *,
-        kind: Literal["time", "trajectory"] = "time",
+        kind: Literal["time", "trajectory", "heat"] = "time",
         variables: Sequence[str] | None = None,
         log: bool | None = None,
     ) -> Figure:
         """Densities against time, or the trajectory in the plane of two `variables`.
 
-        By default the axes are logarithmic where densities span many decades.
+        By default the axes are logarithmic where densities span many decades. `heat` gives
+        a heat map of an indexed variable's entries, and stands in for `time` with many patches.
         """
         return self._draw(ax, kind=kind, variables=variables, log=log)
 

@@ -89,7 +89,7 @@ def with_values_written(system: System, changed: Mapping[str, float]) -> str:
     for statement in system.statements:
         if statement.kind in ("value", "initial"):
             spans.setdefault(statement.value_span, []).append(_key(statement))
-    pieces, position = [], 0
+    pieces, position = list[str](), 0
     for (start, end), keys in sorted(spans.items()):
         if len({left.get(key) for key in keys}) == 1 and keys[0] in left:
             (value,) = {left.pop(key) for key in keys}

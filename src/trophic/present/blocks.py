@@ -7,6 +7,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from trophic.errors import listed
+from trophic.model.language.indices import stem_of
 from trophic.model.model import Model
 from trophic.results import Result
 
@@ -76,7 +78,7 @@ def describe(result: Result) -> Description:
 
 
 def model_title(model: Model) -> str:
-    return model.title or f"Model of {', '.join(model.variables[:6])}"
+    return model.title or f"Model of {listed(dict.fromkeys(map(stem_of, model.variables)), 6)}"
 
 
 def digits(value: float | None, count: int = 6) -> str:

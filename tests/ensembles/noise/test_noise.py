@@ -199,7 +199,6 @@ def test_a_hopeless_run_is_given_up(monkeypatch):
         ("N' = -N", {}, "no noise"),
         ("N' = -delay(N, 1)\nnoise N = N", {}, "delays"),
         ("N' = -N\nnoise N = N", {"size": 10}, "noise lines"),
-        ("N -> : 1\ndN/dt += N", {}, "comes from no reaction"),
         ("N -> : 1 + sin(t)", {}, "depend on t"),
         ("1.5 N -> : 1", {}, "whole numbers"),
         ("N -> : 1", {"max_step": 1}, "is exact"),
@@ -247,3 +246,19 @@ def test_a_result_that_changes_with_the_step_says_so(monkeypatch):
     result = run("x' = drift; noise x = 1; signed x; drift = 0", 1, 500)
     assert result.status == "incomplete"
     assert any("has not converged" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    "name", ["handling-scheme", "complex-scheme", "algae-zooplankton", "vole-weasel"]
+)
+def test_the_catalogue_s_schemes_run_with_demographic_noise(name):
+    result = trophic.ensemble(name, 0.002, size=20, replicates=3, points=3)
+    assert any("comes from no reaction" in note for note in result.notes)
+
+
+def test_a_term_outside_the_reactions_gives_births_and_deaths():
+    """Immigration and death have a Poisson law, so the variance is the mean."""
+    model = trophic.parse("N -> : 0.5; N' += 2*(4 - N/4); N(0) = 8")
+    found = trophic.ensemble(model, 12, replicates=4000, points=2).to_frame().iloc[-1]
+    assert found.filter(like="mean").iloc[0] == pytest.approx(8, abs=0.2)
+    assert found.filter(like="sd").iloc[0] ** 2 == pytest.approx(8, rel=0.1)

@@ -102,9 +102,38 @@ def test_labels_become_safe_names():
         ([[1, 2]], {"K": 0}, "holling2", "above zero"),
         ([[1, 2]], {"k2": 1}, "holling2", "no value of this web 'k2'"),
         ([[1, 2]], None, "ivlev", "Choose from"),
-        (pd.DataFrame([[1]], ["a"], ["a"]), None, "holling2", "own name"),
+        (pd.DataFrame([[1]], ["a"], ["a"]), None, "holling2", "eats nothing"),
     ],
 )
 def test_bad_webs_are_refused(attack, values, response, words):
     with pytest.raises(trophic.InputError, match=words):
         trophic.food_web(attack, values, response=response)
+
+
+@pytest.mark.parametrize("indexed", [False, True])
+def test_a_web_of_three_levels_with_an_omnivore(indexed):
+    links = {"alga": [0, 2.0, 0.5], "flea": [0, 0, 3.0], "fish": [0, 0, 0]}
+    model = trophic.food_web(pd.DataFrame(links, index=list(links)), indexed=indexed)
+    assert model.variables == (("N[1]", "P[1]", "P[2]") if indexed else ("alga", "flea", "fish"))
+
+    def rates(_, u):
+        food = np.array([2 * u[0], 0.5 * u[0] + 3 * u[1]])
+        search = 10.1 * u[1:] / (10.1 + food)
+        growth = [
+            1 - u[0] - [2, 0.5] @ search,
+            *(5 * food / (10.1 + food) - [0.1 + 3 * search[1], 0.1]),
+        ]
+        return u * growth
+
+    expected = solve_ivp(rates, (0, 5), [0.5, 0.1, 0.1], rtol=1e-11, atol=1e-13).y[:, -1]
+    assert list(trophic.simulate(model, 5).final.values()) == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("response", ["holling2", "beddington"])
+def test_the_indexed_form_runs_as_the_named_one(response):
+    webs = (
+        trophic.food_web([[2, 0, 1]], {"K": [1, 2, 3]}, response=response, indexed=x)
+        for x in (0, 1)
+    )
+    named, indexed = (list(trophic.simulate(web, 9).final.values()) for web in webs)
+    assert indexed == pytest.approx(named, rel=1e-8)

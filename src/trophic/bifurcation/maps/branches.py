@@ -202,6 +202,10 @@ class OrbitBranches:
         arc = Arc(arc.points[orbits.margins(arc.points.at)[:, HALVES] > -1e-6], arc.ends)
         if len(arc.points) < 2:
             return
+        # A start beyond the last point of a known branch leads back along it.
+        inner = arc.points.at[[len(arc.points) * k // 4 for k in (1, 2, 3)]]
+        if all(self._covered(orbits, point) for point in inner):
+            return
         rounds = list(filter(None, map(orbits.round_at, arc.points.at)))
         at_rest = orbits.turns == 1 and all(map(orbits.is_at_rest, rounds))
         found = list(points_on(orbits, arc, at_rest))

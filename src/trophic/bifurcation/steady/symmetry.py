@@ -15,6 +15,7 @@ from trophic.arrays import Array
 from trophic.bifurcation.continuation import Arc, between
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.system import SteadySystem
+from trophic.model.model import anatomy
 
 _HALVINGS = 36
 _EQUAL = 1e-7
@@ -81,7 +82,7 @@ def _multiple_points(
                 cycle = {"criticality": "degenerate", "period": 2 * math.pi / abs(value.imag or 1)}
                 kind, precision = (
                     "hopf" if value.imag else "pitchfork",
-                    1e-9 * system.units(point)[-1],
+                    1e-6 * system.units(point)[-1],
                 )
                 yield (
                     row,
@@ -94,7 +95,7 @@ def _multiple_points(
 def with_symmetries(
     system: SteadySystem, arc: Arc, known: list[tuple[int, Finding]]
 ) -> list[tuple[int, Finding]]:
-    """The points of an arc with those that were missed, each knowing whether it breaks a symmetry."""
+    """An arc's points with those that were missed, each knowing if it breaks a symmetry."""
     if system.size < 2:
         return known
     alike, found = _like_pairs(arc, system.size), list(_multiple_points(system, arc, known))
@@ -105,14 +106,18 @@ def with_symmetries(
         return finding.index >= 0 or all(gap.max() > 1e-5 for gap in gaps)
 
     found = [*itertools.compress(known, [is_new(finding) for _, finding in known]), *found]
-    for _, finding in found:
-        if finding.index < 0 and (
-            alike.any()
-            or finding.facts.get("criticality") == "degenerate"
-            or finding.kind == "pitchfork"
-        ):
-            basis = _critical(system, finding.point[system.columns])[1]
+    kept, signed = [], np.array(anatomy(system.setting.model).signed)[system.present]
+    for row, finding in found:
+        odd = finding.kind == "pitchfork" or finding.facts.get("criticality") == "degenerate"
+        if finding.index < 0 and (alike.any() or odd):
+            point = finding.point[system.columns]
+            basis = _critical(system, point)[1]
+            # A pattern in a species that is absent would be negative in some patches.
+            lacking = basis[(np.abs(point / system.units(point))[:-1] < 1e-9) & ~signed]
+            if np.abs(lacking.sum(axis=0)).max() < 1e-4 < np.abs(lacking).max(initial=0.0):
+                continue
             differ = np.abs(basis[:, None] - basis).max(axis=2) > 1e-3
             finding.facts["multiplicity"] = basis.shape[1]
             finding.facts["breaks_symmetry"] = bool((alike & differ).any())
-    return found
+        kept.append((row, finding))
+    return kept

@@ -64,13 +64,18 @@ def command(
             help="r, K, k2, k3, c, m, N(0) or P(0): K=5 for all, or K=5,2,3 for each. Repeatable.",
         ),
     ] = None,
+    indexed: Annotated[
+        bool, typer.Option("--indexed", help="Write it with indices: N[i], P[j].")
+    ] = False,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the model.")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Build a food web's model from a table of attack rates."""
     if out is not None:
         check_writable(out, [attack])
-    model = trophic.food_web(_read_attack(attack), _read_values(settings), response=response.value)
+    model = trophic.food_web(
+        _read_attack(attack), _read_values(settings), response=response.value, indexed=indexed
+    )
     if as_json:
         print(json_text("food_web", {"variables": model.variables, "model": model.text}))
     elif out is None:

@@ -22,7 +22,7 @@ def command(
     settings: options.Set = None,
     out: options.Out = None,
     as_json: options.Json = False,
-    plot: Annotated[Literal["time", "trajectory"], options.PLOT] = "time",
+    plot: Annotated[Literal["time", "trajectory", "heat"], options.PLOT] = "time",
     show: options.Show = None,
     log: options.Log = None,
 ) -> None:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 # Values of each name when no count is given, by how many names there are.
 _COUNTS = {1: 200, 2: 64, 3: 16}
 _COUNT_FOR_MORE = 8
+_QUICK = ("final", "regime", "extremes", "period", "lyapunov", "orbit", "threshold")
 
 
 def _read_axis(model: Model, text: str, count: int | None) -> tuple[str, Any]:
@@ -77,7 +78,8 @@ def command(
         str,
         typer.Option(
             metavar="NAME",
-            help="final, regime, extremes, period, lyapunov, orbit, threshold or extinction.",
+            help="final, regime, extremes, period, lyapunov, orbit, threshold, extinction, "
+            "mean, cv, lag, invasion, resilience, reactivity or elasticity.",
         ),
     ] = "final",
     until: Annotated[
@@ -109,7 +111,7 @@ def command(
 ) -> None:
     """Measure a model over a grid or a sample of parameters and starting values."""
     loaded = options.load_model(model, settings)
-    axes = _read_axes(loaded, vary or [], samples is not None, measure == "extinction")
+    axes = _read_axes(loaded, vary or [], samples is not None, measure not in _QUICK)
     levels = read_levels(below)
     deliver(
         lambda: trophic.sweep(

@@ -153,6 +153,8 @@ def long_run(
     if not (suffices and effort < 1) or starts or anatomy(model).is_rough_at_zero:
         with stoppable():
             survey.follow([*_starts(reduction, flow, steady_states, sizes, effort, starts), *hints])
+            if effort >= 1 and not (repeated or reduction.totals) and flow.size > 3:
+                survey.follow_on_faces()
     added = survey.steady_states[len(steady_states) :]
     if missed := [vector(steady) for steady in added if steady.kind != "singular"]:
         wider = roots.region.widened(model, np.array(missed))

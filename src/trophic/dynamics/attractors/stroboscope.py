@@ -150,7 +150,7 @@ def orbit_near(flow: Flow, state: Array, period: float, turns: int) -> ForcedOrb
         return orbit_near(flow, state, period, int(np.argmax(closed)) + 1)
     free = ~is_zero(flow, run.extremes[1])
     inner = np.linalg.eigvals(run.tangents[np.ix_(free, free[state != ABSENT])])
-    path = Run(flow, state, refine=8, extremes=True)
+    path = Run(flow, state, refine=16, extremes=True)
     Schedule(path).advance(turns * period)
     outer, invaders = _outer_multipliers(flow, state, run, turns * period)
     return ForcedOrbit(path.samples(), path.extremes, images, inner, outer, invaders, residual)

@@ -22,7 +22,7 @@ from trophic.dynamics.attractors.irregular import (
     overlap,
 )
 from trophic.dynamics.attractors.scouts import STEPS_WORTH_LANES, Scout, advance_all
-from trophic.dynamics.attractors.starts import Sizes
+from trophic.dynamics.attractors.starts import Sizes, scattered_starts
 from trophic.dynamics.attractors.targets import VANISHED, Target, is_zero
 from trophic.dynamics.attractors.troubles import WORDS, Trouble, grows, trouble_of
 from trophic.dynamics.cycles.shooting import scales_for
@@ -43,6 +43,7 @@ _FIRST_LOOK, _FIRST_HEADING, _FIRST_IRREGULAR, _FIRST_HOP = 2, 3, 4, 5  # rounds
 _FAILED_LOOKS = 3  # in a round
 _STEPS_IN_A_LOOK = 5000
 _MOST_TARGETS = 60
+_MOST_FOR_FACES = 10  # variables
 _DEEP = -300.0  # the logarithm of a density that no other species feels
 _MAY_VANISH = (Stop.END, Stop.STEP_LIMIT, Stop.STEP_VANISHED)
 
@@ -138,6 +139,25 @@ class Survey:
             if scout.fate is None:
                 self.give_up(scout, Trouble.UNSETTLED)
         return scouts
+
+    def follow_on_faces(self) -> None:
+        """Find what is left without each species, unless that is known, for its invasion rate."""
+        field, size = self.flow.field, self.flow.size
+        lacking = [
+            own
+            for own in np.eye(size, dtype=bool)[field.logarithmic]
+            if not any(t.absent[own].all() and not t.invaders[~own].any() for t in self.targets)
+        ]
+        if lacking and size <= _MOST_FOR_FACES:
+            (start,), troubles = (
+                scattered_starts(self.flow.model, self.sizes, 1),
+                dict(self.troubles),
+            )
+            starts = np.where(lacking, 0.0, start)
+            self.follow(
+                starts[np.isfinite(self.flow.velocity(field.to_working(starts))).all(axis=1)]
+            )
+            self.troubles = troubles
 
     def give_up(self, scout: Scout, trouble: Trouble, words: str | None = None) -> None:
         scout.fate, words = trouble, WORDS[trouble] if words is None else words

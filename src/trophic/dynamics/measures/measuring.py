@@ -165,7 +165,7 @@ class Measurer:
 
 @np.errstate(all="ignore")
 def measured(found: F, with_elasticities: bool) -> F:
-    period = found.stroboscopic_map and found.stroboscopic_map.period
+    period = found.stroboscopic_map.period if found.stroboscopic_map else None
     measurer = Measurer(found._reduction, period, with_elasticities, found._steady)
     found = replace(
         found,
@@ -179,7 +179,8 @@ def measured(found: F, with_elasticities: bool) -> F:
     )
     notes = []
     if with_elasticities:
-        if any(one.elasticities is None for one in (*found.steady_states, *found.cycles)):
+        sets: list[SteadyState | Cycle] = [*found.steady_states, *found.cycles]
+        if any(one.elasticities is None for one in sets):
             notes.append(
                 "Elasticities are given for regular steady states without forcing, and for the "
                 "periods of ordinary cycles. The others have none."

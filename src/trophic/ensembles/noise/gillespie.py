@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +14,25 @@ from trophic.engine.compiling.kernel import call_compiled, kernel, subroutine
 from trophic.ensembles.noise import replicate_state as shared
 from trophic.ensembles.noise.random_numbers import rounded, uniform
 from trophic.ensembles.noise.replicate_state import DONE, Replicate
-from trophic.errors import InputError
+from trophic.errors import InputError, listed
 from trophic.model.algebra.calculus import evaluate
-from trophic.model.algebra.expression import ZERO, Expr, choose, node, number, substitute, symbol
+from trophic.model.algebra.expression import (
+    ZERO,
+    Expr,
+    choose,
+    fold,
+    node,
+    number,
+    substitute,
+    symbol,
+)
 from trophic.model.language.syntax import Side
 from trophic.model.model import Model, anatomy
 
 MAX_REACTIONS = 200_000_000
 MAX_COUNT = 1e15
 _MOST_REACTANTS = 100
+_MOST_SUMMANDS = 200
 
 
 class _Scheme(NamedTuple):
@@ -64,6 +74,47 @@ def _propensity(constant: Expr, taken: dict[str, float], size: float) -> Expr:
     return choose(node("lt", ZERO, ways), ways * constant, ZERO)
 
 
+def _summands(rate: Expr) -> list[Expr]:
+    """With brackets multiplied out, as long as that gives only a few terms."""
+
+    def visit(part: Expr, args: list[list[Expr]]) -> list[Expr]:
+        terms = [part]
+        if part.op in ("add", "sub", "neg"):
+            terms = [
+                *args[0] * (part.op != "neg"),
+                *(x if part.op == "add" else -x for x in args[-1]),
+            ]
+        elif part.op == "mul" and len(args[0]) * len(args[1]) <= _MOST_SUMMANDS:
+            terms = [x * y for x in args[0] for y in args[1]]
+        elif part.op == "div":
+            terms = [x / part.args[1] for x in args[0]]
+        return terms if len(terms) <= _MOST_SUMMANDS else [part]
+
+    return fold([rate], visit)[0]
+
+
+def _births_and_deaths(model: Model, size: float) -> Iterator[tuple[int, Expr, float]]:
+    """For each term that comes from no reaction: its variable, a propensity and the change."""
+    for i, (name, rate) in enumerate(anatomy(model).system.other_terms.items()):
+        for term in of_counts(model, _summands(rate), size) if rate is not ZERO else ():
+            yield i, node("max", size * term, ZERO), 1.0
+            yield (
+                i,
+                choose(node("lt", ZERO, symbol(name)), node("max", -size * term, ZERO), ZERO),
+                -1.0,
+            )
+
+
+def split_terms_note(model: Model) -> list[str]:
+    names = [name for name, rate in anatomy(model).system.other_terms.items() if rate is not ZERO]
+    note = (
+        f"Part of the rate of {listed(names)} comes from no reaction. Its brackets are multiplied "
+        "out; each term that adds is taken as single births, and each that subtracts as single "
+        "deaths. For other births and deaths with the same net rate, write reactions."
+    )
+    return [note] * bool(names)
+
+
 class Gillespie:
     """A scheme's propensities and changes, compiled for `size` individuals per unit density."""
 
@@ -78,6 +129,11 @@ class Gillespie:
                 if change := made.get(name, 0.0) - taken.get(name, 0.0):
                     species.append(model.variables.index(name))
                     amounts.append(change)
+            firsts.append(len(species))
+        for index, propensity, change in _births_and_deaths(model, size):
+            propensities.append(propensity)
+            species.append(index)
+            amounts.append(change)
             firsts.append(len(species))
         self._function = compile_function(propensities, model.variables, model.parameters, False)
         self._tables = (

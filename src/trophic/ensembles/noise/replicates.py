@@ -20,6 +20,7 @@ from trophic.ensembles.noise.extinction import (
     summarise,
     thresholds,
 )
+from trophic.ensembles.noise.gillespie import split_terms_note
 from trophic.ensembles.noise.stochastic import DEFAULT_POINTS, FINER, Stochastic, system_size
 from trophic.ensembles.scheduling import local_workers, run_chunks, thread_count
 from trophic.errors import ComputationError, InputError, unknown_name
@@ -237,7 +238,11 @@ def ensemble(
         )
     return Ensemble(
         status="incomplete" if failures else "computed",
-        notes=(*failures, *_rounding(model, stochastic.start)),
+        notes=(
+            *failures,
+            *_rounding(model, stochastic.start),
+            *split_terms_note(model) * bool(size),
+        ),
         settings={"until": until, "replicates": replicates, "points": points, "seed": seed}
         | {"below": levels or None, "size": size, "max_step": max_step},
         model=model,

@@ -51,16 +51,16 @@ def system_size(model: Model, size: Any) -> float | None:
             f"The model has no noise. Add a line such as 'noise {name} = 0.1*{name}', or for "
             f"demographic noise write it as reactions, such as '{name} -> 2 {name} : r'."
         )
-    for (name, term), signed in zip(system.other_terms.items(), anatomy(model).signed, strict=True):
-        if term is not ZERO:
-            raise InputError(
-                f"Part of d{name}/dt comes from no reaction, so its births and deaths are unknown. "
-                f"Write it as reactions: logistic growth is '{name} -> 2 {name} : r' and "
-                f"'2 {name} -> {name} : r/K'."
-            )
+    for name, signed in zip(model.variables, anatomy(model).signed, strict=True):
         if signed:
             raise InputError(f"{name} may be negative, so it is not a count. Start its range at 0.")
-    if TIME in names_in([*(r.flux for r in system.reactions), *(e.trigger for e in system.events)]):
+    if TIME in names_in(
+        [
+            *system.other_terms.values(),
+            *(r.flux for r in system.reactions),
+            *(e.trigger for e in system.events),
+        ]
+    ):
         raise InputError(
             "Demographic noise does not support rates or conditions that depend on t. "
             "Use 'at' and 'every' events, or noise lines."

@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.measures.measuring import MEASURES as OF_ATTRACTORS
 from trophic.engine.lanes.conclusions import OUTCOME, REGIME, REGIMES, UNSETTLED
 from trophic.ensembles.job import CAUSES, Job, Outcome
 from trophic.ensembles.noise.extinction import SWEEP_COLUMNS
+from trophic.ensembles.sweep.attractors import measured_names
 from trophic.ensembles.sweep.measures import HORIZONS, LONG_TERM, ORBIT_PEAKS, VALUES
 
 
@@ -15,6 +17,10 @@ def column_name(job: Job, name: str) -> str:
     """The heading of a column of ours, which gives way to a name of the model's."""
     taken = (*job.names, *job.model.variables) if job.measure == "final" else job.names
     return f"{name} (measured)" if name in taken else name
+
+
+def measure_column(measure: str, name: str) -> str:
+    return name if name == measure else f"{name}_{measure}"
 
 
 def _labels(words: tuple[str, ...] | list[str], codes: Array) -> Array:
@@ -48,12 +54,15 @@ def tidy_columns(job: Job, values: Array, table: Array) -> dict[str, Array]:
         shown[:, ::ORBIT_PEAKS] = True
         points, slots = np.nonzero(shown)
         columns = {"variable": _labels(variables, slots // ORBIT_PEAKS), "peak": measured[shown]}
+    elif job.measure in OF_ATTRACTORS:
+        names = [measure_column(job.measure, name) for name in measured_names(job)]
+        columns = dict(zip(names, measured.T, strict=True))
     elif job.measure == "extinction":
         columns = dict(zip(SWEEP_COLUMNS, measured.T, strict=True))
     else:
         columns = {"time" if job.measure == "threshold" else job.measure: measured[:, 0]}
     marks = {}
-    if job.measure in LONG_TERM:
+    if job.measure in (*LONG_TERM, *OF_ATTRACTORS):
         codes = np.where(failed, -1, table[:, REGIME]).astype(int)
         marks["regime"] = _labels((*REGIMES, "failed"), codes[points])
     codes = np.where(failed, 2, table[:, REGIME] == UNSETTLED)
@@ -79,7 +88,9 @@ def shortfalls(job: Job, values: Array, table: Array) -> list[str]:
     if (unsettled := table[:, REGIME] == UNSETTLED).any():
         count, first = describe(unsettled)
         notes.append(
-            f"{count} had not settled by t = {job.until or HORIZONS[-1]:g}, as happens near a "
+            f"At {count}, the model's own start reaches no attractor that 'analyze' lists. {first}."
+            if job.measure in OF_ATTRACTORS
+            else f"{count} had not settled by t = {job.until or HORIZONS[-1]:g}, as happens near a "
             f"bifurcation. {first}. A larger 'until' may settle them."
         )
     command = "ensemble" if job.measure == "extinction" else "simulate"

@@ -11,18 +11,20 @@ import numpy as np
 
 from trophic._version import __version__
 from trophic.arrays import Array
+from trophic.dynamics.measures.measuring import MEASURES as OF_ATTRACTORS
 from trophic.engine.lanes import conclusions
 from trophic.engine.lanes.conclusions import OUTCOME, REGIME
 from trophic.ensembles.job import Job, Outcome
 from trophic.ensembles.noise.extinction import SWEEP_COLUMNS, extinction_row
 from trophic.ensembles.noise.stochastic import FINER
+from trophic.ensembles.sweep.attractors import attractor_row, measured_names
 from trophic.ensembles.sweep.exponents import largest_exponents
 from trophic.ensembles.sweep.following import Follower
 from trophic.ensembles.sweep.points import Points, groups
 from trophic.errors import ComputationError, InputError
 
 LONG_TERM = ("regime", "extremes", "period", "lyapunov", "orbit")
-MEASURES = ("final", *LONG_TERM, "threshold", "extinction")
+MEASURES = ("final", *LONG_TERM, "threshold", "extinction", *OF_ATTRACTORS)
 VALUES = 2  # the first column of the measure itself
 ORBIT_PEAKS = 64
 # With no time given, a point that has not settled by one of these is followed to the next.
@@ -31,6 +33,8 @@ _TRUST_IRREGULAR_FROM = 16000.0
 
 
 def table_width(job: Job) -> int:
+    if job.measure in OF_ATTRACTORS:
+        return VALUES + len(measured_names(job))
     n = len(job.model.variables)
     widths = {"final": n, "regime": n, "extremes": 2 * n, "orbit": ORBIT_PEAKS * n}
     return VALUES + (widths | {"extinction": len(SWEEP_COLUMNS)}).get(job.measure, 1)
@@ -84,6 +88,10 @@ def _measure_group(job: Job, points: Points, stop: Array, again: bool) -> Array:
     if job.measure == "extinction":
         for row, values in zip(table, points.values, strict=True):
             row[OUTCOME], row[VALUES:] = extinction_row(job, values, stop, FINER if again else 1.0)
+        return table
+    if job.measure in OF_ATTRACTORS:
+        for row, values in zip(table, points.values, strict=True):
+            row[:] = row if stop[0] else attractor_row(job, values)
         return table
     try:
         follower = Follower(job, points.values[0], stop, in_lanes=not again)

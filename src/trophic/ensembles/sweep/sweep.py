@@ -11,10 +11,12 @@ import numpy as np
 
 from trophic.arguments import as_model, positive_number, tolerance, whole_number
 from trophic.arrays import Array
+from trophic.dynamics.measures.measuring import MEASURES as OF_ATTRACTORS
 from trophic.engine.compiling.cache import source_digest
 from trophic.ensembles.checkpoints import Checkpoint
 from trophic.ensembles.job import Job
 from trophic.ensembles.noise.extinction import MAX_REPLICATES, MAX_SEED, thresholds
+from trophic.ensembles.noise.gillespie import split_terms_note
 from trophic.ensembles.noise.stochastic import system_size
 from trophic.ensembles.scheduling import dask_workers, local_workers, run_chunks, thread_count
 from trophic.ensembles.sweep.columns import column_name, shortfalls, tidy_columns
@@ -126,7 +128,7 @@ def _measure_all(
             f"{MAX_VALUES:,}. Use fewer points."
         )
     system = anatomy(job.model).system
-    one_by_one = not system.is_smooth_flow or job.measure == "extinction"
+    one_by_one = not system.is_smooth_flow or job.measure in ("extinction", *OF_ATTRACTORS)
     most = max(1, _MOST_VALUES_IN_A_CHUNK // max(width, len(system.parameters), len(system.rates)))
     sizes = (1 if one_by_one else min(_LEAST_IN_LANES, most), most)
     table = np.empty((len(values), width))
@@ -168,7 +170,9 @@ def sweep(
         vary: The values of each name, such as `{"K": ks, "N(0)": [1, 2]}`. With `samples`, its
             range instead: `(low, high)` or `(low, high, "log")`.
         measure: `final`, `threshold`, `extinction`, or one of the long-term measures `regime`,
-            `extremes`, `period`, `lyapunov` and `orbit`.
+            `extremes`, `period`, `lyapunov` and `orbit`. Or what `analyze` gives for the attractor
+            that the start reaches: `mean`, `cv`, `lag`, `invasion`, `resilience`, `reactivity`,
+            or the `elasticity` to the first name varied.
         until: The last time; by default, that on the model's `until` line, or 1000. A long-term
             measure judges the second half of the run, and by default lengthens it from 1000 to
             as much as 64,000 where a point has not settled.
@@ -192,7 +196,9 @@ def sweep(
     model, rtol = as_model(model), tolerance(rtol)
     _check_measure(model, measure, rtol, {"below": below, "replicates": replicates, "size": size})
     seed, threads = whole_number(seed, "seed", 0, MAX_SEED), thread_count(threads)
-    if until is not None or measure not in LONG_TERM:
+    if measure in OF_ATTRACTORS and until is not None:
+        raise InputError(f"The measure {measure} is of the attractor itself. Leave out 'until'.")
+    if until is not None or measure not in (*LONG_TERM, *OF_ATTRACTORS):
         until = positive_number(
             anatomy(model).until or HORIZONS[0] if until is None else until, "until"
         )
@@ -207,6 +213,8 @@ def sweep(
     with gathering_notes() as remarks:
         model, design = lay_out(model, vary, samples, seed)
     names = tuple(design.axes)
+    if measure == "elasticity" and names[0] not in model.parameters:
+        raise InputError("An elasticity is to the first name varied, which must be a parameter.")
     job = Job(
         model.text, names, measure, until, rtol, tuple(levels.items()), replicates or 0, size, seed
     )
@@ -215,7 +223,7 @@ def sweep(
     notes = [*disputed, *shortfalls(job, design.values, table)]
     return Sweep(
         status="incomplete" if notes else "computed",
-        notes=(*notes, *sensitive, *remarks),
+        notes=(*notes, *sensitive, *remarks, *split_terms_note(model) * bool(size)),
         settings={"vary": design.axes, **settings},
         model=model,
         measure=measure,

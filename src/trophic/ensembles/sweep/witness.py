@@ -7,6 +7,7 @@ import dataclasses
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.measures.measuring import MEASURES as OF_ATTRACTORS
 from trophic.engine.lanes.conclusions import IRREGULAR, OUTCOME, REGIME
 from trophic.ensembles.job import Job, Outcome, new_flag
 from trophic.ensembles.noise.extinction import chances_differ
@@ -46,6 +47,8 @@ def _differ(job: Job, first: Array, second: Array, sizes: Array) -> bool:
 def contradictions(job: Job, values: Array, table: Array) -> tuple[list[str], list[str]]:
     """What the second method disputes, and what it finds too sensitive to judge."""
     system = anatomy(job.model).system
+    if job.measure in OF_ATTRACTORS:
+        return [], []  # analyze has its own witnesses
     if job.measure == "extinction" and not system.noise:
         return [], []  # demographic noise has no step
     if job.measure != "extinction" and not system.is_smooth_flow:

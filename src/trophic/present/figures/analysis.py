@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trophic.arrays import Array
-from trophic.dynamics.result import Analysis
+from trophic.dynamics.result import MOST_PROJECTED, Analysis
 from trophic.model.model import anatomy
 from trophic.present import style
+from trophic.present.figures.communities import abundances
 from trophic.present.figures.simulation import draw_series
 
 _MOST_SERIES = 4
@@ -22,7 +24,13 @@ def _series_figure(result: Analysis, path: Array) -> Figure:
     return figure
 
 
+def plot(result: Analysis, ax: Axes | None, log: bool | None = None) -> Figure:
+    return abundances(result, ax, log)
+
+
 def report_figures(result: Analysis) -> list[tuple[str, Figure]]:
+    if len(result.model.variables) > MOST_PROJECTED:
+        return [("Abundances on the attractor that most starts reach.", plot(result, None))]
     names = result._reduction.model.variables
     plane = result.phase_plane()
     caption = {1: "The phase line.", 2: "The phase plane."}.get(len(names), "A projection.")

@@ -17,9 +17,11 @@ from trophic.present import style
 from trophic.present.blocks import assignments, model_title
 from trophic.present.figures import bifurcation_marks as marks
 from trophic.present.figures.parameter_plane import draw_plane
+from trophic.present.text.measures import MEASURE_WORDS
 
 _KINDS = ("diagram", "period", "eigenvalues")
 _MOST_PANELS = 4
+_LARGEST_ELASTICITY = 6.0
 
 
 def _rounded(x: Array, y: Array, log: bool) -> tuple[Array, Array]:
@@ -134,6 +136,31 @@ def _draw_variable(ax: Axes, result: Diagram, name: str, log: bool | None) -> No
     _parameter_axis(ax, result)
 
 
+def _measured_names(result: Diagram) -> list[str]:
+    measures = [branch.measures for branch in result.branches]
+    names = dict.fromkeys(k for one in measures for k, x in one.items() if np.isfinite(x).any())
+    # A lag is behind the first variable, whose own is always 0.
+    return list(names)[result.settings["measure"] == "lag" and len(names) > 1 :]
+
+
+def _draw_measure(ax: Axes, result: Diagram, name: str, log: bool | None) -> None:
+    measure = result.settings["measure"]
+    for branch in result.branches:
+        if np.isfinite(values := branch.measures.get(name, np.array(np.nan))).any():
+            _draw_branch(ax, branch, values)
+    for point in result.points:
+        ax.axvline(*point.parameters.values(), color=style.GREY, linewidth=0.6, label="bifurcation")
+    if log:
+        ax.set_yscale("log", nonpositive="mask")
+    elif measure in ("invasion", "resilience", "reactivity", "elasticity"):
+        ax.axhline(0, color=style.GREY, linewidth=0.6)
+    if measure == "elasticity":  # it is infinite at each threshold
+        ax.set_ylim(*np.clip(ax.get_ylim(), -_LARGEST_ELASTICITY, _LARGEST_ELASTICITY))
+    words = MEASURE_WORDS[measure]
+    ax.set_ylabel(words if name == measure else f"{style.symbol(name)}: {words}")
+    _parameter_axis(ax, result)
+
+
 def _draw_periods(ax: Axes, result: Diagram, log: bool | None) -> None:
     cycles = [(b, b.period) for b in result.branches if b.kind == "cycle" and b.period is not None]
     if not cycles:
@@ -181,7 +208,8 @@ def plot(
         raise unknown_name("kind of plot", kind, _KINDS)
     if result.regions is not None and kind != "diagram":
         raise InputError(f"A plot of the {kind} needs a diagram in one parameter.")
-    names = style.chosen_variables(result.model.variables, variables)
+    measured = _measured_names(result) if kind == "diagram" and "measure" in result.settings else []
+    names = style.chosen_variables(measured or result.model.variables, variables)
     names = names[
         : 1 if ax or result.regions or kind != "diagram" else len(variables or ()) or _MOST_PANELS
     ]
@@ -202,7 +230,7 @@ def plot(
         _draw_eigenvalue_paths(axes[0], at_kinks)
     else:
         for panel, name in zip(axes, names, strict=True):
-            _draw_variable(panel, result, name, log)
+            (_draw_measure if measured else _draw_variable)(panel, result, name, log)
         for panel in axes[:-1]:
             panel.set_xlabel("")
     style.set_title(axes[0], model_title(result.model))

@@ -14,8 +14,10 @@ from trophic.errors import unknown_name
 from trophic.model.model import anatomy
 from trophic.present import style
 from trophic.present.blocks import model_title
+from trophic.present.figures.communities import heat_maps
 
 _MOST_IN_LEGEND = 12
+_KINDS = ("time", "trajectory", "heat")
 
 
 def draw_series(
@@ -56,10 +58,18 @@ def plot(
     variables: Sequence[str] | None = None,
     log: bool | None = None,
 ) -> Figure:
-    if kind not in ("time", "trajectory"):
-        raise unknown_name("kind of plot", kind, ("time", "trajectory"))
-    names = style.chosen_variables(result.model.variables, variables, None if kind == "time" else 2)
-    values = {name: result.values[name] for name in names}
+    system = anatomy(result.model).system
+    if kind not in _KINDS:
+        raise unknown_name("kind of plot", str(kind), _KINDS)
+    wanted = [variables] if isinstance(variables, str) else variables or ()
+    wanted = [entry for name in wanted for entry in system.families.get(name, [name])]
+    series = {**result.values, **result.outputs}
+    available = list(series if wanted else result.values)
+    names = style.chosen_variables(available, wanted, 2 if kind == "trajectory" else None)
+    values = {name: series[name] for name in names}
+    in_space = system.has_neighbours and len(names) > _MOST_IN_LEGEND
+    if kind == "heat" or (kind == "time" and in_space):
+        return heat_maps(result.model, ax, result.t, values, log)
     figure, ax = style.axes_for(ax)
     if kind == "time":
         draw_series(ax, result.t, values, log, anatomy(result.model).system.is_map)

@@ -10,11 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trophic.arrays import Array
+from trophic.ensembles.sweep.attractors import measured_names
 from trophic.ensembles.sweep.sweep import Sweep
 from trophic.present import style
 from trophic.present.blocks import assignments, model_title
 from trophic.present.figures.sweep_maps import MARKS, draw_heat_map, draw_regimes
 from trophic.present.figures.sweep_view import View, view_of
+from trophic.present.text.measures import MEASURE_WORDS
 from trophic.present.text.sweep import headline
 
 _MOST_PANELS = 6
@@ -57,7 +59,7 @@ def _draw_curve(ax: Axes, view: View, name: str, colour: str) -> Array:
         _draw_line(ax, view, high, colour, None)
         return np.concatenate([low, high])
     values = view.measured(name)
-    _draw_line(ax, view, values, colour, label if measure == "final" else None)
+    _draw_line(ax, view, values, colour, label if measure in ("final", *MEASURE_WORDS) else None)
     if measure == "extinction":
         low, high = view.column(f"{name}_low"), view.column(f"{name}_high")
         ax.fill_between(view.place(), low, high, facecolor=colour, alpha=0.2, label="95% interval")
@@ -72,7 +74,7 @@ def _draw_curves(ax: Axes, view: View, names: Sequence[str], log: bool | None) -
     values = np.concatenate([_draw_curve(ax, view, k, colours[i]) for i, k in enumerate(names)])
     if log is None:
         # A dying variable's last values would squeeze everything else to the top.
-        log = measure not in ("final", "extinction") and style.spans_decades(values)
+        log = measure not in ("final", "extinction", *MEASURE_WORDS) and style.spans_decades(values)
     if log and (values > 0).any():
         ax.set_yscale("log", nonpositive="mask")
     for (status, colour), marker in zip(MARKS.items(), "|x", strict=True):
@@ -83,7 +85,8 @@ def _draw_curves(ax: Axes, view: View, names: Sequence[str], log: bool | None) -
     ax.autoscale_view()
     prefix = {"orbit": "peaks of ", "extremes": "lowest and highest "}.get(measure, "")
     words = _COLUMNS.get(measure, {}).get(names[0], ", ".join(names))
-    ax.set_ylabel(style.literal(prefix + (words if len(names) <= 4 else "density")))
+    words = prefix + (words if len(names) <= 4 else "density")
+    ax.set_ylabel(MEASURE_WORDS.get(measure) or style.literal(words))
     if measure != "orbit" or len(names) > 1 or (view.column("status") != "ok").any():
         style.legend_beside(ax)
 
@@ -91,6 +94,8 @@ def _draw_curves(ax: Axes, view: View, names: Sequence[str], log: bool | None) -
 def _draw_maps(ax: Axes | None, view: View, names: Sequence[str], log: bool | None) -> list[Axes]:
     measure = view.result.measure
     labels = {name: _COLUMNS.get(measure, {}).get(name, name) for name in names}
+    if measure in MEASURE_WORDS:
+        labels = {name: f"{name}: " * (name != measure) + MEASURE_WORDS[measure] for name in names}
     if measure == "extremes":
         ends = {"min": "lowest", "max": "highest"}
         labels = {f"{k}_{end}": f"{word} {k}" for k in names for end, word in ends.items()}
@@ -119,6 +124,10 @@ def plot(
 ) -> Figure:
     view = view_of(result)
     available = list(_COLUMNS.get(result.measure, result.model.variables))
+    if result.measure in MEASURE_WORDS:
+        available = list(measured_names(result._job))
+        known = [name for name in available if np.isfinite(view.measured(name)).any()]
+        available = available if show else known[result.measure == "lag" :] or available
     most = 1 if result.measure in ("orbit", "extinction") else len(style.PALETTE)
     names = style.chosen_variables(available, show or available[:most])
     if result.measure == "regime":

@@ -89,6 +89,6 @@ def draw_heat_map(ax: Axes, view: View, values: Array, label: str, log: bool | N
     painted = _paint(ax, view, values, norm=norm, cmap="RdBu_r" if measure == "lyapunov" else None)
     below = norm.vmin is not None and (values < norm.vmin).any()
     ax.figure.colorbar(painted, ax=ax, label=label, extend="min" if below else "neither")
-    blank = {"period": "no cycle", "lyapunov": "no value"}.get(measure, "not within the run")
+    blank = {"period": "no cycle", "threshold": "not within the run"}.get(measure, "no value")
     classes = np.where((status == "ok") & np.isnan(values), blank, status)
     return _paint_classes(ax, view, classes, {blank: _BLANK, **MARKS})

@@ -8,8 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from trophic.arrays import Array
+from trophic.ensembles.sweep.columns import measure_column
 from trophic.ensembles.sweep.sweep import Sweep
 from trophic.present import style
+from trophic.present.text.measures import MEASURE_WORDS
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class View:
     def measured(self, name: str) -> Array:
         """A column, or the final values of a variable, whatever it is called."""
         final = self.result.measure == "final"
+        if self.result.measure in MEASURE_WORDS:
+            name = measure_column(self.result.measure, name)
         return self.result._table[name][self.rows] if final else self.column(name)
 
     def is_logarithmic(self, axis: int) -> bool:

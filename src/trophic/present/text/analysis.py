@@ -9,6 +9,7 @@ from trophic.dynamics.attractors.forced import is_plain_map
 from trophic.dynamics.cycles.cycle import Cycle
 from trophic.dynamics.result import Analysis
 from trophic.errors import listed
+from trophic.model.language.indices import stem_of
 from trophic.model.model import anatomy
 from trophic.present.blocks import (
     Block,
@@ -24,9 +25,11 @@ from trophic.present.blocks import (
     digits,
     model_title,
 )
+from trophic.present.text.measures import invasion_words, measures, rates_text
 
 _MOST_COLUMNS = 6
 _MOST_ROWS = 24
+_MOST_NAMED = 12
 
 
 def _lowest(cycle: Cycle, name: str) -> str:
@@ -46,6 +49,8 @@ def _who(highest: Mapping[str, float], signed: tuple[bool, ...]) -> str:
         if len(present) == 1:
             return f"{present[0]} persists"
         return f"{' and '.join(present)} coexist" if len(present) == 2 else "All coexist"
+    if len(highest) > _MOST_NAMED:
+        return f"Of the {len(highest):,} variables, {len(present):,} persist"
     rest = f"the other {len(present)}" if len(present) > 4 else listed(present)
     dies, persists = "dies" if len(absent) == 1 else "die", "persist" + "s" * (len(present) == 1)
     return f"{listed(absent, 6)} {dies} out, and {rest} {persists}"
@@ -75,6 +80,28 @@ def outcome(result: Analysis, attractor: Attractor) -> str:
     return f"{who} in {how}: the largest Lyapunov exponent is {exponent:.3g} ± {error:.1g}."
 
 
+def _by_family(result: Analysis, attractor: Attractor) -> list[Block]:
+    """For a large model: who persists, and how common each kind is."""
+    kinds: dict[str, list[str]] = {}
+    for name in result.model.variables:
+        kinds.setdefault(stem_of(name) if "[" in name else "others", []).append(name)
+    rows = []
+    for kind, names in list(kinds.items())[:_MOST_ROWS]:
+        means = {name: attractor.mean[name] for name in names if attractor.max[name]}
+        ends = [pick(means, key=means.__getitem__) for pick in (min, max)] if means else []
+        spans = [f"{digits(means[name], 4)} ({name})" for name in ends] or ["", ""]
+        lost = listed((name for name in names if name not in means), 4)
+        rows.append(
+            [
+                kind * (len(kinds) > 1 or kind != "others"),
+                f"{len(means)} of {len(names)}",
+                *spans,
+                lost,
+            ]
+        )
+    return [Table(["", "persist", "lowest mean", "highest mean", "die out"], rows)]
+
+
 def _reach(result: Analysis, index: int) -> str:
     share = result.attractors[index].share
     if share is None:
@@ -91,6 +118,11 @@ def _verdict(result: Analysis) -> list[Block]:
         blocks += [Paragraph("The outcome depends on the start:"), Bullets(items)]
     elif outcomes:
         blocks.append(Paragraph(outcomes[0]))
+    if outcomes and len(result.model.variables) > _MOST_NAMED:
+        usual = max(result.attractors, key=lambda attractor: attractor.share or 0.0)
+        blocks += [Paragraph("On the one that most starts reach:")] * (len(outcomes) > 1)
+        blocks += _by_family(result, usual)
+    blocks += invasion_words(result)
     if result.closed_orbits:
         who = "Some orbits" if outcomes else "Orbits"
         how = "neither attract nor repel" if result.stroboscopic_map else "close on themselves"
@@ -127,7 +159,8 @@ def _steady_states(result: Analysis) -> list[Block]:
     wide = len(names) > _MOST_COLUMNS
     states = result.steady_states
     if len(states) > _MOST_ROWS:
-        states = tuple(sorted(states, key=lambda s: not s.stable))[:_MOST_ROWS]
+        states = tuple(steady for steady in states if steady.stable)[:_MOST_ROWS]
+    invaded = any(steady.invasion_rates for steady in states)
     rows = [
         [
             *(
@@ -139,15 +172,25 @@ def _steady_states(result: Analysis) -> list[Block]:
             + ", stable" * (s.stable and not s.kind.startswith("stable"))
             + ", on a threshold" * s.sliding,
             complex_numbers(s.eigenvalues, most=3 if wide else 6),
+            *[rates_text(s.invasion_rates, 2 if wide else 3)] * invaded,
         ]
         for s in states
     ]
     blocks: list[Block] = [Heading(counted(len(result.steady_states), "steady state").capitalize())]
     values = "multipliers" if anatomy(result.model).system.is_map else "eigenvalues"
     if rows:
-        blocks.append(Table([*(["state"] if wide else names), "kind", values], rows))
+        blocks.append(
+            Table(
+                [*(["state"] if wide else names), "kind", values, *["growth when rare"] * invaded],
+                rows,
+            )
+        )
     if len(states) < len(result.steady_states):
-        blocks.append(Paragraph(f"The first {len(states)} are shown. JSON and CSV hold them all."))
+        stable = sum(steady.stable for steady in result.steady_states)
+        words = (
+            f"Only stable ones are shown, of which there {'is' if stable == 1 else 'are'} {stable}."
+        )
+        blocks.append(Paragraph(f"{words} JSON and CSV hold them all."))
     blocks.append(Paragraph(_completeness(result)))
     jacobians = [
         [
@@ -169,20 +212,22 @@ def _cycles(result: Analysis) -> list[Block]:
         planar = len(result._reduction.model.variables) == 2
         planar &= not (system.delays or system.is_map)
         return [Heading("No limit cycle was found")] if planar else []
-    names = result.model.variables[:3]
+    invaded = any(cycle.invasion_rates for cycle in result.cycles)
+    names, many = result.model.variables[: 3 - invaded], len(result.cycles) > _MOST_ROWS
     rows = [
         [
             "stable" if cycle.stable else "unstable",
             digits(cycle.period, 8),
             *(f"{_lowest(cycle, name)} to {digits(cycle.max[name])}" for name in names),
             complex_numbers(cycle.multipliers, 3, most=3),
+            *[rates_text(cycle.invasion_rates, 2)] * invaded,
         ]
-        for cycle in result.cycles
+        for cycle in sorted(result.cycles, key=lambda c: many and not c.stable)[:_MOST_ROWS]
     ]
     residual = max(cycle.residual for cycle in result.cycles)
     return [
-        Heading(counted(len(rows), "cycle").capitalize()),
-        Table(["", "period", *names, "multipliers"], rows),
+        Heading(counted(len(result.cycles), "cycle").capitalize()),
+        Table(["", "period", *names, "multipliers", *["growth when rare"] * invaded], rows),
         Paragraph(f"Computed: once round, the orbit closes to within {max(residual, 1e-16):.0e}."),
     ]
 
@@ -195,10 +240,11 @@ def findings(result: Analysis) -> list[Block]:
     for total in result.conserved:
         held = f"{total.formula} is conserved. Results are for a total of {digits(total.value)}."
         blocks.append(Paragraph(held))
-    return [*blocks, *_steady_states(result), *_cycles(result)]
+    return [*blocks, *_steady_states(result), *_cycles(result), *measures(result)]
 
 
 def describe(result: Analysis) -> Description:
     model = result.model
     values = Paragraph(assignments({**model.parameters, **model.definitions}, most=24))
-    return Description(model_title(model), [values, Heading("In the long run"), *findings(result)])
+    blocks = [values, Heading("In the long run"), *findings(result)]
+    return Description(model_title(model), blocks, 2 + len(_verdict(result)))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 
 from trophic.bifurcation.result import Branch, Diagram, Point
@@ -21,6 +23,7 @@ from trophic.present.blocks import (
     digits,
     model_title,
 )
+from trophic.present.text.measures import MEASURE_WORDS, elasticity_table
 
 _MOST_ROWS = 40
 
@@ -134,9 +137,21 @@ def describe(result: Diagram) -> Description:
             for k, regime in enumerate(result.regions.regimes)
         ]
         blocks += [Heading("Regions"), Table(["", "area", "cycles", "what the system does"], rows)]
+    lead = len(blocks)
     blocks += _points(result)
+    if sensitive := {
+        f"{point.kind} at {assignments(point.parameters, 4)}": point.elasticities
+        for point in result.points
+        if point.elasticities is not None
+    }:
+        blocks += elasticity_table("Elasticities of the thresholds", sensitive)
+    if measure := result.settings.get("measure"):
+        blocks.append(
+            Paragraph(f"The figure and the .csv table have the {MEASURE_WORDS[measure]}.")
+        )
     if result.branches:
-        rows = [_branch_row(result, branch) for branch in result.branches]
+        alike = Counter(tuple(_branch_row(result, branch)) for branch in result.branches)
+        rows = [[row[0] + f" ({n} such)" * (n > 1), *row[1:]] for row, n in alike.items()]
         heading = "Branches" if result.regions is None else "Curves"
         blocks += [Heading(heading), Table(["", *result.ranges, "why it ends"], rows[:_MOST_ROWS])]
-    return Description(model_title(result.model), blocks)
+    return Description(model_title(result.model), blocks, lead)

@@ -18,6 +18,7 @@ from trophic.present.blocks import (
     digits,
     model_title,
 )
+from trophic.present.text.measures import MEASURE_WORDS
 
 _ROWS_SHOWN = 12
 _COLUMNS_SHOWN = 9
@@ -29,6 +30,8 @@ def headline(result: Sweep) -> str:
     until = digits(result.settings["until"])
     levels = (result.settings["below"] or {}).items()
     falls = " or ".join(f"{name} falls to {digits(level)}" for name, level in levels)
+    if words := MEASURE_WORDS.get(result.measure):
+        return f"The {words}" + f" to {result.varied[0]}" * (result.measure == "elasticity")
     return {
         "final": f"The state at t = {until}",
         "regime": "Who persists, and how",

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -18,6 +20,7 @@ from trophic.model.language.tokens import normal_name
 from trophic.model.model import Model, parse
 
 MAX_LINKS = 25_000
+MAX_INDEXED_CELLS = 40_000
 
 # Each value's default, and what it means.
 _OF_PREY = {"r": (1.0, "growth rates"), "K": (1.0, "carrying capacities"), "N(0)": (0.5, "")}
@@ -36,11 +39,18 @@ _LONGEST_NAME = 60
 
 @dataclass(frozen=True)
 class _Web:
-    """`attack` has a row for each predator. Parameters are numbered from 1 in the same order."""
+    """`attack` has a row for each predator. Parameters are numbered from 1 in the same order.
+
+    Its columns are the `prey`, which eat nothing, and then the predators if any of them is eaten.
+    """
 
     attack: Array
     prey: list[str]
     predators: list[str]
+
+    @property
+    def foods(self) -> list[str]:
+        return [*self.prey, *self.predators][: self.attack.shape[1]]
 
 
 def _matrix(attack: Any) -> Array:
@@ -87,15 +97,28 @@ def _web(attack: Any) -> _Web:
     columns = getattr(attack, "columns", None)
     prey = _species(columns, matrix.shape[1], "N")
     predators = _species(None if columns is None else attack.index, matrix.shape[0], "P")
-    seen: set[str] = set()
-    for name in (*prey, *predators):
-        if name in seen:
-            raise InputError(
-                f"Two rows or columns are named {printable(name)}. A species is either a prey or "
-                "a predator here, so give each its own name."
-            )
-        seen.add(name)
-    return _Web(matrix, prey, predators)
+    labels = [*map(str, attack.columns), *map(str, attack.index)] if columns is not None else []
+    own = dict(zip(labels[len(prey) :], predators, strict=False))
+    # A label that is both a row's and a column's is one species, which eats and is eaten.
+    if all(isinstance(label, str) for label in (columns if columns is not None else [0])):
+        prey = [own.get(label, name) for label, name in zip(labels, prey, strict=False)]
+    for names in (prey, predators):
+        if twice := [name for name, count in Counter(names).items() if count > 1]:
+            raise InputError(f"Two rows or columns are named {printable(twice[0])}. Rename one.")
+    if not {*prey} & {*predators}:
+        return _Web(matrix, prey, predators)
+    # In a square table of all species, a row of zeros is a species that eats nothing.
+    eats = [row.any() or name not in prey for name, row in zip(predators, matrix, strict=True)]
+    predators, links = (
+        list(itertools.compress(predators, eats)),
+        dict(zip(prey, matrix[eats].T, strict=True)),
+    )
+    if not (basal := [name for name in prey if name not in predators]) or not predators:
+        raise InputError("A web needs a species that eats nothing, and one that eats something.")
+    order = [*basal, *predators * any(name in links and links[name].any() for name in predators)]
+    return _Web(
+        np.column_stack([links.get(x, np.zeros(len(predators))) for x in order]), basal, predators
+    )
 
 
 def _each(name: str, given: Any, count: int, kind: str) -> list[str]:
@@ -110,46 +133,100 @@ def _each(name: str, given: Any, count: int, kind: str) -> list[str]:
     return [number_text(value) for value in numbers]
 
 
-def _value_lines(web: _Web, values: Mapping[str, Any], with_kills: bool) -> list[str]:
+def _values(
+    web: _Web, values: Mapping[str, Any], with_kills: bool
+) -> Iterator[tuple[str, str, list[str], list[str]]]:
+    """For each: its name, its meaning, the species that have it, and their numbers."""
     of_prey = _OF_PREY | (_KILL_RATES if with_kills else {})
     for name in values:
         if name not in of_prey | _OF_PREDATORS:
             raise unknown_name("value of this web", str(name), of_prey | _OF_PREDATORS)
-    lines = ["", "# attack rates: a1_2 is that of predator 1 on prey 2"]
-    for j, row in enumerate(web.attack, 1):
-        if row.any():
-            links = np.flatnonzero(row)
-            lines.append("; ".join(f"a{j}_{i + 1} = {number_text(row[i])}" for i in links))
     groups = ((of_prey, web.prey, "prey"), (_OF_PREDATORS, web.predators, "predator"))
     for table, species, kind in groups:
         for name, (default, meaning) in table.items():
             numbers = _each(name, values.get(name, default), len(species), kind)
-            keys = [f"{name}_{i}" if meaning else f"{one}(0)" for i, one in enumerate(species, 1)]
-            lines.append(f"# {meaning or f'starting {kind} densities'}")
-            lines.append("; ".join(f"{k} = {v}" for k, v in zip(keys, numbers, strict=True)))
+            yield name, meaning or f"starting {kind} densities", species, numbers
+
+
+def _value_lines(web: _Web, values: Mapping[str, Any], with_kills: bool) -> list[str]:
+    lines = ["", "# attack rates: a1_2 is that of predator 1 on prey 2"]
+    if len(web.foods) > len(web.prey):
+        lines.append(f"# As food, the predators are numbered on from {len(web.prey) + 1}.")
+    for j, row in enumerate(web.attack, 1):
+        if row.any():
+            links = np.flatnonzero(row)
+            lines.append("; ".join(f"a{j}_{i + 1} = {number_text(row[i])}" for i in links))
+    for name, meaning, species, numbers in _values(web, values, with_kills):
+        starts = name.endswith("(0)")
+        keys = [f"{one}(0)" if starts else f"{name}_{i}" for i, one in enumerate(species, 1)]
+        lines.append(f"# {meaning}")
+        lines.append("; ".join(f"{k} = {v}" for k, v in zip(keys, numbers, strict=True)))
+    return lines
+
+
+def _indexed_lines(web: _Web, values: Mapping[str, Any], with_kills: bool) -> list[str]:
+    count, has_levels = len(web.prey), len(web.foods) > len(web.prey)
+    if web.attack.size > MAX_INDEXED_CELLS:
+        cause = f"With indices, the table may have {MAX_INDEXED_CELLS:,} cells, links or not."
+        raise InputError(f"{cause} Leave out --indexed.")
+    lines = [
+        *(
+            f"# {x}: {', '.join(f'{i} {name}' for i, name in enumerate(names, 1))}"
+            for x, names in (("N", web.prey), ("P", web.predators))
+        ),
+        f"index i = 1..{count}; index j, l = 1..{len(web.predators)}",
+    ]
+    if with_kills:
+        lines += [
+            "dN[i]/dt = r[i]*N[i]*(1 - N[i]/K[i]) - k2[i]*near[i]*P[1]/crowd",
+            "dP[1]/dt = P[1]*(c[1]*k3[1]/(k3[1] + m[1])*sum(k2[i]*near[i] for i)/crowd - m[1])",
+            "near[i] = a[1,i]*N[i]/(a[1,i]*P[1] + k2[i])",
+            "crowd = 1 + sum(near[i]*(k3[1] + m[1] + k2[i])/(k3[1] + m[1]) for i)",
+        ]
+    else:
+        lines += [
+            "dN[i]/dt = N[i]*(r[i]*(1 - N[i]/K[i]) - sum(a[j,i]*search[j] for j))",
+            "dP[j]/dt = P[j]*(c[j]*k3[j]*food[j]/(m[j] + k3[j] + food[j]) - m[j]"
+            + " - sum(b[l,j]*search[l] for l)" * has_levels
+            + ")",
+            "food[j] = sum(a[j,i]*N[i] for i)" + " + sum(b[j,l]*P[l] for l)" * has_levels,
+            "search[j] = (m[j] + k3[j])*P[j]/(m[j] + k3[j] + food[j])",
+        ]
+    lines += ["", "# attack rates, a row for each predator" + ": a on N, and b on P" * has_levels]
+    for name, matrix in zip("ab", np.hsplit(web.attack, [count])[: 1 + has_levels], strict=False):
+        rows = (f"[{', '.join(map(number_text, row))}]" for row in matrix)
+        lines.append(f"{name} = [" + ",\n     ".join(rows) + "]")
+    for name, meaning, _, numbers in _values(web, values, with_kills):
+        lines.append(f"{name} = [{', '.join(numbers)}]    # {meaning}")
     return lines
 
 
 def _holling_lines(web: _Web) -> list[str]:
     """Each predator's food and searching time are written once, so the size follows the links."""
-    lines = []
+    lines, foods = [], web.foods
+    losses = {
+        name: "".join(f" - a{j}_{i}*search_{j}" for j in np.flatnonzero(web.attack[:, i - 1]) + 1)
+        for i, name in enumerate(foods, 1)
+    }
     for i, name in enumerate(web.prey, 1):
-        eaters = np.flatnonzero(web.attack[:, i - 1]) + 1
-        losses = "".join(f" - a{j}_{i}*search_{j}" for j in eaters)
-        lines.append(f"d{name}/dt = {name}*(r_{i}*(1 - {name}/K_{i}){losses})")
+        lines.append(f"d{name}/dt = {name}*(r_{i}*(1 - {name}/K_{i}){losses[name]})")
     for j, name in enumerate(web.predators, 1):
         births = f"c_{j}*k3_{j}*food_{j}/(m_{j} + k3_{j} + food_{j})"
-        lines.append(f"d{name}/dt = {name}*({births} - m_{j})")
+        lines.append(f"d{name}/dt = {name}*({births} - m_{j}{losses.get(name, '')})")
     lines += ["", "# each predator's encounters with prey, and how many of it are searching"]
     for j, name in enumerate(web.predators, 1):
         links = np.flatnonzero(web.attack[j - 1])
-        food = " + ".join(f"a{j}_{i + 1}*{web.prey[i]}" for i in links) or "0"
+        food = " + ".join(f"a{j}_{i + 1}*{foods[i]}" for i in links) or "0"
         searching = f"(m_{j} + k3_{j})*{name}/(m_{j} + k3_{j} + food_{j})"
         lines.append(f"food_{j} = {food}; search_{j} = {searching}")
     return lines
 
 
 def _beddington_lines(web: _Web) -> list[str]:
+    if len(web.foods) > len(web.prey):
+        raise InputError(
+            "The Beddington response takes two levels only. Use the holling2 response."
+        )
     if len(web.predators) > 1:
         raise InputError(
             f"The Beddington response extends to one predator only, not {len(web.predators)}. "
@@ -182,17 +259,20 @@ def food_web(
     values: Mapping[str, float | Sequence[float]] | None = None,
     *,
     response: Literal["holling2", "beddington"] = "holling2",
+    indexed: bool = False,
 ) -> Model:
     """Build a model of logistic prey and the predators that share them.
 
     Args:
         attack: Attack rates, with a row for each predator and a column for each prey; 0 is no
             link. A DataFrame's labels name the species; otherwise they are N1, ... and P1, ...
+            A species that labels both a row and a column eats and is eaten, at any level.
         values: One number for all species, or one for each. For prey: growth rate `r` (1),
             capacity `K` (1), start `N(0)` (0.5) and, with Beddington, kill rate `k2` (10). For
             predators: handling rate `k3` (10), young per prey `c` (0.5), death rate `m` (0.1)
             and start `P(0)` (0.1).
         response: `holling2`, or `beddington` for a single predator.
+        indexed: Write the model with indices and matrices, in N[i] and P[j].
 
     Predator j eats prey i at (m + k3) a_ji N_i P_j/(m + k3 + sum of a_jl N_l). Both responses
     are those of Huisman & De Boer 1997, J. Theor. Biol. Their eq. 18b has one share w of time
@@ -210,5 +290,6 @@ def food_web(
         f"# A food web of {len(web.prey)} prey and {count} predator{'s' * (count > 1)}",
         f"# The response is {response}, as in Huisman & De Boer 1997, J. Theor. Biol.",
     ]
-    numbers = _value_lines(web, values or {}, with_kills=response == "beddington")
-    return parse("\n".join([*header, *writers[response](web), *numbers, ""]))
+    given, equations = (web, values or {}, response == "beddington"), writers[response](web)
+    lines = _indexed_lines(*given) if indexed else [*equations, *_value_lines(*given)]
+    return parse("\n".join([*header, *lines, ""]))
