@@ -116,11 +116,12 @@ def breaks(released, present):
     found = []
     for name, items in released.items():
         now = present.get(name, [])
-        found += [f"{name}: lost {item}" for item in items if item not in now]
+        # An argument may gain a default.
+        kept = {*now, *(item.partition("=")[0] for item in now)}
+        found += [f"{name}: lost {item}" for item in items if item not in kept]
         if name.endswith("()"):
-            found += [
-                f"{name}: needs {item}" for item in now if item not in items and "=" not in item
-            ]
+            new = [item for item in now if item not in items]
+            found += [f"{name}: needs {item}" for item in new if not {*item} & {"=", "*"}]
     return found + [f"lost {name}" for name in released if name not in present]
 
 
@@ -137,6 +138,9 @@ def test_a_removal_or_a_new_demand_is_a_break_and_an_addition_is_none():
     assert breaks(released, {"f()": ["0: model"], "trophic f": []})
     assert breaks(released, {"f()": ["0: model", "1: n"], "trophic f": ["--out"]})
     assert breaks(released, {"f()": ["0: model"]})
+    assert not breaks({"f()": ["0: x"]}, {"f()": ["0: x=None", "keyword: **more"]})
+    assert breaks({"f()": ["0: x=1"]}, {"f()": ["0: x"]})
+    assert breaks({"f()": ["0: x=1"]}, {"f()": ["0: x=2"]})
 
 
 def test_every_result_behaves_alike():

@@ -38,7 +38,10 @@ SECTIONS = {
         "dimensions return_maps cyclic_folds lyapunov_regions fold_maps leslie_planes "
         "leslie_diagram eigenvalue_paths leslie_maps open_questions delayed_cycles",
     ),
-    "classics": ("Maps, chaos and codimension two", "maps food_chain bazykin"),
+    "classics": (
+        "Communities, maps, chaos and codimension two",
+        "communities maps food_chain bazykin",
+    ),
 }
 
 

@@ -102,7 +102,7 @@ def test_the_advice_for_latex_is_the_equation():
         ("N' = r; r = 0.1 per day", "# before the unit of r"),
         ("N' = Rmax*N + Km", "Give a value to Rmax, Km"),
         ("N' = -N; P' = -dN/dt", "cannot stand on the right"),
-        ("N' = -N[1]", "N1 or N_1"),
+        ("N' = -N[1]", "N has no entries"),
         ("N' = f(t - 1); f(t) = N(t)", "only be called as f(t)"),
         ("N' = K; K = 1,000", "Decimals take a point"),
         ("1 + 2*dN/dt = 3", "may only be multiplied"),

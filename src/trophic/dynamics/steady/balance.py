@@ -132,7 +132,7 @@ class Balance:
         return (
             out[..., :n],
             out[..., n : 2 * n],
-            out[..., 2 * n :].reshape((*out.shape[:-1], n, -1)),
+            out[..., 2 * n :].reshape((*out.shape[:-1], n, out.shape[-1] // n - 2)),
         )
 
     def _approach(self, points: Array, sizes: Array | float) -> Array:

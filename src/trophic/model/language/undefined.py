@@ -81,6 +81,10 @@ def _special_mend(
         if name == stem:
             return f"{have} Name one, as in {stem}[i], or add them up: sum({stem}[i] for i)."
         return f"{have} Give the others too; or for neighbours, end the index with ring or line."
+    if name != stem and stem in known:
+        return (
+            f"{stem} has no entries. Write its equation for {stem}[i], or use names like {stem}1."
+        )
     if name != stem:
         return f"Give all of {stem} one value, or a list such as {stem} = [1, 2, 3]."
     if name in ("sum", "for"):
