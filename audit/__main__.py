@@ -23,6 +23,7 @@ COUNTS = {
     "bifurcate": 300,
     "theory": 500,
     "scale": 200,
+    "curve": 200,
     "indices": 200,
     "analyze-maps": 300,
     "analyze-delays": 100,

@@ -300,6 +300,23 @@ class Scale(_Case):
                 yield f"the smaller model ends at {self.plain(final)}, and not at {end}"
 
 
+class Curve(_Case):
+    """Each rate is drawn along its own variable."""
+
+    def answer(self) -> Any:
+        name, unit = self.names[0], self.disguise.units[self.names[0]]
+        return trophic.curve(f"d{name}/dt", {name: (0.1 * unit, 3 * unit)}, model=self.model)
+
+    def faults(self, result: Any) -> Iterator[str]:
+        oracle, units, name = Oracle(self.made), self.disguise.units, self.names[0]
+        if len(self.model.variables) > len(self.names):  # the oracle lacks the doomed species
+            return
+        for x, y in zip(result.x[::40], result.curves[0].y[::40], strict=True):
+            rate = float(oracle.rates(self.plain({**self.model.initial, name: x}))[0])
+            if not np.isclose(y * units[TIME] / units[name], rate, 1e-8, 1e-10):
+                yield f"at {name} = {x}, the rate is {rate} in plain units, and the curve has {y}"
+
+
 class Indices(Analyze):
     """The oracle knows the hand-written twin, and trophic the model with indices."""
 
@@ -322,3 +339,4 @@ class Indices(Analyze):
 
 
 JUDGES = {"analyze": Analyze, "bifurcate": Bifurcate, "theory": Theory, "scale": Scale}
+JUDGES |= {"curve": Curve}

@@ -14,6 +14,7 @@ from audit.oracle import Oracle
 SLICE = {"analyze": range(5000, 5060), "bifurcate": range(5010, 5022), "theory": range(5000, 5008)}
 SLICE |= {"scale": range(6), "analyze-maps": range(20, 35), "bifurcate-forced": range(2)}
 SLICE |= {"analyze-delays": range(3, 5), "bifurcate-maps": range(2), "indices": range(6)}
+SLICE |= {"curve": range(20)}
 
 
 @pytest.mark.parametrize("command", SLICE)

@@ -57,6 +57,7 @@ def results():
         "fit": fits,
         "predict": trophic.predict(fits, {"r": 0.5, "K": 30, "e": 0.05, "m": 0.25}, bootstrap=20),
         "calibrate": trophic.calibrate(logistic, run, time="t", observe={"N": "N"}),
+        "curve": trophic.curve("holling2"),
         "sweep": trophic.sweep(prey, {"K": [5, 6]}, until=5),
         "ensemble": trophic.ensemble(
             trophic.parse("N' = -N; noise N = 0.1*N"), 1, replicates=20, points=3

@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from trophic.formats.conversion import convert as convert
     from trophic.formats.loading import load as load
     from trophic.formats.loading import models as models
+    from trophic.graphs.curve import Curves as Curves
+    from trophic.graphs.curve import curve as curve
     from trophic.literature.building import Gallery as Gallery
     from trophic.literature.building import gallery as gallery
     from trophic.model.model import Model as Model
@@ -56,6 +58,7 @@ _HOMES = {
     "formats.loading": "load models",
     "formats.conversion": "convert",
     "dynamics.simulation": "Simulation simulate",
+    "graphs.curve": "Curves curve",
     "dynamics.analysis": "analyze",
     "dynamics.result": "Analysis",
     "dynamics.portrait.phase_plane": "PhasePlane",

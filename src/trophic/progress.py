@@ -13,13 +13,18 @@ from trophic import stopping
 class Listener:
     """Hears from the work done in its context. The default passes on announcements alone."""
 
+    _last = ""
+
     def announce(self, message: str) -> None:
-        print(message, file=sys.stderr, flush=True)
+        if message != self._last:
+            print(message, file=sys.stderr, flush=True)
+        self._last = message
 
     def advance(self, activity: str, fraction: float | None) -> None:
         """Called often during long work. May raise, to stop it."""
 
 
+_DEFAULT = Listener()
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
@@ -35,7 +40,7 @@ def listening(listener: Listener) -> Iterator[None]:
 
 def announce(message: str) -> None:
     """Tell the user something now, apart from the result."""
-    (_listener.get() or Listener()).announce(message)
+    (_listener.get() or _DEFAULT).announce(message)
 
 
 def advance(activity: str, fraction: float | None = None) -> None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import dataclasses
 import importlib
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
@@ -21,7 +21,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    AnyAxes = Axes | Sequence[Axes] | np.ndarray | None
+
 Status = Literal["proved", "computed", "incomplete"]
+
+
+class Look(TypedDict, total=False):
+    """The options that every `plot` takes."""
+
+    legend: bool | str
+    title: bool | str
+    colors: Sequence[Any] | Mapping[str, Any]
 
 
 def plain(value: Any) -> Any:
@@ -84,9 +94,16 @@ class Result:
 
         return pd.DataFrame(self._columns())
 
-    def plot(self, ax: Axes | None = None) -> Figure:
-        """The result's main figure, drawn into `ax` if one is given."""
-        return self._draw(ax)
+    def plot(self, ax: AnyAxes = None, **look: Unpack[Look]) -> Figure:
+        """The result's main figure. Without `ax` it is a new one, and pyplot's current figure.
+
+        Args:
+            ax: Axes to draw on, in the style of your rcParams. Several, for several panels.
+            legend: False for none, or a place inside the axes such as "upper right".
+            title: False for none, or a text.
+            colors: A list to use in order, or colours by legend entry, as in {"N": "black"}.
+        """
+        return self._draw(ax, look)
 
     def save(self, path: PathLike) -> None:
         """Write by suffix: .html report, .png .svg .pdf figure, .csv table or .json.
@@ -99,15 +116,16 @@ class Result:
         """The main table, as anything that a DataFrame is made from."""
         raise NotImplementedError
 
-    def _draw(self, ax: Axes | None, **options: Any) -> Figure:
-        figure: Figure = importlib.import_module("trophic.present.saving").draw(self, ax, **options)
+    def _draw(self, ax: AnyAxes, look: Look, **options: Any) -> Figure:
+        draw = importlib.import_module("trophic.present.saving").draw
+        figure: Figure = draw(self, ax, look, **options)
         return figure
 
     def __repr__(self) -> str:
         return for_console(importlib.import_module("trophic.present.terminal").as_text(self))
 
     def _repr_html_(self) -> str:
-        return str(importlib.import_module("trophic.present.report").as_fragment(self))
+        return str(importlib.import_module("trophic.present.saving").for_a_notebook(self))
 
 
 R = TypeVar("R", bound=Result)

@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import trophic
+from trophic.dynamics.portrait.sampling import kept_rows
 from trophic.explorer.controls import controls
 from trophic.explorer.downloads import FILES, download
 from trophic.explorer.picture import picture
-from trophic.explorer.sampling import kept_rows
 from trophic.explorer.script import script
 from trophic.explorer.view import read_view
 from trophic.results import plain

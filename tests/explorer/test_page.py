@@ -113,28 +113,106 @@ def test_an_error_is_shown_at_its_line_and_a_reload_loses_nothing(page):
     editor, report = page.locator("#editor"), page.locator("#editor-error")
     value_box(page, "K").fill("9")
     settle(page)
-    before, good = traces(page), editor.input_value()
-    broken = good.replace("(f(N) - m)*P", "(f(N) - mm)*P")
+    good = editor.input_value()
+    broken = good.replace("(f(N) - m)*P", "(f(N) - mu$)*P")
     editor.fill(broken)
     expect(report).to_contain_text("line 6")
     expect(page.locator("#lines .fault")).to_have_text("6")
-    assert traces(page) == before
+    for panel in ("plane", "time", "diagram", "summary", "theory"):
+        expect(page.locator(f"#{panel}")).to_contain_text("Mend the equations")
+    expect(page.locator("#plane .plot")).to_be_hidden()
 
     page.reload()
     expect(report).to_contain_text("line 6")
-    settle(page)
     assert editor.input_value() == broken
     assert value_box(page, "K").input_value() == "9"
-    assert traces(page)["stable cycle"] == before["stable cycle"]
 
-    editor.press("Control+End")
-    editor.press_sequentially("mm = 2")
+    editor.fill(broken.replace("$", ""))
     expect(report).to_be_hidden()
+    expect(page.locator("#summary")).to_contain_text("no value for mu, so 1 is used")
+    assert "mu = " not in editor.input_value()
+    value_box(page, "mu").fill("2")
+    expect(page.locator("#summary")).not_to_contain_text("no value for mu")
     expect(page.locator("#summary")).to_contain_text("P dies out")
-    assert value_box(page, "mm").input_value() == "2"
+    assert editor.input_value().endswith("mu = 2\n")
 
-    page.locator("#reset").click()
+    page.get_by_role("button", name="Reset", exact=True).click()
     expect(page.locator("#summary")).to_contain_text("period 40.15")
+    page.get_by_role("button", name="Undo reset").click()
+    expect(page.locator("#summary")).to_contain_text("P dies out")
+    assert value_box(page, "mu").input_value() == "2"
+
+
+def test_a_model_with_fewer_variables_leaves_nothing_of_the_last(page):
+    write(page, "dN/dt = r*N*(1-N/K); r=1; K=if(t<10,5,12)", "Model of N")
+    expect(page.locator("#plane-heading")).to_have_text("Phase line")
+    assert traces(page)["stable"]["x"] == pytest.approx([12])
+    assert not [name for name in traces(page) if "nullcline" in name]
+
+
+def test_layers_limits_frozen_nullclines_and_a_full_window(page):
+    def top(name):
+        return max(y for y in traces(page)[name]["y"][:-3] if y is not None)
+
+    page.locator("#view summary").click()
+    page.locator("#freeze").click()
+    page.get_by_label("Highest N").fill("30")
+    page.get_by_label("Highest N").press("Enter")
+    value_box(page, "K").fill("5")
+    expect(page.locator("#summary")).to_contain_text("coexist at a steady state")
+    settle(page)
+    assert window(page)[0][1] == pytest.approx(30, rel=0.02)
+    # The hump of the prey's nullcline is (K + 1)^2/(4K) high.
+    assert top("N nullcline") == pytest.approx(36 / 20, rel=1e-3)
+    heights = page.locator("#plane .plot").evaluate(
+        "plot => plot.data.filter(t => t.name == 'frozen').map(t => Math.max(...t.y))"
+    )
+    assert heights[0] == pytest.approx(169 / 48, rel=1e-3)
+
+    page.get_by_label("Lowest N").fill("40")
+    page.get_by_label("Lowest N").press("Enter")
+    expect(page.locator("#limits-error")).to_contain_text("a low and a high")
+    page.get_by_label("Nullclines", exact=True).uncheck()
+    page.get_by_label("Arrows", exact=True).uncheck()
+    assert "N nullcline" not in traces(page)
+    expect(page.locator("#arrows")).to_be_hidden()
+
+    small = page.locator("#plane .stage").bounding_box()
+    page.get_by_label("Enlarge Phase plane").click()
+    large = page.locator("#plane .stage").bounding_box()
+    assert large["width"] * large["height"] > 2.5 * small["width"] * small["height"]
+    page.keyboard.press("Escape")
+    expect(page.locator("#summary")).to_be_visible()
+    page.locator("#open-help").click()
+    expect(page.locator("#help")).to_be_visible()
+
+
+def test_new_and_opened_models_join_the_menu(page):
+    def open_file(name, text):
+        page.set_input_files("#file", {"name": name, "mimeType": "", "buffer": text.encode()})
+
+    page.locator("#new").click()
+    expect(page.locator("#summary")).to_contain_text("N = 10")
+    open_file("mine.ode", "x'=b-d*x\npar b=6,d=2\ninit x=1\ndone\n")
+    expect(page.locator("#summary")).to_contain_text("x = 3")
+    page.reload()
+    expect(page.locator("#summary")).to_contain_text("x = 3")
+    assert page.locator("#model").input_value() == "mine"
+    open_file("empty.R", "x <- 1\n")
+    expect(page.locator("#file-notes")).to_contain_text("empty.R")
+
+
+def test_maps_and_long_vectors(page):
+    write(page, "N(t+1) = r*N*(1 - N); r = 2.5; N(0) = 0.1", "Model of N")
+    expect(page.locator("#plane-heading")).to_have_text("Cobweb plot")
+    drawn = traces(page)
+    assert drawn["steps from the start"]["y"][:2] == pytest.approx([0.1, 0.225])
+    assert [*drawn["stable"]["x"], *drawn["stable"]["y"]] == pytest.approx([0.6, 0.6])
+
+    write(page, "index i = 1..8\ndx[i]/dt = b[i] - x[i]\nb[i] = 2", "Model of x")
+    expect(page.locator(".parameter")).to_have_count(1)
+    value_box(page, "b").fill("7")
+    expect(page.locator("#summary")).to_contain_text("x[2] = 7")
 
 
 def test_a_click_in_the_diagram_sets_the_value_and_the_verdict_follows(page):

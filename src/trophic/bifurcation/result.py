@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from trophic.bifurcation.parameter_range import ParameterRange
 from trophic.bifurcation.regimes import UNRESOLVED, Regime
 from trophic.bifurcation.steady.borders import Border
 from trophic.model.model import Model
-from trophic.results import Result
+from trophic.results import Look, Result
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from trophic.results import AnyAxes
 
 
 @dataclass(frozen=True)
@@ -147,11 +148,12 @@ class Diagram(Result):
 
     def plot(
         self,
-        ax: Axes | None = None,
+        ax: AnyAxes = None,
         *,
         kind: Literal["diagram", "period", "eigenvalues"] = "diagram",
         variables: Sequence[str] | None = None,
         log: bool | None = None,
+        **look: Unpack[Look],
     ) -> Figure:
         """The diagram, the cycles' periods, or the eigenvalue paths at a kink.
 
@@ -161,4 +163,4 @@ class Diagram(Result):
             variables: Those to draw, a panel each. By default up to four, or one if `ax` is given.
             log: Whether the vertical axis, or with two parameters each axis, is logarithmic.
         """
-        return self._draw(ax, kind=kind, variables=variables, log=log)
+        return self._draw(ax, look, kind=kind, variables=variables, log=log)

@@ -13,26 +13,28 @@ from typing import Annotated
 import typer
 
 from trophic._version import __version__
+from trophic.cli.examples import examples_of
 from trophic.cli.flags import Command
 from trophic.cli.output import announce_notes
 from trophic.errors import InputError, TrophicError, printable
 from trophic.progress import gathering_notes
 
 COMMANDS = (
-    "analyze simulate bifurcate theory scale derive food-web fit predict calibrate sweep "
-    "ensemble explore models convert gallery"
+    "analyze simulate bifurcate curve theory scale derive food-web fit predict calibrate "
+    "sweep ensemble explore models convert gallery"
 ).split()
 
 app = typer.Typer(
     help="Consumer-resource dynamics with no tuning. Try: trophic analyze rosenzweig-macarthur",
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _name in COMMANDS:
     _module = importlib.import_module(f"trophic.cli.commands.{_name.replace('-', '_')}")
-    app.command(_name, cls=Command)(_module.command)
+    app.command(_name, cls=Command, epilog=examples_of(_name))(_module.command)
 
 
 def _print_version(wanted: bool) -> None:

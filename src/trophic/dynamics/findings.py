@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from trophic.arrays import Array
 from trophic.dynamics.attractors.attractor import Attractor
 from trophic.dynamics.attractors.stroboscope import StroboscopicMap
 from trophic.dynamics.conservation import ConservedTotal, Reduction
@@ -46,13 +45,3 @@ class Findings(Result):
     invasion: Invasion | None = None
     _reduction: Reduction
     _steady: Reduction | None = None  # with delays, the equations that steady states solve
-
-
-def reduction_of(findings: Findings) -> Reduction:
-    """The equations that were analysed, with any conserved totals held fixed."""
-    return findings._reduction
-
-
-def irregular_paths(findings: Findings) -> list[Array]:
-    """A stretch of each irregular attractor, as rows of the time and the state."""
-    return [a._path for a in findings.attractors if a._path is not None]

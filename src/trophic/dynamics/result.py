@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from trophic.dynamics.findings import Findings
 from trophic.dynamics.portrait.phase_plane import PhasePlane, phase_plane
-from trophic.results import plain
+from trophic.errors import InputError
+from trophic.results import Look, plain
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from trophic.results import AnyAxes
 
 MOST_PROJECTED = 6
 
@@ -66,29 +68,55 @@ class Analysis(Findings):
         log: bool | None = None,
         limits: Mapping[str, tuple[float, float]] | None = None,
         basins: bool = True,
+        nullclines: Mapping[str, Sequence[float]] | None = None,
+        trajectories: Sequence[Any] | None = None,
     ) -> PhasePlane:
         """Nullclines, directions, separatrices and basins, as data.
 
         Args:
-            variables: The two to show. A larger model is projected on them.
+            variables: The two to show. A larger model is projected on them, and its nullclines
+                are those where the others are at their long-term means.
             log: Logarithmic axes. By default, used where the attractors span many decades.
             limits: The window, by variable. By default it holds all that was found.
             basins: Whether to work out the basins, where there are several attractors.
+            nullclines: Other parameter values at which to add them, as in `{"K": [4, 8]}`.
+            trajectories: Starts, each as `{"N": 1, "P": 2}` or `(1, 2)`, or results of `simulate`.
+                By default there is the model's own, if nothing else would show any motion.
         """
-        return phase_plane(self, variables, log, limits or {}, basins)
+        if not isinstance(nullclines or {}, Mapping):
+            raise InputError('nullclines takes values of a parameter, as in {"K": [4, 8]}.')
+        return phase_plane(
+            self, variables, log, limits or {}, basins, nullclines or {}, trajectories
+        )
 
     def plot(
         self,
-        ax: Axes | None = None,
+        ax: AnyAxes = None,
         *,
         variables: Sequence[str] | None = None,
         log: bool | None = None,
         limits: Mapping[str, tuple[float, float]] | None = None,
+        arrows: bool = True,
+        basins: bool = True,
+        nullclines: bool | Mapping[str, Sequence[float]] = True,
+        trajectories: Sequence[Any] | None = None,
+        **look: Unpack[Look],
     ) -> Figure:
         """The phase plane, or the phase line of one variable. Arguments as in `phase_plane`.
 
-        With over six variables, it shows their abundances unless two `variables` are chosen.
+        `arrows`, `basins` and `nullclines` can each be switched off. With over six variables, it
+        shows their abundances unless two `variables` are chosen.
         """
-        if len(self.model.variables) > MOST_PROJECTED and not (variables or limits):
-            return self._draw(ax, log=log)
-        return self.phase_plane(variables, log=log, limits=limits).plot(ax)
+        compared = None if isinstance(nullclines, bool) else nullclines
+        asked = variables or limits or compared or trajectories is not None
+        if len(self.model.variables) > MOST_PROJECTED and not asked:
+            return self._draw(ax, look, log=log)
+        plane = self.phase_plane(
+            variables,
+            log=log,
+            limits=limits,
+            basins=basins,
+            nullclines=compared,
+            trajectories=trajectories,
+        )
+        return plane.plot(ax, arrows=arrows, nullclines=nullclines is not False, **look)

@@ -25,6 +25,7 @@ MAX_REQUEST_BYTES = 4_000_000
 # Each job's queue, and the seconds that it may take. Sliders wait for the fast queue alone.
 JOBS = {
     "model": ("fast", 30.0),
+    "open": ("fast", 30.0),
     "picture": ("fast", 60.0),
     "diagram": ("diagram", 120.0),
     "basins": ("theory", 30.0),

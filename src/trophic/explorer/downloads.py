@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import base64
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from trophic.errors import unknown_name
 from trophic.explorer.diagram import diagram_of
@@ -16,7 +16,6 @@ from trophic.results import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-TRAJECTORY_LOOK: dict[str, Any] = {"color": "#5b6472", "linewidth": 0.8}
 _PANELS = ("phase-plane", "time", "diagram")
 FILES = (
     "model.model",
@@ -40,17 +39,13 @@ def _figure(view: View, subject: str) -> Figure:
         return diagram_of(view).plot(variables=view.shown, log=view.log)
     if subject == "time":
         return view.run(view.latest_start).plot(log=view.log)
-    plane = view.plane(basins=True)
-    figure = plane.plot()
-    if len(plane.variables) == 2 and not anatomy(view.model).system.noise:
-        for run in map(view.run, ({}, *view.starts)):
-            figure.axes[0].plot(*(run.values[name] for name in plane.variables), **TRAJECTORY_LOOK)
-    return figure
+    starts = () if anatomy(view.model).system.noise else ({}, *view.starts)
+    return view.plane(True, [*map(view.run, starts)]).plot()
 
 
 def _content(view: View, subject: str, suffix: str) -> bytes:
     if suffix in saving.FIGURE_SUFFIXES:
-        return saving.image_bytes(_figure(view, subject), suffix)
+        return saving.figure_bytes(lambda: _figure(view, subject), suffix)
     if suffix == ".ode":
         return to_ode(anatomy(view.model)).encode()
     if suffix == ".model":

@@ -1,4 +1,4 @@
-"""The choices that the page leaves open: how long to run, and which window to show."""
+"""Which window the page shows, where the user has not chosen one."""
 
 from __future__ import annotations
 
@@ -8,45 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.findings import irregular_paths, reduction_of
 from trophic.dynamics.portrait.phase_plane import PhasePlane
 from trophic.dynamics.result import Analysis
 from trophic.explorer.view import Limits, View
 from trophic.model.model import anatomy
 
-_PERIODS = 6
 _LEAST_FILLED = 0.3
 _MOST_WIDENING = 3.0
-
-
-def duration(analysis: Analysis) -> float | None:
-    """A round time that shows the long run. None leaves it to `simulate`."""
-    if anatomy(analysis.model).until or anatomy(analysis.model).system.events:
-        return None
-    times = [_PERIODS * cycle.period for cycle in analysis.cycles]
-    wanderings = [path[:, 0] for path in irregular_paths(analysis)]
-    times += [(t[-1] - t[0]) / _PERIODS for t in wanderings]
-    if analysis.stroboscopic_map:
-        times.append(4 * _PERIODS * analysis.stroboscopic_map.period)
-    for state in analysis.steady_states:
-        if not times and state.eigenvalues and (state.stable or state.kind == "centre"):
-            slowest = state.eigenvalues[0]
-            if rate := max(-slowest.real / 12, abs(slowest.imag) / (4 * math.pi * _PERIODS)):
-                times.append(1 / rate)
-    if not times or not 1e-300 < max(times) < 1e300:
-        return None
-    unit = 10.0 ** math.floor(math.log10(max(times)))
-    return float(f"{next(k for k in (1, 2, 3, 5, 10) if k * unit >= max(times)) * unit:.1g}")
-
-
-def whole_start(analysis: Analysis, click: dict[str, float]) -> dict[str, float]:
-    """A full state from a point of the plane, with any conserved totals kept as they are."""
-    model, reduction = analysis.model, reduction_of(analysis)
-    state, free = {**model.initial, **click}, reduction.model.variables
-    if analysis.conserved and click.keys() <= set(free):
-        lifted = reduction.lift(np.array([state[name] for name in free]))
-        return dict(zip(model.variables, lifted.tolist(), strict=True))
-    return state
 
 
 def _has_field(plane: PhasePlane) -> bool:
@@ -99,7 +67,7 @@ def framed_plane(view: View, reach: dict[str, Array]) -> PhasePlane:
         plane = view.plane(basins=False)
         if view.pinned or _suits(plane, view.analysis, reach):
             return plane
-    plane = replace(view, limits={}).plane(basins=False)
+    plane = replace(view, limits={}).plane(basins=False, runs=None)
     limits = _widened(plane, reach)
     if limits == plane.limits:
         return plane

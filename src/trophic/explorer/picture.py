@@ -10,15 +10,18 @@ from typing import Any
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.portrait.orbits import duration, whole_start
 from trophic.dynamics.portrait.phase_plane import Curve
+from trophic.dynamics.portrait.sampling import MOST_POINTS, kept_rows
 from trophic.errors import TrophicError
 from trophic.explorer import framing, words
-from trophic.explorer.sampling import MOST_POINTS, kept_rows
 from trophic.explorer.view import View
+from trophic.model.model import anatomy
 from trophic.present.blocks import assignments, complex_numbers
 
 _MOST_SERIES = 24
-_DOTTED = ("steady states", "stroboscopic map")
+_MOST_STATES = 2000
+_DOTTED = ("steady states", "stroboscopic map", "cobweb")
 
 
 def _spans(view: View, names: list[str]) -> Array:
@@ -36,31 +39,44 @@ def _trajectory(view: View, start: dict[str, float]) -> dict[str, Any]:
     names = [name for name in names if name in run.values]
     values = np.column_stack([run.values[name] for name in names])
     rows = kept_rows(values, _spans(view, names), MOST_POINTS * 4 // max(len(names), 4))
+    if in_steps := anatomy(view.model).system.is_map:
+        rows = np.arange(min(len(values), MOST_POINTS))
     return {
         "start": start,
+        "in_steps": in_steps,
         "until": run.settings["until"],
         "t": run.t[rows],
         "values": dict(zip(names, values[rows].T, strict=True)),
         "reach": {name: np.array([run.min[name], run.max[name]]) for name in names},
-        "notes": run.notes,
+        "notes": [note for note in run.notes if note not in anatomy(view.model).system.notes],
     }
 
 
-def _curve(curve: Curve, spans: Array) -> dict[str, Any]:
+def _curve(curve: Curve, spans: Array, in_steps: bool) -> dict[str, Any]:
     points = curve.points
-    if curve.kind not in (*_DOTTED, "rate"):
+    if curve.kind not in (*_DOTTED, "rate") and not in_steps:
         points = points[kept_rows(points, spans)]
-    return {"kind": curve.kind, "variable": curve.variable, "x": points[:, 0], "y": points[:, 1]}
+    place = {"x": points[:MOST_POINTS, 0], "y": points[:MOST_POINTS, 1]}
+    return {
+        "kind": curve.kind,
+        "variable": curve.variable,
+        "at": "the others' means" if len(curve.at) > 2 else assignments(curve.at, 3),
+        **place,
+    }
 
 
 def _plane(view: View, reach: dict[str, Array]) -> dict[str, Any]:
     plane, analysis = framing.framed_plane(view, reach), view.analysis
     spans = _spans(view, list(plane.variables))
+    in_steps = anatomy(view.model).system.is_map
     return {
+        "in_steps": in_steps,
         "variables": plane.variables,
         "limits": plane.limits,
         "log": plane.log,
-        "curves": [_curve(curve, spans) for curve in plane.curves],
+        "curves": [
+            _curve(curve, spans, in_steps) for curve in plane.curves if curve.kind != "trajectory"
+        ],
         "arrows": plane.arrows,
         "has_basins": len(plane.arrows) > 0 and len(analysis.attractors) > 1,
         "states": [
@@ -71,7 +87,7 @@ def _plane(view: View, reach: dict[str, Array]) -> dict[str, Any]:
                 "state": assignments(steady.state, 4, most=6),
                 "eigenvalues": complex_numbers(steady.eigenvalues),
             }
-            for steady in analysis.steady_states
+            for steady in analysis.steady_states[:_MOST_STATES]
         ],
     }
 
@@ -81,9 +97,9 @@ def _settled(view: View) -> View:
     size = len(view.model.variables)
     with suppress(TrophicError):  # the plane's panel gives the reason
         if view.until is None:
-            view = replace(view, until=framing.duration(view.analysis))
+            view = replace(view, until=duration(view.analysis))
         starts = [
-            framing.whole_start(view.analysis, start) if len(start) < size else start
+            whole_start(view.analysis, start) if len(start) < size else start
             for start in view.starts
         ]
         view = replace(view, starts=starts)
@@ -94,7 +110,7 @@ def picture(view: View, send_part: Callable[[Any], None]) -> dict[str, Any]:
     """Sends the trajectories ahead, as they are quick even where the analysis is not."""
     view = _settled(view)
     runs = [_trajectory(view, start) for start in ({}, *view.starts)]
-    send_part({"text": view.model.text, "runs": runs})
+    send_part({"text": view.text, "runs": runs})
     summary = words.summary(view.analysis)
     try:
         return {"summary": summary, "plane": _plane(view, runs[0].get("reach", {}))}

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from trophic.explorer.downloads import TRAJECTORY_LOOK
-from trophic.explorer.view import View, starting_values
+from trophic.explorer.view import View
 from trophic.model.model import anatomy
 
 
@@ -15,17 +14,15 @@ def _text_literal(text: str) -> str:
 
 
 def _trajectories(view: View) -> list[str]:
-    starts = [starting_values(start) for start in ({}, *view.starts)]
-    points = max(view.run(start).settings["points"] for start in ({}, *view.starts))
-    lines = [
-        f"for start in {starts!r}:",
-        f"    run = trophic.simulate(model.with_values(start), {view.until}, points={points})",
+    if anatomy(view.model).system.noise:
+        return ["runs = []"]
+    starts = [{}, *view.starts]
+    points = max(view.run(start).settings["points"] for start in starts)
+    return [
+        f"starts = {starts!r}",
+        f"runs = [trophic.simulate(model, {view.until}, points={points}, start=s) for s in starts]",
+        f"runs[-1].plot(log={view.log}).savefig('time.png')",
     ]
-    if len(view.variables) == 2:
-        x, y = (f"run.values[{name!r}]" for name in view.variables)
-        look = ", ".join(f"{key}={value!r}" for key, value in TRAJECTORY_LOOK.items())
-        lines.append(f"    figure.axes[0].plot({x}, {y}, {look})")
-    return [*lines, f"run.plot(log={view.log}).savefig('time.png')"]
 
 
 def script(view: View) -> str:
@@ -35,10 +32,11 @@ def script(view: View) -> str:
         f"model = trophic.parse({_text_literal(view.model.text)})",
         "analysis = trophic.analyze(model)",
         "print(analysis)",
+        *_trajectories(view),
         "figure = analysis.plot(",
-        f"    variables={view.variables or None!r}, log={view.log}, limits={view.limits!r}",
+        f"    variables={view.variables or None!r}, log={view.log}, limits={view.limits!r},",
+        "    trajectories=runs,",
         ")",
-        *([] if anatomy(view.model).system.noise else _trajectories(view)),
         "figure.savefig('phase-plane.png')",
     ]
     if view.vary:

@@ -9,14 +9,15 @@ import time
 import webbrowser
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import uvicorn
 
 from trophic.arguments import as_model, whole_number
 from trophic.errors import ComputationError, InputError
 from trophic.explorer.application import application
-from trophic.files import PathLike
-from trophic.model.model import Model
+from trophic.files import PathLike, check_writable, write_atomically
+from trophic.model.model import Model, anatomy
 
 _LOOPBACK = "127.0.0.1"
 
@@ -26,6 +27,7 @@ def explore(
     *,
     port: int | None = None,
     browser: bool = True,
+    out: PathLike | None = None,
 ) -> None:
     """Open a live phase plane in the browser, and serve it until interrupted with Ctrl-C.
 
@@ -33,9 +35,13 @@ def explore(
         model: The model to start with: a model, a catalogue name or a path.
         port: The port on 127.0.0.1. By default, any that is free.
         browser: Whether to open the page. Its address is printed either way.
+        out: In place of serving, write one .html file to hand out. It sketches a model of one or
+            two variables in any browser, with no Python.
 
     The page needs no network, and only this computer can reach it.
     """
+    if out is not None:
+        return _write_page(as_model(model), out, port)
     with suppress(KeyboardInterrupt), serving(as_model(model), port) as address:
         print(f"The explorer is at {address}", flush=True)
         print("Press Ctrl-C to stop it.", file=sys.stderr, flush=True)
@@ -44,6 +50,18 @@ def explore(
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
         while True:
             time.sleep(0.2)  # Jupyter's interrupt on Windows is only heard between sleeps
+
+
+def _write_page(model: Model, path: PathLike, port: int | None) -> None:
+    from trophic.explorer.handout.page import page
+
+    if port is not None:
+        raise InputError("A page that is written to a file needs no port. Leave 'port' out.")
+    inputs = anatomy(model).system.source.paths
+    check_writable(path, inputs)
+    if Path(path).suffix.lower() != ".html":
+        raise InputError(f"Cannot write {path}: the page's name must end in .html.")
+    write_atomically(path, page(model), inputs)
 
 
 def _listen(port: int) -> socket.socket:

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 import trophic
-from trophic.errors import InputError
-from trophic.explorer.sampling import refinement
-from trophic.model.model import Model
+from trophic.dynamics.portrait.orbits import smooth_run
+from trophic.errors import InputError, listed
+from trophic.model.model import Model, with_missing_values, with_origin
 from trophic.model.values import finite_number
 
 if TYPE_CHECKING:
@@ -21,8 +19,6 @@ if TYPE_CHECKING:
     from trophic.dynamics.simulation import Simulation
 
 MAX_STARTS = 12
-_USUAL_SAMPLES = 5000
-_MOST_VALUES = 200_000
 
 Limits = dict[str, tuple[float, float]]
 
@@ -33,6 +29,7 @@ class View:
 
     Attributes:
         written: The model as its text has it; `model` has the sliders' values too.
+        unset: The names that neither the text nor a slider has given a value.
         limits: The window of the phase plane. Unless it is `pinned`, it may be refitted.
         starts: Where trajectories start, besides the model's own.
         vary, shown: The diagram's parameter with its range, and its variable.
@@ -41,6 +38,7 @@ class View:
 
     written: Model
     model: Model
+    unset: list[str]
     variables: list[str]
     log: bool | None
     limits: Limits
@@ -52,25 +50,22 @@ class View:
     file: str | None
 
     @property
-    def analysis(self) -> Analysis:
-        return _analyzed(self.model, self.model.text)
+    def text(self) -> str:
+        """For the editor. It gains no line for a name that may be half typed."""
+        added = {f"{name} = 1" for name in self.unset}
+        return "\n".join(line for line in self.model.text.split("\n") if line not in added)
 
-    def plane(self, basins: bool) -> PhasePlane:
+    @property
+    def analysis(self) -> Analysis:
+        return _analyzed(self.model, self.text)
+
+    def plane(self, basins: bool, runs: Sequence[Simulation] | None = ()) -> PhasePlane:
         return self.analysis.phase_plane(
-            self.variables, log=self.log, limits=self.limits, basins=basins
+            self.variables, log=self.log, limits=self.limits, basins=basins, trajectories=runs
         )
 
     def run(self, start: Mapping[str, float]) -> Simulation:
-        """A trajectory, sampled finely enough to draw its fast stretches."""
-        model = self.model.with_values(starting_values(start))
-        most = max(1000, _MOST_VALUES // len(model.variables))
-        steps = min(_USUAL_SAMPLES, most)
-        run: Simulation = trophic.simulate(model, self.until, points=steps + 1)
-        finer = min(most, steps * refinement(np.column_stack(list(run.values.values()))))
-        # The jump at an event stays a corner however finely it is sampled.
-        if finer > steps and not run.event_times:
-            run = trophic.simulate(model, self.until, points=finer + 1)
-        return run
+        return smooth_run(self.model, start, self.until)
 
     @property
     def latest_start(self) -> dict[str, float]:
@@ -78,14 +73,9 @@ class View:
         return self.starts[-1] if self.starts else {}
 
 
-def starting_values(start: Mapping[str, float]) -> dict[str, float]:
-    return {f"{name}(0)": value for name, value in start.items()}
-
-
 @lru_cache(maxsize=8)
-def _parsed(text: str) -> Model:
-    model: Model = trophic.parse(text)
-    return model
+def _parsed(text: str) -> tuple[Model, tuple[str, ...]]:
+    return with_missing_values(text)
 
 
 @lru_cache(maxsize=8)
@@ -119,13 +109,19 @@ def read_view(fields: Mapping[str, Any]) -> View:
     def field(name: str, kind: type, default: Any = None) -> Any:
         return default if fields.get(name) is None else _checked(fields[name], kind, name)
 
-    written = _parsed(field("text", str, ""))
+    written, missing = _parsed(field("text", str, ""))
+    values = field("values", dict, {})
+    model, unset = written.with_values(values), [name for name in missing if name not in values]
+    if unset:
+        guess = f"The equations give no value for {listed(unset, 12)}, so 1 is used."
+        model = with_origin(model, (), (guess,))
     starts, until = field("starts", list, []), fields.get("until")
     if len(starts) > MAX_STARTS:
         raise InputError(f"At most {MAX_STARTS} trajectories can be added. Clear some.")
     return View(
         written=written,
-        model=written.with_values(field("values", dict, {})),
+        model=model,
+        unset=unset,
         variables=[_checked(name, str, "a variable") for name in field("variables", list, [])],
         log=field("log", bool),
         limits=_limits(field("limits", dict, {})),

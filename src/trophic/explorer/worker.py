@@ -14,6 +14,7 @@ from typing import Any
 
 from trophic.explorer import controls, diagram, downloads, picture, script, words
 from trophic.explorer.messages import CANCEL, line_of
+from trophic.explorer.opening import opened
 from trophic.explorer.view import View, read_view
 from trophic.progress import Listener, listening
 from trophic.results import plain
@@ -57,7 +58,7 @@ def _work(order: bytes, cancelled: threading.Event, send: Send) -> None:
     try:
         job, fields = json.loads(order)
         with listening(_Reporter(send, cancelled)):
-            send("answer", jobs[job](read_view(fields)))
+            send("answer", opened(fields) if job == "open" else jobs[job](read_view(fields)))
     except _Cancelled:
         send("stale", True)
     except Exception as error:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from trophic._version import FORMAT
 from trophic.errors import InputError, closest, printable
-from trophic.files import PathLike, read_text, real_paths
+from trophic.files import PathLike, decode, read_text, real_paths
 from trophic.formats.tables_beside import with_tables_written_in
 from trophic.model.language.tokens import Source
 from trophic.model.model import MAX_MODEL_BYTES, Model, anatomy, parse_source, with_origin
@@ -18,6 +18,7 @@ from trophic.progress import gathering_notes, note
 
 _CATALOGUE = Path(__file__).parents[1] / "model" / "catalogue"
 _MAX_RESULT_BYTES = 500_000_000
+_OF_OTHER_TOOLS = (".ode", ".r", ".rmd", ".qmd")
 _CHOICE = re.compile(r"(.+\.(?:r|rmd|qmd|ode)):([^:/\\]+)", re.IGNORECASE)
 
 
@@ -71,18 +72,34 @@ def _read(
         text = _model_in_result(read_text(path, _MAX_RESULT_BYTES), name)
     else:
         text = read_text(path, MAX_MODEL_BYTES)
-    if suffix == ".ode":
-        from trophic.formats.xpp.reader import read_ode
-
-        return read_ode(Source(text, name), choice, values)
-    if suffix in (".r", ".rmd", ".qmd"):
-        from trophic.formats.r.reader import read_r
-
-        return read_r(Source(text, name), choice, values)
+    if suffix in _OF_OTHER_TOOLS:
+        return _translated(text, name, suffix, choice, values)
     text, tables = with_tables_written_in(text, path.parent)
     paths += tables
     loaded = parse_source(text, name)
     return loaded.with_values(values) if values else loaded
+
+
+def _translated(
+    text: str, name: str, suffix: str, choice: str, values: Mapping[str, float]
+) -> Model:
+    if suffix == ".ode":
+        from trophic.formats.xpp.reader import read_ode
+
+        return read_ode(Source(text, name), choice, values)
+    from trophic.formats.r.reader import read_r
+
+    return read_r(Source(text, name), choice, values)
+
+
+def text_in_content(content: bytes, name: str) -> str:
+    """A file's model as text in our language. No file is opened: `name` only tells its kind."""
+    if len(content) > MAX_MODEL_BYTES:
+        raise InputError(f"{printable(name)} is over the limit of {MAX_MODEL_BYTES:,} bytes.")
+    text, suffix = decode(content, name), os.path.splitext(name)[1].lower()
+    if suffix in _OF_OTHER_TOOLS:
+        return _translated(text, name, suffix, "", {}).text
+    return _model_in_result(text, name) if suffix == ".json" else text
 
 
 def _model_in_result(content: str, name: str) -> str:

@@ -13,9 +13,9 @@ from trophic.errors import InputError
 from trophic.files import PathLike, write_atomically
 from trophic.literature.claims import Claim, judge, judge_misprint
 from trophic.literature.contents import SECTIONS, Script, scripts
+from trophic.present.drawing.finishing import for_a_file
 from trophic.present.report import templates
-from trophic.present.saving import image_bytes
-from trophic.present.style import house_style
+from trophic.present.saving import figure_bytes
 from trophic.progress import Listener, advance, listening
 from trophic.results import Result
 
@@ -57,11 +57,11 @@ def _run(script: Script) -> tuple[Entry, bytes]:
     names = script.name, script.section, script.title
     try:
         # The gallery reports its own progress, not that of each computation inside it.
-        with house_style(), listening(Listener()):
+        with for_a_file(), listening(Listener()):
             found = runpy.run_path(str(script.path))
         claims = [judge(*claim) for claim in found["claims"]]
         claims += [judge_misprint(*claim) for claim in found.get("misprints", ())]
-        return Entry(*names, tuple(claims)), image_bytes(found["figure"], ".png")
+        return Entry(*names, tuple(claims)), figure_bytes(lambda: found["figure"], ".png")
     except Exception as error:
         return Entry(*names, error=f"{type(error).__name__}: {error}"[:400]), b""
 

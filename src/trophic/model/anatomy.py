@@ -17,6 +17,8 @@ from trophic.model.algebra.factoring import (
     per_capita,
     without_removable_zeros,
 )
+from trophic.model.language.comments import meanings
+from trophic.model.language.indices import stem_of
 from trophic.model.system import System
 
 
@@ -151,6 +153,14 @@ class Anatomy:
                 break
             lines.append(line.strip().lstrip("#").strip())
         return [line for line in lines if line]
+
+    def meaning_of(self, name: str) -> str:
+        """What a comment says a name stands for. That on the `until` line is about time."""
+        return self._meanings.get(name) or self._meanings.get(stem_of(name), "")
+
+    @cached_property
+    def _meanings(self) -> dict[str, str]:
+        return meanings(self.system.source, self.system.statements)
 
     def _evaluate(self, expressions: Mapping[str, Expr]) -> Mapping[str, float]:
         values = evaluate(expressions.values(), self.parameters)

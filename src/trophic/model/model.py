@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from trophic.errors import InputError
 from trophic.files import PathLike, normalise_lines, write_atomically
@@ -16,9 +16,13 @@ from trophic.model.export.latex import system_latex
 from trophic.model.export.ode import to_ode
 from trophic.model.language.indices import stem_of
 from trophic.model.language.tokens import Source
+from trophic.model.language.undefined import UndefinedNames
 from trophic.model.system import System
 from trophic.model.values import by_entry, plain_name, with_one_value_for_all, with_values_written
 from trophic.progress import note
+
+if TYPE_CHECKING:
+    from trophic.model.export.functions import Function
 
 MAX_MODEL_BYTES = 2_000_000
 
@@ -91,6 +95,32 @@ class Model:
         if changed.keys() - known.keys():
             return _rewritten(self, with_values_written(system, changed))
         return Model(Anatomy(system, changed))
+
+    @cached_property
+    def rates(self) -> Function:
+        """The function `rates(t, y)` for `scipy.integrate.solve_ivp`, y being the `variables`.
+
+        It is NaN where the equations have no value.
+        """
+        from trophic.model.export.functions import rates_function
+
+        return rates_function(self._anatomy)
+
+    @cached_property
+    def jacobian(self) -> Function:
+        """The function `jacobian(t, y)`. Row i has the exact derivatives of rate i."""
+        from trophic.model.export.functions import jacobian_function
+
+        return jacobian_function(self._anatomy)
+
+    def to_sympy(self) -> dict[Any, Any]:
+        """Each variable's symbol with its rate, or in a map its next value.
+
+        Parameters stay symbols: `expression.subs(model.parameters)` puts their values in.
+        """
+        from trophic.model.export.to_sympy import equations
+
+        return equations(self._anatomy.system)
 
     def to_latex(self) -> str:
         """The equations and parameter values as an `aligned` block (amsmath)."""
@@ -190,6 +220,17 @@ def parse_source(text: str, file_name: str) -> Model:
     if len(text) > MAX_MODEL_BYTES:
         raise InputError(f"The model is longer than the limit of {MAX_MODEL_BYTES:,} characters.")
     return Model(Anatomy(assemble(Source(normalise_lines(text), file_name))))
+
+
+def with_missing_values(text: str, file_name: str = "") -> tuple[Model, tuple[str, ...]]:
+    """The model with a line `name = 1` added for each name that has no value, and those names."""
+    try:
+        return parse_source(text, file_name), ()
+    except UndefinedNames as error:
+        if not error.names:
+            raise
+        lines = [text.rstrip("\n"), *(f"{name} = 1" for name in error.names)]
+        return parse_source("\n".join(lines) + "\n", file_name), error.names
 
 
 def parse(text: str) -> Model:

@@ -104,3 +104,18 @@ def complex_numbers(values: Sequence[complex], count: int = 4, most: int = 6) ->
 
 def counted(count: int, noun: str) -> str:
     return f"{count or 'no'} {noun}{'' if count == 1 else 's'}"
+
+
+def number_latex(text: str) -> str:
+    mantissa, _, exponent = text.partition("e")
+    return rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else text
+
+
+def matrix_block(label: str, matrices: Mapping[str, Sequence[Sequence[str]]]) -> Formula:
+    """Matrices of numbers or signs, each after its name."""
+    texts, latexes = [], []
+    for name, rows in matrices.items():
+        texts.append(f"{name} = [{', '.join('[' + ', '.join(row) + ']' for row in rows)}]")
+        body = r" \\ ".join(" & ".join(map(number_latex, row)) for row in rows)
+        latexes.append(rf"\mathrm{{{name}}} = \begin{{pmatrix}} {body} \end{{pmatrix}}")
+    return Formula(label, ", ".join(texts), r"\quad ".join(latexes))

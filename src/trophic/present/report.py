@@ -2,36 +2,19 @@
 
 from __future__ import annotations
 
-import base64
-import io
 from functools import cache
 from typing import Any
 
 import jinja2
 
 from trophic._version import __version__
+from trophic.model.export.latex import equation_lines
+from trophic.model.model import anatomy
 from trophic.present.blocks import describe
+from trophic.present.typesetting import data_address, typeset
 from trophic.results import Result
 
-
-def data_address(image: bytes) -> str:
-    """An SVG image as an address, where nothing in it can act on the page."""
-    return "data:image/svg+xml;base64," + base64.b64encode(image).decode()
-
-
-def _typeset(latex: str) -> str | None:
-    from matplotlib import mathtext
-    from matplotlib.font_manager import FontProperties
-
-    from trophic.present.style import house_style
-
-    image = io.BytesIO()
-    try:
-        with house_style(mathtext_fontset="stix", savefig_transparent=True):
-            mathtext.math_to_image(f"${latex}$", image, FontProperties(size=14), format="svg")
-    except (ValueError, RecursionError):
-        return None
-    return data_address(image.getvalue())
+_MOST_LINES = 20
 
 
 @cache
@@ -44,7 +27,7 @@ def templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
-    environment.filters["typeset"] = _typeset
+    environment.filters["typeset"] = typeset
     return environment
 
 
@@ -53,12 +36,25 @@ def _render(template: str, result: Result, **more: Any) -> str:
     return page.render(result=result, description=describe(result), version=__version__, **more)
 
 
-def as_fragment(result: Result) -> str:
-    return _render("fragment.html", result)
+def as_fragment(result: Result, png: bytes | None) -> str:
+    return _render("fragment.html", result, image=png and data_address(png, "png"))
 
 
 def as_report(result: Result, figures: list[tuple[str, bytes]]) -> str:
     """The whole page, given each figure's caption and SVG."""
     images = [(caption, data_address(image)) for caption, image in figures]
     model = getattr(result, "model", None)
-    return _render("report.html", result, figures=images, model_text=model and str(model))
+    lines = (
+        equation_lines(anatomy(model).system)
+        if model and len(model.variables) <= _MOST_LINES
+        else []
+    )
+    lines = [line.replace("&", "", 1) for line in lines if "(0) &" not in line]
+    equations = [typeset(line) for line in lines] if len(lines) <= _MOST_LINES else []
+    return _render(
+        "report.html",
+        result,
+        figures=images,
+        equations=equations if all(equations) else [],
+        model_text=model and str(model),
+    )

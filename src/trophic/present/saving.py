@@ -5,17 +5,16 @@ from __future__ import annotations
 import importlib
 import io
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from trophic.errors import InputError
+from trophic.errors import InputError, TrophicError
 from trophic.files import PathLike, check_writable, write_atomically
-from trophic.results import Result
+from trophic.results import Look, Result
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
@@ -54,37 +53,46 @@ def _figures(result: Result) -> ModuleType:
     return importlib.import_module(f"trophic.present.figures.{result._topic}")
 
 
-def draw(result: Result, ax: Axes | None, **options: Any) -> Figure:
-    from trophic.present.style import house_style
+def draw(result: Result, ax: Any, look: Look, **options: Any) -> Figure:
+    from trophic.present.drawing.finishing import finished
 
-    with house_style():
-        figure: Figure = _figures(result).plot(result, ax, **options)
-    return figure
+    return finished(lambda place: _figures(result).plot(result, place, **options), ax, look)
 
 
-def image_bytes(figure: Figure, suffix: str) -> bytes:
-    from trophic.present.style import house_style
-
+def _image(figure: Figure, suffix: str) -> bytes:
     image = io.BytesIO()
-    with house_style():
-        figure.savefig(image, format=suffix.lstrip("."), dpi=160)
+    figure.savefig(image, format=suffix.lstrip("."), dpi=160)
     return image.getvalue()
 
 
-def as_html(result: Result) -> str:
-    from trophic.present.report import as_report
-    from trophic.present.style import house_style
+def figure_bytes(plot: Callable[[], Figure], suffix: str) -> bytes:
+    from trophic.present.drawing.finishing import for_a_file
 
-    with house_style():
+    with for_a_file():
+        return _image(plot(), suffix)
+
+
+def as_html(result: Result) -> str:
+    from trophic.present.drawing.finishing import for_a_file
+    from trophic.present.report import as_report
+
+    with for_a_file():
         figures = _figures(result).report_figures(result)
-    return as_report(
-        result, [(caption, image_bytes(figure, ".svg")) for caption, figure in figures]
-    )
+        return as_report(result, [(caption, _image(one, ".svg")) for caption, one in figures])
+
+
+def for_a_notebook(result: Result) -> str:
+    from trophic.present.report import as_fragment
+
+    try:
+        return as_fragment(result, figure_bytes(result.plot, ".png"))
+    except TrophicError:  # it has no figure
+        return as_fragment(result, None)
 
 
 def save(result: Result, path: PathLike, **plot_options: Any) -> None:
     suffix = check_destination(path, result._inputs)
     if suffix in FIGURE_SUFFIXES:
-        write_atomically(path, image_bytes(result.plot(**plot_options), suffix))
+        write_atomically(path, figure_bytes(lambda: result.plot(**plot_options), suffix))
     else:
         write_atomically(path, {".html": as_html, ".csv": as_csv, ".json": as_json}[suffix](result))

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Callable, Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from fractions import Fraction
 from functools import reduce
 from typing import Any
@@ -22,6 +21,7 @@ from trophic.model.algebra.expression import (
     symbol,
 )
 from trophic.model.algebra.printing import number_text
+from trophic.model.export.to_sympy import BUILDERS
 from trophic.symbolic.budget import UnfinishedError
 
 Symbolic = Any
@@ -30,25 +30,6 @@ Symbolic = Any
 # the memory. So in exponents and function arguments, all but small numbers travel as symbols.
 _LARGEST_PLAIN = 12
 
-_TO_SYMPY: dict[str, Callable[..., Symbolic]] = {
-    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "pow")},
-    **{name: getattr(sp, name) for name in "exp log sqrt sin cos tan atan tanh".split()},
-    "div": operator.truediv,
-    "expm1": lambda u: sp.exp(u) - 1,
-    "log1p": lambda u: sp.log(1 + u),
-    "pi": lambda: sp.pi,
-    "abs": sp.Abs,
-    "min": sp.Min,
-    "max": sp.Max,
-    "lt": sp.Lt,
-    "le": sp.Le,
-    "eq": sp.Eq,
-    "and": sp.And,
-    "or": sp.Or,
-    "not": sp.Not,
-    "if": lambda condition, a, b: sp.Piecewise((a, condition), (b, True)),
-    "near_zero": lambda u, series, formula: formula,
-}
 _SAME_ARGUMENTS = {"Abs": "abs", "Not": "not", "StrictLessThan": "lt", "LessThan": "le"}
 _SAME_ARGUMENTS |= {"Equality": "eq", **{name: name for name in SMOOTH_FUNCTIONS}}
 _SWAPPED_ARGUMENTS = {"StrictGreaterThan": "lt", "GreaterThan": "le"}
@@ -88,7 +69,7 @@ def to_sympy(roots: Iterable[Expr], symbols: Mapping[str, Symbolic]) -> list[Sym
         if part.op == "symbol":
             return symbols[part.name], symbols[part.name]
         plain, inner = [arg[0] for arg in args], [arg[1] for arg in args]
-        build = _TO_SYMPY[part.op]
+        build = BUILDERS[part.op]
         if part.op in SMOOTH_FUNCTIONS and part.op != "sqrt":
             plain = inner
         elif part.op == "pow":

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from trophic.arguments import as_model, positive_number
 from trophic.arrays import Array
@@ -16,7 +16,7 @@ from trophic.errors import InputError, unknown_name
 from trophic.model.algebra.expression import TIME, ZERO, Expr, names_in, substitute, symbol
 from trophic.model.language.tokens import normal_name
 from trophic.model.model import Model, anatomy
-from trophic.results import Result, Status
+from trophic.results import Look, Result, Status
 from trophic.symbolic.budget import DEFAULT_SECONDS, Budget, UnfinishedError
 from trophic.symbolic.constants import exact_values, with_names
 from trophic.symbolic.formulas.formula import Formula
@@ -37,8 +37,9 @@ from trophic.symbolic.theorems.witness import cross_examined, fits_equations
 from trophic.symbolic.threshold_search import Threshold, focal_state, nearby_thresholds
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from trophic.results import AnyAxes
 
 MAX_VARIABLES = 12
 
@@ -101,15 +102,16 @@ class Theory(Result):
 
     def plot(
         self,
-        ax: Axes | None = None,
+        ax: AnyAxes = None,
         *,
         kind: Literal["phase", "nullcline", "construction", "dulac"] = "phase",
+        **look: Unpack[Look],
     ) -> Figure:
         """The phase plane with any basin, the resource's nullcline, its construction from growth
         and consumption curves, or Dulac's function. Nullclines and Dulac's functions of several
         results can share one `ax`.
         """
-        return self._draw(ax, kind=kind)
+        return self._draw(ax, look, kind=kind)
 
 
 def verdict_notes(result: Theory) -> list[str]:

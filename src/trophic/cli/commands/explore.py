@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -23,8 +25,16 @@ def command(
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Print the page's address without opening it.")
     ] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write one .html page to hand out, which needs no Python."
+        ),
+    ] = None,
 ) -> None:
     """Play with a model in the browser: sliders, phase plane and bifurcations."""
     loaded = options.load_model(model, settings)
     announce_notes()
-    trophic.explore(loaded, port=port, browser=not no_browser)
+    trophic.explore(loaded, port=port, browser=not no_browser, out=out)
+    if out is not None:
+        print(f"Wrote {out}", file=sys.stderr)

@@ -1,17 +1,36 @@
-"""Every branch of a planar model's nullclines within a window."""
+"""Every branch of the nullclines in a window on a plane, or on a slice of a larger model."""
 
 from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.portrait.window import Window
 from trophic.dynamics.steady.balance import Balance
+from trophic.model.model import Model
 
 _CELLS = 160
 
 
-def _project(balance: Balance, index: int, window: Window, points: Array) -> tuple[Array, Array]:
+class Slice:
+    """The balances of two variables, with any others held at their values in `state`."""
+
+    def __init__(self, model: Model, names: Sequence[str], state: Mapping[str, float]) -> None:
+        self._balance, self._state = Balance(model), [state[name] for name in model.variables]
+        self._columns = [model.variables.index(name) for name in names]
+        self.factored = self._balance.factored[self._columns]
+        self.signed = self._balance.signed[self._columns]
+
+    def __call__(self, points: Array) -> tuple[Array, Array]:
+        states = np.tile(np.array(self._state, float), (*points.shape[:-1], 1))
+        states[..., self._columns] = points
+        values, _, slopes = self._balance(states)
+        return values[..., self._columns], slopes[..., self._columns, :][..., self._columns]
+
+
+def _project(balance: Slice, index: int, window: Window, points: Array) -> tuple[Array, Array]:
     """Newton steps onto the curve, and which points arrived.
 
     A change of sign across an asymptote or a jump is no zero, and its points never arrive.
@@ -20,7 +39,7 @@ def _project(balance: Balance, index: int, window: Window, points: Array) -> tup
     with np.errstate(all="ignore"):
         for _ in range(5):
             states = window.from_unit(moved)
-            values, _, slopes = balance(states)
+            values, slopes = balance(states)
             gradient = slopes[:, index] * window.stretch(states)
             step = gradient * (values[:, index] / (gradient**2).sum(axis=1))[:, None]
             step = np.where(values[:, index, None] == 0, 0.0, step)
@@ -29,7 +48,7 @@ def _project(balance: Balance, index: int, window: Window, points: Array) -> tup
     return moved, arrived & (np.abs(moved - points).max(axis=1) < 1.5 / _CELLS)
 
 
-def nullcline(balance: Balance, index: int, window: Window) -> list[Array]:
+def nullcline(balance: Slice, index: int, window: Window) -> list[Array]:
     """The branches on which one variable is at rest, each as rows of points."""
     import contourpy
 

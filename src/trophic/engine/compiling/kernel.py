@@ -31,10 +31,10 @@ def _announce_compiling(cached: bool) -> None:
     if time.monotonic() - _last_announced[0] < _QUIET_SECONDS:
         return
     _last_announced[0] = time.monotonic()
-    once = "This happens once."
+    sequel = "Each is compiled when first needed, and kept."
     if not cached:
-        once = f"{cache_root()} is not writable; set TROPHIC_CACHE to a folder that is."
-    announce(f"Compiling the solvers for this computer, which takes some seconds. {once}")
+        sequel = f"{cache_root()} is not writable; set TROPHIC_CACHE to a folder that is."
+    announce(f"Compiling the solvers for this computer, which takes some seconds. {sequel}")
 
 
 def kernel(function: F) -> F:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 
@@ -25,11 +25,12 @@ from trophic.ensembles.noise.stochastic import DEFAULT_POINTS, FINER, Stochastic
 from trophic.ensembles.scheduling import local_workers, run_chunks, thread_count
 from trophic.errors import ComputationError, InputError, unknown_name
 from trophic.model.model import Model, anatomy
-from trophic.results import Result
+from trophic.results import Look, Result
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from trophic.results import AnyAxes
 
 MAX_VALUES = 100_000_000
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
@@ -91,14 +92,15 @@ class Ensemble(Result):
 
     def plot(
         self,
-        ax: Axes | None = None,
+        ax: AnyAxes = None,
         *,
         kind: Literal["bands", "extinction"] = "bands",
         variables: Sequence[str] | None = None,
         log: bool | None = None,
+        **look: Unpack[Look],
     ) -> Figure:
         """Medians with their 50% and 95% bands, or the share that has died out, against time."""
-        return self._draw(ax, kind=kind, variables=variables, log=log)
+        return self._draw(ax, look, kind=kind, variables=variables, log=log)
 
 
 def _bands(paths: Array) -> dict[str, Array]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -28,16 +28,17 @@ from trophic.ensembles.sweep.measures import (
     measure_chunk,
     table_width,
 )
-from trophic.ensembles.sweep.witness import contradictions
+from trophic.ensembles.sweep.witness import contradictions, still_moving
 from trophic.errors import InputError, unknown_name
 from trophic.files import PathLike
 from trophic.model.model import Model, anatomy
 from trophic.progress import gathering_notes
-from trophic.results import Result, plain
+from trophic.results import Look, Result, plain
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from trophic.results import AnyAxes
 
 MAX_VALUES = 200_000_000
 _LOOSEST_LONG_TERM_RTOL = 1e-7
@@ -82,16 +83,17 @@ class Sweep(Result):
 
     def plot(
         self,
-        ax: Axes | None = None,
+        ax: AnyAxes = None,
         *,
         show: Sequence[str] | None = None,
         log: bool | None = None,
+        **look: Unpack[Look],
     ) -> Figure:
         """Curves over one varied name, or a map over two.
 
         `show` names the variables or columns to draw, and `log` sets the scale of their values.
         """
-        return self._draw(ax, show=show, log=log)
+        return self._draw(ax, look, show=show, log=log)
 
 
 def _check_measure(model: Model, measure: str, rtol: float, given: Mapping[str, Any]) -> None:
@@ -221,6 +223,7 @@ def sweep(
     table = _measure_all(job, design.values, threads, client, checkpoint)
     disputed, sensitive = contradictions(job, design.values, table)
     notes = [*disputed, *shortfalls(job, design.values, table)]
+    sensitive += still_moving(job, design.values, table)
     return Sweep(
         status="incomplete" if notes else "computed",
         notes=(*notes, *sensitive, *remarks, *split_terms_note(model) * bool(size)),

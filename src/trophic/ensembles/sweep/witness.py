@@ -7,15 +7,18 @@ import dataclasses
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.delays.terms import without_delays
 from trophic.dynamics.measures.measuring import MEASURES as OF_ATTRACTORS
 from trophic.engine.lanes.conclusions import IRREGULAR, OUTCOME, REGIME
 from trophic.ensembles.job import Job, Outcome, new_flag
 from trophic.ensembles.noise.extinction import chances_differ
 from trophic.ensembles.sweep.measures import LONG_TERM, VALUES, measure_chunk
+from trophic.model.algebra.calculus import evaluate
+from trophic.model.algebra.expression import TIME
 from trophic.model.model import anatomy
 from trophic.progress import advance
 
-_SPREAD, _MOST_KINDS = 3, 8
+_SPREAD, _MOST_KINDS, _MOST_TESTED = 3, 8, 50
 
 
 def _sample(job: Job, table: Array) -> list[int]:
@@ -75,3 +78,29 @@ def contradictions(job: Job, values: Array, table: Array) -> tuple[list[str], li
             "chaos. Single values there mean little."
         ]
     return [], sensitive
+
+
+def still_moving(job: Job, values: Array, table: Array) -> list[str]:
+    """A note if final states are not at rest, so that their pattern may be one of timing."""
+    rows = np.flatnonzero(table[:, OUTCOME] == Outcome.DONE)
+    if job.measure != "final" or job.until is None or not len(rows):
+        return []
+    rows = rows[:: 1 + len(rows) // _MOST_TESTED]
+    system, finals = anatomy(without_delays(job.model)).system, table[rows, VALUES:]
+    rates = system.rates
+    known = {**job.model.parameters, TIME: job.until}
+    changes = np.array(
+        [
+            evaluate(rates, known | dict(zip((*job.names, *system.variables), point, strict=True)))
+            for point in np.hstack([values[rows], finals]).tolist()
+        ]
+    )
+    sizes = np.abs(finals) + 0.01 * np.abs(finals).max(axis=0)
+    moving = (np.abs(changes) * job.until > 0.1 * sizes).any(axis=1) & finals.any(axis=1)
+    if not moving.any():
+        return []
+    return [
+        f"At t = {job.until:g}, about {max(moving.mean(), 0.01):.0%} of the points were still "
+        "changing. There the values show how far a cycle or a transient had got, and not a lasting "
+        "state. The measure extremes gives the lows and highs that last."
+    ]

@@ -1,6 +1,6 @@
 // The direction field, on a canvas under the plot. Plotly would take far longer over it.
 
-import { INK, scaled } from "./plot.js";
+import { INK, scaled } from "./traces.js";
 import { penOver } from "./sketch.js";
 
 /** On a phase line, an arrow for each stretch in which the variable rises or falls. */

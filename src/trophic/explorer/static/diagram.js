@@ -1,9 +1,10 @@
 // The bifurcation panel, with the present value marked. Clicking in it sets that value.
 
 import { byId, digits, fillMenu } from "./dom.js";
-import { Axis, BLUE, GREEN, GREY, INK, ORANGE, PURPLE, Plot, SKY, VERMILION, lines, markers } from "./plot.js";
+import { Plot } from "./plot.js";
 import { rounded, sliderOf, spansDecades } from "./sliders.js";
 import { save, state } from "./state.js";
+import { Axis, BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, lines, markers } from "./traces.js";
 
 const POINTS = {
   transcritical: { symbol: "square", color: GREEN },

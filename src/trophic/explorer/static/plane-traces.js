@@ -1,6 +1,6 @@
 // What is drawn in the phase plane.
 
-import { Axis, BLUE, GREEN, GREY, INK, PURPLE, VERMILION, lines, markers } from "./plot.js";
+import { Axis, BLUE, GREEN, GREY, INK, PURPLE, VERMILION, lines, markers } from "./traces.js";
 
 const TRAJECTORY = "#5b6472";
 const TINTS = ["#cfe5f3", "#f9dcc4", "#c9ebdf", "#f1dbe8", "#faf3c0", "#dcd8f0", "#e3e6ea", "#e6d8c8"];
@@ -11,6 +11,8 @@ const CURVES = {
   "closed orbit": { color: INK, width: 0.9 },
   irregular: { name: "irregular attractor", color: INK, width: 0.6, opacity: 0.7 },
   nullcline: { width: 2 },
+  cobweb: { name: "steps from the start", color: VERMILION, width: 0.9 },
+  map: { name: "next value", color: BLUE, width: 2.2 },
   rate: { name: "", color: BLUE, width: 2.2 },
   "unstable cycle": { color: INK, width: 1.8, dash: "dash" },
   "stable cycle": { color: INK, width: 2.6 },
@@ -18,22 +20,51 @@ const CURVES = {
   "stroboscopic map": { color: VERMILION, size: 5 },
 };
 
-/** Whether a single forced variable is drawn against itself one period later. */
-export const isMap = ({ variables, curves }) =>
-  variables.length === 1 && curves.some((curve) => curve.kind === "stroboscopic map");
+const REST_KINDS = ["nullcline", "rate", "map"];
+// The kinds of curve that each switch shows
+const LAYERS = {
+  nullclines: ["nullcline"],
+  separatrices: ["stable manifold", "unstable manifold"],
+  trajectories: ["cobweb"],
+};
 
-function curveTraces({ curves, variables }) {
+/** Whether a single variable is drawn against itself one step or one period later. */
+export const isMap = ({ variables, curves }) =>
+  variables.length === 1 && curves.some((curve) => ["stroboscopic map", "map"].includes(curve.kind));
+
+/** The curves that can be frozen, to compare with later ones. */
+export const restCurves = ({ curves }) => curves.filter((curve) => REST_KINDS.includes(curve.kind));
+
+const colourOf = (curve, variables) => [BLUE, VERMILION][variables.indexOf(curve.variable)];
+
+function curveTraces({ curves, variables, in_steps: inSteps }, hidden) {
+  const off = hidden.flatMap((layer) => LAYERS[layer] ?? []);
   return Object.entries(CURVES).flatMap(([kind, look]) => {
-    const own = curves.filter((curve) => curve.kind === kind);
+    const own = curves.filter((curve) => curve.kind === kind && !off.includes(kind));
     if (kind === "nullcline") {
-      return variables.flatMap((name, index) => {
+      return variables.flatMap((name) => {
         const pieces = own.filter((curve) => curve.variable === name);
-        return pieces.length ? [lines(`${name} nullcline`, pieces, { ...look, color: [BLUE, VERMILION][index] })] : [];
+        if (!pieces.length) return [];
+        const label = `${name} nullcline${pieces[0].at ? ` at ${pieces[0].at}` : ""}`;
+        return [lines(label, pieces, { ...look, color: colourOf(pieces[0], variables) })];
       });
     }
     if (look.size) return own.map((curve) => markers(kind, curve, look));
+    if (inSteps && variables.length === 2) {
+      const dots = kind === "irregular" ? { size: 2.5 } : { size: 7, symbol: "diamond", open: kind !== "stable cycle" };
+      return own.map((curve) => markers(look.name ?? kind, curve, { color: INK, ...dots }));
+    }
     return own.length ? [lines(look.name ?? kind, own, look)] : [];
   });
+}
+
+function frozenTraces(frozen, { variables }) {
+  const fitting = frozen.filter((one) => String(one.variables) === String(variables));
+  return fitting.flatMap(({ curves }) =>
+    curves.map((curve) =>
+      lines(curve.variable === variables[0] ? "frozen" : "", [curve], { color: colourOf(curve, variables), width: 1.4, dash: "dash", opacity: 0.55 }),
+    ),
+  );
 }
 
 function lookOf({ stable, kind }) {
@@ -64,8 +95,9 @@ function runTraces(runs, [across, up]) {
     up ? { x: values[across], y: values[up] } : { x: [values[across][0], values[across].at(-1)], y: [0, 0] },
   );
   const starts = { x: pieces.map((piece) => piece.x[0]), y: pieces.map((piece) => piece.y[0]) };
+  const path = lines("trajectory", pieces, { color: TRAJECTORY, width: up ? 1.1 : 2.5 });
   return [
-    lines("trajectory", pieces, { color: TRAJECTORY, width: up ? 1.1 : 2.5 }),
+    drawn[0].in_steps ? markers(path.name, path, { color: TRAJECTORY, size: 3.5 }) : path,
     markers("", starts, { color: TRAJECTORY, size: 5.5 }),
   ];
 }
@@ -77,11 +109,20 @@ function basinTrace({ x, y, labels }) {
   return { name: "basins", type: "heatmap", x, y, z, ...scale, opacity: 0.55, hoverinfo: "skip" };
 }
 
+/** On a map of one variable, the steps from each start that was clicked. */
+function cobwebTraces(runs, [name]) {
+  const pieces = runs.slice(1).filter((run) => run.values).map(({ values }) => {
+    const doubled = values[name].flatMap((value) => [value, value]);
+    return { x: doubled.slice(0, -1), y: doubled.slice(1) };
+  });
+  return pieces.length ? [lines("trajectory", pieces, { color: TRAJECTORY, width: 0.9 })] : [];
+}
+
 /** The vertical axis where there is one variable: its rate, or its value one period later. */
 export function secondAxis(plane, x) {
   const [name] = plane.variables;
   if (isMap(plane)) {
-    return new Axis(`${name} one period later`, [x.valueAt(0), x.valueAt(1)], x.log);
+    return new Axis(`${name} one ${plane.in_steps ? "step" : "period"} later`, [x.valueAt(0), x.valueAt(1)], x.log);
   }
   const rate = plane.curves.find((curve) => curve.kind === "rate");
   if (!rate) return new Axis("", [-1, 1]);
@@ -90,15 +131,18 @@ export function secondAxis(plane, x) {
   return Axis.around(`d${name}/dt`, ends, false).widened(0.05);
 }
 
-export function planeTraces({ plane, runs, basins }, x, y) {
+/** `hidden` names the layers that are switched off. */
+export function planeTraces({ plane, runs, basins }, x, y, { hidden = [], frozen = [] } = {}) {
   const ends = [x.valueAt(0), x.valueAt(1)];
   const onMap = isMap(plane);
   const baseline = lines("", [{ x: ends, y: onMap ? ends : [0, 0] }], { color: GREY, width: 1 });
+  const orbits = !onMap ? runTraces(runs, plane.variables) : plane.in_steps ? cobwebTraces(runs, plane.variables) : [];
   return [
-    ...(basins ? [basinTrace(basins)] : []),
+    ...(basins && !hidden.includes("basins") ? [basinTrace(basins)] : []),
     ...(plane.variables.length === 1 ? [baseline] : []),
-    ...(onMap ? [] : runTraces(runs, plane.variables)),
-    ...curveTraces(plane),
+    ...frozenTraces(frozen, plane),
+    ...(hidden.includes("trajectories") ? [] : orbits),
+    ...curveTraces(plane, hidden),
     ...stateTraces(plane, x, y),
   ];
 }

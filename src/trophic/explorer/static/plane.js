@@ -2,13 +2,16 @@
 
 import { drawArrows } from "./arrows.js";
 import { byId, digits, fillMenu } from "./dom.js";
-import { isMap, planeTraces, secondAxis } from "./plane-traces.js";
-import { Axis, Plot } from "./plot.js";
-import { MAX_STARTS, state } from "./state.js";
+import { listenToOptions, showOptions } from "./plane-options.js";
+import { isMap, planeTraces, restCurves, secondAxis } from "./plane-traces.js";
+import { Plot } from "./plot.js";
+import { MAX_STARTS, save, state } from "./state.js";
+import { Axis } from "./traces.js";
 
 // Room around the window, so that what lies on an axis is seen whole
 const MARGIN = 0.015;
 const ZOOM = 1.5;
+const MOST_FROZEN = 4;
 const STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 
 export class PlanePanel {
@@ -30,6 +33,8 @@ export class PlanePanel {
     byId("zoom-out").onclick = () => this.#move(ZOOM);
     byId("fit").onclick = () => this.#refit();
     byId("clear").onclick = () => this.#clear();
+    byId("freeze").onclick = () => this.#freeze();
+    listenToOptions(changed, () => this.#draw());
     byId("log").onchange = ({ target }) => this.#refit({ log: target.checked });
     this.#menus.forEach((menu, index) => {
       menu.onchange = () => {
@@ -53,18 +58,20 @@ export class PlanePanel {
       const names = this.#variables.map((variable) => variable.name);
       this.#menus.forEach((menu, index) => fillMenu(menu, names, variables[index]));
       byId("axes").hidden = variables.length < 2;
-      const alone = isMap(parts.plane) ? "Stroboscopic map" : "Phase line";
+      const alone = parts.plane.in_steps ? "Cobweb plot" : isMap(parts.plane) ? "Stroboscopic map" : "Phase line";
       byId("plane-heading").textContent = variables.length < 2 ? alone : "Phase plane";
       byId("log").checked = state.log;
+      byId("freeze").disabled = !restCurves(parts.plane).length;
+      showOptions(parts.plane);
       this.#plot.say("");
     }
-    byId("clear").disabled = !state.starts.length;
     this.#draw(!this.#contents.basins);
   }
 
-  /** Say what went wrong, over the last good picture if there is one. */
+  /** Say what went wrong, in place of the picture. */
   refuse(message) {
-    this.#plot.say(message, !this.#contents);
+    this.forget();
+    this.#plot.say(message, true);
   }
 
   forget() {
@@ -82,7 +89,8 @@ export class PlanePanel {
       return new Axis(name, limits, plane.log[name]).widened(MARGIN);
     });
     const [x, y = secondAxis(plane, x)] = axes;
-    this.#plot.draw(planeTraces(this.#contents, x, y), x, y, { movable: true, live });
+    byId("clear").disabled = !state.starts.length && !state.frozen.length;
+    this.#plot.draw(planeTraces(this.#contents, x, y, state), x, y, { movable: true, live });
     this.#drawArrows([x, y]);
     if (this.#listening) return;
     this.#listening = true;
@@ -91,6 +99,7 @@ export class PlanePanel {
   }
 
   #drawArrows(axes) {
+    byId("arrows").hidden = state.hidden.includes("arrows");
     drawArrows(byId("arrows"), this.#contents.plane, ...axes, this.#plot.area);
   }
 
@@ -127,8 +136,16 @@ export class PlanePanel {
   }
 
   #clear() {
-    state.starts = [];
+    Object.assign(state, { starts: [], frozen: [] });
     this.changed();
+  }
+
+  #freeze() {
+    if (!this.#contents) return;
+    const { plane } = this.#contents;
+    state.frozen = [...state.frozen, { variables: plane.variables, curves: restCurves(plane) }].slice(-MOST_FROZEN);
+    save();
+    this.#draw();
   }
 
   #start(shares) {

@@ -75,7 +75,7 @@ class Slider {
 export const sliderOf = (name) => sliders.get(name);
 
 /** Lay out the controls of a model, with any `values` that replace those in its text. */
-export function showControls({ parameters, variables }, values, onChange) {
+export function showControls({ parameters, starts, fixed }, values, onChange) {
   const present = (name, written) => (Object.hasOwn(values, name) ? values[name] : written);
   sliders.clear();
   for (const parameter of parameters) {
@@ -84,9 +84,10 @@ export function showControls({ parameters, variables }, values, onChange) {
   }
   const rows = [...sliders.values()].map((slider) => slider.row);
   const none = "There are none. Add a line such as r = 1 to get a slider.";
-  byId("parameters").replaceChildren(...(rows.length ? rows : [none]));
+  const tables = fixed.length ? [`The values of ${fixed.join(", ")} are set in the equations.`] : [];
+  byId("parameters").replaceChildren(...(rows.length || fixed.length ? rows : [none]), ...tables);
   byId("initial").replaceChildren(
-    ...variables.map(({ name, value, signed }) => {
+    ...starts.map(({ name, value, signed }) => {
       const key = `${name}(0)`;
       const allowed = (typed) => signed || typed >= 0;
       const box = numberBox(key, present(key, value), (typed) => onChange(key, typed), allowed);

@@ -22,8 +22,8 @@ export function remember(name, value) {
   }
 }
 
-/** Turn to the model whose unedited text is given, as it was left unless `afresh`. */
-export function turnTo(text, afresh) {
+/** Turn to the model whose unedited text is given, as it was left unless a `view` is given. */
+export function turnTo(text, view) {
   key = `view of ${text}`;
   const fresh = {
     text, // the last that parsed
@@ -38,16 +38,18 @@ export function turnTo(text, afresh) {
     starts: [],
     varied: null,
     shown: null,
+    hidden: [], // the layers that are switched off
+    frozen: [], // nullclines kept for comparison
   };
-  Object.assign(state, fresh, afresh ? null : recall(key));
+  Object.assign(state, fresh, view ?? recall(key));
 }
 
 export const save = () => remember(key, state);
 
 /** A copy of the view, to send. */
 export function view(more) {
-  const { draft, varied, untilTyped, ...fields } = structuredClone(state);
-  return { ...fields, ...more };
+  const { draft, varied, untilTyped, hidden, frozen, ...fields } = state;
+  return { ...structuredClone(fields), ...more };
 }
 
 /** Drop the choices that name something which the model no longer has. */

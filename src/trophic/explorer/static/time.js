@@ -1,8 +1,9 @@
 // The time plot: the latest trajectory or, where there is one variable, all of them.
 
 import { byId } from "./dom.js";
-import { Axis, PALETTE, Plot, lines } from "./plot.js";
+import { Plot } from "./plot.js";
 import { state } from "./state.js";
+import { Axis, PALETTE, lines, markers } from "./traces.js";
 
 export class TimePanel {
   card = byId("time");
@@ -40,6 +41,7 @@ export class TimePanel {
   }
 
   refuse(message) {
+    this.forget();
     this.#plot.say(message, true);
   }
 
@@ -49,8 +51,11 @@ export class TimePanel {
     const traces = names.map((name, index) => {
       const pieces = this.#runs.map((run) => ({ x: run.t, y: run.values[name] }));
       const dash = index < PALETTE.length ? "solid" : "dot";
-      return lines(name, pieces, { color: PALETTE[index % PALETTE.length], width: 1.7, dash });
+      return lines(name, pieces, { color: PALETTE[index % PALETTE.length], width: this.#runs[0].in_steps ? 0.8 : 1.7, dash });
     });
+    // A map has no values between its steps.
+    const dotted = this.#runs[0].in_steps && this.#runs[0].t.length < 300;
+    if (dotted) traces.push(...traces.map((trace) => markers("", trace, { color: trace.line.color, size: 4 })));
     let title = names.length <= 3 ? names.join(", ") : this.#signed ? "value" : "density";
     if (names.length < this.#count) title = `${names.length} of ${this.#count} variables`;
     const y = Axis.around(title, traces.flatMap((trace) => trace.y), state.log && !this.#signed);

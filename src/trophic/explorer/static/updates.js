@@ -25,6 +25,7 @@ const same = (first, second) => JSON.stringify(first) === JSON.stringify(second)
 let waiting = false; // for an answer that is expected soon
 let outdated = false; // the view has changed since the picture was asked for
 let drawnWithLog = null;
+let shownNames = null;
 let restTimer, patienceTimer;
 
 /** A panel that is worked out again only when the fields that it depends on have changed. */
@@ -37,7 +38,8 @@ class SlowPanel {
   }
 
   forget() {
-    this.#key = null;
+    [this.#key, this.#due] = [null, false];
+    this.channel.cancel();
   }
 
   check() {
@@ -141,7 +143,7 @@ async function askForPicture() {
   if (outcome.stale) return;
   clearTimeout(patienceTimer);
   waiting = false;
-  if (outcome.error?.lost) return;
+  if (outcome.error?.lost) return clearPanels("The explorer has stopped.");
   if (outcome.answer?.plane) adoptWindow(asked, outcome.answer.plane);
   if (outdated) askForPicture(); // so that the server works while the page draws
   showPicture(runs, outcome);
@@ -154,6 +156,7 @@ async function askForPicture() {
 /** The view has changed. Changes that come while a picture is awaited are sent as one. */
 export function update() {
   save();
+  if (byId("values").inert) return; // the equations cannot be read
   clearTimeout(restTimer);
   basins.cancel();
   for (const panel of slowPanels) panel.check();
@@ -171,15 +174,24 @@ export function halt() {
   waiting = false;
 }
 
-/** Show a model. Unless it is an `edit` of the last, nothing of that one stays up. */
-export function turnPanelsTo(model, edit) {
+/** Take every answer down, and say why if the cause is given. */
+export function clearPanels(message = "") {
   halt();
+  basins.cancel();
+  for (const panel of slowPanels) panel.forget();
+  for (const panel of [plane, time, diagram]) message ? panel.refuse(message) : panel.forget();
+  for (const card of [summary, theory]) showReason(card, { message });
+  for (const card of document.querySelectorAll(".card")) setBusy(card, !message);
+}
+
+/** Show a model. The old answers stay up for the moment only if its variables are the same. */
+export function turnPanelsTo(model, edit) {
+  const names = String(model.variables.map(({ name }) => name));
+  if (edit && names === shownNames) halt();
+  else clearPanels();
+  shownNames = names;
   plane.setVariables(model.variables);
   time.setVariables(model.variables);
   diagram.setModel(model);
-  if (!edit) {
-    for (const panel of [plane, time, diagram, ...slowPanels]) panel.forget();
-    for (const card of [summary, theory]) showReason(card, { message: "" });
-  }
   update();
 }

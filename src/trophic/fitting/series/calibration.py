@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from trophic.arguments import as_model, whole_number
 from trophic.errors import ComputationError, InputError, listed
@@ -30,13 +30,14 @@ from trophic.fitting.uncertainty import (
 from trophic.model.algebra.expression import TIME, Expr, names_in, symbol
 from trophic.model.model import Model, anatomy
 from trophic.progress import announce
-from trophic.results import Result
+from trophic.results import Look, Result
 from trophic.symbolic.scaling.identifiability import hidden_scales
 from trophic.tables.conditions import Where, conditions_of
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from trophic.results import AnyAxes
 
 # In the units of `Experiment.work_left`
 _PROFILE_WORK = 15e6
@@ -82,10 +83,14 @@ class Calibration(Result):
         }
 
     def plot(
-        self, ax: Axes | None = None, *, kind: Literal["curves", "residuals"] = "curves"
+        self,
+        ax: AnyAxes = None,
+        *,
+        kind: Literal["curves", "residuals"] = "curves",
+        **look: Unpack[Look],
     ) -> Figure:
         """The data with the fitted trajectories and 95% bands, or the residuals against time."""
-        return self._draw(ax, kind=kind)
+        return self._draw(ax, look, kind=kind)
 
 
 def _quantities(model: Model, names: Sequence[str]) -> dict[str, Expr]:

@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from trophic.arguments import whole_number
 from trophic.errors import ComputationError, InputError, listed, printable, unknown_name
@@ -28,12 +28,13 @@ from trophic.fitting.trials.responses.mixtures import mixture_of
 from trophic.fitting.trials.selection import distinguishable, ranked, with_default_errors
 from trophic.fitting.trials.study import Study
 from trophic.progress import advance, gathering_notes
-from trophic.results import Result
+from trophic.results import Look, Result
 from trophic.tables.conditions import Where, conditions_of
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from trophic.results import AnyAxes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -83,10 +84,11 @@ class Fits(Result):
 
     def plot(
         self,
-        ax: Axes | None = None,
+        ax: AnyAxes = None,
         *,
         kind: Literal["curves", "overlay", "residuals"] = "curves",
         at: Mapping[str, Any] | None = None,
+        **look: Unpack[Look],
     ) -> Figure:
         """The data with the fitted curves and 95% bands, or the best fit's residuals.
 
@@ -94,7 +96,7 @@ class Fits(Result):
             kind: `curves` has a panel for each group, on one scale; `overlay` has them all in one.
             at: The values of covariates at which to draw curves, as `{"temperature": [10, 20]}`.
         """
-        return self._draw(ax, kind=kind, at=at)
+        return self._draw(ax, look, kind=kind, at=at)
 
 
 def _background(mortality: bool, growth: str | None) -> str:

@@ -19,6 +19,7 @@ from trophic.model.algebra.expression import (
     rebuild,
     symbol,
     total,
+    walk,
 )
 
 # Below this size of its first argument, near_zero(u, series, formula) takes the series.
@@ -53,6 +54,30 @@ def evaluate(roots: Iterable[Expr], values: Mapping[str, float]) -> list[float]:
             return math.nan
 
     return fold(roots, visit)
+
+
+def evaluator(
+    roots: Sequence[Expr], names: Sequence[str]
+) -> Callable[[Iterable[float]], list[float]]:
+    """As `evaluate`, for many calls: a function of the values of `names`, in their order."""
+    parts = walk(roots)
+    inputs = [*map(symbol, names)]
+    numbers = [part for part in parts if part.op == "number"]
+    steps = [part for part in parts if part.op not in ("number", "symbol")]
+    slot = {part: k for k, part in enumerate((*inputs, *numbers, *steps))}
+    constants, outputs = evaluate(numbers, {}), [slot[root] for root in roots]
+    tape = [(_OPERATIONS[part.op], [slot[arg] for arg in part.args]) for part in steps]
+
+    def run(values: Iterable[float]) -> list[float]:
+        known = [*values, *constants]
+        for operation, arguments in tape:
+            try:
+                known.append(operation(*[known[k] for k in arguments]))
+            except (ArithmeticError, ValueError):
+                known.append(math.nan)
+        return [float(known[k]) for k in outputs]
+
+    return run
 
 
 def as_branches(part: Expr) -> Expr:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from fractions import Fraction
 
 from trophic.model.algebra.expression import ONE, Expr, fold
 from trophic.model.algebra.printing import (
@@ -17,6 +18,7 @@ from trophic.model.algebra.printing import (
     PRODUCT,
     SUM,
     Printed,
+    is_decimal,
     number_text,
 )
 from trophic.model.language.syntax import Side, Statement
@@ -31,6 +33,7 @@ _INFIX = {
     "add": (" + ", SUM),
     "sub": (" - ", SUM),
 }
+_SIMPLE_FRACTION = r"^\\frac\{(\\?\w+)\}\{(\\?\w+)\}$"
 
 
 def _word(word: str) -> str:
@@ -59,9 +62,23 @@ def _bound(printed: Printed, at_least: int) -> str:
     return printed[0] if printed[1] >= at_least else rf"\left({printed[0]}\right)"
 
 
+def _ratio(part: Expr) -> Fraction | None:
+    """A number such as 1/3, whose decimals would not end."""
+    if part.op != "number" or not 0 < abs(part.value) < 1e6:
+        return None
+    near = part.value.limit_denominator(10_000)
+    return near if float(near) == float(part.value) and not is_decimal(near) else None
+
+
 def _print(part: Expr, args: list[Printed]) -> Printed:
     op = part.name if part.op == "call" else part.op
     texts = [text for text, _ in args]
+    if ratio := _ratio(part):
+        sign = "-" * (ratio < 0)
+        return (
+            rf"{sign}\frac{{{abs(ratio.numerator)}}}{{{ratio.denominator}}}",
+            SUM if sign else POWER,
+        )
     if part.op == "number":
         digits, _, exponent = number_text(float(part.value)).partition("e")
         if exponent:
@@ -83,7 +100,8 @@ def _print(part: Expr, args: list[Printed]) -> Printed:
     if part.op == "not":
         return r"\lnot " + _bound(args[0], ATOM), NOT
     if part.op == "pow":
-        return f"{{{_bound(args[0], ATOM)}}}^{{{texts[1]}}}", POWER
+        exponent = str(_ratio(part.args[1]) or re.sub(_SIMPLE_FRACTION, r"\1/\2", texts[1]))
+        return f"{{{_bound(args[0], ATOM)}}}^{{{exponent}}}", POWER
     if op == "sqrt":
         return rf"\sqrt{{{texts[0]}}}", POWER
     if op == "abs":
@@ -137,13 +155,19 @@ def _line(statement: Statement) -> str | None:
     return None if left is None else f"{left} &= {values[0]}"
 
 
+def equation_lines(system: System) -> list[str]:
+    """All but the parameters. An & marks where each is aligned."""
+    kept = [s for s in system.statements if not (s.kind == "value" and s.name in system.parameters)]
+    return [*filter(None, map(_line, kept))]
+
+
 def system_latex(system: System) -> str:
     """An `aligned` block: the equations, then the parameters."""
-    lines, values = [], []
-    for statement in system.statements:
-        if statement.kind == "value" and statement.name in system.parameters:
-            values.append(f"{name_latex(statement.name)} = {to_latex(statement.values[0])}")
-        elif line := _line(statement):
-            lines.append(line)
+    lines = equation_lines(system)
+    values = [
+        f"{name_latex(statement.name)} = {to_latex(statement.values[0])}"
+        for statement in system.statements
+        if statement.kind == "value" and statement.name in system.parameters
+    ]
     lines += ["& " + r",\quad ".join(values[i : i + 6]) for i in range(0, len(values), 6)]
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"

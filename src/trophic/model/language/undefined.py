@@ -19,6 +19,12 @@ _MOST_LINES = 8
 _LETTER = re.compile(r"[^\W\d_](_?[0-9]+|_[^\W_])?")
 
 
+class UndefinedNames(InputError):
+    """`names` would mend the text if each had a value. None do if another cause is likely."""
+
+    names: tuple[str, ...] = ()
+
+
 def _factors(name: str, known: Collection[str], variables: Collection[str]) -> list[str]:
     """The names that spell `name` when run together, with as few new ones as may be."""
     best: dict[int, tuple[int, int, list[str]]] = {0: (0, 0, [])}
@@ -119,6 +125,7 @@ def undefined_names(
     mends: dict[str, None] = {}
     products: dict[str, list[str]] = {}
     to_give: dict[str, None] = {}
+    plain: list[str] = []
     for name, (statement, *_) in list(missing.items())[:_MOST_EXPLAINED]:
         token, following = _use_of(name, statement)
         called = following.kind == "(" and following.start == token.end
@@ -134,6 +141,7 @@ def undefined_names(
             to_give |= dict.fromkeys(factor for factor in factors if factor not in known)
         else:
             to_give[name] = None
+            plain += [name] * (not called or len(name) == 1)
             if guess := closest(name, [*known, *(functions if called else ())]):
                 mends[f"Did you mean {guess}{f' for {name}' * (len(missing) > 1)}?"] = None
             elif called and len(name) > 1:
@@ -157,4 +165,8 @@ def undefined_names(
         lines.append(f"{opening} a value to {them}, as in: {first} = 1.")
     first = next(iter(missing))
     cause = f"{listed(missing, _MOST_EXPLAINED)} {'are' if len(missing) > 1 else 'is'} not defined."
-    return source.error(_use_of(first, missing[first][0])[0], cause, "\n".join(lines))
+    placed = source.error(_use_of(first, missing[first][0])[0], cause, "\n".join(lines))
+    error = UndefinedNames(str(placed), placed.line, placed.column)
+    if len(plain) == len(missing):
+        error.names = tuple(plain)
+    return error

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trophic.arrays import Array
 from trophic.dynamics.result import MOST_PROJECTED, Analysis
 from trophic.model.model import anatomy
-from trophic.present import style
+from trophic.present.drawing.canvas import Place, axes_for
 from trophic.present.figures.communities import abundances
 from trophic.present.figures.simulation import draw_series
 
@@ -16,15 +15,15 @@ _MOST_SERIES = 4
 
 
 def _series_figure(result: Analysis, path: Array) -> Figure:
-    figure, ax = style.axes_for(None)
+    figure, ax = axes_for(None)
     steps = anatomy(result.model).system.is_map
     path = path[:200] if steps else path
     values = {k: v for k, v in zip(result.model.variables, path[:, 1:].T, strict=True) if v.any()}
-    draw_series(ax, path[:, 0] - path[0, 0], values, None, steps)
+    draw_series(ax, result.model, path[:, 0] - path[0, 0], values, None)
     return figure
 
 
-def plot(result: Analysis, ax: Axes | None, log: bool | None = None) -> Figure:
+def plot(result: Analysis, ax: Place, log: bool | None = None) -> Figure:
     return abundances(result, ax, log)
 
 

@@ -10,7 +10,10 @@ from trophic.errors import unknown_name
 from trophic.fitting.series.calibration import Calibration
 from trophic.fitting.series.fitted import FittedSeries
 from trophic.present import style
-from trophic.present.figures.panels import panels, shared_legend
+from trophic.present.drawing.canvas import Place
+from trophic.present.drawing.legends import shared_legend
+from trophic.present.drawing.lettering import literal
+from trophic.present.drawing.panels import panels
 
 _MOST_PANELS = 12
 
@@ -34,7 +37,7 @@ def _scale(ax: Axes, result: Calibration, name: str) -> None:
         ax.set_ylim(max(ax.get_ylim()[0], low - margin), min(ax.get_ylim()[1], high + margin))
 
 
-def plot(result: Calibration, ax: Axes | None, kind: str = "curves") -> Figure:
+def plot(result: Calibration, ax: Place, kind: str = "curves") -> Figure:
     if kind not in ("curves", "residuals"):
         raise unknown_name("kind of plot", kind, ("curves", "residuals"))
     columns = dict(list(result.settings["observe"].items())[:_MOST_PANELS])
@@ -43,7 +46,7 @@ def plot(result: Calibration, ax: Axes | None, kind: str = "curves") -> Figure:
     for panel, (name, column) in zip(axes, columns.items(), strict=True):
         for i, series in enumerate(result.series):
             colour = style.PALETTE[i % len(style.PALETTE)]
-            label = style.literal(series.name or "") if len(result.series) <= 16 else ""
+            label = literal(series.name or "") if len(result.series) <= 16 else ""
             points = (series.observed if kind == "curves" else series.residuals)[name]
             dots = panel.plot(series.t, points, "o", color=colour if several else style.INK, ms=3)
             if kind == "curves":
@@ -51,16 +54,16 @@ def plot(result: Calibration, ax: Axes | None, kind: str = "curves") -> Figure:
                 dots[0].set_label("" if several else "measured")
             elif several:
                 dots[0].set_label(label)
-        panel.set_xlabel(style.literal(str(result.settings["time"])))
+        panel.set_xlabel(literal(str(result.settings["time"])))
         if all((one.t % 1 == 0).all() for one in result.series):
             panel.locator_params(axis="x", integer=True)
         if kind == "curves":
             _scale(panel, result, name)
             panel.fill_between([], [], color=style.GREY, alpha=0.3, linewidth=0, label="95% band")
-            panel.set_ylabel(style.literal(name if name == column else f"{name}: {column[:30]}"))
+            panel.set_ylabel(literal(name if name == column else f"{name}: {column[:30]}"))
         else:
             panel.axhline(0, color=style.GREY, linewidth=1)
-            panel.set_ylabel(style.literal(f"residual of {name}"))
+            panel.set_ylabel(literal(f"residual of {name}"))
     shared_legend(axes)
     return figure
 

@@ -12,11 +12,15 @@ from matplotlib.ticker import MaxNLocator
 
 from trophic.arrays import Array
 from trophic.dynamics.result import Analysis
+from trophic.model.algebra.expression import TIME
 from trophic.model.language.indices import stem_of
 from trophic.model.model import Model, anatomy
 from trophic.present import style
 from trophic.present.blocks import model_title
-from trophic.present.figures.panels import panels
+from trophic.present.drawing.canvas import Place, axes_for
+from trophic.present.drawing.legends import legend_beside
+from trophic.present.drawing.lettering import axis_label, set_title, symbol
+from trophic.present.drawing.panels import panels
 
 _MOST_PANELS, _MOST_NAMED = 4, 25
 
@@ -36,12 +40,12 @@ def _places(entries: Sequence[str]) -> Array:
 
 
 def heat_maps(
-    model: Model, ax: Axes | None, t: Array, values: Mapping[str, Array], log: bool | None
+    model: Model, ax: Place, t: Array, values: Mapping[str, Array], log: bool | None
 ) -> Figure:
     """A panel for each indexed variable, with a row for each of its entries."""
     kinds = _by_stem(list(values))
     shown = [(stem, names) for stem, names in kinds.items() if stem or len(kinds) == 1]
-    figure, axes = panels(ax, len(shown := shown[: 1 if ax else _MOST_PANELS]), 1)
+    figure, axes = panels(ax, len(shown := shown[: 1 if isinstance(ax, Axes) else _MOST_PANELS]), 1)
     for panel, (stem, names) in zip(axes, shown, strict=True):
         cells = np.array([values[name] for name in names])
         norm = None
@@ -49,18 +53,18 @@ def heat_maps(
             norm = LogNorm(max(cells[cells > 0].min(), 1e-8 * cells.max()), cells.max(), clip=True)
             cells = np.maximum(cells, 1e-300)
         painted = panel.pcolormesh(t, _places(names), cells, norm=norm, rasterized=True)
-        figure.colorbar(painted, ax=panel, label=style.symbol(stem) if stem else "density")
+        figure.colorbar(painted, ax=panel, label=symbol(stem) if stem else "density")
         panel.set_ylabel("patch" if anatomy(model).system.has_neighbours else "entry")
         panel.yaxis.set_major_locator(MaxNLocator(integer=True))
-    axes[-1].set_xlabel("time")
-    style.set_title(axes[0], model_title(model))
+    axes[-1].set_xlabel(axis_label(model, TIME))
+    set_title(axes[0], model_title(model))
     return figure
 
 
-def abundances(result: Analysis, ax: Axes | None, log: bool | None) -> Figure:
+def abundances(result: Analysis, ax: Place, log: bool | None) -> Figure:
     """On the attractor that most starts reach: along the patches, or else by rank."""
-    figure, ax = style.axes_for(ax)
-    style.set_title(ax, model_title(result.model))
+    figure, ax = axes_for(ax)
+    set_title(ax, model_title(result.model))
     if not result.attractors:
         ax.text(0.5, 0.5, "no attractor was found", ha="center", transform=ax.transAxes)
         return figure
@@ -76,7 +80,7 @@ def abundances(result: Analysis, ax: Axes | None, log: bool | None) -> Figure:
         mean, low, high = (
             [row[name] for name in own] for row in (usual.mean, usual.min, usual.max)
         )
-        label = style.symbol(stem) if stem else "other" * (len(own) < len(ranked)) or None
+        label = symbol(stem) if stem else "other" * (len(own) < len(ranked)) or None
         ax.plot(x, mean, "o-" if in_space else "o", color=colour, markersize=4, label=label)
         ax.vlines(x, low, high, color=colour, alpha=0.4)
     densities = np.array([usual.mean[name] for name in ranked])
@@ -86,11 +90,11 @@ def abundances(result: Analysis, ax: Axes | None, log: bool | None) -> Figure:
     if not in_space and len(ranked) <= _MOST_NAMED:
         ax.set_xticks(
             list(ranks.values()),
-            map(style.symbol, ranked),
+            map(symbol, ranked),
             rotation=90 * (max(map(len, ranked), default=0) > 5),
         )
     ax.set_xlabel("patch" if in_space else f"rank ({len(ranked)} of {len(names)} persist)")
     ax.set_ylabel("density" if usual.kind == "steady state" else "mean density, with its range")
     if len(_by_stem(names)) > 1:
-        style.legend_beside(ax)
+        legend_beside(ax)
     return figure

@@ -8,7 +8,10 @@ from matplotlib.figure import Figure
 
 from trophic.errors import unknown_name
 from trophic.present import style
-from trophic.present.figures.panels import panels, shared_legend
+from trophic.present.drawing.canvas import Place
+from trophic.present.drawing.legends import shared_legend
+from trophic.present.drawing.lettering import set_title, symbol
+from trophic.present.drawing.panels import panels
 from trophic.symbolic.reduction.derivation import Derivation, Reduction
 
 _MOST_PANELS = 6
@@ -40,15 +43,17 @@ def _draw_model(ax: Axes, one: Reduction, full: Reduction) -> None:
 def _draw_nullclines(ax: Axes, one: Reduction, log: bool) -> None:
     names = one.model.variables
     limits = dict(zip(names, (ax.get_xlim(), ax.get_ylim()), strict=True))
-    plane = one._behaviour.analysis.phase_plane(log=log, limits=limits, basins=False)
+    plane = one._behaviour.analysis.phase_plane(
+        log=log, limits=limits, basins=False, trajectories=()
+    )
     for curve in plane.curves:
         if curve.kind == "nullcline":
             colour = style.PALETTE[names.index(curve.variable)]
-            label = style.literal(f"{curve.variable} nullcline")
+            label = f"{symbol(curve.variable)} nullcline"
             ax.plot(*curve.points.T, color=colour, linewidth=1.2, label=label)
 
 
-def _draw_planes(result: Derivation, ax: Axes | None, log: bool) -> Figure:
+def _draw_planes(result: Derivation, ax: Place, log: bool) -> Figure:
     models = _distinct(result)
     figure, axes = panels(ax, len(models))
     behaviours = [one._behaviour for one in models]
@@ -61,18 +66,18 @@ def _draw_planes(result: Derivation, ax: Axes | None, log: bool) -> Figure:
             top = float(np.nanmax(values)) or 1.0
             limits = (values[values > 0].min() / 2, 2 * top) if log else (0, 1.08 * top)
             scale = "log" if log else "linear"
-            panel.set(**{f"{axis}scale": scale, f"{axis}label": style.literal(name)})
+            panel.set(**{f"{axis}scale": scale, f"{axis}label": symbol(name)})
             panel.set(**{f"{axis}lim": limits})
         if one.name != "full" and len(result.slow) == 2:
             _draw_nullclines(panel, one, log)
         _draw_model(panel, one, models[0])
         periods = [f", period {cycle.period:.4g}" for cycle in one.cycles if cycle.stable]
-        style.set_title(panel, f"{one.name}: {one.outcome}{''.join(periods[:1])}")
+        set_title(panel, f"{one.name}: {one.outcome}{''.join(periods[:1])}")
     shared_legend(axes)
     return figure
 
 
-def _draw_series(result: Derivation, ax: Axes | None, log: bool) -> Figure:
+def _draw_series(result: Derivation, ax: Place, log: bool) -> Figure:
     names = result.slow[:_MOST_PANELS]
     figure, axes = panels(ax, len(names), columns=1)
     for row, (panel, name) in enumerate(zip(axes, names, strict=True)):
@@ -81,14 +86,14 @@ def _draw_series(result: Derivation, ax: Axes | None, log: bool) -> Figure:
             panel.plot(result._times, series, line, color=colour, label=one.name)
         if log:
             panel.set_yscale("log", nonpositive="mask")
-        panel.set_ylabel(style.literal(name))
+        panel.set_ylabel(symbol(name))
         panel.margins(x=0)
     axes[-1].set_xlabel("time")
     shared_legend(axes)
     return figure
 
 
-def plot(result: Derivation, ax: Axes | None, kind: str = "phase", log: bool = False) -> Figure:
+def plot(result: Derivation, ax: Place, kind: str = "phase", log: bool = False) -> Figure:
     if kind not in ("phase", "time"):
         raise unknown_name("kind of plot", kind, ("phase", "time"))
     in_time = kind == "time" or len(result.slow) < 2

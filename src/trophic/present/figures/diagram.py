@@ -15,7 +15,11 @@ from trophic.errors import InputError, unknown_name
 from trophic.model.model import anatomy
 from trophic.present import style
 from trophic.present.blocks import assignments, model_title
-from trophic.present.figures import bifurcation_marks as marks
+from trophic.present.drawing import bifurcation_marks as marks
+from trophic.present.drawing.canvas import Place, axes_for, new_figure
+from trophic.present.drawing.legends import legend_beside
+from trophic.present.drawing.lettering import axis_label, literal, set_title, symbol
+from trophic.present.drawing.panels import panels
 from trophic.present.figures.parameter_plane import draw_plane
 from trophic.present.text.measures import MEASURE_WORDS
 
@@ -81,7 +85,7 @@ def _mark(ax: Axes, point: Point, height: float | None) -> None:
 def _parameter_axis(ax: Axes, result: Diagram) -> None:
     ((name, (low, high)),) = result.ranges.items()
     ax.set_xscale("log" if high > 1000 * low > 0 else "linear")
-    ax.set(xlim=(low, high), xlabel=style.symbol(name))
+    ax.set(xlim=(low, high), xlabel=axis_label(result.model, name))
 
 
 def _cut_off_escapes(ax: Axes, result: Diagram, name: str, signed: bool) -> None:
@@ -132,7 +136,7 @@ def _draw_variable(ax: Axes, result: Diagram, name: str, log: bool | None) -> No
         _mark(ax, point, point.state[name])
     if ax.get_yscale() == "linear":
         _cut_off_escapes(ax, result, name, signed)
-    ax.set_ylabel(style.literal(name))
+    ax.set_ylabel(axis_label(result.model, name))
     _parameter_axis(ax, result)
 
 
@@ -157,7 +161,7 @@ def _draw_measure(ax: Axes, result: Diagram, name: str, log: bool | None) -> Non
     if measure == "elasticity":  # it is infinite at each threshold
         ax.set_ylim(*np.clip(ax.get_ylim(), -_LARGEST_ELASTICITY, _LARGEST_ELASTICITY))
     words = MEASURE_WORDS[measure]
-    ax.set_ylabel(words if name == measure else f"{style.symbol(name)}: {words}")
+    ax.set_ylabel(words if name == measure else f"{symbol(name)}: {words}")
     _parameter_axis(ax, result)
 
 
@@ -190,7 +194,7 @@ def _draw_eigenvalue_paths(ax: Axes, points: Sequence[Point]) -> None:
             ".",
             markersize=2.5,
             color=colour,
-            label=style.literal(f"eigenvalues{where}"),
+            label=literal(f"eigenvalues{where}"),
         )
         ax.plot(paths[0].real, paths[0].imag, "s", color=style.INK, label="before the kink (q = 0)")
         ax.plot(paths[-1].real, paths[-1].imag, "^", color=style.INK, label="after it (q = 1)")
@@ -199,7 +203,7 @@ def _draw_eigenvalue_paths(ax: Axes, points: Sequence[Point]) -> None:
 
 def plot(
     result: Diagram,
-    ax: Axes | None,
+    ax: Place,
     kind: str = "diagram",
     variables: Sequence[str] | None = None,
     log: bool | None = None,
@@ -210,15 +214,17 @@ def plot(
         raise InputError(f"A plot of the {kind} needs a diagram in one parameter.")
     measured = _measured_names(result) if kind == "diagram" and "measure" in result.settings else []
     names = style.chosen_variables(measured or result.model.variables, variables)
-    names = names[
-        : 1 if ax or result.regions or kind != "diagram" else len(variables or ()) or _MOST_PANELS
-    ]
+    several = result.regions is None and kind == "diagram"
+    if several and isinstance(ax, list):
+        names = names if variables else names[: len(ax)]
+    else:
+        names = names[: 1 if ax or not several else len(variables or ()) or _MOST_PANELS]
     if ax is None:
         size = (8.6, 5.0) if result.regions else (7.6, max(4.4, 0.8 + 2.3 * len(names)))
-        figure = style.new_figure(*size)
+        figure = new_figure(*size)
         axes = list(figure.subplots(len(names), squeeze=False, sharex=True)[:, 0])
     else:
-        figure, axes = style.axes_for(ax)[0], [ax]
+        figure, axes = panels(ax if several else axes_for(ax)[1], len(names))
     if result.regions is not None:
         draw_plane(axes[0], result, log, lettered=ax is None)
     elif kind == "period":
@@ -231,11 +237,11 @@ def plot(
     else:
         for panel, name in zip(axes, names, strict=True):
             (_draw_measure if measured else _draw_variable)(panel, result, name, log)
-        for panel in axes[:-1]:
+        for panel in axes[:-1] if ax is None else ():
             panel.set_xlabel("")
-    style.set_title(axes[0], model_title(result.model))
-    style.legend_beside(axes[0])
-    if len(axes) > 1 and (legend := axes[0].get_legend()):
+    set_title(axes[0], model_title(result.model))
+    legend_beside(axes[0] if ax is None else axes[-1])
+    if ax is None and len(axes) > 1 and (legend := axes[0].get_legend()):
         # One legend for all panels, which would otherwise push them apart
         figure.legend(
             legend.legend_handles,

@@ -17,8 +17,11 @@ from trophic.fitting.trials.fit import Fits
 from trophic.fitting.trials.selection import ABOUT_AS_WELL
 from trophic.present import style
 from trophic.present.blocks import counted
+from trophic.present.drawing.canvas import Place
+from trophic.present.drawing.legends import shared_legend
+from trophic.present.drawing.lettering import literal, set_title
+from trophic.present.drawing.panels import panels
 from trophic.present.figures.fit_layers import Layer, Panel, overlaid, panels_of
-from trophic.present.figures.panels import panels, shared_legend
 
 _MOST_PANELS = 12
 _MOST_CURVES = 4
@@ -29,9 +32,7 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 def response_label(name: str) -> str:
-    return style.literal(
-        textwrap.shorten(name, 28, placeholder="...") if " " in name else name[:28]
-    )
+    return literal(textwrap.shorten(name, 28, placeholder="...") if " " in name else name[:28])
 
 
 def _dots(layer: Layer) -> tuple[Array, Array]:
@@ -68,7 +69,7 @@ def _draw_layer(
         observed, ink = best._surface.errors.observed(trials), colour or style.INK
         ax.errorbar(trials.prey, observed, trials.standard_error, fmt="none", ecolor=ink, lw=0.8)
     if colour:
-        ax.plot([], [], "o-", color=colour, markersize=4, label=style.literal(layer.label[:40]))
+        ax.plot([], [], "o-", color=colour, markersize=4, label=literal(layer.label[:40]))
     for rank, fit in enumerate(layer.fits[: 2 if colour else None]):
         band, shade = layer.band(fit), colour or colours[fit.response]
         dashes = _DASHES[[*colours].index(fit.response) % len(_DASHES)]
@@ -108,7 +109,7 @@ def _label_axes(ax: Axes, panel: Panel) -> None:
         fixed.append(f"{layer.predators:g} predators")
     if len(kinds) > 1 and len({str(one.others) for one in panel.layers}) == 1:
         fixed.append("mean other prey")
-    ax.set_xlabel(style.literal("prey offered" + f": {kinds[layer.kind]}" * (len(kinds) > 1)))
+    ax.set_xlabel(literal("prey offered" + f": {kinds[layer.kind]}" * (len(kinds) > 1)))
     ax.set_ylabel(result + f" (curves: {', '.join(fixed)})" * bool(fixed))
 
 
@@ -151,7 +152,7 @@ def _worth_drawing(fits: Sequence[Fit]) -> list[Fit]:
 
 
 def plot(
-    result: Fits, ax: Axes | None, kind: str = "curves", at: Mapping[str, Any] | None = None
+    result: Fits, ax: Place, kind: str = "curves", at: Mapping[str, Any] | None = None
 ) -> Figure:
     if kind not in _KINDS:
         raise unknown_name("kind of plot", kind, _KINDS)
@@ -174,7 +175,7 @@ def plot(
         draw_panels(axes, shown, response_colours(drawn))
         titles = [panel.title for panel in shown]
     for panel, title in zip(axes, titles, strict=True):
-        style.set_title(panel, title, 40)
+        set_title(panel, title, 40)
     shared_legend(axes)
     if cut_short and ax is None:
         figure.suptitle(cut_short)

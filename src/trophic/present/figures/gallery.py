@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trophic.errors import InputError
+from trophic.present.drawing.canvas import Place
 
 if TYPE_CHECKING:
     from trophic.literature.building import Gallery
 
 
-def plot(result: Gallery, ax: Axes | None) -> Figure:
+def plot(result: Gallery, ax: Place) -> Figure:
     raise InputError(f"A gallery has no single figure. Open {result.page} to see them all.")
 
 

@@ -10,9 +10,12 @@ from matplotlib.colors import ListedColormap
 
 from trophic.arrays import Array
 from trophic.bifurcation.result import Diagram, RegionMap
+from trophic.model.model import Model
 from trophic.present import style
-from trophic.present.figures import bifurcation_marks as marks
-from trophic.present.text.diagram import region_letter
+from trophic.present.drawing import bifurcation_marks as marks
+from trophic.present.drawing.lettering import axis_label, literal
+from trophic.present.drawing.regimes import regime_colours
+from trophic.present.text.diagram import region_letters
 
 _UNITS = ("", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX")
 
@@ -37,11 +40,17 @@ def _numeral(number: int) -> str:
     return "X" * (number // 10) + _UNITS[number % 10]
 
 
-def _shade(ax: Axes, regions: RegionMap, lettered: bool) -> None:
+def _shade(ax: Axes, model: Model, regions: RegionMap, lettered: bool) -> None:
     """Regions carry the text's letters, or else numerals on which like panels agree."""
     regimes = regions.regimes
     order = sorted(range(len(regimes)), key=lambda k: (regimes[k].cycles, regimes[k].description))
-    tints = [style.TINTS[order.index(k) % len(style.TINTS)] for k in range(len(regimes))]
+    fates = [[(one.kind, one.present) for one in regimes[k].attractors] for k in order]
+    colours = regime_colours(model.variables, fates)
+    tints = [colours[order.index(k)] for k in range(len(regimes))]
+    numerals = [_numeral(rank + 1) for rank in range(len(regimes))]
+    if {*numerals} & {*model.variables, *model.parameters}:
+        numerals = [str(rank + 1) for rank in range(len(regimes))]
+    letters = region_letters(model, len(regimes))
     ax.pcolormesh(
         regions.x,
         regions.y,
@@ -53,9 +62,9 @@ def _shade(ax: Axes, regions: RegionMap, lettered: bool) -> None:
         zorder=0,
     )
     for rank, k in enumerate(sorted(order) if lettered else order):
-        name = region_letter(k) if lettered else _numeral(rank + 1)
+        name = letters[k] if lettered else numerals[rank]
         label = textwrap.fill(f"{name}: {regimes[k].description}", 34, subsequent_indent="    ")
-        ax.fill([], [], color=tints[k], label=style.literal(label))
+        ax.fill([], [], color=tints[k], label=literal(label))
         row, column, depth = _roomiest_pixel(regions.labels == k)
         if depth >= 5:
             place = regions.x[column], regions.y[row]
@@ -64,7 +73,7 @@ def _shade(ax: Axes, regions: RegionMap, lettered: bool) -> None:
 
 def draw_plane(ax: Axes, result: Diagram, log: bool | None, lettered: bool) -> None:
     assert result.regions is not None
-    _shade(ax, result.regions, lettered)
+    _shade(ax, result.model, result.regions, lettered)
     for branch in result.branches:
         x, y = branch.parameters.values()
         colour, label = marks.colour_of(branch.kind), marks.name_of(branch.kind)
@@ -77,4 +86,4 @@ def draw_plane(ax: Axes, result: Diagram, log: bool | None, lettered: bool) -> N
     for axis, (name, (low, high)) in zip("xy", result.ranges.items(), strict=True):
         logarithmic = low > 0 and (high > 100 * low if log is None else log)
         ax.set(**{f"{axis}scale": "log" if logarithmic else "linear"})
-        ax.set(**{f"{axis}label": style.symbol(name), f"{axis}lim": (low, high)})
+        ax.set(**{f"{axis}label": axis_label(result.model, name), f"{axis}lim": (low, high)})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,14 @@ from matplotlib.figure import Figure
 from matplotlib.quiver import Quiver
 
 from trophic.arrays import Array
-from trophic.dynamics.portrait.phase_plane import Basins, PhasePlane
+from trophic.dynamics.portrait.phase_plane import Basins, Curve, PhasePlane
 from trophic.model.model import anatomy
 from trophic.present import style
 from trophic.present.blocks import assignments, model_title
+from trophic.present.drawing.arrowheads import add_arrowheads
+from trophic.present.drawing.canvas import Place, axes_for
+from trophic.present.drawing.legends import legend_beside
+from trophic.present.drawing.lettering import axis_label, literal, set_title, symbol
 
 _CURVES: dict[str, dict[str, Any]] = {
     "stable cycle": {"color": style.INK, "linewidth": 2.0, "zorder": 4},
@@ -26,10 +31,28 @@ _CURVES: dict[str, dict[str, Any]] = {
     "irregular": {"color": style.INK, "linewidth": 0.35, "alpha": 0.7, "rasterized": True},
     "steady states": {"color": style.INK, "linestyle": "", "marker": ".", "zorder": 4},
     "stroboscopic map": {"color": style.VERMILION, "linestyle": "", "marker": "o", "zorder": 4},
-    "rate": {"color": style.BLUE},
+    "trajectory": {"color": "#5b6472", "linewidth": 0.9, "zorder": 3.5},
     "map": {"color": style.BLUE, "linewidth": 1.8, "zorder": 3},
     "cobweb": {"color": style.VERMILION, "linewidth": 0.7},
 }
+_ORBITS = (
+    "stable cycle",
+    "unstable cycle",
+    "stable manifold",
+    "unstable manifold",
+    "closed orbit",
+    "trajectory",
+)
+_DASHES: Any = (
+    "-",
+    "--",
+    ":",
+    "-.",
+    (0, (7, 2)),
+    (0, (4, 1, 1, 1, 1, 1)),
+    (0, (1, 3)),
+    (0, (2, 2)),
+)
 _LABELS = {
     "stable manifold": "separatrix into a saddle",
     "unstable manifold": "orbit out of a saddle",
@@ -62,7 +85,7 @@ def _draw_basins(ax: Axes, plane: PhasePlane, basins: Basins) -> None:
             what = f"the cycle of period {plane._analysis.cycles[attractor.index or 0].period:.3g}"
         else:
             what = assignments({name: attractor.max[name] for name in plane.variables}, 3)
-        ax.fill([], [], color=tint, label=style.literal(f"basin of {what}"))
+        ax.fill([], [], color=tint, label=literal(f"basin of {what}"))
 
 
 class _Arrows(Quiver):
@@ -72,7 +95,7 @@ class _Arrows(Quiver):
         x, y, self._right, self._up = rows.T
         look: dict[str, Any] = {"color": style.GREY, "alpha": 0.6, "zorder": 1, "headwidth": 4.5}
         ones, zeros = np.ones_like(x), np.zeros_like(x)
-        look |= {"units": "inches", "width": 0.012, "scale_units": "width", "scale": 30}
+        look |= {"units": "width", "width": 0.0024, "scale_units": "width", "scale": 30}
         super().__init__(ax, x, y, ones, zeros, pivot="mid", **look)
 
     def draw(self, renderer: RendererBase) -> None:
@@ -82,35 +105,62 @@ class _Arrows(Quiver):
         super().draw(renderer)
 
 
-def _lies_outside(plane: PhasePlane, points: Array) -> bool:
+def _lies_outside(plane: PhasePlane, curve: Curve) -> bool:
     """Whether a curve is wholly beyond one side of the window."""
-    sides = zip(points.T, plane.limits.values(), strict=False)
+    sides = zip(curve.points.T, plane.limits.values(), strict=False)
     return any((values < low).all() or (values > high).all() for values, (low, high) in sides)
 
 
+def _is_repeat(curve: Curve, earlier: Sequence[Curve]) -> bool:
+    """A nullcline that the changed parameter does not move"""
+    return any(
+        (other.variable, other.points.shape) == (curve.variable, curve.points.shape)
+        and np.allclose(other.points, curve.points, 1e-6, 0)
+        for other in earlier
+    )
+
+
+def _draw_rest_curves(ax: Axes, plane: PhasePlane) -> None:
+    """Nullclines or rates. Dashes tell the values of a parameter apart."""
+    curves = [curve for curve in plane.curves if curve.kind in ("nullcline", "rate")]
+    settings = [*dict.fromkeys(tuple(curve.at.items()) for curve in curves)]
+    for place, curve in enumerate(curves):
+        if _is_repeat(curve, [one for one in curves[:place] if one.at != curve.at]):
+            continue
+        rank = settings.index(tuple(curve.at.items()))
+        shown = {k: x for k, x in curve.at.items() if not rank or k not in curves[0].at}
+        at = ", ".join(f"{symbol(name)} = {value:.3g}" for name, value in shown.items())
+        at = "the others' means" if len(shown) > 2 else at
+        what = f"{symbol(curve.variable)} nullcline" if curve.kind == "nullcline" else "rate"
+        listed = (curve.kind != "rate" or len(settings) > 1) and not _lies_outside(plane, curve)
+        ax.plot(
+            *curve.points.T,
+            label=what + f" at {at}" * bool(at) if listed else None,
+            color=style.BLUE if curve.variable == plane.variables[0] else style.VERMILION,
+            linestyle=_DASHES[1 + (rank - 1) % (len(_DASHES) - 1) if rank else 0],
+            linewidth=1.2 if rank else 1.8,
+            zorder=3,
+            clip_on=len(curve.points) > 2,
+        )
+
+
 def _draw_curves(ax: Axes, plane: PhasePlane) -> None:
-    is_map = anatomy(plane.model).system.is_map
-    for curve in plane.curves:
-        look = dict(_CURVES.get(curve.kind, {}))
-        label = _LABELS.get(curve.kind, curve.kind)
-        if curve.kind == "nullcline":
-            first = curve.variable == plane.variables[0]
-            look = {
-                "color": style.BLUE if first else style.VERMILION,
-                "linewidth": 1.8,
-                "zorder": 3,
-            }
-            look["clip_on"] = len(curve.points) > 2
-            label = style.literal(f"{curve.variable} nullcline")
-        elif curve.kind == "stroboscopic map":
+    in_steps = anatomy(plane.model).system.is_map and len(plane.variables) == 2
+    for curve in (curve for curve in plane.curves if curve.kind in _CURVES):
+        look, label = dict(_CURVES[curve.kind]), _LABELS.get(curve.kind, curve.kind)
+        if curve.kind == "stroboscopic map":
             look["markersize"] = 5 if len(curve.points) < 100 else 1.5
-        elif is_map and len(plane.variables) == 2:
-            look |= {"linestyle": "", "marker": "o", "markersize": 1.2, "markeredgewidth": 0}
+        elif in_steps:
+            look |= {"linestyle": "", "marker": "o", "markeredgewidth": 0}
+            look["markersize"] = 3 if len(curve.points) < 300 else 1.2
             if curve.kind.endswith("cycle"):
                 look |= {**style.marker(curve.kind == "stable cycle"), "marker": "^"}
                 look["markeredgewidth"] = 1.0
-        listed = curve.kind != "rate" and not _lies_outside(plane, curve.points)
-        ax.plot(*curve.points.T, label=label if listed else None, **look)
+        if curve.kind == "trajectory" and not in_steps:
+            look |= {"marker": "o", "markevery": [0], "markersize": 3.5}
+        (line,) = ax.plot(*curve.points.T, label="_" * _lies_outside(plane, curve) + label, **look)
+        if curve.kind in _ORBITS and len(plane.variables) == 2 and not in_steps:
+            add_arrowheads(ax, line, backward=curve.kind == "stable manifold")
 
 
 def _draw_steady_states(ax: Axes, plane: PhasePlane) -> None:
@@ -140,7 +190,7 @@ def _finish_phase_line(ax: Axes, plane: PhasePlane) -> None:
             ax.plot(plane.limits[name], plane.limits[name], color=style.GREY, linewidth=1)
             later = "step" if plane.curves[0].kind == "map" else "period"
             ax.set(yscale=ax.get_xscale(), ylim=plane.limits[name])
-            ax.set_ylabel(style.literal(f"{name} one {later} later"))
+            ax.set_ylabel(f"{symbol(name)} one {later} later")
         else:
             ax.set_yticks([])
         return
@@ -149,27 +199,30 @@ def _finish_phase_line(ax: Axes, plane: PhasePlane) -> None:
         if len(stretch) > 12:
             x, velocity = stretch[len(stretch) // 2]
             ax.plot(x, 0, ">" if velocity > 0 else "<", color=style.GREY, markersize=7)
-    ax.set_ylabel(style.literal(f"d{name}/dt"))
+    ax.set_ylabel(f"d{symbol(name)}/dt")
+    rate = np.vstack([curve.points for curve in plane.curves if curve.kind == "rate"])
     rises, falls = rate[:, 1].max(), -rate[:, 1].min()
     if rises > 0 and falls > 0:
         ax.set_ylim(-1.1 * min(falls, 3 * rises), 1.1 * min(rises, 3 * falls))
 
 
-def plot(result: PhasePlane, ax: Axes | None) -> Figure:
-    figure, ax = style.axes_for(ax)
+def plot(result: PhasePlane, ax: Place, arrows: bool = True, nullclines: bool = True) -> Figure:
+    figure, ax = axes_for(ax)
     for axis, name in zip("xy", result.variables, strict=False):
         scale = "log" if result.log[name] else "linear"
-        ax.set(**{f"{axis}scale": scale, f"{axis}label": style.literal(name)})
+        ax.set(**{f"{axis}scale": scale, f"{axis}label": axis_label(result.model, name)})
         ax.set(**{f"{axis}lim": result.limits[name]})
+    if nullclines or len(result.variables) == 1:
+        _draw_rest_curves(ax, result)
     _draw_curves(ax, result)
     _draw_steady_states(ax, result)
     if result.basins:
         _draw_basins(ax, result, result.basins)
     if len(result.variables) == 1:
         _finish_phase_line(ax, result)
-    style.set_title(ax, model_title(result.model))
-    style.legend_beside(ax)
-    if len(result.arrows):
+    set_title(ax, model_title(result.model))
+    legend_beside(ax)
+    if arrows and len(result.arrows):
         ax.add_collection(_Arrows(ax, result.arrows), autolim=False)
     return figure
 

@@ -13,14 +13,17 @@ from matplotlib.ticker import LogFormatter, PercentFormatter
 from trophic.fitting.forecast.prediction import Forecast, Prediction
 from trophic.fitting.forecast.trend import Trend
 from trophic.present import style
+from trophic.present.drawing import regimes
+from trophic.present.drawing.canvas import Place
+from trophic.present.drawing.legends import legend_entries
+from trophic.present.drawing.lettering import literal, set_title
+from trophic.present.drawing.panels import panels
 from trophic.present.figures import fits
 from trophic.present.figures.fit_layers import one_panel
-from trophic.present.figures.panels import legend_entries, panels
 from trophic.present.text.prediction import OUTCOME_WORDS, outcomes_seen, shares_shown
 
 _MOST_GROUPS = 6
-# Apart from the colours of the responses, and ordered in lightness for print
-_FILLS = ("#1c2430", "#cfe5f3", "#c77c3c", "#8a94a3", "#ffffff", "#ffffff")
+_FILLS = (regimes.EXTINCTION, regimes.STEADY, regimes.CYCLE, regimes.EITHER, "#ffffff", "#ffffff")
 
 
 def _label_rows(ax: Axes, forecasts: Sequence[Forecast]) -> None:
@@ -64,7 +67,7 @@ def _draw_thresholds(
     least = max(min([present, *values]), present / 1e3) / 1.5
     most = min(max([present, *values]), present * 1e3) * 1.5
     ax.axvline(
-        present, color=style.INK, linestyle=":", linewidth=1, label=style.literal(f"present {name}")
+        present, color=style.INK, linestyle=":", linewidth=1, label=literal(f"present {name}")
     )
     for row, one in enumerate(forecasts):
         colour = colours[one.response]
@@ -73,28 +76,35 @@ def _draw_thresholds(
         ax.plot(np.clip(one.threshold, least, most), row, marker, color=colour, clip_on=False)
         if one.threshold_kind != "finite":
             words = one.threshold_kind.replace("-", " ").replace("none", "no coexistence")
-            ax.text(0.97, row - 0.15, words, transform=ax.get_yaxis_transform(), ha="right", size=8)
+            ax.text(
+                0.97,
+                row - 0.15,
+                words,
+                transform=ax.get_yaxis_transform(),
+                ha="right",
+                size="small",
+            )
     ax.plot([], [], "o-", color=style.GREY, label="estimate and 95% interval")
     ax.set_xscale("log")
     ax.set_xlim(least, most)
     ax.xaxis.set_major_formatter(LogFormatter())
     ax.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(2, 0.4)))
     _label_rows(ax, forecasts)
-    ax.set_xlabel(style.literal(f"{name} at which coexistence turns unstable"))
+    ax.set_xlabel(literal(f"{name} at which coexistence turns unstable"))
 
 
 def _draw_trend(ax: Axes, trend: Trend) -> None:
     labels = [f"coexistence {standing}" for standing in trend.shares]
-    fills = (_FILLS[1], _FILLS[2], _FILLS[3])
+    fills = (regimes.STEADY, regimes.CYCLE, regimes.EXTINCTION)
     ax.stackplot(trend.values, *trend.shares.values(), labels=labels, colors=fills)
     for change in trend.changes:
         ax.axvline(change.value, color=style.INK, linewidth=1, label="change at the estimates")
-    ax.set(xlim=trend.values[[0, -1]], ylim=(0, 1), xlabel=style.literal(trend.covariate))
+    ax.set(xlim=trend.values[[0, -1]], ylim=(0, 1), xlabel=literal(trend.covariate))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set_ylabel("share of bootstrap draws")
 
 
-def plot(result: Prediction, ax: Axes | None) -> Figure:
+def plot(result: Prediction, ax: Place) -> Figure:
     groups = dict(list(result._by_group().items())[:_MOST_GROUPS])
     enrich, colours = (
         result.settings["enrich"],
@@ -112,7 +122,7 @@ def plot(result: Prediction, ax: Axes | None) -> Figure:
             if f.response in {x.response for x in forecasts}
         ]
         fits.draw_panels([curves], [one_panel(used)], colours)
-        style.set_title(curves, "Trials" if group is None else f"Trials: {group}", 40)
+        set_title(curves, "Trials" if group is None else f"Trials: {group}", 40)
         _legend_below(curves, 2)
         _draw_shares(shares, forecasts)
         shares.set_title("Long-run outcome")
@@ -120,7 +130,7 @@ def plot(result: Prediction, ax: Axes | None) -> Figure:
         for last in rest:
             if trend := forecasts[0].trend:
                 _draw_trend(last, trend)
-                style.set_title(last, f"With {forecasts[0].response}", 40)
+                set_title(last, f"With {forecasts[0].response}", 40)
             elif enrich:
                 _draw_thresholds(last, forecasts, colours, enrich, result.model.parameters[enrich])
                 last.set_title("Enrichment threshold")

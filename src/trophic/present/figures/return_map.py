@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trophic.dynamics.return_map import ReturnMap
 from trophic.present import style
 from trophic.present.blocks import model_title
+from trophic.present.drawing.canvas import Place, axes_for
+from trophic.present.drawing.legends import legend_beside
+from trophic.present.drawing.lettering import set_title, symbol
 
 
-def plot(result: ReturnMap, ax: Axes | None, gain: bool = False) -> Figure:
-    figure, ax = style.axes_for(ax)
-    name = style.literal(result.variable)
+def plot(result: ReturnMap, ax: Place, gain: bool = False) -> Figure:
+    figure, ax = axes_for(ax)
+    name = symbol(result.variable)
     # Break the line where orbits stop returning.
     steps = np.diff(result.start)
     gaps = np.flatnonzero(steps > 1.5 * steps.min(initial=np.inf)) + 1
@@ -26,8 +28,8 @@ def plot(result: ReturnMap, ax: Axes | None, gain: bool = False) -> Figure:
         ax.plot(point.value, point.value * (not gain), label=label, **style.marker(point.stable))
     ax.set_xlabel(f"{name} on leaving the ray")
     ax.set_ylabel(f"change in {name} after one turn" if gain else f"{name} after one turn")
-    style.set_title(ax, model_title(result.model))
-    style.legend_beside(ax)
+    set_title(ax, model_title(result.model))
+    legend_beside(ax)
     return figure
 
 

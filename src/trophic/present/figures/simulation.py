@@ -11,9 +11,14 @@ from matplotlib.figure import Figure
 from trophic.arrays import Array
 from trophic.dynamics.simulation import Simulation
 from trophic.errors import unknown_name
-from trophic.model.model import anatomy
+from trophic.model.algebra.expression import TIME
+from trophic.model.model import Model, anatomy
 from trophic.present import style
 from trophic.present.blocks import model_title
+from trophic.present.drawing.arrowheads import add_arrowheads
+from trophic.present.drawing.canvas import Place, axes_for, enough_axes, figure_of
+from trophic.present.drawing.legends import legend_beside
+from trophic.present.drawing.lettering import axis_label, joint_label, set_title, symbol
 from trophic.present.figures.communities import heat_maps
 
 _MOST_IN_LEGEND = 12
@@ -21,39 +26,42 @@ _KINDS = ("time", "trajectory", "heat")
 
 
 def draw_series(
-    ax: Axes, t: Array, values: Mapping[str, Array], log: bool | None, steps: bool = False
+    ax: Axes, model: Model, t: Array, values: Mapping[str, Array], log: bool | None
 ) -> None:
-    """Variables against time. `steps` marks each value, as a map has none between them."""
-    crowded = len(values) > _MOST_IN_LEGEND
+    """Variables against time. A map's values are marked, as it has none between them."""
+    crowded, steps = len(values) > _MOST_IN_LEGEND, anatomy(model).system.is_map
     for name, series in values.items():
-        label = None if crowded else style.literal(name)
+        label = None if crowded else symbol(name)
         width, marker = 0.7 if crowded or steps else None, "." * (steps and len(t) < 300)
         ax.plot(t, series, label=label, linewidth=width, marker=marker)
     everything = np.concatenate(list(values.values()))
     if (style.spans_decades(everything) if log is None else log) and (everything > 0).any():
         ax.set_yscale("log", nonpositive="mask")
-    ax.set_xlabel("time")
-    ax.set_ylabel(style.literal(", ".join(values)) if len(values) <= 4 else "density")
+    ax.set_xlabel(axis_label(model, TIME))
+    ax.set_ylabel(joint_label(model, values))
     ax.margins(x=0)
     if len(ax.get_legend_handles_labels()[0]) > 1:
-        style.legend_beside(ax)
+        legend_beside(ax)
 
 
-def _draw_trajectory(ax: Axes, values: Mapping[str, Array], log: bool | None, steps: bool) -> None:
-    x, y = values.values()
-    ax.plot(x, y, "." if steps else "-", color=style.BLUE, linewidth=1.2, label="trajectory")
+def _draw_trajectory(ax: Axes, model: Model, values: Mapping[str, Array], log: bool | None) -> None:
+    (x, y), steps = values.values(), anatomy(model).system.is_map
+    (line,) = ax.plot(x, y, "." if steps else "-", c=style.BLUE, linewidth=1.2, label="trajectory")
     ax.plot(x[0], y[0], ">", color=style.GREEN, label="start")
     ax.plot(x[-1], y[-1], "s", color=style.VERMILION, label="end")
     for axis, (name, series) in zip("xy", values.items(), strict=True):
-        ax.set(**{f"{axis}label": style.literal(name)})
+        ax.set(**{f"{axis}label": axis_label(model, name)})
         if (style.spans_decades(series) if log is None else log) and (series > 0).any():
             ax.set(**{f"{axis}scale": "log"})
-    style.legend_beside(ax)
+    if not steps:
+        ax.get_xlim()  # which brings the limits up to date
+        add_arrowheads(ax, line)
+    legend_beside(ax)
 
 
 def plot(
     result: Simulation,
-    ax: Axes | None,
+    ax: Place,
     kind: str = "time",
     variables: Sequence[str] | None = None,
     log: bool | None = None,
@@ -70,12 +78,16 @@ def plot(
     in_space = system.has_neighbours and len(names) > _MOST_IN_LEGEND
     if kind == "heat" or (kind == "time" and in_space):
         return heat_maps(result.model, ax, result.t, values, log)
-    figure, ax = style.axes_for(ax)
+    if isinstance(ax, list) and kind == "time":
+        for panel, name in zip(enough_axes(ax, len(names)), names, strict=True):
+            draw_series(panel, result.model, result.t, {name: values[name]}, log)
+        return figure_of(ax[0])
+    figure, ax = axes_for(ax)
     if kind == "time":
-        draw_series(ax, result.t, values, log, anatomy(result.model).system.is_map)
+        draw_series(ax, result.model, result.t, values, log)
     else:
-        _draw_trajectory(ax, values, log, anatomy(result.model).system.is_map)
-    style.set_title(ax, model_title(result.model))
+        _draw_trajectory(ax, result.model, values, log)
+    set_title(ax, model_title(result.model))
     return figure
 
 

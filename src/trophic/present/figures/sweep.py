@@ -14,6 +14,9 @@ from trophic.ensembles.sweep.attractors import measured_names
 from trophic.ensembles.sweep.sweep import Sweep
 from trophic.present import style
 from trophic.present.blocks import assignments, model_title
+from trophic.present.drawing.canvas import Place, axes_for, enough_axes, figure_of, new_figure
+from trophic.present.drawing.legends import legend_beside
+from trophic.present.drawing.lettering import joint_label, literal, set_title, symbol
 from trophic.present.figures.sweep_maps import MARKS, draw_heat_map, draw_regimes
 from trophic.present.figures.sweep_view import View, view_of
 from trophic.present.text.measures import MEASURE_WORDS
@@ -44,7 +47,7 @@ def _draw_line(ax: Axes, view: View, values: Array, colour: str, label: str | No
 
 def _draw_curve(ax: Axes, view: View, name: str, colour: str) -> Array:
     """Returns the values drawn."""
-    measure, label = view.result.measure, style.literal(name)
+    measure, label = view.result.measure, symbol(name)
     if measure == "orbit":
         chosen = view.column("variable") == name
         peaks: Array = view.column("peak")[chosen]
@@ -84,14 +87,13 @@ def _draw_curves(ax: Axes, view: View, names: Sequence[str], log: bool | None) -
     ax.update_datalim([(view.place()[0], 1), (view.place()[-1], 1)], updatey=False)
     ax.autoscale_view()
     prefix = {"orbit": "peaks of ", "extremes": "lowest and highest "}.get(measure, "")
-    words = _COLUMNS.get(measure, {}).get(names[0], ", ".join(names))
-    words = prefix + (words if len(names) <= 4 else "density")
-    ax.set_ylabel(MEASURE_WORDS.get(measure) or style.literal(words))
+    words = _COLUMNS.get(measure, {}).get(names[0], joint_label(view.result.model, names))
+    ax.set_ylabel(MEASURE_WORDS.get(measure) or prefix + words)
     if measure != "orbit" or len(names) > 1 or (view.column("status") != "ok").any():
-        style.legend_beside(ax)
+        legend_beside(ax)
 
 
-def _draw_maps(ax: Axes | None, view: View, names: Sequence[str], log: bool | None) -> list[Axes]:
+def _draw_maps(ax: Place, view: View, names: Sequence[str], log: bool | None) -> list[Axes]:
     measure = view.result.measure
     labels = {name: _COLUMNS.get(measure, {}).get(name, name) for name in names}
     if measure in MEASURE_WORDS:
@@ -102,25 +104,27 @@ def _draw_maps(ax: Axes | None, view: View, names: Sequence[str], log: bool | No
     count = min(len(labels), _MOST_PANELS)
     across = count if count < 3 else 3 if count % 2 and measure != "extremes" else 2
     down = -(-count // across)
-    if ax is None and count > 1:
-        figure = style.new_figure(4.6 * across, 3.4 * down + 0.6)
+    if isinstance(ax, list):
+        panels = ax[: len(labels)]
+    elif ax is None and count > 1:
+        figure = new_figure(4.6 * across, 3.4 * down + 0.6)
         panels = [figure.add_subplot(down, across, 1 + i) for i in range(count)]
     else:
-        panels = [style.axes_for(ax)[1]]
+        panels = [axes_for(ax)[1]]
     entries = {}
     for panel, (name, label) in zip(panels, labels.items(), strict=False):
-        for entry in draw_heat_map(panel, view, view.measured(name), style.literal(label), log):
+        for entry in draw_heat_map(panel, view, view.measured(name), literal(label), log):
             entries[entry.get_label()] = entry
     if entries and ax is None:
         panels[0].figure.legend(handles=list(entries.values()), loc="outside lower right", ncols=3)
-    elif entries and ax is not None:
+    elif entries:
         handles = list(entries.values())
-        ax.legend(handles=handles, loc="upper right", bbox_to_anchor=(1, -0.12), ncols=3)
+        panels[-1].legend(handles=handles, loc="upper right", bbox_to_anchor=(1, -0.12), ncols=3)
     return panels
 
 
 def plot(
-    result: Sweep, ax: Axes | None, show: Sequence[str] | None = None, log: bool | None = None
+    result: Sweep, ax: Place, show: Sequence[str] | None = None, log: bool | None = None
 ) -> Figure:
     view = view_of(result)
     available = list(_COLUMNS.get(result.measure, result.model.variables))
@@ -132,11 +136,15 @@ def plot(
     names = style.chosen_variables(available, show or available[:most])
     if result.measure == "regime":
         if ax is None and len(view.names) == 1:
-            ax = style.new_figure(height=2.4).add_subplot()
-        panels = [style.axes_for(ax)[1]]
+            ax = new_figure(height=2.4).add_subplot()
+        panels = [axes_for(ax)[1]]
         draw_regimes(panels[0], view)
+    elif len(view.names) == 1 and isinstance(ax, list):
+        panels = enough_axes(ax, len(names))
+        for panel, name in zip(panels, names, strict=True):
+            _draw_curves(panel, view, [name], log)
     elif len(view.names) == 1:
-        panels = [style.axes_for(ax)[1]]
+        panels = [axes_for(ax)[1]]
         _draw_curves(panels[0], view, names, log)
     else:
         panels = _draw_maps(ax, view, names, log)
@@ -144,11 +152,11 @@ def plot(
         view.label_axes(panel)
     subject = headline(result) + (f", with {assignments(view.held, 4)}" if view.held else "")
     lines = [textwrap.shorten(line, 75) for line in (model_title(result.model), subject)]
-    figure, title = style.axes_for(panels[0])[0], style.literal("\n".join(lines))
-    if len(panels) > 1:
-        figure.suptitle(title, x=0.05, horizontalalignment="left", fontsize=11)
+    figure, title = figure_of(panels[0]), "\n".join(lines)
+    if len(panels) > 1 and ax is None:
+        figure.suptitle(literal(title), x=0.05, horizontalalignment="left", fontsize=11)
     else:
-        panels[0].set_title(title)
+        set_title(panels[0], title, 75)
     return figure
 
 

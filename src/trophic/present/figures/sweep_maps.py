@@ -11,13 +11,16 @@ from matplotlib.colors import CenteredNorm, ListedColormap, LogNorm, Normalize
 
 from trophic.arrays import Array
 from trophic.present import style
+from trophic.present.drawing.legends import legend_beside
+from trophic.present.drawing.lettering import literal
+from trophic.present.drawing.regimes import regime_colours
 from trophic.present.figures.sweep_view import View
 from trophic.present.text.sweep import outcomes
 
 MARKS = {"unsettled": style.GREY, "failed": style.INK}
 _BLANK = "#e3e6ea"
-_COLOURS = (style.SKY, style.GREEN, style.ORANGE, style.PURPLE, style.BLUE, style.VERMILION)
-_COLOURS_OF_OUTCOMES = (*_COLOURS, *style.TINTS[:6])
+_MOST_NAMED = 12
+_KINDS = {"cycling": "cycle", "irregular": "irregular"}
 _MOST_DECADES = 30
 
 
@@ -43,7 +46,7 @@ def _paint_classes(ax: Axes, view: View, labels: Array, colours: dict[str, str])
     for code, (label, colour) in enumerate(colours.items()):
         if (members := labels == label).any():
             codes[members] = code
-            entries += ax.fill([], [], facecolor=colour, label=style.literal(label))
+            entries += ax.fill([], [], facecolor=colour, label=literal(label))
     palette = ListedColormap(list(colours.values()))
     _paint(ax, view, codes, cmap=palette, norm=Normalize(-0.5, len(colours) - 0.5))
     return entries
@@ -52,16 +55,18 @@ def _paint_classes(ax: Axes, view: View, labels: Array, colours: dict[str, str])
 def draw_regimes(ax: Axes, view: View) -> None:
     labels = np.array(outcomes(view.result), dtype=object)[view.rows]
     common = [label for label, _ in Counter(labels).most_common() if label not in MARKS]
-    named = common[: len(_COLOURS_OF_OUTCOMES)]
-    # From few survivors to many, and from steady to irregular, so that colours carry over.
+    named = common[:_MOST_NAMED]
+    # From few survivors to many, and from steady to irregular
     named.sort(key=lambda k: (":" in k, k.count(","), "irregular" in k, "cycling" in k, k))
     labels[np.isin(labels, common[len(named) :])] = "other"
-    colours = dict(zip(named, _COLOURS_OF_OUTCOMES, strict=False))
+    parts = [label.partition(": ") for label in named]
+    fates = [[(_KINDS.get(how, "steady state"), who.split(", "))] for who, _, how in parts]
+    colours = dict(zip(named, regime_colours(view.result.model.variables, fates), strict=True))
     _paint_classes(ax, view, labels, {**colours, "other": _BLANK, **MARKS})
     if len(view.names) == 1:
         ax.set_yticks([])
         ax.spines["left"].set_visible(False)
-    style.legend_beside(ax)
+    legend_beside(ax)
 
 
 def _scale(measure: str, known: Array, log: bool | None) -> Normalize:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from trophic.arrays import Array
 from trophic.ensembles.sweep.columns import measure_column
 from trophic.ensembles.sweep.sweep import Sweep
-from trophic.present import style
+from trophic.present.drawing.lettering import axis_label
 from trophic.present.text.measures import MEASURE_WORDS
 
 
@@ -65,7 +65,7 @@ class View:
 
     def label_axes(self, ax: Axes) -> None:
         for axis, (letter, name) in enumerate(zip("xy", self.names, strict=False)):
-            ax.set(**{f"{letter}label": style.literal(name)})
+            ax.set(**{f"{letter}label": axis_label(self.result.model, name)})
             if self.is_logarithmic(axis):
                 ax.set(**{f"{letter}scale": "log"})
 

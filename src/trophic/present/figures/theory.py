@@ -10,11 +10,14 @@ from trophic.arrays import Array
 from trophic.errors import InputError, unknown_name
 from trophic.present import style
 from trophic.present.blocks import digits, model_title
+from trophic.present.drawing.canvas import Place, axes_for
+from trophic.present.drawing.legends import legend_beside
+from trophic.present.drawing.lettering import set_title, symbol
 from trophic.symbolic.theory import Theory
 
 
 def _names(result: Theory) -> tuple[str, str]:
-    return style.literal(result.resource or ""), style.literal(result.consumer or "")
+    return symbol(result.resource or ""), symbol(result.consumer or "")
 
 
 def _next_colour(ax: Axes) -> tuple[str, bool]:
@@ -107,7 +110,7 @@ def _draw_dulac(result: Theory, ax: Axes) -> None:
     ax.set(xlabel=prey, ylabel=f"α({prey}) = −f H′/q")
 
 
-def _draw_phase_plane(result: Theory, ax: Axes | None) -> Figure:
+def _draw_phase_plane(result: Theory, ax: Place) -> Figure:
     """With a basin, the window is fitted to it, and nothing else is shaded."""
     if result.basin is None:
         return result._analysis.plot(ax)
@@ -115,7 +118,7 @@ def _draw_phase_plane(result: Theory, ax: Axes | None) -> Figure:
     tops = {name: 1.5 * float(values.max()) for name, values in outline.items()}
     tops[prey] = max(tops[prey], min(4 * tops[prey], 1.05 * (result.capacity or 0)))
     limits = {name: (0.0, top) for name, top in tops.items()}
-    figure, ax = style.axes_for(ax)
+    figure, ax = axes_for(ax)
     x, y = (outline[name] for name in result.model.variables)
     label = "Lyapunov level set"
     ax.fill(x, y, facecolor=style.TINTS[4], edgecolor=style.ORANGE, zorder=0, label=label)
@@ -126,17 +129,17 @@ def _draw_phase_plane(result: Theory, ax: Axes | None) -> Figure:
 _DRAWINGS = {"nullcline": _draw_nullcline, "construction": _draw_construction, "dulac": _draw_dulac}
 
 
-def plot(result: Theory, ax: Axes | None, kind: str = "phase") -> Figure:
+def plot(result: Theory, ax: Place, kind: str = "phase") -> Figure:
     if kind == "phase":
         return _draw_phase_plane(result, ax)
     if kind not in _DRAWINGS:
         raise unknown_name("kind of plot", kind, ("phase", *_DRAWINGS))
     if not result.curves:
         raise InputError(f"The {kind} plot needs one resource with one consumer. Draw 'phase'.")
-    figure, ax = style.axes_for(ax)
+    figure, ax = axes_for(ax)
     _DRAWINGS[kind](result, ax)
-    style.legend_beside(ax)
-    style.set_title(ax, model_title(result.model))
+    legend_beside(ax)
+    set_title(ax, model_title(result.model))
     return figure
 
 

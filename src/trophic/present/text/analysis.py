@@ -23,6 +23,7 @@ from trophic.present.blocks import (
     complex_numbers,
     counted,
     digits,
+    matrix_block,
     model_title,
 )
 from trophic.present.text.measures import invasion_words, measures, rates_text
@@ -193,16 +194,15 @@ def _steady_states(result: Analysis) -> list[Block]:
         blocks.append(Paragraph(f"{words} JSON and CSV hold them all."))
     blocks.append(Paragraph(_completeness(result)))
     jacobians = [
-        [
-            assignments(s.state),
-            "; ".join("  ".join(digits(v, 4) for v in row) for row in s.jacobian),
-            "; ".join(map(" ".join, s.sign_pattern)),
-        ]
+        matrix_block(
+            f"At {assignments(s.state)}",
+            {"J": [[digits(v, 4) for v in row] for row in s.jacobian], "signs": s.sign_pattern},
+        )
         for s in states
         if s.jacobian and not wide
     ]
     if jacobians:
-        blocks.append(Detail([Table(["state", "Jacobian, by row", "signs"], jacobians)]))
+        blocks.append(Detail([Heading("Jacobians"), *jacobians]))
     return blocks
 
 

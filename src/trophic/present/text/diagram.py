@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import string
 from collections import Counter
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from trophic.bifurcation.result import Branch, Diagram, Point
 from trophic.dynamics.attractors.forced import is_plain_map
 from trophic.errors import listed
-from trophic.model.model import anatomy
+from trophic.model.language.indices import stem_of
+from trophic.model.model import Model, anatomy
 from trophic.present.blocks import (
     Block,
     Bullets,
@@ -21,6 +23,7 @@ from trophic.present.blocks import (
     assignments,
     counted,
     digits,
+    matrix_block,
     model_title,
 )
 from trophic.present.text.measures import MEASURE_WORDS, elasticity_table
@@ -28,8 +31,11 @@ from trophic.present.text.measures import MEASURE_WORDS, elasticity_table
 _MOST_ROWS = 40
 
 
-def region_letter(index: int) -> str:
-    return chr(ord("A") + index % 26) + "'" * (index // 26)
+def region_letters(model: Model, count: int) -> list[str]:
+    """None is a name in the model."""
+    taken = {*map(stem_of, (*model.variables, *model.parameters))}
+    free = [letter for letter in string.ascii_uppercase if letter not in taken] or ["#"]
+    return [free[k % len(free)] + "'" * (k // len(free)) for k in range(count)]
 
 
 def _point_name(point: Point) -> str:
@@ -67,21 +73,18 @@ def _points(result: Diagram) -> list[Block]:
         blocks.append(Paragraph(f"The first {len(rows)} are shown. JSON holds them all."))
     for point in result.points:
         if border := point.border:
-            sides = [
-                "; ".join("  ".join(digits(v, 4) for v in row) for row in m)
-                for m in (border.before, border.after)
-            ]
+            sides = {
+                name: [[digits(v, 4) for v in row] for row in matrix]
+                for name, matrix in (("before", border.before), ("after", border.after))
+            }
             crossing = (
                 "are never imaginary"
                 if border.hopf_at is None
                 else f"are imaginary at q = {digits(border.hopf_at)}"
             )
-            blocks.append(
-                Paragraph(
-                    f"At {assignments(point.parameters)} the Jacobian jumps from [{sides[0]}] to "
-                    f"[{sides[1]}]. On the way, its eigenvalues {crossing}."
-                )
-            )
+            jump = f"At {assignments(point.parameters)} the Jacobian jumps."
+            words = f"{jump} On the way, its eigenvalues {crossing}."
+            blocks += [Paragraph(words), matrix_block("", sides)]
     return blocks
 
 
@@ -129,7 +132,7 @@ def describe(result: Diagram) -> Description:
         labels = result.regions.labels
         rows = [
             [
-                region_letter(k),
+                region_letters(result.model, k + 1)[k],
                 f"{np.mean(labels == k):.1%}",
                 str(regime.cycles),
                 regime.description,

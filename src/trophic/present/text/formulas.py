@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from trophic.present.blocks import Formula, digits
+from trophic.present.blocks import Formula, digits, number_latex
 from trophic.symbolic.formulas import formula as symbolic
 
 
@@ -12,7 +12,5 @@ def formula_block(label: str, formula: symbolic.Formula) -> Formula:
         label += " (yes)" if formula.value else " (no)"
     elif isinstance(formula.value, float) and formula.closed_form:
         if text.rpartition(" = ")[2] != (value := digits(formula.value)):
-            mantissa, _, exponent = value.partition("e")
-            typeset = rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else value
-            text, latex = f"{text} = {value}", f"{latex} = {typeset}"
+            text, latex = f"{text} = {value}", f"{latex} = {number_latex(value)}"
     return Formula(label, text, latex)

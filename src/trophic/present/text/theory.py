@@ -9,12 +9,12 @@ from trophic.present.blocks import (
     Bullets,
     Description,
     Detail,
-    Formula,
     Heading,
     Paragraph,
     Table,
     assignments,
     digits,
+    matrix_block,
     model_title,
 )
 from trophic.present.text.formulas import formula_block
@@ -149,9 +149,8 @@ def _formulas(result: Theory) -> list[Block]:
         for key, formula in formulas.items():
             blocks += _listed({key: formula}, brief=not (on_edge and key in linear))
         if (matrix := formulas.get(linear[0])) and not on_edge:
-            rows = [" ".join("0+-"[(v > 0) - (v < 0)] for v in row) for row in matrix.value]
-            signs = f"({'; '.join(rows)})"
-            blocks.append(Formula("signs", signs, signs.replace(" ", r"\ ")))
+            signs = [["0+-"[(v > 0) - (v < 0)] for v in row] for row in matrix.value]
+            blocks.append(matrix_block("", {"signs": signs}))
     for kind, formulas in kinds.items():
         if formulas:
             blocks.append(Heading(f"{kind.capitalize()} thresholds, one parameter at a time"))

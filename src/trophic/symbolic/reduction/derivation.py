@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 from trophic.arguments import as_model, positive_number
 from trophic.arrays import Array
@@ -15,7 +15,7 @@ from trophic.dynamics.steady.states import SteadyState
 from trophic.errors import ComputationError, unknown_name
 from trophic.model.model import Model, anatomy
 from trophic.progress import advance
-from trophic.results import Result
+from trophic.results import Look, Result
 from trophic.symbolic.budget import DEFAULT_SECONDS, Budget, UnfinishedError
 from trophic.symbolic.reduction import comparison
 from trophic.symbolic.reduction.naming import NamedResponse, name_responses
@@ -24,8 +24,9 @@ from trophic.symbolic.reduction.reduced_models import TITLES, Derived, full_mode
 from trophic.symbolic.reduction.scheme import Scheme, check_scheme, read_scheme
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from trophic.results import AnyAxes
 
 _REDUCED = ("qss", "pade", "minimal")
 
@@ -101,13 +102,14 @@ class Derivation(Result):
 
     def plot(
         self,
-        ax: Axes | None = None,
+        ax: AnyAxes = None,
         *,
         kind: Literal["phase", "time"] = "phase",
         log: bool = False,
+        **look: Unpack[Look],
     ) -> Figure:
         """The phase planes side by side, or the slow variables against time."""
-        return self._draw(ax, kind=kind, log=log)
+        return self._draw(ax, look, kind=kind, log=log)
 
 
 def _reduce(

@@ -1,0 +1,1 @@
+"""The page to hand out. In comes a small model; out goes one HTML file that computes by itself."""
