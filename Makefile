@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint audit wheels
+.PHONY: demo test lint audit manual wheels
 
 demo: .venv/installed
 	$(BIN)/trophic analyze rosenzweig-macarthur --out report.html
@@ -11,6 +11,10 @@ test: .venv/installed-dev
 
 audit: .venv/installed-dev
 	$(BIN)/python -m audit
+
+manual: .venv/installed-dev
+	$(BIN)/python docs/illustrate.py
+	$(BIN)/python -m docs.screenshots
 
 wheels: .venv/installed-dev
 	$(BIN)/python tests/wheels.py

@@ -305,7 +305,9 @@ class Curve(_Case):
 
     def answer(self) -> Any:
         name, unit = self.names[0], self.disguise.units[self.names[0]]
-        return trophic.curve(f"d{name}/dt", {name: (0.1 * unit, 3 * unit)}, model=self.model)
+        return trophic.curve(
+            f"d{name}/dt", {name: (0.10137 * unit, np.pi * unit)}, model=self.model
+        )
 
     def faults(self, result: Any) -> Iterator[str]:
         oracle, units, name = Oracle(self.made), self.disguise.units, self.names[0]

@@ -20,7 +20,7 @@ def seconds(value):
 
 
 def print_table(header, rows):
-    """A Markdown table, ready for docs/benchmarks.md. Each row is printed as soon as it is done."""
+    """A Markdown table, for the manual. Each row is printed as soon as it is done."""
     for row in itertools.chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
 

@@ -3,48 +3,41 @@
 import inspect
 import re
 import shlex
-import shutil
-from pathlib import Path
 
 import pytest
 import typer.main
 
 import trophic
+from docs.illustrate import BLOCK, PAGES, ROOT, SCREENSHOTS, figures_in, run_page
+from trophic.cli.examples import EXAMPLES
 from trophic.cli.main import app
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TEXTS = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
-EXAMPLES = {
-    name: re.findall(r"^```(python|sh)\n(.*?)^```", text, re.M | re.S)
-    for name, text in TEXTS.items()
-}
+TEXTS = {page: page.read_text(encoding="utf-8") for page in PAGES}
+REFERENCE = TEXTS[ROOT / "docs/reference/commands.md"]
+COMMANDS = typer.main.get_command(app).commands
 
 
-@pytest.mark.parametrize("page", [name for name, blocks in EXAMPLES.items() if blocks])
-def test_examples_run(page, command, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for language, code in EXAMPLES[page]:
-        if language == "python":
-            exec(compile(code, page, "exec"), names)  # noqa: S102
-            statuses = [getattr(value, "status", "") for value in names.values()]
-            assert "incomplete" not in [s for s in statuses if isinstance(s, str)], code
-            continue
-        for line in code.replace("\\\n", " ").splitlines():
-            words = shlex.split(line, comments=True)
-            if words[:1] == ["trophic"]:
-                outcome = command(*words[1:])
-                assert outcome.code == 0, f"{line}\n{outcome.err}"
-                said = re.search(r'Status: incomplete|"status": "incomplete"', outcome.out)
-                # An example that shows an incomplete answer says so in a comment.
-                assert bool(said) == ("incomplete" in line), f"{line}\n{outcome.out}"
+def each(pages):
+    return pytest.mark.parametrize(
+        "page", pages, ids=lambda page: f"{page.parent.name}/{page.stem}"
+    )
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def words_printed(text):
+    """Without the numbers, whose last digits may differ between computers."""
+    shown = [body for _, role, _, body in BLOCK.findall(text) if role == "output"]
+    return [re.findall(r"[A-Za-z]{3,}", body) for body in shown]
+
+
+@each([page for page in PAGES if re.search("^```(sh|python)", TEXTS[page], re.M)])
+def test_examples_give_the_output_and_the_figures_that_are_shown(page, tmp_path):
+    assert words_printed(run_page(TEXTS[page], tmp_path)) == words_printed(TEXTS[page])
+    assert [name for name in figures_in(TEXTS[page]) if not (tmp_path / name).exists()] == []
+
+
+@each(PAGES)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([\w-]*)\)", TEXTS[page.name]):
+    for file, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([\w-]*)\)", TEXTS[page]):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:
@@ -52,21 +45,54 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+def test_every_page_and_image_is_reached():
+    assert [p for p in PAGES[1:] if p.relative_to(ROOT).as_posix() not in TEXTS[PAGES[0]]] == []
+    shown = {name for text in TEXTS.values() for name in figures_in(text)}
+    assert {file.name for file in (ROOT / "docs/images").iterdir()} == {*shown, *SCREENSHOTS}
+
+
 def test_every_flag_and_argument_is_documented():
     everything = "\n".join(TEXTS.values())
-    commands = typer.main.get_command(app).commands.values()
-    words = {flag for c in commands for p in c.params for flag in p.opts if flag.startswith("--")}
+    words = {f for c in COMMANDS.values() for p in c.params for f in p.opts if f.startswith("--")}
     for name in trophic.__all__:
-        assert f"`{name}`" in TEXTS["reference.md"]
+        assert f"`{name}`" in REFERENCE
         if inspect.isfunction(function := getattr(trophic, name)):
             words |= set(inspect.signature(function).parameters)
     assert {word for word in words if not re.search(rf"{word}\b", everything)} == set()
 
 
+def test_shared_flags_belong_to_the_commands_that_are_named():
+    rows = re.findall(r"^\| `(--[\w-]+).*\| ([^|]+) \|$", REFERENCE, re.M)
+    assert len(rows) >= 9
+    for flag, cell in rows:
+        named = set(re.findall(r"`([\w-]+)`", cell))
+        real = {name for name, c in COMMANDS.items() if any(flag in p.opts for p in c.params)}
+        assert real == (COMMANDS.keys() - named if cell.startswith("All") else named)
+
+
 def test_signatures_in_the_reference_are_the_real_ones():
-    quoted = re.findall(r"`(\w+)\((model[^`]*|text)\)`", TEXTS["reference.md"])
+    quoted = re.findall(r"`(\w+)\((model[^`]*|text)\)`", REFERENCE)
     assert len(quoted) >= 5
     for name, arguments in quoted:
         signature = inspect.signature(getattr(trophic, name))
         plain = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
         assert str(inspect.Signature(plain)) == f"({arguments})"
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_help_has_examples_that_the_command_accepts(name, command):
+    shown = command(name, "--help").out
+    assert "<bool>" not in shown
+    assert f"trophic {name} " in shown.partition("Examples:")[2]
+    for words in EXAMPLES[name]:
+        COMMANDS[name].make_context(name, shlex.split(words.replace("\\\n", "")))
+
+
+def test_the_commands_in_the_readme_run(command, tmp_path, monkeypatch):
+    run_page(TEXTS[PAGES[0]], tmp_path)
+    monkeypatch.chdir(tmp_path)
+    lines = re.findall(r"^\| `trophic ([^`]*)`", TEXTS[PAGES[0]], re.M)
+    assert len(lines) >= 9
+    for line in lines:
+        outcome = command(*shlex.split(line))
+        assert (outcome.code, "Status: incomplete" in outcome.out) == (0, False), line

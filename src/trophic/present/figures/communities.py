@@ -49,7 +49,9 @@ def heat_maps(
     for panel, (stem, names) in zip(axes, shown, strict=True):
         cells = np.array([values[name] for name in names])
         norm = None
-        if (style.spans_decades(cells) if log is None else log) and cells.max() > 0:
+        # A few nearly empty cells, as ahead of an invasion, are no reason for a log scale.
+        wide = style.spans_decades(np.quantile(cells, [0.25, 0.5, 1]))
+        if (wide if log is None else log) and cells.max() > 0:
             norm = LogNorm(max(cells[cells > 0].min(), 1e-8 * cells.max()), cells.max(), clip=True)
             cells = np.maximum(cells, 1e-300)
         painted = panel.pcolormesh(t, _places(names), cells, norm=norm, rasterized=True)
@@ -84,8 +86,9 @@ def abundances(result: Analysis, ax: Place, log: bool | None) -> Figure:
         ax.plot(x, mean, "o-" if in_space else "o", color=colour, markersize=4, label=label)
         ax.vlines(x, low, high, color=colour, alpha=0.4)
     densities = np.array([usual.mean[name] for name in ranked])
-    if len(ranked) and densities.min() > 0 and (not in_space if log is None else log):
-        ax.set_yscale("log")
+    if len(ranked) and densities.min() > 0:
+        uneven = not in_space and densities.max() > 30 * densities.min()
+        ax.set_yscale("log" if (uneven if log is None else log) else "linear")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     if not in_space and len(ranked) <= _MOST_NAMED:
         ax.set_xticks(

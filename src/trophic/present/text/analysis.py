@@ -245,6 +245,7 @@ def findings(result: Analysis) -> list[Block]:
 
 def describe(result: Analysis) -> Description:
     model = result.model
-    values = Paragraph(assignments({**model.parameters, **model.definitions}, most=24))
+    derived = {name: x for name, x in model.definitions.items() if "[" not in name}
+    values = Paragraph(assignments({**model.parameters, **derived}, most=24))
     blocks = [values, Heading("In the long run"), *findings(result)]
     return Description(model_title(model), blocks, 2 + len(_verdict(result)))
