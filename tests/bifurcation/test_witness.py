@@ -82,3 +82,5 @@ def test_stretches_too_narrow_to_search_are_not_called_empty():
     assert {i.regime.description for i in empty} == {"not resolved"}
     assert sum(i.high - i.low for i in empty) < 0.01 * 0.00125
     assert attractors_at(result, 0.00081) == [("cycle", "BES")]
+    # At B = S = 0 the rate of E has no limit, so no steady state can hide there.
+    assert not any("may be missing" in note for note in result.notes)

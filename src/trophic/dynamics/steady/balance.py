@@ -164,6 +164,18 @@ class Balance:
             choices = [seen[0], 0.0, limit, seen[0] * np.inf]
             return np.select([agree, fades, settles, soars], choices, np.nan)
 
+    def limit_is_unknown(self, point: Array) -> bool:
+        """Whether a present species' balance has neither a limit here, nor provably none.
+
+        B/S keeps its value along each way to B = S = 0, and so has none.
+        """
+        far, near = (
+            self._function(self._approach(point, x), self.parameters) for x in (_SMALL, VANISHING)
+        )
+        n = self.size
+        settled = np.abs(near[:n] - far[:n]) <= 1e-9 * near[n : 2 * n]
+        return bool((np.isnan(self(point)[0]) & ~settled & (point != 0)).any())
+
     def _rates_fade(self, points: Array) -> Array:
         """For each variable, whether its rate tends to zero as the absent densities do."""
         far, near = (

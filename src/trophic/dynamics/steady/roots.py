@@ -77,7 +77,7 @@ def _proved_roots(found: Enclosures, balance: Balance, region: Region) -> tuple[
         # apply there, and an absent species' own rate has not been looked at.
         if _rates_vanish(balance, root):
             roots.append(root)
-        elif np.isnan(balance(root.state)[0][root.state != 0]).any():
+        elif balance.limit_is_unknown(root.state):
             judged = False
     return roots, judged
 

@@ -17,7 +17,7 @@ patches = trophic.bifurcate("two-patches", {"K": (2, 3.2)})
 figure = Figure((13, 3.8), layout="constrained")
 left, middle, right = figure.subplots(1, 3)
 trophic.simulate("tilman", 60).plot(left)
-trophic.simulate("armstrong-mcgehee", 2000).plot(middle, log=True)
+trophic.simulate("armstrong-mcgehee", 6000).plot(middle, log=True)
 patches.plot(right, variables=["N[1]"])
 for ax, title in (left, "Two resources"), (middle, "One resource"), (right, "Two patches"):
     ax.set_title(title)

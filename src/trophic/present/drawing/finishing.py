@@ -21,7 +21,7 @@ from trophic.present import style
 from trophic.present.drawing import legends
 from trophic.present.drawing.canvas import Place, hand_to_pyplot, place_of
 from trophic.present.drawing.colouring import label_of, recolour
-from trophic.present.drawing.lettering import TITLE_PLACES, literal
+from trophic.present.drawing.lettering import TITLE_PLACES, literal, wrap_labels
 from trophic.results import Look
 
 # Whether a figure is for the caller's screen, for a file, or part of one that is being drawn
@@ -117,6 +117,8 @@ def finished(draw: Callable[[Place], Figure], ax: Any, look: Look) -> Figure:
         keys = {key: text for label, key in entries if (text := " ".join(label.split())) in labels}
         for artist in [*artists, *keys] if scales != (1.0, 1.0) else ():
             _rescale(artist, *scales)
+        for one in given:
+            wrap_labels(one)
         if look.get("colors") is not None:
             recolour(artists, keys, look["colors"])
         if look.get("title", True) is not True:

@@ -15,7 +15,7 @@ from matplotlib.font_manager import FontProperties
 from trophic.errors import printable
 from trophic.model.algebra.expression import TIME
 from trophic.model.model import Model, anatomy
-from trophic.present.drawing.canvas import room_of
+from trophic.present.drawing.canvas import figure_of, room_of
 
 LETTER_WIDTH = 0.54  # of the type's size, on average
 TITLE_PLACES: Any = ("left", "center", "right")
@@ -76,6 +76,16 @@ def joint_label(model: Model, names: Collection[str]) -> str:
 
 def type_size(setting: Any) -> float:
     return float(FontProperties(size=mpl.rcParams[setting]).get_size_in_points())
+
+
+def wrap_labels(ax: Axes) -> None:
+    """Break long names that would run past a small panel."""
+    box, letter = ax.get_position(), LETTER_WIDTH * type_size("axes.labelsize")
+    wide, high = 72 * figure_of(ax).get_size_inches()
+    for label, room in (ax.xaxis.label, box.width * wide), (ax.yaxis.label, box.height * high):
+        text, fitting = label.get_text(), max(20, int(room / letter))
+        if len(text) > fitting and "\n" not in text and "$" not in text:
+            label.set_text(textwrap.fill(text, fitting, break_long_words=False))
 
 
 def set_title(ax: Axes, text: str, width: int = 70) -> None:
