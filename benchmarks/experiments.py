@@ -8,7 +8,6 @@ values. `fit` has no start, and its time includes every profile interval and the
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import gammaln, logsumexp, wrightomega
-from scipy.stats import binom
 from timing import best_time, print_table, seconds
 
 import trophic
@@ -72,31 +71,6 @@ def scipy_fit(arrays, nodes):
     return cost, climb, climb(cost, PLANTED)
 
 
-def scipy_fit_in_a_loop(arrays, nodes):
-    """As it is usually written: one fish at a time, with `minimize` for its mode."""
-    line, weights = np.polynomial.hermite_e.hermegauss(nodes)
-    grid = np.array(np.meshgrid(line, line)).reshape(2, -1).T
-    log_weights = np.log(np.outer(weights, weights).ravel() / (2 * np.pi)) + (grid**2).sum(1) / 2
-    each = [(n[kept], y[kept], np.zeros(2)) for n, y, kept in zip(*arrays, strict=True)]
-
-    def one(x, n, y, mode):
-        def joint(z):
-            a, h = np.exp(x[:2] + z @ spread(x).T).T[..., None]
-            left = share_left(n, a, h).clip(1e-300, 1 - 1e-16)
-            return binom.logpmf(y, n, 1 - left).sum(-1) - (z * z).sum(-1) / 2
-
-        mode[:] = minimize(lambda z: -joint(z), mode, options={"gtol": 1e-3}).x
-        o, e, w, u, s, eu, ws = joint(mode + STENCIL)
-        across = (eu + ws + 2 * o - e - w - u - s) / 2
-        hessian = -np.array([[e + w - 2 * o, across], [across, u + s - 2 * o]]) / STEP**2
-        root = np.linalg.cholesky(np.linalg.inv(hessian))
-        return logsumexp(joint(mode + grid @ root.T) + log_weights) + np.log(np.diag(root)).sum()
-
-    options = {"gtol": 1e-2, "eps": 1e-5}
-    found = minimize(lambda x: -sum(one(x, *fish) for fish in each), PLANTED, options=options)
-    return -found.fun
-
-
 def scipy_intervals(cost, climb, top):
     """Each end by the secant method on the root of the profile's fall, from the Wald end."""
     for i in range(5):
@@ -129,16 +103,6 @@ def random_effects():
         gap,
     )
     yield "With intervals", seconds(ours), seconds(whole), f"{whole / ours:.1f}", gap
-    logliks = []
-    loop = best_time(lambda: logliks.append(scipy_fit_in_a_loop(arrays, nodes)), 1)
-    gap = f"{fit.loglik - logliks[0]:+.0e}"
-    yield (
-        "The peak; SciPy takes one fish at a time",
-        seconds(alone),
-        seconds(loop),
-        f"{loop / alone:.0f}",
-        gap,
-    )
 
 
 def growth():
