@@ -9,6 +9,7 @@ import statistics
 import time
 
 import numpy as np
+from matplotlib import pyplot
 from playwright.sync_api import sync_playwright
 from timing import print_table, seconds
 
@@ -80,6 +81,7 @@ def measure(browser, catalogue_name, name):
             trophic.simulate(changed, 300),
         ):
             result.plot().savefig(os.devnull, format="raw")
+            pyplot.close()
 
     times, drawing = in_the_page(browser, model, name, values)
     computing, peer = processor_time(serve, values), processor_time(with_matplotlib, values[::6])

@@ -37,7 +37,9 @@ def test_examples_give_the_output_and_the_figures_that_are_shown(page, tmp_path)
 
 @each(PAGES)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!http)([\w./-]*)#?([\w-]*)\)", TEXTS[page]):
+    for file, anchor in re.findall(
+        r"\]\((?!http)([\w./-]*)#?([\w-]*)\)", BLOCK.sub("", TEXTS[page])
+    ):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:

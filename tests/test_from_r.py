@@ -35,7 +35,7 @@ def in_r(code, value):
 
 
 def test_the_example_gives_the_same_numbers_as_python():
-    page = (ROOT / "docs" / "r.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "guides" / "r.md").read_text(encoding="utf-8")
     found = in_r(re.search(r"```r\n(.*?)```", page, re.S)[1], "found")
     fit = trophic.fit(
         ROOT / "examples" / "individuals.csv",

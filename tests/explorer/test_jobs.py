@@ -122,7 +122,7 @@ def test_the_python_reproduces_the_view(tmp_path, monkeypatch):
     (tmp_path / "view.py").write_text(script(view), encoding="utf-8")
     names = runpy.run_path("view.py")
     assert names["model"].text == view.model.text
-    assert names["run"].final == view.run(view.latest_start).final
+    assert names["runs"][-1].final == view.run(view.latest_start).final
     assert [point.kind for point in names["diagram"].points] == ["transcritical"]
     (axes,) = names["figure"].axes
     assert (axes.get_xlabel(), axes.get_ylim()) == ("P", (0, 11))

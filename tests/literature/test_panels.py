@@ -12,7 +12,7 @@ def labels(ax):
 
 
 def test_a_row_of_like_panels_has_one_legend():
-    left, right = Figure().subplots(1, 2)
+    left, right = Figure(layout="constrained").subplots(1, 2)
     trophic.analyze("rosenzweig-macarthur").plot(left)
     trophic.analyze(trophic.load("rosenzweig-macarthur", {"K": 5})).plot(right)
     assert left.get_legend() is None
@@ -20,7 +20,7 @@ def test_a_row_of_like_panels_has_one_legend():
 
 
 def test_panels_keep_their_legends_where_a_colour_would_mean_two_things():
-    left, right = Figure().subplots(1, 2)
+    left, right = Figure(layout="constrained").subplots(1, 2)
     trophic.simulate("rosenzweig-macarthur").plot(left)
     trophic.simulate("laissez-faire").plot(right)
     assert (labels(left), labels(right)) == (["N", "P"], ["x", "y"])

@@ -65,7 +65,7 @@ def test_enrichment_curves_in_closed_form():
         "stable coexistence",
         "N alone",
     ]
-    assert result.plot().axes[0].get_ylabel() == "m"
+    assert result.plot().axes[0].get_ylabel() == "predator death rate, m"
 
 
 def test_seo_and_kots_map_of_cycles():

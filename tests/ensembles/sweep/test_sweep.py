@@ -71,7 +71,7 @@ def test_a_failure_is_marked_and_stops_nothing(text, values, cause, measure):
     assert list(frame.status == "failed") == [False, True]
     assert list(frame.iloc[:, 1].isna()) == [False, True]
     assert result.status == "incomplete"
-    assert cause in result.notes[-1]
+    assert cause in " ".join(result.notes)
 
 
 @pytest.mark.parametrize(
@@ -151,7 +151,7 @@ def test_every_measure_is_described_and_drawn(measure):
         result = trophic.sweep(PARADOX, vary, samples=samples, until=400, **options)
         assert "Status" in repr(result)
         axes = result.plot().axes[0]
-        assert axes.get_xlabel() == "K"
+        assert axes.get_xlabel() == "carrying capacity, K"
         assert axes.has_data()
 
 

@@ -95,7 +95,8 @@ def still_moving(job: Job, values: Array, table: Array) -> list[str]:
             for point in np.hstack([values[rows], finals]).tolist()
         ]
     )
-    sizes = np.abs(finals) + 0.01 * np.abs(finals).max(axis=0)
+    # What has all but died out is at rest, however fast it still falls.
+    sizes = np.abs(finals) + 0.01 * np.abs([*finals, [*job.model.initial.values()]]).max(axis=0)
     moving = (np.abs(changes) * job.until > 0.1 * sizes).any(axis=1) & finals.any(axis=1)
     if not moving.any():
         return []
