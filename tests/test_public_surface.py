@@ -22,6 +22,7 @@ PIN = Path(__file__).with_name("surface.json")
 # The surface of each release, with the digest that shows it to be unchanged.
 RELEASED_SURFACES = {
     "surface.json": "101ab26931787b659d5c2d201c81e768f6088b6d03e753c5c562ae2a1b7546c4",
+    "surface-1.1.json": "a27a2952b1027e63ace580379ba0667bad8a6d759630689c28417bebbf13473a",
 }
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -156,10 +157,11 @@ def test_every_result_behaves_alike():
             result.status = "proved"
 
 
-def test_a_stored_result_still_opens_and_is_reproduced():
-    stored = json.loads((RELEASED / "format-1.json").read_text(encoding="utf-8"))
-    model = trophic.load(RELEASED / "format-1.json")
-    assert model == trophic.load(RELEASED / "format-1.model")
+@pytest.mark.parametrize("name", ["format-1", "indices-1.1", "map-1.1"])
+def test_a_stored_result_still_opens_and_is_reproduced(name):
+    stored = json.loads((RELEASED / f"{name}.json").read_text(encoding="utf-8"))
+    model = trophic.load(RELEASED / f"{name}.json")
+    assert model == trophic.load(RELEASED / f"{name}.model")
     assert trophic.simulate(model, **stored["settings"]).final == pytest.approx(
         stored["final"], rel=1e-7
     )

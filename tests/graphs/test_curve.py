@@ -27,6 +27,10 @@ def test_a_models_function_definition_and_rate(command):
     assert rate["notes"] == []
 
 
+def test_a_built_in_function_by_its_name():
+    assert trophic.curve("sqrt", {"u": (1, 9)}, points=2).curves[0].y.tolist() == [1, 3]
+
+
 def test_every_guess_is_named():
     notes = " ".join(trophic.curve("a*N/(h + N)", values={"h": 2}).notes)
     assert "N runs from 0 to 10" in notes

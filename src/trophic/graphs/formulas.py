@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from trophic.errors import InputError, unknown_name
 from trophic.model.algebra.expression import TIME, Expr, symbol, uses
 from trophic.model.algebra.printing import to_text
+from trophic.model.language.builtins import BUILT_IN
 from trophic.model.language.responses import RESPONSES
 from trophic.model.language.tokens import NAME_PATTERN, normal_name
 from trophic.model.model import Model, anatomy, made_variable, with_missing_values
@@ -48,6 +49,8 @@ def _written_out(text: str, model: Model | None, axis: str | None) -> tuple[str,
         if axis and axis not in (*rest, *(model.parameters if model else ())):
             first = axis
         return f"{name}({', '.join([first, *rest])})", first
+    if BUILT_IN.get(text) == 1 and not own and text != axis:
+        return f"{text}({axis or 'x'})", "x"
     if re.fullmatch(r"[A-Za-z][\w-]{3,}", text) and not own and text != axis:
         names = [*RESPONSES, *functions, *(system.definitions if system else ())]
         if "-" not in text or len(min(text.split("-"), key=len)) > 3:

@@ -38,6 +38,7 @@ _SETTINGS: Any = {
     "axes.spines.right": False,
     "axes.titlesize": 11,
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-3, 5),
     "font.size": FONT_SIZE,
     "legend.frameon": False,
     "legend.fontsize": 9,

@@ -12,11 +12,6 @@ function ticksOf({ range: [low, high] }, count) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
 }
 
-function tickLabel(value) {
-  const rounded = Number(digits(value, 10));
-  return rounded && (Math.abs(rounded) >= 1e5 || Math.abs(rounded) < 1e-3) ? rounded.toExponential().replace("+", "") : String(rounded);
-}
-
 export class Chart {
   constructor(section) {
     Object.assign(this, { stage: section.querySelector(".stage"), legend: section.querySelector(".legend") });
@@ -50,13 +45,13 @@ export class Chart {
     pen.strokeRect(0, 0, width, height);
     for (const tick of ticksOf(x, width / (4 * rem))) {
       pen.strokeRect(x.shareOf(tick) * width, height, 0, 4);
-      pen.fillText(tickLabel(tick), x.shareOf(tick) * width, height + rem);
+      pen.fillText(digits(tick, 10), x.shareOf(tick) * width, height + rem);
     }
     pen.fillText(x.title, width / 2, height + 2.2 * rem);
     pen.textAlign = "right";
     for (const tick of ticksOf(y, height / (2.5 * rem))) {
       pen.strokeRect(-4, (1 - y.shareOf(tick)) * height, 4, 0);
-      pen.fillText(tickLabel(tick), -0.5 * rem, (1 - y.shareOf(tick)) * height);
+      pen.fillText(digits(tick, 10), -0.5 * rem, (1 - y.shareOf(tick)) * height);
     }
     pen.rotate(-Math.PI / 2);
     pen.textAlign = "center";

@@ -38,4 +38,9 @@ export function showBanner(text) {
   Object.assign(byId("banner"), { textContent: text, hidden: !text });
 }
 
-export const digits = (value, count = 6) => String(Number(value.toPrecision(count)));
+/** Very large and very small numbers get an exponent, so that they fit in a box. */
+export function digits(value, count = 6) {
+  const near = Number(value.toPrecision(count));
+  const isLong = near && (Math.abs(near) >= 1e5 || Math.abs(near) < 1e-3);
+  return isLong ? near.toExponential().replace("+", "") : String(near);
+}

@@ -131,11 +131,12 @@ def _draw_rest_curves(ax: Axes, plane: PhasePlane) -> None:
         shown = {k: x for k, x in curve.at.items() if not rank or k not in curves[0].at}
         at = ", ".join(f"{symbol(name)} = {value:.3g}" for name, value in shown.items())
         at = "the others' means" if len(shown) > 2 else at
+        at = ("\nat " if len(shown) > 1 else " at ") + at if at else ""
         what = f"{symbol(curve.variable)} nullcline" if curve.kind == "nullcline" else "rate"
         listed = (curve.kind != "rate" or len(settings) > 1) and not _lies_outside(plane, curve)
         ax.plot(
             *curve.points.T,
-            label=what + f" at {at}" * bool(at) if listed else None,
+            label=what + at if listed else None,
             color=style.BLUE if curve.variable == plane.variables[0] else style.VERMILION,
             linestyle=_DASHES[1 + (rank - 1) % (len(_DASHES) - 1) if rank else 0],
             linewidth=1.2 if rank else 1.8,
