@@ -56,7 +56,10 @@ class Analyze(_Case):
             yield from self._closes(cycle, oracle)
         for fate in oracle.fates:
             if fate.kind in _SETTLED and self._index(result, fate) is None:
-                if not (result.closed_orbits and _is_neutral(oracle, fate)):
+                # The extremes of a long chaotic transient can repeat, as those of a cycle do.
+                late = oracle.fate(fate.start, (2e4, 2400, 2400))
+                passes = late.kind in _SETTLED and self._index(result, late) is not None
+                if not (passes or (result.closed_orbits and _is_neutral(oracle, fate))):
                     yield f"a missing attractor: {fate}"
             elif fate.kind == "moving" and self._keeps_wandering(result, oracle, fate):
                 yield f"a missing attractor: {fate}"
@@ -71,8 +74,12 @@ class Analyze(_Case):
         """The attractor that a run ended on. On a torus, extremes repeat as they do on a cycle."""
         for index, attractor in enumerate(result.attractors):
             ends = self.extremes(attractor)
-            if fate.matches(*ends, 3e-3) or (
-                attractor.kind == "irregular" and fate.overlaps(*ends)
+            # The oracle takes a species for dead that persists below e^-30.
+            seen = [end * (ends[1] > np.exp(-30)) for end in ends]
+            if (
+                fate.matches(*ends, 3e-3)
+                or fate.matches(*seen, 3e-3)
+                or (attractor.kind == "irregular" and fate.overlaps(*ends))
             ):
                 return index
         return None

@@ -32,6 +32,12 @@ def test_the_models_that_are_hard_to_get_right(seed):
     assert examine("analyze", seed).outcome == "right"
 
 
+def test_a_species_at_the_brink_of_invading_chaos_is_not_said_to_die_out():
+    result = case("analyze", 91813).answer()
+    assert result.status == "incomplete"
+    assert any("not certain that C4 dies out" in note for note in result.notes)
+
+
 def faults(command, seed, spoil):
     judge = case(command, seed)
     return list(judge.faults(spoil(judge.answer())))

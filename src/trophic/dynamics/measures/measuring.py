@@ -163,6 +163,18 @@ class Measurer:
         return replace(one, **self.levels(steady), invasion_rates=steady.invasion_rates)
 
 
+def _doubted_extinctions(found: Findings) -> list[str]:
+    """The witness of a species' absence from an irregular attractor: it declines when rare."""
+    return [
+        f"It is not certain that {name} dies out on the irregular attractor. Its growth rate when "
+        f"rare is {rate:.2g} ± {error:.2g} there, so it may persist at a low density, or come back."
+        for one in found.attractors
+        if one.standard_errors
+        for name, rate in one.invasion_rates.items()
+        if rate > -2 * (error := one.standard_errors["invasion_rates"][name])
+    ]
+
+
 @np.errstate(all="ignore")
 def measured(found: F, with_elasticities: bool) -> F:
     period = found.stroboscopic_map.period if found.stroboscopic_map else None
@@ -177,7 +189,8 @@ def measured(found: F, with_elasticities: bool) -> F:
         attractors=tuple(measurer.attractor(one, found) for one in found.attractors),
         boundary_attractors=tuple(measurer.attractor(x, found) for x in found.boundary_attractors),
     )
-    notes = []
+    if notes := _doubted_extinctions(found):
+        found = replace(found, status="incomplete")
     if with_elasticities:
         sets: list[SteadyState | Cycle] = [*found.steady_states, *found.cycles]
         if any(one.elasticities is None for one in sets):
