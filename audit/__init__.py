@@ -1,3 +1,3 @@
-"""In: seeds. Out: how many of trophic's answers are right, incomplete or silently wrong.
-Only `judges` imports trophic, so the oracle shares no code with what it checks.
+"""In: seeds. Out: how many of trophic's answers are right, incomplete or wrong.
+Only `asking` imports trophic. A judge sees the JSON of an answer, and shares no code with it.
 """

@@ -6,7 +6,7 @@ import dataclasses
 import random
 import re
 
-from audit.communities import Community, Term
+from audit.models.communities import Community, Term
 
 
 def _renamed(formula: str, names: dict[str, str]) -> str:

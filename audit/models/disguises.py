@@ -6,7 +6,7 @@ import math
 import random
 from dataclasses import dataclass
 
-from audit.communities import TIME, Community
+from audit.models.communities import TIME, Community
 
 ABSENT = "Z"
 

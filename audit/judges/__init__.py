@@ -1,0 +1,1 @@
+"""The cases and judges of the commands that take a model alone."""
