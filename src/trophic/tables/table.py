@@ -121,10 +121,16 @@ class Table:
         filled = [cell for cell in self._cells(column) if not cells.is_missing(cell)]
         return 2 * sum(map(cells.is_number, filled)) > len(filled)
 
-    def codes(self, name: str) -> Array:
-        """A number for each distinct value of a column, which does not count as using it."""
-        index, known = self.names.index(name), dict[cells.Cell, int]()
-        return np.array([known.setdefault(row[index], len(known)) for _, row in self.rows])
+    def peek(self, name: str) -> Array:
+        """A column as numbers if it holds only those, or else as text. That is not using it."""
+        index = self.names.index(name) if name in self.names else self._position(name)
+        values = [row[index] for _, row in self.rows]
+        filled = {cell for cell in set(values) if not cells.is_missing(cell)}
+        if not all(map(cells.is_number, filled)):
+            return np.array([cells.as_label(cell) for cell in values], object)
+        mark = "," if cells.decimal_marks(filled) == {","} else "."
+        known = {cell: cells.as_number(cell, mark) for cell in filled}
+        return np.array([known.get(cell, math.nan) for cell in values], float)
 
     def numbers(self, column: str) -> Array:
         values = self._cells(column)

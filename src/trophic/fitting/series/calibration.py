@@ -13,6 +13,7 @@ from trophic.errors import ComputationError, InputError, listed
 from trophic.files import real_paths
 from trophic.fitting.coordinates import checked_bounds
 from trophic.fitting.distributions import errors_named
+from trophic.fitting.series.clock import has_clock
 from trophic.fitting.series.diagnostics import identifiability, misfits
 from trophic.fitting.series.experiment import Experiment
 from trophic.fitting.series.fitted import FittedSeries, fitted_series
@@ -48,7 +49,8 @@ class Calibration(Result):
     """A model fitted to time series.
 
     Attributes:
-        model: With the fitted values; of the first series, if there are several.
+        model: With the fitted values; of the first series, if there are several. Its time is 0
+            at the first measurement.
         estimates: Such as `r` and `N(0)`; `K[A]` is K in the series A.
         standard_errors, intervals, flags, at_boundary: As for a fitted response.
         sigma: The standard deviation of each quantity's errors (of their logarithm, if lognormal).
@@ -183,13 +185,14 @@ def calibrate(
         )
     if anatomy(model).system.noise:
         notes.append("The model's noise is left out: all scatter is taken as measurement error.")
-    if (anatomy(model).system.depends_on_time or anatomy(model).system.events) and any(
-        s.t[0] for s in series
-    ):
-        notes.append("The fitted starting values hold at the first measurement, not at t = 0.")
+    if has_clock(model) and (firsts := {f"{one.t[0]:.10g}": 0 for one in series if one.t[0]}):
+        notes.append(
+            f"The fitted model counts t from the first measurement, at {listed(firsts, 6)}. "
+            "Its forcing and events are moved to match, so that it repeats the fit."
+        )
     sources = data if isinstance(data, list | tuple) else [data]
     return Calibration(
-        status="incomplete" if doubtful or found.disputed else "computed",
+        status="incomplete" if doubtful or not found.is_witnessed else "computed",
         notes=(
             *dict.fromkeys(notes),
             *identifiability(found, unknowns.limits),

@@ -53,6 +53,11 @@ def identifiability(found: Estimation, bounded: Container[str]) -> list[str]:
             f"The intervals of {listed(found.disputed)} may be too narrow: "
             "a fresh search at an end kept fitting better."
         )
+    if found.lost:
+        notes.append(
+            f"The intervals of {listed(found.lost)} may be too wide: a profile could not be "
+            "followed to its end, so the parameter's limit stands there."
+        )
     if not (found.confirmed or found.unprofiled):
         notes.append("There was no time to check every interval's ends by a fresh search.")
     if found.unprofiled:

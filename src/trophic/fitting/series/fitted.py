@@ -10,6 +10,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.errors import ComputationError
+from trophic.fitting.series.clock import starting_at
 from trophic.fitting.series.experiment import Experiment
 from trophic.fitting.series.segments import Shooting
 from trophic.fitting.uncertainty import (
@@ -23,7 +24,7 @@ _CURVE_POINTS = 400
 
 @dataclass(frozen=True, eq=False)
 class FittedSeries:
-    """One series with its fitted model, which starts at the first of the times `t`.
+    """One series with its fitted model, whose own time is 0 at the first of the times `t`.
 
     `observed`, `fitted` and `residuals` (in standard deviations) hold an array for each quantity.
     """
@@ -76,6 +77,7 @@ def fitted_series(
         starts = {f"{k}(0)": value for k, value in model.initial.items()}
         own = model.with_values(values)
         own = own.with_values({k: v for k, v in (starts | values).items() if _moved(own, k, v)})
+        own = starting_at(own, float(one.t[0]))
         observed, means, misses = (
             dict(zip(experiment.observed, table.T, strict=True))
             for table in (one.values, *(column[rows] for column in columns))

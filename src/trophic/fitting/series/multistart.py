@@ -13,9 +13,9 @@ from contextlib import suppress
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.fitting.likelihood import OutOfWork, Point
 from trophic.fitting.series.experiment import Experiment
 from trophic.fitting.series.segments import Shooting
-from trophic.fitting.uncertainty import OutOfWork, Point
 from trophic.progress import advance
 
 MAX_STARTS = 60

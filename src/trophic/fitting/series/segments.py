@@ -14,8 +14,8 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.fitting.ascent import LARGEST_RADIUS, next_radius, trust_step
 from trophic.fitting.coordinates import Coordinates, linear
+from trophic.fitting.likelihood import OutOfWork, Point
 from trophic.fitting.series.experiment import Experiment
-from trophic.fitting.uncertainty import OutOfWork, Point
 from trophic.progress import advance
 
 FINE_TOLERANCE = 1e-9

@@ -54,6 +54,11 @@ def shortfalls(fit: Fit) -> Iterator[str]:
             f"The interval of {listed(found.disputed)} in {name} may be too narrow: a fresh "
             "search at an end kept fitting better."
         )
+    if found.lost:
+        yield (
+            f"The interval of {listed(found.lost)} in {name} may be too wide: its profile could "
+            "not be followed to the end, so the parameter's limit stands there."
+        )
     if fit.random and not fit.random.error < 10 * AGREEMENT:
         yield (
             f"The integral over individuals in {name} has not converged: a finer rule moves the "

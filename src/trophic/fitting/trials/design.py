@@ -13,6 +13,7 @@ from trophic.tables.cells import as_label, folded
 
 GROWTH_KINDS = ("exponential", "logistic")
 NOBODY = -1
+FEWEST_INDIVIDUALS = 3
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Design:
         survivors: Whether the table gives the number left.
         kinds: The column of each kind of prey.
         identities: The labels in the column of random effects.
-        spare: For each column that was not used, a code for its value in each trial.
+        spare: For each unused column that may label individuals, a code for each trial's value.
     """
 
     replaced: bool
@@ -124,6 +125,12 @@ class Trials:
     @property
     def count(self) -> int:
         return len(np.unique(self.trial))
+
+    @property
+    def has_repeated_measures(self) -> bool:
+        """Whether enough individuals had several trials to tell their differences from scatter."""
+        own = self.individual[np.unique(self.trial, return_index=True)[1]]
+        return bool((np.bincount(own[own != NOBODY]) > 1).sum() >= FEWEST_INDIVIDUALS)
 
 
 Groups = dict[str | None, Trials]

@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.fitting.likelihood import Point
 from trophic.fitting.trials.bootstrap import percentile_interval, refits
 from trophic.fitting.trials.derived import derived_names, derived_values, derived_with_intervals
 from trophic.fitting.trials.design import NOBODY
@@ -23,7 +24,6 @@ from trophic.fitting.uncertainty import (
     NORMAL_QUANTILE,
     Estimation,
     Flag,
-    Point,
     assess,
     log_interval,
     scale_adjusted_quantile,

@@ -15,7 +15,7 @@ from trophic.fitting.coordinates import checked_bounds
 from trophic.fitting.distributions import errors_named
 from trophic.fitting.trials.bootstrap import MAX_DRAWS
 from trophic.fitting.trials.cautions import WHERE, cautions, gathered, shortfalls
-from trophic.fitting.trials.design import GROWTH_KINDS, Design, joined
+from trophic.fitting.trials.design import FEWEST_INDIVIDUALS, GROWTH_KINDS, Design, joined
 from trophic.fitting.trials.error_models import ERRORS, plain_errors
 from trophic.fitting.trials.estimates import Fit, described
 from trophic.fitting.trials.hypotheses import Comparison, TypeTest, type_tests
@@ -145,7 +145,12 @@ def _left_aside(study: Study, fit: Fit) -> Iterator[str]:
         elif seen.reference != effect.reference:
             level = effect.covariate.label(seen.reference)
             yield f"The reference level of {effect.covariate.name}{WHERE} is {level}."
-    if study.design.identities and not fit.random:
+    if study.design.identities and not surface.trials.has_repeated_measures:
+        yield (
+            f"--random is left out{WHERE}, since fewer than {FEWEST_INDIVIDUALS} individuals had "
+            "more than one trial. With one trial each, their differences are part of the errors."
+        )
+    elif study.design.identities and not fit.random:
         yield f"{fit.response} has no parameter that is to vary, so it pools individuals."
 
 

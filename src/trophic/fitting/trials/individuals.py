@@ -18,11 +18,11 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.fitting.ascent import next_radius, trust_step
 from trophic.fitting.coordinates import Coordinate, Coordinates, linear
+from trophic.fitting.likelihood import Point
 from trophic.fitting.trials.design import NOBODY, Trials
 from trophic.fitting.trials.kernels.depletion import END_ROW
 from trophic.fitting.trials.kernels.likelihoods import WEIGHT, by_individual
 from trophic.fitting.trials.surface import FINE_TOLERANCE, TrialSurface
-from trophic.fitting.uncertainty import Point
 from trophic.progress import advance
 
 MAX_VARYING = 3
@@ -133,6 +133,13 @@ class MixedSurface(TrialSurface):
         return z + step, hessians
 
     def _integrate(self, u: Array, nodes: int, start: Array) -> tuple[float, Array]:
+        """Where an individual's peak is too sharp to be computed, the likelihood counts as 0."""
+        try:
+            return self._quadrature(u, nodes, start)
+        except np.linalg.LinAlgError:
+            return -math.inf, np.zeros(len(u))
+
+    def _quadrature(self, u: Array, nodes: int, start: Array) -> tuple[float, Array]:
         size, spreads = self._size, u[self.spreads]
         spread = spread_matrix(spreads, size)
         centres, hessians = self._centres(u, spread, start)

@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.fitting.likelihood import Point
 from trophic.fitting.trials.individuals import MixedSurface
 from trophic.fitting.trials.responses.curves import stem
 from trophic.fitting.trials.responses.formulas import slopes_in
 from trophic.fitting.trials.surface import TrialSurface
-from trophic.fitting.uncertainty import Point
 from trophic.progress import advance
 
 _ROUGH = 1e-4

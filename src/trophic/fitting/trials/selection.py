@@ -39,7 +39,7 @@ def in_groups(groups: Iterable[str | None]) -> str:
 def _obstacle(curve: Curve, design: Design, trials: Trials, first: bool) -> str:
     """Why these trials cannot tell a response from simpler ones, if they cannot."""
     fed = trials.fed
-    if design.identities and curve.name not in _WITH_INDIVIDUALS:
+    if trials.has_repeated_measures and curve.name not in _WITH_INDIVIDUALS:
         return "random effects are slow (name them with --response)"
     if curve.has_interference and len(set(fed.predators)) < 2:
         return "the number of predators does not vary"

@@ -10,7 +10,8 @@ import numpy as np
 
 from trophic.errors import InputError, listed, printable
 from trophic.fitting.coordinates import Bounds
-from trophic.fitting.trials.design import NOBODY, Design, Groups, Trials, joined
+from trophic.fitting.likelihood import Point
+from trophic.fitting.trials.design import FEWEST_INDIVIDUALS, NOBODY, Design, Groups, Trials, joined
 from trophic.fitting.trials.error_models import error_model
 from trophic.fitting.trials.estimates import Fit, estimated
 from trophic.fitting.trials.hypotheses import Comparison, comparison, loss_if_shared
@@ -21,14 +22,13 @@ from trophic.fitting.trials.responses.formulas import slopes_in
 from trophic.fitting.trials.responses.mixtures import mixture_of
 from trophic.fitting.trials.search import carried_over, highest_mixed_peak, highest_peak
 from trophic.fitting.trials.surface import Hypothesis, TrialSurface
-from trophic.fitting.uncertainty import Estimation, Point
+from trophic.fitting.uncertainty import Estimation
 from trophic.progress import advance
 
 Peak = tuple[TrialSurface, Point]
 
 # The library's parameters that vary among individuals, unless the user names others
 _VARYING = ("a", "h", "top", "half")
-_FEWEST_INDIVIDUALS = 3
 
 
 @dataclass(frozen=True)
@@ -45,11 +45,13 @@ class Study:
     def _varying(self, curve: Curve, trials: Trials) -> tuple[str, ...]:
         if not self.design.identities:
             return ()
-        if len(set(trials.individual) - {NOBODY}) < _FEWEST_INDIVIDUALS:
+        if len(set(trials.individual) - {NOBODY}) < FEWEST_INDIVIDUALS:
             raise InputError(
-                f"Random effects need {_FEWEST_INDIVIDUALS} individuals or more in each group, and "
+                f"Random effects need {FEWEST_INDIVIDUALS} individuals or more in each group, and "
                 "many more to be of use. For so few, use --by or --effect."
             )
+        if not trials.has_repeated_measures:
+            return ()
         stems = dict.fromkeys(map(stem, curve.parameters))
         chosen = [name for name in self.varying if name in stems or name in curve.parameters]
         if not self.varying:

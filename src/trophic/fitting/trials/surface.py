@@ -12,6 +12,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.fitting.coordinates import Bounds, Coordinate, Coordinates, above, bounded
+from trophic.fitting.likelihood import Point
 from trophic.fitting.trials import scales
 from trophic.fitting.trials.design import Design, Trials
 from trophic.fitting.trials.error_models import ErrorModel
@@ -19,7 +20,6 @@ from trophic.fitting.trials.kernels import climbing, depletion
 from trophic.fitting.trials.kernels.likelihoods import OBSERVED, SPREAD, WEIGHT
 from trophic.fitting.trials.responses.curves import Curve, compiled_loss, stem
 from trophic.fitting.trials.responses.effects import Effect, term_table
-from trophic.fitting.uncertainty import Point
 from trophic.progress import advance
 
 FINE_TOLERANCE = 1e-11

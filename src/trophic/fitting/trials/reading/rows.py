@@ -11,11 +11,12 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.errors import InputError, listed, printable
-from trophic.fitting.trials.design import GROWTH_KINDS, NOBODY, Design, Groups, Trials
+from trophic.fitting.trials.design import GROWTH_KINDS, NOBODY, Design, Groups, Trials, joined
 from trophic.fitting.trials.reading import measurements
 from trophic.fitting.trials.reading.columns import Columns, as_list, table_of, wishes_of
 from trophic.fitting.trials.reading.covariates import columns_in_formulas, read_covariates
 from trophic.fitting.trials.reading.groups import MAX_GROUPS, rows_of_groups
+from trophic.fitting.trials.reading.leakage import Outcomes
 from trophic.progress import gathering_notes
 from trophic.tables.layout import matching_columns
 from trophic.tables.shapes import STACKED, columns_meant
@@ -83,6 +84,14 @@ def _with_individuals(groups: Groups, labels: Array) -> tuple[Groups, tuple[str,
     return found, tuple(label for _, label in codes)
 
 
+def _explanatory(table: Table, columns: Columns, in_formulas: Sequence[str]) -> dict[str, str]:
+    """The columns that are to explain the results, each with its use."""
+    uses = dict.fromkeys(in_formulas, "a formula")
+    uses |= dict.fromkeys((wish.column for wish in wishes_of(columns.effect)), "--effect")
+    uses |= dict.fromkeys(columns_meant(table, as_list(columns.by)), "--by")
+    return uses | dict.fromkeys(filter(None, [columns.identity]), "--random")
+
+
 def read_trials(
     data: Any, columns: Columns, replaced: bool, background: str, formula_names: Sequence[str]
 ) -> Experiment:
@@ -91,7 +100,10 @@ def read_trials(
         results = [result for _, result in pairs if result != STACKED]
         in_formulas = columns_in_formulas(table, formula_names, results)
         design, groups = _trials_in(table, columns, pairs, in_formulas, replaced, background, notes)
-        spare = {name: table.codes(name) for name in table.unused()[:_MOST_SPARE]}
+        outcomes = Outcomes(table, joined(groups.values()))
+        for name, use in _explanatory(table, columns, in_formulas).items():
+            outcomes.check(name, use, table.index(name) in map(table.index, results))
+        spare = outcomes.possible_identities(table.unused()[:_MOST_SPARE])
         notes += _hints(table, columns)
         table.note_unused()
     return Experiment(replace(design, spare=spare), groups, tuple(in_formulas), notes)
