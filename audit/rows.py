@@ -6,6 +6,7 @@ import importlib
 from typing import NamedTuple
 
 from audit.claims import Case
+from audit.models.families import FAMILIES
 
 
 class Row(NamedTuple):
@@ -27,6 +28,15 @@ class Row(NamedTuple):
         return made
 
 
+_ANALYZE, _BIFURCATE = "judges.analysis.Analyze", "judges.diagram.Bifurcate"
+
 ROWS = {
-    "analyze": Row("judges.analysis.Analyze", 600),
+    "analyze": Row(_ANALYZE, 600),
+    "analyze-indices": Row(_ANALYZE, 60, ("indices",), 0.1),
+    "analyze-maps": Row(_ANALYZE, 100, ("maps",), 0.1),
+    "analyze-delays": Row(_ANALYZE, 30, ("delays",), 0.1),
+    **{f"analyze-{family}": Row(_ANALYZE, 20, (family,)) for family in FAMILIES},
+    "fit": Row("statistics.fits.Fit", 240),
+    "calibrate": Row("statistics.calibrations.Calibrate", 112),
+    "predict": Row("statistics.predictions.Predict", 48),
 }

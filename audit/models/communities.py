@@ -32,17 +32,33 @@ class Community:
     start: dict[str, float] = field(default_factory=dict)
     same_units: dict[str, str] = field(default_factory=dict)
     period: str | None = None  # the parameter that holds it
-    pulse: tuple[str, str, str | None] | None = None  # a variable, its factor and what is added
+    pulse: dict[str, str] = field(default_factory=dict)  # the new values, once in each period
     step: str | None = None  # makes it a map: a density grows by exp(step times its rate per head)
+    gives_next: bool = False  # makes it a map too: the terms add up to the next value
+    earlier: dict[str, str] = field(default_factory=dict)  # how a map's lags are written
     lag: str | None = None  # with which the first variable is read as `past`
+    signed: set[str] = field(default_factory=set)
+    frequencies: set[str] = field(default_factory=set)
+    thresholds: list[tuple[str, str]] = field(default_factory=list)  # a variable and a parameter
+    total: dict[str, float] = field(default_factory=dict)  # the weights of a conserved total
     parts: list[str] = field(default_factory=list)
 
     @property
     def variables(self) -> list[str]:
         return list(self.terms)
 
+    @property
+    def is_map(self) -> bool:
+        return bool(self.step or self.gives_next)
+
     def rate(self, name: str) -> str:
         return "0" + "".join(f" {term.sign} {term.formula}" for term in self.terms[name])
+
+    def next_value(self, name: str) -> str:
+        """After one step of a map, or after a pulse."""
+        if self.step:
+            return f"{name}*exp({self.step}*({self.rate(name)})/{name})"
+        return self.rate(name) if self.gives_next else self.pulse.get(name, name)
 
 
 # Prey {N} eaten by one predator {P}. The first spelling is the oracle's.
@@ -279,6 +295,7 @@ class _Builder:
             "power": (f"{loss}*{x}*sqrt({x}/{level})", f"{loss}*{x}^1.5/{level}^0.5"),
         }
         self.add(x, "-", *spellings[kind])
+        self.made.thresholds += [(x, level)] * (kind == "step")
 
     def build(self, size: int, kinds: dict[str, float], pair: bool) -> Community:
         forcing = self.part(*kinds, weights=[*kinds.values()])
@@ -301,7 +318,8 @@ class _Builder:
         if forcing == "pulses":
             x = self.random.choice(self.made.variables)
             added = self.parameter("stock", 0.02, 1, (x, 1)) if self.chance(0.3) else None
-            self.made.pulse = (x, self.parameter("left", 0.2, 0.95), added)
+            left = self.parameter("left", 0.2, 0.95)
+            self.made.pulse = {x: f"{left}*{x}" + f" + {added}" * bool(added)}
         return self.made
 
 

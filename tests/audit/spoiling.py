@@ -43,7 +43,7 @@ def _places(value, named, path=(), key=(), wild=0):
 
 
 def _changed(value, words):
-    """Every entry is changed: numbers by a quarter, counts by 1, and words to the next of a list."""
+    """Every entry changes: numbers by a quarter, counts by 1, and words to the next of a list."""
     if isinstance(value, list):
         return [_changed(item, words) for item in value]
     if isinstance(value, bool):
