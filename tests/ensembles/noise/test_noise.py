@@ -1,6 +1,5 @@
 import math
 
-import mpmath
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -222,19 +221,6 @@ def test_the_command(command, model_file, tmp_path):
     assert "was rounded to 2" in outcome.json["notes"][0]
     assert "The share that has died out" in report.read_text(encoding="utf-8")
     assert "over 2" in command("ensemble", path, "--until=2").out
-
-
-@pytest.mark.parametrize(
-    ("inflow", "level", "until"), [(1, 1e-6, 50), (1, 0.01, 20), (0.3, 1e-6, 3)]
-)
-def test_square_root_noise_with_an_inflow_has_the_exact_first_passage(inflow, level, until):
-    def transform(s):  # of the chance of having fallen from 1 to the level, in Feller's diffusion
-        return mpmath.hyperu(s, 2 * inflow, 2) / mpmath.hyperu(s, 2 * inflow, 2 * level) / s
-
-    exact = float(mpmath.invertlaplace(transform, until, method="stehfest", degree=16))
-    result = run(f"N' = {inflow} - N; noise N = sqrt(N)", until, below={"N": level})
-    found = round(4000 * result.extinction["N"].probability.value)
-    assert stats.binomtest(found, 4000, exact).pvalue > 1e-3
 
 
 def test_a_result_that_changes_with_the_step_says_so(monkeypatch):

@@ -93,15 +93,6 @@ def rounded(state: Array, value: float) -> float:
 
 
 @subroutine
-def poisson(state: Array, mean: float) -> int:
-    """For a small mean, by counting uniform factors."""
-    count, product = 0, uniform(state)
-    while product > math.exp(-mean):
-        count, product = count + 1, product * uniform(state)
-    return count
-
-
-@subroutine
 def gamma(state: Array, shape: float) -> float:
     """With the scale 1, by Marsaglia and Tsang's (2000) method. It is 0 if the shape is."""
     if shape <= 0:
