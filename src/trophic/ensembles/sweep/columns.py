@@ -9,7 +9,7 @@ from trophic.dynamics.measures.measuring import MEASURES as OF_ATTRACTORS
 from trophic.engine.lanes.conclusions import OUTCOME, REGIME, REGIMES, UNSETTLED
 from trophic.ensembles.job import CAUSES, Job, Outcome
 from trophic.ensembles.noise.extinction import SWEEP_COLUMNS
-from trophic.ensembles.sweep.attractors import measured_names
+from trophic.ensembles.sweep.attractors import ignores_events, measured_names
 from trophic.ensembles.sweep.measures import HORIZONS, LONG_TERM, ORBIT_PEAKS, VALUES
 
 
@@ -76,6 +76,13 @@ def tidy_columns(job: Job, values: Array, table: Array) -> dict[str, Array]:
     }
 
 
+def _without_attractor(job: Job) -> str:
+    if ignores_events(job.model):
+        return f"the measure {job.measure} leaves out the 'when' events, which may change it"
+    start = "the model's own start" + ", or that without one species," * (job.measure == "invasion")
+    return f"{start} reaches no attractor that 'analyze' lists"
+
+
 def shortfalls(job: Job, values: Array, table: Array) -> list[str]:
     """A note on the points that have not settled, and one for each cause of failure."""
 
@@ -88,7 +95,7 @@ def shortfalls(job: Job, values: Array, table: Array) -> list[str]:
     if (unsettled := table[:, REGIME] == UNSETTLED).any():
         count, first = describe(unsettled)
         notes.append(
-            f"At {count}, the model's own start reaches no attractor that 'analyze' lists. {first}."
+            f"At {count}, {_without_attractor(job)}. {first}."
             if job.measure in OF_ATTRACTORS
             else f"{count} had not settled by t = {job.until or HORIZONS[-1]:g}, as happens near a "
             f"bifurcation. {first}. A larger 'until' may settle them."
