@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import math
 from functools import cached_property
@@ -28,7 +29,7 @@ from audit.oracle.fates import (
     LongRun,
 )
 from audit.oracle.kernels import FINISHED, Array
-from audit.oracle.orbits import Orbit, repelling_cycle_round
+from audit.oracle.orbits import Orbit
 
 
 class Analyze(ModelCase):
@@ -105,7 +106,7 @@ class Analyze(ModelCase):
             elif fate.kind in ATTRACTORS and self._index(answer, fate) is None:
                 yield missing("attractors", f"a {fate} is left out")
         known = [self.extremes(entry) for entry in answer["cycles"]]
-        for orbit in self._repelling_cycles:
+        for orbit in self.long_run.repelling_cycles:
             if not any(cycles.has_extremes(orbit, extremes) for extremes in known):
                 yield missing("cycles", f"one that repels is left out: {shown(orbit.extremes)}")
         if any("without bound" in note for note in answer["notes"]):
@@ -115,15 +116,6 @@ class Analyze(ModelCase):
             )
             if not any(x.kind in (UNBOUNDED, UNKNOWN) for x in (*self.long_run.fates, *far)):
                 yield false("notes", "it is said to grow without bound")
-
-    @cached_property
-    def _repelling_cycles(self) -> list[Orbit]:
-        system, states = self.system, self.long_run.steady_states
-        if system.size != 2 or system.period or system.lag:
-            return []
-        inner = [u for u in states if not system.absent(u).any()]
-        stable = [u for u in inner if steady.spectrum(system, u).growth < 0]
-        return [orbit for u in stable if (orbit := repelling_cycle_round(system, u))]
 
     def _attractor(self, answer: Answer, entry: Answer) -> Objections:
         kind, index, extremes = entry["kind"], entry["index"], self.extremes(entry)
@@ -217,7 +209,7 @@ class Analyze(ModelCase):
         verified = [
             (x.u, x.invasion_rates, x.spectrum.inner.real.max(initial=-1))
             for x in rests
-            if (x.state >= 0)[~self.system.signed].all() and x.system.absent(x.u).any()
+            if x.is_possible and x.system.absent(x.u).any()
         ]
         for orbit in filter(None, map(self.orbit, answer["cycles"])):
             if orbit.invasion:
@@ -251,7 +243,7 @@ class Analyze(ModelCase):
             self.plain(dict(zip(said["values"], x, strict=True)))
             for x in zip(*said["values"].values(), strict=True)
         ]
-        for before, after in list(zip(states, states[1:], strict=False))[-3:]:
+        for before, after in itertools.pairwise(states[-4:]):
             run = system.run(system.coordinates(before), system.period)
             seen = (before > 1e-100) | system.signed
             if run.stop == FINISHED and not np.allclose(

@@ -41,6 +41,12 @@ class Rest:
         self.u = self.system.coordinates(state)[: len(state)]
         self.where = f"at {shown(state)}"
 
+    @property
+    def is_possible(self) -> bool:
+        system, state = self.system, self.state
+        inside = (system.signed | (state >= 0)) & ~(system.frequency & (state > 1))
+        return bool((inside & np.isfinite(state)).all())
+
     @cached_property
     def imbalance(self) -> float:
         return precise.imbalance(self.system, self.state)
@@ -154,7 +160,9 @@ def invasion_claims(
     yield from expect(key, rates[known], true[known], 1e-3, (1e-6 + error + 0 * true)[known], at)
 
 
-def eigenvalue_claims(case: ModelCase, key: str, said: Array, true: Array, at: str) -> Objections:
+def eigenvalue_claims(
+    case: ModelCase, key: str, said: Array, true: Array, at: str, period: float | None
+) -> Objections:
     """`said` are a map's multipliers, or else rates in the text's units. `true` are exponents."""
     system = case.system
     said = said if case.made.is_map else said * case.disguise.time
@@ -164,7 +172,7 @@ def eigenvalue_claims(case: ModelCase, key: str, said: Array, true: Array, at: s
     if case.made.is_map:
         true = np.exp(true)
     elif system.is_forced:  # a multiplier below 1e-4 is beyond finite differences
-        floor = -9 / system.period
+        floor = -9 / period
         said, true = (np.maximum(x.real, floor) + 0j for x in (said, true))
     # A double eigenvalue is known to half as many digits.
     gaps = np.abs(true[:, None] - true) + np.eye(len(true))
@@ -214,7 +222,9 @@ def _jacobian_claims(case: ModelCase, entry: Answer, rest: Rest) -> Objections:
 
 def _linear_claims(case: ModelCase, entry: Answer, rest: Rest) -> Objections:
     said, true, at = as_complex(entry["eigenvalues"]), rest.spectrum.whole, rest.where
-    yield from eigenvalue_claims(case, "steady_states.eigenvalues", said, true, at)
+    yield from eigenvalue_claims(
+        case, "steady_states.eigenvalues", said, true, at, case.system.period
+    )
     if not len(said):
         return
     with np.errstate(divide="ignore"):
@@ -238,7 +248,7 @@ def _linear_claims(case: ModelCase, entry: Answer, rest: Rest) -> Objections:
 
 def state_claims(case: ModelCase, entry: Answer, rest: Rest) -> Objections:
     at, is_singular = rest.where, entry["kind"] == "singular"
-    if (rest.state < 0)[~case.system.signed].any() or not np.isfinite(rest.state).all():
+    if not rest.is_possible:
         yield false("steady_states.state", f"there can be no such densities as {at}")
         return
     if case.made.total and not np.allclose(case.system.on_level(rest.state), rest.state):
@@ -253,10 +263,10 @@ def state_claims(case: ModelCase, entry: Answer, rest: Rest) -> Objections:
     else:
         yield from expect_equal("steady_states.stable", entry["stable"], rest.is_stable, at)
     if rest.slides or rest.jacobian is not None:
-        if is_singular and not rest.slides:
-            yield missing("steady_states.kind", f"there is a Jacobian {at}")
-        else:
+        if rest.slides or not is_singular:
             yield from _linear_claims(case, entry, rest)
+        elif precise.jacobian(case.system, rest.state, far_apart=True) is not None:
+            yield false("steady_states.kind", f"it is singular, but has a Jacobian {at}")
         rates = entry["invasion_rates"]
         error = 1e-4 * rest.slides
         yield from invasion_claims(

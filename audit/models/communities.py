@@ -333,6 +333,7 @@ def community(audit: str, seed: int) -> Community:
     kinds = {
         "": {"constant": 16.0, "seasons": 3.0 * forced, "pulses": 2.0 * forced},
         "forced": {"seasons": 1.0, "pulses": 1.0},
+        "planes": {"constant": 1.0},
         "maps": {"steps": 1.0},
         "delays": {"lag": 1.0},
     }

@@ -11,7 +11,14 @@ import numpy as np
 
 from audit.oracle import steady
 from audit.oracle.kernels import ESCAPED, FINISHED, GONE, NEGATIVE, Array
-from audit.oracle.orbits import Orbit, ReturnMap, closed, on_section, successive_returns
+from audit.oracle.orbits import (
+    Orbit,
+    ReturnMap,
+    closed,
+    on_section,
+    repelling_cycle_round,
+    successive_returns,
+)
 from audit.oracle.system import LOOSE, Run, System
 
 STEADY, CYCLE, IRREGULAR, LOOP = "steady state", "cycle", "irregular", "heteroclinic"
@@ -242,6 +249,17 @@ class LongRun:
     @cached_property
     def steady_states(self) -> list[Array]:
         return [] if self.system.is_forced else steady.steady_states(self.system)
+
+    @cached_property
+    def repelling_cycles(self) -> list[Orbit]:
+        """In the plane, the first cycle round each stable state of both species."""
+        system = self.system
+        if system.size != 2 or system.period or system.lag:
+            return []
+        inner = [u for u in self.steady_states if not system.absent(u).any()]
+        stable = [u for u in inner if steady.spectrum(system, u).growth < 0]
+        found = [orbit for u in stable if (orbit := repelling_cycle_round(system, u))]
+        return [*{round(math.log(orbit.period), 4): orbit for orbit in found}.values()]
 
     @cached_property
     def attractors(self) -> list[Fate]:

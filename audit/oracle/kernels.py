@@ -226,8 +226,8 @@ def newton(code: Code, u: Array) -> bool:
         _factorise(slopes, pivots)
         _solve(slopes, pivots, own)
         length = np.abs(own).max()
-        if length < 1e-11 or residual < 1e-15:
-            return bool(residual < 1e-8)
+        if (length < 1e-11 and residual < 1e-9) or residual < 1e-15:
+            return True
         for i in range(n):
             u[i] += own[i] / max(1.0, length)
             if not abs(u[i]) < 36 and abs(u[i]) != -GONE:
@@ -345,7 +345,7 @@ def _trouble(code: Code, u: Array, slopes: Array) -> int:
         # No crowd of enemies explains so fast a fall.
         falls = slopes[i] < -1e9 * math.exp(crowd) and (u[i] < -40 or slopes[i] < -1e30)
         if code.coordinates[i] == LOGARITHM and falls:
-            if u[i] < -40 and slopes[i] * math.exp(u[i]) < -1e-5:
+            if slopes[i] > -1e30 and slopes[i] * math.exp(u[i]) < -1e-5:
                 return NEGATIVE
             u[i] = GONE
             return -1

@@ -32,15 +32,19 @@ def imbalance(system: System, state: Array) -> float:
 
 
 @mpmath.workdps(60)
-def one_sided_jacobian(system: System, state: Array, side: int, reach: float = 1e-9) -> Array:
+def one_sided_jacobian(
+    system: System, state: Array, side: int, reach: float = 1e-9, far_apart: bool = False
+) -> Array:
     """Of the rates, or of a map's next values. With a delay, the last column is for the past.
 
-    Absent variables are ever so much rarer in turn, in an order that depends on the `side`. The
-    derivatives are by a complex step (Squire and Trapp, 1998), in which nothing cancels.
+    Absent variables are rarer in turn, in an order that depends on the `side`: a thousand times,
+    or beyond all powers of each other if `far_apart`. The derivatives are by a complex step
+    (Squire and Trapp, 1998), in which nothing cancels.
     """
-    ranks = np.arange(system.size)[:: side or 1] * abs(side)
+    ranks = range(system.size)[::side]
     near = [
-        mpmath.mpf(x) * (1 + side * reach) or mpmath.mpf(10) ** (-500 * 30 ** int(rank))
+        mpmath.mpf(x) * (1 + side * reach)
+        or mpmath.mpf(10) ** (-500 * 30**rank if far_apart else -500 - 3 * rank)
         for x, rank in zip(state, ranks, strict=True)
     ]
     near, columns = near + near[:1] * bool(system.lag), []
@@ -51,10 +55,13 @@ def one_sided_jacobian(system: System, state: Array, side: int, reach: float = 1
     return np.array([[max(min(x, 1e300), -1e300) for x in column] for column in columns], float).T
 
 
-def jacobian(system: System, state: Array) -> Array | None:
-    """None if it depends on the side from which the state is approached."""
-    sides = (1, -1, 0)[: 2 + int((state == 0).sum() > 1)]
-    above, *others = (one_sided_jacobian(system, state, side) for side in sides)
-    if (np.abs(above) < 1e15).all() and np.allclose(others, above, rtol=1e-5, atol=1e-7):
-        return (above + others[0]) / 2
+def jacobian(system: System, state: Array, far_apart: bool = False) -> Array | None:
+    """None if it depends on the side from which the state is approached.
+
+    A term such as P sqrt(N) has a derivative at the origin, but none that is continuous there.
+    That shows only if the absent variables are `far_apart`.
+    """
+    above, below = (one_sided_jacobian(system, state, x, far_apart=far_apart) for x in (1, -1))
+    if (np.abs(above) < 1e15).all() and np.allclose(above, below, rtol=1e-5, atol=1e-7):
+        return (above + below) / 2
     return None
