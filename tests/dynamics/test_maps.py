@@ -88,3 +88,10 @@ def test_steps_do_not_mix_with_continuous_time(text):
 def test_what_needs_rates_refuses_a_map(call):
     with pytest.raises(trophic.InputError, match="map"):
         call(LOGISTIC)
+
+
+def test_a_residual_is_a_share_of_the_terms_that_cancel_in_an_exponent():
+    ricker = trophic.parse("N(t+1) = N*exp(r*(1 - N/K) - E); r = 1.3; K = 7.7; E = 0.31")
+    inner = trophic.analyze(ricker).steady_states[-1]
+    assert inner.state["N"] == pytest.approx(7.7 * (1 - 0.31 / 1.3))
+    assert inner.residual < 1e-14

@@ -85,6 +85,8 @@ def term_sizes(expressions: Sequence[Expr]) -> list[Expr]:
             return sizes[0] ** part.args[1]
         if part.op == "if":
             return choose(part.args[0], sizes[1], sizes[2])
+        if part.op == "expm1":  # as in a map's growth, where the terms cancel inside it
+            return node("min", sizes[0], part + 2)
         if part.op in ("log", "cos"):
             return node("abs", part) + 1
         return part if part.op in CONDITIONS else node("abs", part)
