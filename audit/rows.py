@@ -49,4 +49,5 @@ ROWS = {
     "predict": Row("statistics.predictions.Predict", 48),
     "ensemble": Row("ensembles.judge.Ensemble", 72),
     "sweep": Row("judges.sweep.case", 300, (), 0.1),
+    "theory": Row("judges.theory.Theory", 100),
 }

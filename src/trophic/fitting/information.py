@@ -25,8 +25,8 @@ class Covariance(NamedTuple):
 
 
 def _axes(matrix: Array) -> tuple[Array, Array]:
-    """Eigenvalues of the matrix scaled to a unit diagonal, and their directions unscaled."""
-    units = np.sqrt(np.maximum(np.diag(matrix), 1e-4))
+    """Eigenvalues with each steep coordinate scaled to unit curvature, and directions unscaled."""
+    units = np.sqrt(np.maximum(np.diag(matrix), 1.0))
     strengths, directions = np.linalg.eigh(matrix / np.outer(units, units))
     return strengths, directions / units[:, None]
 

@@ -93,7 +93,10 @@ class Profile:
             if not np.allclose(curved, start, rtol=1e-3, atol=0):
                 start = max(start, curved, key=lambda u: surface.at(u).loglik)
         point = surface.climb(start, i, 1e-7)
-        if self.depth(point) > 1.5 * self.goal:  # perhaps the guess fell off the ridge
+        # The guess may have missed the ridge, if the fall is deep or the slopes do not explain it.
+        steepest = min(p.gradient[i] * (target - inner.u[i]) for p in (inner, point))
+        unexplained = inner.loglik - point.loglik > _LEVEL - 2 * steepest
+        if self.depth(point) > self.goal * (1 if unexplained else 1.5):
             return max(point, surface.climb(plain, i, 1e-7), key=lambda p: p.loglik)
         return point
 

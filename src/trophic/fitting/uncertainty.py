@@ -19,6 +19,8 @@ BOUNDARY_FLAGS = ("lower-bound", "upper-bound", "infinite")
 
 NORMAL_QUANTILE = 1.959963984540054  # for 95%
 _MAX_RESTARTS = 5
+# Within this many powers of e of its typical size, an estimate has not run to a limit.
+_ORDINARY = 5.0
 # A fresh search must gain this much at an end to dispute it, and may do so this often.
 _DISPUTE, _MAX_DISPUTES = 0.01, 4
 
@@ -186,6 +188,10 @@ def _assess(surface: Surface, peak: Point, goal: float, may_move: bool) -> Estim
             found.lost.append(item.name)
         flat = [profiles[i].is_flat(side, end) for side, end in enumerate(pair)]
         flag = _flag(item.limits, flat)
+        # If only b - d matters, b may be infinite. But it has an ordinary value, and an effect.
+        ordinary = item.logarithmic and abs(peak.u[i]) < _ORDINARY and peak.curvature[i, i] > 1
+        if flag and on_ridge[i] and ordinary:
+            flag = "ridge"
         if may_move and flag == "lower-bound" and item.closed[0] and peak.u[i] > item.ends[0]:
             if pair[0].point.loglik > peak.loglik - 1e-9 and not found.unprofiled:
                 return pair[0].point  # as good, and the simpler model

@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.fitting.likelihood import Point
 from trophic.fitting.trials.responses.curves import of_kind
 from trophic.fitting.trials.surface import TrialSurface
 from trophic.fitting.uncertainty import Estimation
+
+_DIFFERENCE, _MAX_ROUNDS, _MAX_STARTS = 1e-5, 5, 8
+# A point counts as within the region if its log-likelihood is this near the cut-off.
+_SLACK = 2e-3
 
 
 def derived_names(surface: TrialSurface) -> list[str]:
@@ -22,7 +29,9 @@ def derived_values(surface: TrialSurface, u: Array) -> Array:
     """A row for each row of coordinates. Each kind is offered alone, at typical covariates."""
     curve, others = surface.curve, 0.0 if surface.design.individuals else 1.0
     columns = surface.columns_of(np.full(len(surface.design.covariates), math.nan))
-    values, found = surface.coordinates.values(u), list[Array]()
+    box, found = surface.coordinates, list[Array]()
+    # Not quite on a floor, where a formula may be 0/0, but too near for even a root to differ
+    values = box.reported(u) + 1e-30 * box.at_margin(u) * box.stretch(u)
     for kind in range(curve.kinds):
         parts = np.array_split(values[:, curve.positions(kind)], 1 + len(u) // 2000)
         pairs = [curve.alone.saturation(x, surface.scales.prey, others, columns) for x in parts]
@@ -35,33 +44,91 @@ def derived_values(surface: TrialSurface, u: Array) -> Array:
     return np.hstack([table, attack / attack.sum(axis=1, keepdims=True)])
 
 
-def _rim(surface: TrialSurface, estimation: Estimation, direction: Array) -> Array:
-    """Where a line from the peak leaves the confidence region."""
-    peak, box, low, high, reach = estimation.peak, surface.coordinates, 0.0, math.inf, 1.0
-    for _ in range(12):
-        loglik = surface.at(box.clip(peak.u + reach * direction), 1e-6).loglik
-        share = math.sqrt(2 * max(peak.loglik - loglik, 1e-2)) / estimation.quantile
-        low, high = (reach, high) if share < 1.001 else (low, reach)
-        if abs(share - 1) < 1e-3:
-            break
-        reach = reach / share if low < reach / share < high else (low + high) / 2
-    return box.clip(peak.u + low * direction)
+def _logarithm(surface: TrialSurface, u: Array, column: int) -> tuple[float, Array]:
+    """Of one derived value, with its gradient."""
+    steps = np.where(u + _DIFFERENCE < surface.coordinates.upper, _DIFFERENCE, -_DIFFERENCE)
+    values = derived_values(surface, np.vstack([u, u + np.diag(steps)]))[:, column]
+    logs = np.log(np.nan_to_num(values).clip(1e-300, 1e300))
+    return float(logs[0]), (logs[1:] - logs[0]) / steps
 
 
-def derived_with_intervals(surface: TrialSurface, estimation: Estimation) -> tuple[Array, Array]:
-    """The derived values, and for each its range over the rim of the confidence region.
+def _advanced(
+    surface: TrialSurface, found: Estimation, start: Array, column: int, sign: int
+) -> Array:
+    """A point of the confidence region where a derived value is less or greater, by SLSQP."""
+    from scipy.optimize import minimize
 
-    The rim is sampled at the ends of the profiles, and where each value changes fastest.
+    box, floor = surface.coordinates, found.peak.loglik - found.quantile**2 / 2
+    flagged = [name in found.flags for name in box.names]
+    units = np.where(flagged, 1.0, np.sqrt(np.diag(found.covariance))).clip(1e-12, 1.0)
+    size = min(float(np.linalg.norm(_logarithm(surface, start, column)[1] * units)), 1.0) or 1.0
+
+    @lru_cache(maxsize=1)
+    def at(x: tuple[float, ...]) -> Point:
+        return surface.at(box.clip(start + units * np.array(x)), 1e-8)
+
+    tried: list[tuple[float, Point]] = []
+
+    def cost(x: Array) -> tuple[float, Array]:
+        point = at(tuple(x))
+        logarithm, slopes = _logarithm(surface, point.u, column)
+        tried.append((sign * logarithm, point))
+        return -sign * logarithm / size, -sign * slopes * units / size
+
+    inside = {
+        "type": "ineq",
+        "fun": lambda x: max(at(tuple(x)).loglik - floor, -1e6),
+        "jac": lambda x: at(tuple(x)).gradient * units,
+    }
+    limits = np.column_stack([box.lower - start, box.upper - start]) / units[:, None]
+    options = {"ftol": 1e-4, "maxiter": 30}
+    minimize(cost, 0 * start, (), "SLSQP", True, bounds=limits, constraints=inside, options=options)
+    within = [pair for pair in tried if pair[1].loglik > floor - _SLACK]
+    inner, outer = max(within or tried[:1], key=lambda pair: pair[0])[1].u, tried[-1][1]
+    # If it gave up outside the region, the way there still leads to the rim.
+    ahead = outer.u
+    for _ in range(0 if outer.loglik > floor - _SLACK else 10):
+        middle = (inner + ahead) / 2
+        inner, ahead = (
+            (middle, ahead) if surface.at(middle, 1e-8).loglik > floor else (inner, middle)
+        )
+    return inner
+
+
+def _furthest(surface: TrialSurface, found: Estimation, u: Array, column: int, sign: int) -> float:
+    """The least or greatest of a derived value in the confidence region, sought from `u`.
+
+    That is the end of its profile-likelihood interval.
     """
-    u, shift = estimation.peak.u, 1e-3
-    steps = shift * np.eye(len(u))
-    table = derived_values(surface, surface.coordinates.clip(np.vstack([u, u + steps, u - steps])))
-    points = [u, *estimation.edges, *estimation.extremes]
-    if np.isfinite(table).all():
-        for gradient in (table[1 : 1 + len(u)] - table[1 + len(u) :]).T:
-            steepest = estimation.covariance @ gradient
-            if steepest @ gradient > 0:
-                steepest *= estimation.quantile / math.sqrt(steepest @ gradient)
-                points += [_rim(surface, estimation, sign * steepest) for sign in (-1, 1)]
-    reached = derived_values(surface, np.array(points))
-    return table[0], np.column_stack([reached.min(axis=0), reached.max(axis=0)])
+    best = _logarithm(surface, u, column)[0]
+    for _ in range(_MAX_ROUNDS):
+        further = _advanced(surface, found, u, column, sign)
+        gain = sign * (_logarithm(surface, further, column)[0] - best)
+        if gain > 0:
+            u, best = further, best + sign * gain
+        if gain < 1e-3:
+            break
+    return float(derived_values(surface, u[None])[0, column])
+
+
+def derived_with_intervals(surface: TrialSurface, found: Estimation) -> tuple[Array, Array]:
+    """The derived values, and for each its range over the confidence region.
+
+    Each end is sought from the peak, and from the end of a profile that is furthest its way.
+    If those two disagree, the region has several lobes, and other ends of profiles are tried.
+    """
+    points = np.array([found.peak.u, *found.edges, *found.extremes])
+    table = derived_values(surface, points)
+    ends = np.empty((table.shape[1], 2))
+    for (column, values), (side, sign) in itertools.product(enumerate(table.T), enumerate((-1, 1))):
+        ends[column, side] = values[best := int(np.argmax(sign * values))]
+        slopes = _logarithm(surface, points[best], column)[1]
+        if np.count_nonzero(np.abs(slopes) > 1e-6) <= 1:
+            continue  # it is at its limit, or follows one parameter and so that one's profile
+        first = {0, best}
+        furthest = [_furthest(surface, found, points[k], column, sign) for k in sorted(first)]
+        if not math.isclose(furthest[0], furthest[-1], rel_tol=1e-3):
+            others = np.delete(points, list(first), axis=0)[:_MAX_STARTS]
+            furthest += [_furthest(surface, found, u, column, sign) for u in others]
+        ends[column, side] = max(furthest) if side else min(furthest)
+    return table[0], ends

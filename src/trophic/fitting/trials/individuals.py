@@ -30,7 +30,7 @@ MAX_VARYING = 3
 _RULES = ((9, 17, 33, 65, 129), (5, 9, 15, 25, 41), (5, 7, 11, 17))
 # A rule is fine enough if the next changes the log-likelihood by less than this.
 AGREEMENT = 0.01
-_LARGEST_SD, _NEARLY_ONE = 8.0, 1 - 1e-6
+_SMALL_SD, _LARGEST_SD, _NEARLY_ONE = 0.03, 8.0, 1 - 1e-6
 # A gain below this may be an error of the quadrature, so the gradient alone judges such a step.
 _NOISE = 1e-3
 _DIFFERENCE = 1e-4
@@ -190,6 +190,18 @@ class MixedSurface(TrialSurface):
         return _positive((point.gradient - moved) / shifts[:, None])
 
     def climb(self, u: Array, fixed: int = -1, tolerance: float = FINE_TOLERANCE) -> Point:
+        """A spread of 0 has no slope even where it is a trough, so a climb looks beside it."""
+        point = self._ascend(u, fixed, tolerance)
+        none = np.zeros(len(u), bool)
+        none[self.spreads][: self._size] = point.u[self.spreads][: self._size] < _SMALL_SD
+        none &= np.arange(len(u)) != fixed
+        if none.any():
+            beside = self.at(np.where(none, _SMALL_SD, point.u))
+            if beside.loglik > point.loglik:
+                return self._ascend(beside.u, fixed, tolerance)
+        return point
+
+    def _ascend(self, u: Array, fixed: int, tolerance: float) -> Point:
         """By BFGS steps, from the curvature at the last peak."""
         box, point, size = self.coordinates, self.at(u), len(u)
         if point.loglik == -math.inf:

@@ -1,0 +1,1 @@
+"""The rows of `fit`, `calibrate` and `predict`: simulated data, and judges of their statistics."""
