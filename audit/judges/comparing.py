@@ -60,7 +60,7 @@ def multipliers_differ(said: Array, true: Array, whole: bool = True) -> bool:
     floor = 2e-3 + 2e-5 * min(np.abs(true).max(initial=0), 1e4)
     if whole and len(said) != len(true):
         return True
-    leading = true[np.abs(true) > np.abs(said).min(initial=0) * 1.01 + floor]
+    leading = true[np.abs(true) > np.abs(said).min(initial=1e300) * 1.01 + floor]
     return unmatched(said, true, 1e-2, floor) or unmatched(leading, said, 1e-2, floor)
 
 

@@ -28,11 +28,12 @@ from audit.oracle.system import System
 WILDEST = 1e4
 
 
-def has_extremes(orbit: Orbit, extremes: Array, tolerance: float = 2e-3) -> bool:
-    """Within a share of each variable's swing. NaN extremes are not compared."""
-    own = orbit.extremes
-    sizes = np.where(orbit.system.signed, 1.0, own[1])
-    return not (np.abs(own - extremes) > tolerance * (own[1] - own[0]) + 2e-5 * sizes).any()
+def has_extremes(orbit: Orbit, extremes: Array) -> bool:
+    """NaN extremes are not compared. A delay or a jump is only approximated by the oracle."""
+    system, own = orbit.system, orbit.extremes
+    tolerance = 1e-3 if system.lag or system.made.thresholds else 3e-5
+    sizes = np.where(system.signed, 1.0, own[1])
+    return not (np.abs(own - extremes) > tolerance * (own[1] - own[0] + 0.1 * sizes)).any()
 
 
 def is_planar(system: System, high: Array) -> bool:
@@ -69,9 +70,12 @@ def multiplier_claims(
     if np.isnan(true).any():
         yield unjudged(key, f"the oracle has no multipliers {at}")
         return
+    if orbit.system.code.direction < 0:  # the oracle measured the reciprocal, which may be tiny
+        said, true = (1 / np.where(np.abs(x) > 1, x, 1 / (x + 1e-300)) for x in (said, true))
     if multipliers_differ(said, true, whole=not orbit.system.lag):
-        yield false(key, f"{shown(said)} for {shown(true[:8])} {at}")
-    if stable is not None and abs(orbit.growth) > 1e-4:
+        objection = false if orbit.is_smooth else unjudged
+        yield objection(key, f"{shown(said)} for {shown(true[:8])} {at}")
+    elif stable is not None and abs(orbit.growth) > 1e-4:
         yield from expect_equal(f"{key.split('.')[0]}.stable", stable, orbit.growth < 0, at)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 
@@ -16,17 +17,12 @@ from audit.oracle import normal_forms, precise, steady
 from audit.oracle.bifurcations import critical, is_on_a_kink, relocated
 from audit.oracle.fates import CYCLE, UNKNOWN, Fate
 from audit.oracle.kernels import Array
-from audit.oracle.orbits import Orbit, ReturnMap, differences
+from audit.oracle.orbits import Orbit, differences, resting_orbit
 
 AT_KINKS = ("border-collision", "discontinuous-hopf")
 CONNECTIONS = ("homoclinic", "heteroclinic")
 _CODIMENSION_TWO = {"cusp": "fold", "bogdanov-takens": "fold", "generalized-hopf": "hopf"}
 _ON_THE_AXIS = 1e-4
-
-
-def _resting_orbit(rest: Rest) -> Orbit:
-    returns = ReturnMap(rest.system, rest.u, 1)
-    return Orbit(returns, rest.u[returns.free], returns.run(rest.u[returns.free]))
 
 
 def _crossing(rest: Rest, name: str) -> str | None:
@@ -38,7 +34,7 @@ def _crossing(rest: Rest, name: str) -> str | None:
         return system.at({name: system.values[name] * (1 + share)}).rates(u)[present]
 
     if system.is_forced:
-        return _crossing_of_orbits(_resting_orbit(rest), name)
+        return _crossing_of_orbits(resting_orbit(rest.system, rest.u), name)
     slopes = differences(lambda x: residual(x, 0.0), rest.u[present], system.code.nudge)
     return normal_forms.kind_of_crossing(residual, rest.u[present], slopes)
 
@@ -296,11 +292,19 @@ def _symmetry_claims(
     count = int((np.abs(rest.spectrum.whole - root) < _ON_THE_AXIS).sum())
     if count:
         yield from expect_equal("points.multiplicity", point["multiplicity"], count, at)
-    values = np.array([x for x in point["state"].values() if x])
-    if point["breaks_symmetry"] and np.isclose(values[:, None], values, 1e-6, 0).sum() == len(
-        values
-    ):
-        yield false("points.breaks_symmetry", f"no two variables are equal {at}")
+    if point["breaks_symmetry"] and not _has_like_variables(case, rest):
+        yield false("points.breaks_symmetry", f"no variables can change places {at}")
+
+
+def _has_like_variables(case: DiagramCase, rest: Rest) -> bool:
+    """Whether some other order of the variables changes neither the rates nor the state."""
+    probe, size = 1.3 + np.cos(np.arange(len(case.names))), len(case.names)
+    rates = precise.rates(rest.system, probe).astype(float)
+    for order in map(list, itertools.islice(itertools.permutations(range(size)), 1, None)):
+        if np.allclose(rest.state[order], rest.state):
+            if np.allclose(precise.rates(rest.system, probe[order]).astype(float), rates[order]):
+                return True
+    return False
 
 
 def _invader_claims(case: DiagramCase, detail: str, rates: Array, at: str) -> Objections:
@@ -324,7 +328,7 @@ def _steady_claims(case: DiagramCase, point: Answer, rest: Rest, at: str) -> Obj
         yield from _hopf_claims(case, point, rest, root.imag, at)
     elif kind == "period-doubling" and point["criticality"]:
         gentle = normal_forms.doubling_is_supercritical(
-            _resting_orbit(rest), next(iter(case.ranges))
+            resting_orbit(rest.system, rest.u), next(iter(case.ranges))
         )
         yield from _criticality(point["criticality"], gentle, at)
     elif kind == "bogdanov-takens" and (np.abs(rest.spectrum.inner) < 1e-2).sum() < 2:

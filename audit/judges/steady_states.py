@@ -14,7 +14,6 @@ from audit.judges.model_case import ModelCase
 from audit.oracle import precise, steady
 from audit.oracle.fates import ATTRACTORS, NEUTRAL, ON_A_LINE, STEADY, UNKNOWN, LongRun
 from audit.oracle.kernels import Array
-from audit.oracle.orbits import Orbit, ReturnMap
 
 # A growth rate that is nearer to zero decides nothing.
 MARGIN = 1e-7
@@ -66,18 +65,17 @@ class Rest:
         return None if self.slides else precise.jacobian(self.system, self.state)
 
     @cached_property
+    def is_smooth(self) -> bool:
+        """Whether the Jacobian is continuous here, so that its eigenvalues tell what runs do."""
+        if self.jacobian is None or (self.state == 0).sum() < 2:
+            return self.jacobian is not None
+        return precise.jacobian(self.system, self.state, far_apart=True) is not None
+
+    @cached_property
     def spectrum(self) -> steady.Spectrum:
-        """Under forcing, the Floquet exponents."""
-        system = self.system
-        if not system.is_forced:
-            u = steady.refined(system, self.u) if self.slides else self.u
-            return steady.spectrum(system, u)
-        returns = ReturnMap(system, self.u, 1)
-        if (run := returns.run(point := self.u[returns.free])) is None:
-            return steady.Spectrum(np.array([complex(math.nan)]), [])
-        orbit = Orbit(returns, point, run)
-        outer = [(members, logs / system.period) for members, logs in orbit.invasion]
-        return steady.Spectrum(np.log(orbit.inner + 1e-300) / system.period, outer)
+        on_threshold = self.slides and not self.system.is_forced
+        u = steady.refined(self.system, self.u) if on_threshold else self.u
+        return steady.spectrum(self.system, u)
 
     @property
     def invasion_rates(self) -> Array:
@@ -108,7 +106,7 @@ class Rest:
     def is_stable(self) -> bool | None:
         """None if the oracle cannot tell."""
         growth = self.spectrum.growth
-        if growth > MARGIN or (growth < -MARGIN and (self.jacobian is not None or self.slides)):
+        if growth > MARGIN or (growth < -MARGIN and (self.is_smooth or self.slides)):
             return growth < 0
         ends = set(map(self._ends_here, self._neighbours(8)))
         return False if False in ends else None if None in ends else True
@@ -116,7 +114,7 @@ class Rest:
     @cached_property
     def attracts(self) -> bool | None:
         """Whether it draws in some starts that hold every species."""
-        if self.jacobian is not None and abs(self.spectrum.growth) > MARGIN:
+        if self.is_smooth and abs(self.spectrum.growth) > MARGIN:
             return self.spectrum.growth < 0
         fates = [x for x in self.long_run.fates if x.kind in (*ATTRACTORS, NEUTRAL, ON_A_LINE)]
         if any(fate.matches(self.state, self.state, 1e-3) for fate in fates):
@@ -180,7 +178,9 @@ def eigenvalue_claims(
     atol += 1e-9 * np.abs(true).max(initial=0) + 1e-4 * system.is_forced
     differs = unmatched(said, true, 1e-3 if system.is_forced else 1e-5, atol)
     if system.lag:
-        differs |= unmatched(true[true.real > said.real.min(initial=0) + 1e-4], said, 1e-5, atol)
+        differs |= unmatched(
+            true[true.real > said.real.min(initial=1e300) + 1e-4], said, 1e-5, atol
+        )
     if differs or (len(said) != len(true) and not system.lag):
         yield false(key, f"{shown(said)} for {shown(true[:12])} {at}")
 
@@ -265,7 +265,7 @@ def state_claims(case: ModelCase, entry: Answer, rest: Rest) -> Objections:
     if rest.slides or rest.jacobian is not None:
         if rest.slides or not is_singular:
             yield from _linear_claims(case, entry, rest)
-        elif precise.jacobian(case.system, rest.state, far_apart=True) is not None:
+        elif rest.is_smooth:
             yield false("steady_states.kind", f"it is singular, but has a Jacobian {at}")
         rates = entry["invasion_rates"]
         error = 1e-4 * rest.slides

@@ -36,12 +36,13 @@ def critical(spectrum: Array) -> complex:
 
 
 def is_on_a_kink(system: System, state: Array, reach: float = 1e-4) -> bool:
-    above, below = (precise.one_sided_jacobian(system, state, side, reach) for side in (1, -1))
-    present = np.flatnonzero(state)
-    above, below = (
-        x[np.ix_(present, present)] * state[present] / state[present, None] for x in (above, below)
-    )
-    return bool(np.abs(above - below).max(initial=0) > 300 * reach * np.abs(above).max(initial=0))
+    """Whether the Jacobians on the two sides differ, and by no less on coming closer."""
+    present, gaps = np.flatnonzero(state), []
+    for distance in (reach, 10 * reach):
+        above, below = (precise.one_sided_jacobian(system, state, x, distance) for x in (1, -1))
+        gap = (above - below)[np.ix_(present, present)] * state[present] / state[present, None]
+        gaps.append(np.abs(gap).max(initial=0))
+    return bool(gaps[0] > max(0.3 * gaps[1], 1e-6))
 
 
 class _Branches:
@@ -139,17 +140,17 @@ class _Branches:
                 yield SteadyPoint(
                     ("fold", "pitchfork") if turns else ("pitchfork", "transcritical"), value, u
                 )
-            elif not system.made.is_map:
+            elif not system.period:
                 yield SteadyPoint(("hopf",), value, u)
             else:
-                flips = abs(root.imag) > np.pi - 1e-4
+                flips = abs(root.imag) * system.period > np.pi - 1e-4
                 yield SteadyPoint(("period-doubling" if flips else "torus",), value, u)
 
 
 def steady_points(system: System, name: str, ends: tuple[float, float]) -> list[SteadyPoint]:
-    """None under forcing, which leaves few states at rest."""
+
     faces, found = dict[bytes, _Branches](), list[SteadyPoint]()
-    for k, share in enumerate(() if system.is_forced else np.linspace(0.002, 0.998, _SEARCHES)):
+    for k, share in enumerate(np.linspace(0.002, 0.998, _SEARCHES)):
         there = system.at({name: ends[0] + share * (ends[1] - ends[0])})
         for u in steady.steady_states(there, 5, k):
             absent = there.absent(u)

@@ -158,6 +158,9 @@ class LongRun:
                 return fate
         if swing < 0.05 and not system.is_forced and (fate := self._at_rest(u, dying, doomed)):
             return fate
+        alike = (x.kind == CYCLE and x.overlaps(seen.low, seen.high, 0.8) for x in self.known)
+        if run.steps < STEPS / 10 and any(alike):
+            return None  # one more window is likely to show that it is that cycle
         earlier = np.ptp(before.bounds, axis=0)[~dying].max(initial=0)
         lasts = swing > 1e-3 and (swing > 0.9 * earlier or run.steps > STEPS / 10)
         return self._periodic(u, run, dying, doomed) if lasts or system.period else None
@@ -248,7 +251,7 @@ class LongRun:
 
     @cached_property
     def steady_states(self) -> list[Array]:
-        return [] if self.system.is_forced else steady.steady_states(self.system)
+        return steady.steady_states(self.system)
 
     @cached_property
     def repelling_cycles(self) -> list[Orbit]:
@@ -266,7 +269,7 @@ class LongRun:
         """Where the runs end, and any stable steady state that none of them reaches."""
         found = [*dict.fromkeys(fate for fate in self.fates if fate.kind in ATTRACTORS)]
         for u in self.steady_states:
-            if steady.spectrum(self.system, u).growth < -1e-7:
+            if steady.spectrum(self.system, u).growth < -1e-7 and not self.system.is_forced:
                 found.append(
                     self._kept(self._fate(STEADY, np.array([u, u]), self.system.with_memory(u)))
                 )

@@ -122,9 +122,10 @@ def rates(code: Code, t: float, u: Array, out: Array) -> None:
 
 
 @kernel
-def changes(code: Code, t: float, u: Array, past: float, jumping: bool) -> Array:
+def changes(code: Code, u: Array, jumping: bool) -> Array:
+    """At time 0, with a constant past."""
     out = np.zeros(len(code.coordinates))
-    _changes(code, t, u, past, jumping, out)
+    _changes(code, 0.0, u, u[0], jumping, out)
     return out
 
 
@@ -134,25 +135,63 @@ def linear_part(code: Code, t: float, state: Array, members: Array, jumping: boo
 
     Those of them that are absent are taken as equally rare, and all other absent ones as rarer.
     """
-    u, size = state[: len(code.coordinates)].copy(), len(members)
-    rare = 200 + np.where(np.abs(u) < -GONE, np.abs(u), 0.0).max()
+    n, size, rare = len(code.coordinates), len(members), 200.0
+    u, own, moved, matrix = state.copy(), np.zeros(n), np.zeros(n), np.zeros((size, size + 1))
+    for i in range(n):
+        rare = max(rare, 200 + abs(u[i])) if abs(u[i]) < -GONE else rare
     for i in members:
         u[i] = u[i] if abs(u[i]) < -GONE else math.copysign(rare, u[i])
-    own, matrix = changes(code, t, u, u[0], jumping), np.zeros((size, size + 1))
-    for column in range(size + (code.lag > 0)):
-        for side in (1.0, -1.0):
-            moved, past = u.copy(), u[0] + side * code.nudge * (column == size)
-            if column < size:
-                moved[members[column]] += side * code.nudge
-            matrix[:, column] += side * changes(code, t, moved, past, jumping)[members]
-    matrix /= 2 * code.nudge
-    for row, i in enumerate(members):
+    past = u[0]
+    _changes(code, t, u, past, jumping, own)
+    for column in range(size + (code.lag > 0) if size else 0):
+        i = members[min(column, size - 1)]
+        for step in (code.nudge, -code.nudge):
+            kept = u[i]
+            u[i] += step * (column < size)
+            _changes(code, t, u, past + step * (column == size), jumping, moved)
+            u[i] = kept
+            for row in range(size):
+                matrix[row, column] += moved[members[row]] / (2 * step)
+    for row in range(size):
+        i = members[row]
         if jumping:
             matrix[row, row] += 1
-            matrix[row] *= math.exp(own[i])
+            for column in range(size):
+                matrix[row, column] *= math.exp(own[i])
         elif abs(state[i]) == -GONE:
             matrix[row, row] += own[i] if state[i] < 0 else -own[i]
     return matrix
+
+
+@kernel
+def _times(a: Array, b: Array) -> Array:
+    product = np.zeros(b.shape)
+    for i in range(len(b)):
+        for j in range(len(b)):
+            for k in range(len(b)):
+                product[i, j] += a[i, k] * b[k, j]
+    return product
+
+
+@kernel
+def _exponential(matrix: Array, time: float, shift: float) -> Array:
+    """Of `time` times the matrix less `shift`, by scaling and squaring a Taylor series."""
+    size, norm = len(matrix), 0.0
+    power, term = np.eye(size), np.eye(size)
+    for i in range(size):
+        matrix[i, i] -= shift
+        for j in range(size):
+            norm += abs(matrix[i, j]) * time
+    halvings = 3 + int(math.log2(1 + min(norm, 1e9)))
+    for order in range(1, 4):
+        term = _times(matrix, term)
+        for i in range(size):
+            for j in range(size):
+                term[i, j] *= time / 2**halvings / order
+                power[i, j] += term[i, j]
+    for _ in range(halvings):
+        power = _times(power, power)
+    return power
 
 
 @kernel
@@ -162,22 +201,32 @@ def invasion(code: Code, path: Array, members: Array) -> tuple[Array, float]:
     product = np.eye(size)
     for row in path:
         jumping = row[WEIGHT] == 0 or not code.flows
-        step = linear_part(code, row[TIME], row[STATE:], members, jumping)[:, :size].copy()
+        step = linear_part(code, row[TIME], row[STATE:], members, jumping)
         if not jumping:
-            shift = np.diag(step).max()
-            step = (step - shift * np.eye(size)) * row[WEIGHT]
+            shift = step[0, 0]
+            for i in range(size):
+                shift = max(shift, step[i, i])
             scale += shift * row[WEIGHT]
             if size == 1:
                 continue
-            halvings = 3 + int(math.log2(1 + min(np.abs(step).sum(), 1e9)))
-            step /= 2**halvings
-            step = np.eye(size) + step @ (np.eye(size) + step @ (np.eye(size) + step / 3) / 2)
-            for _ in range(halvings):
-                step = step @ step
-        product = step @ product
-        largest = np.abs(product).max() + 1e-300
-        product, scale = product / largest, scale + math.log(largest)
+            step = _exponential(step, row[WEIGHT], shift)
+        product, largest = _times(step, product), 1e-300
+        for entry in product.flat:
+            largest = max(largest, abs(entry))
+        for i in range(size):
+            for j in range(size):
+                product[i, j] /= largest
+        scale += math.log(largest)
     return product, scale
+
+
+@leaf
+def _largest(values: Array) -> float:
+    """In size; NaN if any is."""
+    largest = 0.0
+    for value in values:
+        largest = largest if abs(value) <= largest or largest != largest else abs(value)
+    return largest
 
 
 @leaf
@@ -222,10 +271,10 @@ def newton(code: Code, u: Array) -> bool:
             u[j] = kept
             for i in range(n):
                 slopes[i, j] = (own[i] - moved[i]) / 1e-8 + 1e-12 * (i == j)
-        residual = np.abs(own).max()
+        residual = _largest(own)
         _factorise(slopes, pivots)
         _solve(slopes, pivots, own)
-        length = np.abs(own).max()
+        length = _largest(own)
         if (length < 1e-11 and residual < 1e-9) or residual < 1e-15:
             return True
         for i in range(n):
@@ -293,7 +342,9 @@ def _implicit(code: Code, t: float, u: Array, h: float, slopes: Array, work: Arr
     for i in range(n):
         work[0, i], work[1, i] = u[i] + table[0, i], table[0, i] - table[1, i]
     rates(code, t + h, work[0], slopes[6])
-    return (h * np.abs(np.diag(jacobian)).max()) ** 2
+    for i in range(n):
+        rise[i] = jacobian[i, i]
+    return (h * _largest(rise)) ** 2
 
 
 @kernel
@@ -329,7 +380,7 @@ def _record(path: Array, rows: int, weight: float, t: float, u: Array) -> int:
 
 
 @leaf
-def _trouble(code: Code, u: Array, slopes: Array) -> int:
+def _trouble(code: Code, t: float, u: Array, slopes: Array, lower: Array) -> int:
     """Whether the state has left the model's domain. A fall to zero in a finite time is taken."""
     crowd = 0.0
     for i in range(len(code.coordinates)):
@@ -343,12 +394,17 @@ def _trouble(code: Code, u: Array, slopes: Array) -> int:
         return ESCAPED
     for i in range(len(code.coordinates)):
         # No crowd of enemies explains so fast a fall.
-        falls = slopes[i] < -1e9 * math.exp(crowd) and (u[i] < -40 or slopes[i] < -1e30)
+        falls = slopes[i] < -1e9 * math.exp(crowd) and (u[i] < -40 or slopes[i] < -1e100)
         if code.coordinates[i] == LOGARITHM and falls:
-            if slopes[i] > -1e30 and slopes[i] * math.exp(u[i]) < -1e-5:
+            kept = u[i]
+            u[i] -= 50
+            _changes(code, t, u, u[0], False, lower)
+            u[i] = kept
+            if slopes[i] > -1e100 and lower[i] * math.exp(kept - 50) < -1e-5:
                 return NEGATIVE
-            u[i] = GONE
-            return -1
+            if lower[i] < slopes[i] or slopes[i] < -1e100:  # it would not slow down
+                u[i] = GONE
+                return -1
     return FINISHED
 
 
@@ -376,7 +432,7 @@ def advance(
     for steps in range(most):
         while fresh:
             rates(code, t, u, slopes[0])
-            trouble = _trouble(code, u, slopes[0])
+            trouble = _trouble(code, t, u, slopes[0], change)
             if trouble > 0:
                 return trouble, t, steps, rows
             fresh = trouble < 0
@@ -435,7 +491,7 @@ def advance(
                     _widen(bounds, i, u[i], u[i], 0.0, 0.0)
                 fresh = code.flows
         if not fresh:
-            trouble = _trouble(code, u, slopes[0])
+            trouble = _trouble(code, t, u, slopes[0], change)
             if trouble > 0:
                 return trouble, t, steps, rows
             fresh = trouble < 0

@@ -150,6 +150,20 @@ class Orbit:
         return np.full((size, size), math.nan)
 
     @cached_property
+    def is_smooth(self) -> bool:
+        """Whether the Jacobian is much the same nearby, as it is not where an orbit grazes a kink."""
+        step = (
+            1e-4 * min(1.0, max(self.swing, 0.03)) / max(1.0, np.abs(self.jacobian).max(initial=0))
+        )
+        for side in (1, -1):
+            slopes = differences(self.returns.gap, self.point + side * 3 * step, step / 10)
+            if slopes is None or not np.allclose(
+                slopes + np.eye(len(slopes)), self.jacobian, 0.05, 0.02
+            ):
+                return False
+        return True
+
+    @cached_property
     def inner(self) -> Array:
         """The multipliers of the variables that are present, without the one that must be 1."""
         if not np.isfinite(self.jacobian).all():
@@ -176,6 +190,13 @@ class Orbit:
         """The logarithm of the largest multiplier that is not trivial."""
         inner = np.log(np.abs(self.inner) + 1e-300)
         return float(np.max([-math.inf, *inner, *(x[0].real for _, x in self.invasion)]))
+
+
+def resting_orbit(system: System, u: Array) -> Orbit | None:
+    """A state that a map or forcing leaves at rest, as an orbit of one turn."""
+    returns = ReturnMap(system, u, 1)
+    run = returns.run(u[returns.free])
+    return run and Orbit(returns, u[returns.free], run)
 
 
 def on_section(system: System, u: Array, duration: float) -> ReturnMap | None:

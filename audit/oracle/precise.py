@@ -33,7 +33,7 @@ def imbalance(system: System, state: Array) -> float:
 
 @mpmath.workdps(60)
 def one_sided_jacobian(
-    system: System, state: Array, side: int, reach: float = 1e-9, far_apart: bool = False
+    system: System, state: Array, side: int, reach: float = 1e-12, far_apart: bool = False
 ) -> Array:
     """Of the rates, or of a map's next values. With a delay, the last column is for the past.
 

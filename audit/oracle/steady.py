@@ -13,6 +13,7 @@ import numpy as np
 from audit.oracle import kernels, precise
 from audit.oracle.kernels import GONE, Array
 from audit.oracle.machine_code import JUMP_WIDTH
+from audit.oracle.orbits import resting_orbit
 from audit.oracle.system import MEMORY, RESTORING, System
 
 
@@ -90,7 +91,15 @@ def _eigenvalues(system: System, u: Array, members: Array) -> Array:
 
 
 def spectrum(system: System, u: Array) -> Spectrum:
-    """On a threshold or with a conserved total, it is that of the motion which is left free."""
+    """On a threshold or with a conserved total, it is that of the motion which is left free.
+
+    Under forcing it holds the Floquet exponents.
+    """
+    if system.is_forced:
+        if (orbit := resting_orbit(system, u)) is None:
+            return Spectrum(np.array([complex(math.nan)]), [])
+        outer = [(members, logs / system.period) for members, logs in orbit.invasion]
+        return Spectrum(np.log(orbit.inner + 1e-300) / system.period, outer)
     inner = _eigenvalues(system, u, np.flatnonzero(~system.absent(u)))
     if system.made.total and len(inner):
         inner = np.delete(inner, np.argmin(np.abs(inner + RESTORING)))
@@ -140,4 +149,6 @@ def steady_states(system: System, guesses: int = 12, seed: int = 3) -> list[Arra
         found += [u for u in own if face_holds(system, u)]
     # A rate that merely fades as its density does is no balance.
     found = [u for u in found if np.abs(u[~system.absent(u)]).max(initial=0) < 30]
+    if system.is_forced:  # most balance at one moment only
+        return [u for u in found if precise.imbalance(system, system.state(u)) < 1e-6]
     return [u for u in found if not (system.made.total and system.absent(u).all())]

@@ -122,7 +122,7 @@ class System:
 
     def rates(self, u: Array) -> Array:
         """Of the variables' coordinates, with a constant past; for a map, their changes."""
-        return kernels.changes(self.code, 0.0, u, u[0], self.made.is_map)
+        return kernels.changes(self.code, u, self.made.is_map)
 
     def run(
         self,
