@@ -8,8 +8,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from audit.asking import NoAnswer, ask
-from audit.claims import Objection
+from audit.claims import Objection, unjudged
 from audit.rows import ROWS
+from audit.time_limit import TooSlow, processor_time_limit
 
 
 class Outcome(enum.Enum):
@@ -45,7 +46,10 @@ def outcome_of(objections: Iterable[Objection], admits_gap: bool) -> tuple[Outco
 
 
 def examine(row: str, seed: int, seconds: float | None = None) -> Verdict:
-    """A crash is wrong. A refusal, or no answer within `seconds`, is incomplete."""
+    """A crash is wrong. A refusal, or no answer within `seconds`, is incomplete.
+
+    The judge has as long again.
+    """
     case = ROWS[row].case(seed)
     question, started = case.question(), time.process_time()
     try:
@@ -55,7 +59,13 @@ def examine(row: str, seed: int, seconds: float | None = None) -> Verdict:
     except Exception as error:
         return Verdict(seed, Outcome.WRONG, (f"crashed: {error!r}",), time.process_time() - started)
     answered = time.process_time()
-    outcome, reasons = outcome_of(case.judge(answer), case.admits_gap(answer))
+    objections: list[Objection] = []
+    try:
+        with processor_time_limit(seconds):
+            objections.extend(case.judge(answer))
+    except TooSlow:
+        objections.append(unjudged("result", f"the judge had not finished in {seconds:g} s"))
+    outcome, reasons = outcome_of(objections, case.admits_gap(answer))
     if outcome is Outcome.INCOMPLETE:
         reasons = answer["notes"]
     judging = time.process_time() - answered

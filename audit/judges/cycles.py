@@ -29,9 +29,9 @@ WILDEST = 1e4
 
 
 def has_extremes(orbit: Orbit, extremes: Array) -> bool:
-    """NaN extremes are not compared. A delay or a jump is only approximated by the oracle."""
+    """NaN extremes are not compared. The oracle is coarser with a delay, a jump or stiffness."""
     system, own = orbit.system, orbit.extremes
-    tolerance = 1e-3 if system.lag or system.made.thresholds else 3e-5
+    tolerance = 1e-3 if system.lag or system.made.thresholds or system.made.is_stiff else 3e-5
     sizes = np.where(system.signed, 1.0, own[1])
     return not (np.abs(own - extremes) > tolerance * (own[1] - own[0] + 0.1 * sizes)).any()
 

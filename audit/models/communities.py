@@ -37,6 +37,7 @@ class Community:
     gives_next: bool = False  # makes it a map too: the terms add up to the next value
     earlier: dict[str, str] = field(default_factory=dict)  # how a map's lags are written
     lag: str | None = None  # with which the first variable is read as `past`
+    is_stiff: bool = False
     signed: set[str] = field(default_factory=set)
     frequencies: set[str] = field(default_factory=set)
     thresholds: list[tuple[str, str]] = field(default_factory=list)  # a variable and a parameter

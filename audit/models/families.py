@@ -98,6 +98,7 @@ FAMILIES = {
         _form(
             "c 0.01 0.3 E/C/t; m 0.1 0.3 1/t; p 0.5 0.9 1/t; g 10 200 L; r 0.7 1.4 1/t; "
             "K 300 1e4 C; a 3 8 C/E/t; h 0.5 2 C; s 100 1000 L/E/t; k 0.005 0.05 C; d 50 500 1/t",
+            {"is_stiff": True},
             E="c*C - m*E + p*E*L/(g + L)",
             C="r*C*(1 - C/K) - a*E*C/(h + C)",
             L="s*E*C/(k + C) - d*L",
@@ -106,7 +107,7 @@ FAMILIES = {
         _form(
             "s 0.05 0.5 X/t; d 0.01 0.1 1/t; b 0.2 3 1/V/t; a 0.3 1.5 1/t; p 0.3 3 1/C/t; "
             "k 100 1000 V/X/t; u 100 1000 1/t; c 0.5 5 1/X/t; m 0.03 0.3 1/t",
-            {"same_units": {"Y": "X"}},
+            {"is_stiff": True, "same_units": {"Y": "X"}},
             X="s - d*X - b*X*V",
             Y="b*X*V - a*Y - p*Y*C",
             V="k*Y - u*V",

@@ -47,6 +47,7 @@ _ERRORS = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 /
 class Code(NamedTuple):
     """A model with its values. `period` is infinite without forcing, and `lag` 0 without a delay.
 
+    A `stiff` one takes only implicit steps, and any other changes to them when it must.
     `direction` is -1 to run backward in time. `nudge` is the step of finite differences.
     """
 
@@ -59,6 +60,7 @@ class Code(NamedTuple):
     lag: float
     flows: bool
     jumps: bool
+    stiff: bool
     direction: float
     nudge: float
 
@@ -428,7 +430,7 @@ def advance(
     """
     n, (index, level, crossings) = len(code.coordinates), section
     slopes, work, change = np.zeros((7, len(u))), np.zeros((2, len(u))), np.zeros(len(u))
-    t, h, turn, rows, stiffness, stiff, fresh = 0.0, 1e-3, 1, 0, 0, False, code.flows
+    t, h, turn, rows, stiffness, stiff, fresh = 0.0, 1e-3, 1, 0, 0, code.stiff, code.flows
     for steps in range(most):
         while fresh:
             rates(code, t, u, slopes[0])
@@ -477,7 +479,7 @@ def advance(
                 u[i], slopes[0, i] = work[0, i], slopes[6, i]
             # An implicit step costs several explicit ones, and far more with a memory.
             stiffness = max(0, stiffness + (2 if (speed > 6) != stiff else -1))
-            if stiffness > 30 and not code.lag:
+            if stiffness > 30 and not (code.lag or code.stiff):
                 stiff, stiffness = not stiff, 0
         else:
             t = stop

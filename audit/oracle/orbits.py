@@ -151,7 +151,7 @@ class Orbit:
 
     @cached_property
     def is_smooth(self) -> bool:
-        """Whether the Jacobian is much the same nearby, as it is not where an orbit grazes a kink."""
+        """Whether the Jacobian is much the same nearby. It is not if the orbit grazes a kink."""
         step = (
             1e-4 * min(1.0, max(self.swing, 0.03)) / max(1.0, np.abs(self.jacobian).max(initial=0))
         )

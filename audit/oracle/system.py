@@ -63,7 +63,7 @@ class System:
         self._engine, addresses = compiled(equations)
         kinds = np.array(equations.coordinates)
         self.signed, self.frequency = kinds == PLAIN, kinds == LOG_ODDS
-        flags = not made.is_map, bool(equations.jumps)
+        flags = not made.is_map, bool(equations.jumps), made.is_stiff
         nudge = JUMP_WIDTH / 50 if made.thresholds else 1e-5
         self.code = Code(*addresses, kinds, np.empty(0), 0.0, 0.0, *flags, 1.0, nudge)
         self._groups: dict[bytes, list[Array]] = {}
@@ -137,6 +137,8 @@ class System:
     ) -> Run:
         """From time 0. The path has up to `rows` rows, of a weight, a time and `u`."""
         end, bounds, path = u.copy(), np.array([u, u]), np.empty((rows, STATE + len(u)))
+        tolerance = min(tolerance, JUMP_WIDTH / 1000) if self.made.thresholds else tolerance
+        tolerance = max(tolerance, 1e-9) if self.made.is_stiff else tolerance
         limits = float(duration), tolerance, float(longest), most, section
         stop, time, steps, used = kernels.advance(self.code, end, *limits, bounds, path)
         return Run(stop, time, steps, end, bounds[:, : self.size], path[:used])
