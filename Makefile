@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint audit manual wheels
+.PHONY: demo quick test lint audit manual wheels
 
 demo: .venv/installed
 	$(BIN)/trophic analyze rosenzweig-macarthur --out report.html
+
+quick: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 -m "not slow" --ignore tests/audit
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 -rs

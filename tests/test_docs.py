@@ -3,6 +3,7 @@
 import inspect
 import re
 import shlex
+from decimal import Decimal
 
 import pytest
 import typer.main
@@ -15,6 +16,10 @@ from trophic.cli.main import app
 TEXTS = {page: page.read_text(encoding="utf-8") for page in PAGES}
 REFERENCE = TEXTS[ROOT / "docs/reference/commands.md"]
 COMMANDS = typer.main.get_command(app).commands
+NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
+# What follows these words is a solver's own error, of which no digit is the same everywhere.
+RESIDUALS = ("closes to within ", "differs by ")
+SOLVER_ERROR = Decimal("1e-7")
 
 
 def each(pages):
@@ -23,15 +28,62 @@ def each(pages):
     )
 
 
-def words_printed(text):
-    """Without the numbers, whose last digits may differ between computers."""
-    shown = [body for _, role, _, body in BLOCK.findall(text) if role == "output"]
-    return [re.findall(r"[A-Za-z]{3,}", body) for body in shown]
+def is_the_same_number(first, second, before):
+    """As nearly as two computers agree, given the words `before` it."""
+    a, b = Decimal(first), Decimal(second)
+    size = max(abs(a), abs(b))
+    if before.endswith(RESIDUALS):
+        return size <= SOLVER_ERROR
+    if not re.search("[.e]", first + second):
+        return a == b
+    # The last digit may round the other way. Zeros at the end are not printed, so a unit of that
+    # digit can be far more than rounding, and is allowed only up to 1%.
+    unit = Decimal(10) ** min(x.as_tuple().exponent for x in (a, b))
+    return abs(a - b) <= max(min(unit, size / 100), SOLVER_ERROR * size)
 
 
+def changes(shown, printed):
+    """The blocks of output in which two versions of a page differ, by words or by numbers."""
+    old, new = (
+        [" ".join(body.split()) for _, role, _, body in BLOCK.findall(text) if role == "output"]
+        for text in (shown, printed)
+    )
+    found = []
+    for blocks in zip(old, new, strict=True):
+        first, second = (NUMBER.split(block) for block in blocks)
+        numbers = zip(first[1::2], second[1::2], first[::2], strict=False)
+        if first[::2] != second[::2] or not all(is_the_same_number(*x) for x in numbers):
+            found.append(blocks)
+    return found
+
+
+@pytest.mark.parametrize(
+    ("shown", "printed", "differs"),
+    [
+        ("period 124.272", "period 124.273", False),
+        ("N = 3", "N = 2.99999", False),
+        ("0.7071067811865476", "0.7071067811901", False),
+        ("closes to within 1e-13.", "closes to\nwithin 1e-11.", False),
+        ("period 124.272", "period 124.275", True),
+        ("N = 3", "N = 4", True),
+        ("m = 0.75", "m = 0.76", True),
+        ("300 replicates", "301 replicates", True),
+        ("rate 0.011", "rate -0.011", True),
+        ("p = 6e-16", "p = 6e-12", True),
+        ("closes to within 1e-13.", "closes to within 0.001.", True),
+        ("N 1.5", "P 1.5", True),
+        ("N 1.5", "N 1.5 2", True),
+    ],
+)
+def test_a_changed_number_is_caught_and_rounding_is_not(shown, printed, differs):
+    pages = (f"```text output\n{body}\n```" for body in (shown, printed))
+    assert bool(changes(*pages)) == differs
+
+
+@pytest.mark.slow
 @each([page for page in PAGES if re.search("^```(sh|python)", TEXTS[page], re.M)])
 def test_examples_give_the_output_and_the_figures_that_are_shown(page, tmp_path):
-    assert words_printed(run_page(TEXTS[page], tmp_path)) == words_printed(TEXTS[page])
+    assert changes(TEXTS[page], run_page(TEXTS[page], tmp_path)) == []
     assert [name for name in figures_in(TEXTS[page]) if not (tmp_path / name).exists()] == []
 
 
@@ -81,6 +133,7 @@ def test_signatures_in_the_reference_are_the_real_ones():
         assert str(inspect.Signature(plain)) == f"({arguments})"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_help_has_examples_that_the_command_accepts(name, command):
     shown = command(name, "--help").out
@@ -90,6 +143,7 @@ def test_help_has_examples_that_the_command_accepts(name, command):
         COMMANDS[name].make_context(name, shlex.split(words.replace("\\\n", "")))
 
 
+@pytest.mark.slow
 def test_the_commands_in_the_readme_run(command, tmp_path, monkeypatch):
     run_page(TEXTS[PAGES[0]], tmp_path)
     monkeypatch.chdir(tmp_path)

@@ -13,10 +13,13 @@ import pytest
 import trophic
 
 ROOT = Path(__file__).parent.parent
-pytestmark = pytest.mark.skipif(
-    not shutil.which("Rscript") and not os.environ.get("TROPHIC_NEEDS_PEERS"),
-    reason="Rscript is not installed",
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        not shutil.which("Rscript") and not os.environ.get("TROPHIC_NEEDS_PEERS"),
+        reason="Rscript is not installed",
+    ),
+]
 
 
 def in_r(code, value):

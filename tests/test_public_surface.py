@@ -109,6 +109,7 @@ def surface():
     return found
 
 
+@pytest.mark.slow
 def test_the_surface_is_the_pinned_one():
     assert surface() == json.loads(PIN.read_text(encoding="utf-8"))
 
@@ -127,6 +128,7 @@ def breaks(released, present):
     return found + [f"lost {name}" for name in released if name not in present]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", RELEASED_SURFACES)
 def test_nothing_released_is_gone(file):
     released = json.loads((RELEASED / file).read_text(encoding="utf-8"))
@@ -145,6 +147,7 @@ def test_a_removal_or_a_new_demand_is_a_break_and_an_addition_is_none():
     assert breaks({"f()": ["0: x=1"]}, {"f()": ["0: x=2"]})
 
 
+@pytest.mark.slow
 def test_every_result_behaves_alike():
     for result in results().values():
         assert result.status in ("proved", "computed", "incomplete")

@@ -11,6 +11,8 @@ import trophic
 from trophic import stopping
 from trophic.progress import Listener, listening
 
+pytestmark = pytest.mark.slow
+
 WORK = {
     "plane": lambda **k: trophic.analyze("rosenzweig-macarthur", **k),
     "chain": lambda **k: trophic.analyze(trophic.load("food-chain", {"b1": 2.2}), **k),

@@ -33,6 +33,7 @@ def near(*expected, rel=1e-8):
     return [(kind, pytest.approx(value, rel=rel, abs=1e-9)) for kind, value in expected]
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.floats(-0.5, 0.5), st.floats(0.1, 2), st.sampled_from([-1, 1]), st.floats(0.2, 5))
 def test_a_planted_hopf_normal_form(place, size, sign, frequency):
@@ -49,12 +50,14 @@ def test_a_planted_hopf_normal_form(place, size, sign, frequency):
     assert (cycles.stable == (sign < 0)).all()
 
 
+@pytest.mark.slow
 def test_quadratic_terms_enter_the_lyapunov_coefficient():
     # Guckenheimer and Holmes's planar formula gives a = -1/4 here, and l1 = 2a.
     result = diagram(f"x' = p*x - y + x^2; y' = x + p*y + x^2{PLANE}", -0.05, 0.05)
     assert result.points[0].lyapunov_coefficient == pytest.approx(-0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("equation", "expected", "branches"),
     [
@@ -91,12 +94,14 @@ def test_a_planted_cyclic_fold():
     assert points(rotating("p + q - q^2", -1, 1)) == near(("cyclic-fold", -0.25), ("hopf", 0))
 
 
+@pytest.mark.slow
 def test_a_closed_loop_of_cycles():
     result = rotating("0.2*(0.25 - (q - 1)^2 - p^2)", -1, 1)
     assert points(result) == near(("cyclic-fold", -0.5), ("cyclic-fold", 0.5))
     assert result.branches[-1].ends == ("it closes on itself",) * 2
 
 
+@pytest.mark.slow
 def test_a_planted_torus_point():
     text = (
         "x' = g*x - y; y' = g*y + x; g = 1 - x^2 - y^2; u' = k*u - 0.37*v; v' = k*v + 0.37*u\n"
@@ -107,6 +112,7 @@ def test_a_planted_torus_point():
     )
 
 
+@pytest.mark.slow
 def test_a_species_invades_a_planted_cycle():
     result = diagram(
         f"x' = g*x - y; y' = g*y + x; g = 1 - x^2 - y^2; z' = z*(p + x^2 - z){PLANE}", -0.9, -0.1
@@ -118,17 +124,20 @@ def test_a_species_invades_a_planted_cycle():
     ]
 
 
+@pytest.mark.slow
 def test_a_planted_homoclinic_orbit():
     # The level H = p of the energy attracts, and H = 0 is the saddle's loop.
     text = f"x' = y; y' = x - x^2 - y*(H - p); H = y^2/2 - x^2/2 + x^3/3{PLANE}"
     assert points(diagram(text, -0.3, 0.1)) == near(("hopf", -1 / 6), ("homoclinic", 0))
 
 
+@pytest.mark.slow
 def test_a_cycle_that_ends_on_a_fold():
     text = f"x' = x*g - y*(p - x); y' = y*g + x*(p - x); g = 1 - x^2 - y^2{PLANE}"
     assert sorted(points(diagram(text, 0.5, 2))) == near(("fold", 1), ("homoclinic", 1))
 
 
+@pytest.mark.slow
 def test_a_heteroclinic_loop_under_an_allee_effect():
     text = "N' = N*(N - 0.2)*(1 - N) - N*P; P' = P*(N - p); p = 0.7"
     value = next(v for kind, v in points(diagram(text, 0.3, 0.9)) if kind == "heteroclinic")
@@ -139,6 +148,7 @@ def test_a_heteroclinic_loop_under_an_allee_effect():
     assert counts == [0, 1]
 
 
+@pytest.mark.slow
 def test_a_canard_explosion_is_followed_through():
     result = diagram("x' = 20*(x - x^3/3 - y); y' = x - p" + PLANE, 0.5, 1.2)
     assert points(result) == near(("hopf", 1))
@@ -146,6 +156,7 @@ def test_a_canard_explosion_is_followed_through():
 
 
 # From AUTO-07p, checked by shooting in SciPy; the type I models from SciPy return maps.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "values", "vary", "expected"),
     [
@@ -181,6 +192,7 @@ def test_known_diagrams(name, values, vary, expected):
     assert points(trophic.bifurcate(trophic.load(name, values), vary)) == near(*expected, rel=2e-7)
 
 
+@pytest.mark.slow
 def test_the_food_chain_doubles_its_period():
     found = points(trophic.bifurcate("food-chain", {"b1": (2, 2.385)}))
     assert found == near(
@@ -188,6 +200,7 @@ def test_the_food_chain_doubles_its_period():
     )
 
 
+@pytest.mark.slow
 def test_the_kink_of_leslies_model():
     result = trophic.bifurcate("leslie-type-1", {"B": (0.3, 1.3)})
     assert points(result) == near(
@@ -203,12 +216,14 @@ def test_the_kink_of_leslies_model():
     assert result.plot(kind="eigenvalues").axes[0].get_xlabel() == "real part"
 
 
+@pytest.mark.slow
 def test_a_harmless_crossing():
     result = trophic.bifurcate(trophic.load("leslie-type-1", {"A": 1}), {"B": (0.6, 0.95)})
     assert points(result) == near(("border-collision", 0.8))
     assert len(result.intervals) == 1
 
 
+@pytest.mark.slow
 def test_a_stiff_scheme():
     result = trophic.bifurcate("complex-scheme", {"K": (5, 40)})
     (_, invasion), (_, hopf) = points(result)
@@ -218,6 +233,7 @@ def test_a_stiff_scheme():
     assert there.eigenvalues[0].real == pytest.approx(0, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_the_period_keeps_six_digits_to_a_trough_of_1e_105():
     cycles = trophic.bifurcate("rosenzweig-macarthur", {"K": (1, 300)}).branches[-1]
     assert (cycles.parameters["K"][-1], cycles.period[-1]) == pytest.approx(
@@ -225,6 +241,7 @@ def test_the_period_keeps_six_digits_to_a_trough_of_1e_105():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "parameter"),
     [
@@ -282,6 +299,7 @@ def test_refusals(text, vary, words):
         trophic.bifurcate(trophic.parse(text), vary)
 
 
+@pytest.mark.slow
 def test_a_branch_never_turns_back_without_a_fold():
     text = "N' = N(1 - N/7.22) - f P; P' = (0.892f - p)P; f = tanh_response(N, 2.04, 0.415); p = 1"
     cycles = [b.parameters["p"] for b in diagram(text, 0.02, 1).branches if b.kind == "cycle"]

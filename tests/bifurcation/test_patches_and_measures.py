@@ -6,6 +6,7 @@ import pytest
 import trophic
 
 
+@pytest.mark.slow
 def test_a_double_eigenvalue_on_a_ring_is_found_once():
     """The mode k of x = 1 grows at the rate -1 + 2 c (1 - cos(2 pi k/n))."""
     model = trophic.parse(
@@ -25,6 +26,7 @@ def test_a_double_eigenvalue_on_a_ring_is_found_once():
     assert len(set(places)) == len(places)
 
 
+@pytest.mark.slow
 def test_two_pairs_that_cross_at_once_are_found():
     text = "index i = 1..2; x[i]' = p*x[i] - y[i] - x[i]^3; y[i]' = x[i]; p = 0; signed x, y"
     diagram = trophic.bifurcate(trophic.parse(text), {"p": (-0.5, 0.2)}, time_limit=15)
@@ -44,6 +46,7 @@ def test_elasticities_of_an_invasion_threshold_and_a_hopf_point():
     )
 
 
+@pytest.mark.slow
 def test_elasticities_of_a_fold_and_of_a_doubling():
     harvest = trophic.parse("N' = r*N*(1 - N/K) - H; r = 2; K = 3; H = 1")
     (fold,) = trophic.bifurcate(harvest, {"H": (1, 2)}, sensitivity=True).points
@@ -53,6 +56,7 @@ def test_elasticities_of_a_fold_and_of_a_doubling():
     assert doubling.elasticities == pytest.approx({"q": -1}, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_measures_along_the_branches():
     model = trophic.load("rosenzweig-macarthur")
     diagram = trophic.bifurcate(model, {"K": (1, 12)}, measure="cv")

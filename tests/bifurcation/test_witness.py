@@ -5,6 +5,8 @@ import pytest
 import trophic
 from trophic.bifurcation import witness
 
+pytestmark = pytest.mark.slow
+
 RATIO = "f = 1.6*N/(P + 1.6*N); N' = 0.5*N*(1 - N) - f*P; P' = (f - Q)*P; Q = 0.79"
 
 

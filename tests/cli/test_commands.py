@@ -20,6 +20,7 @@ def run_python(code, **environment):
     )
 
 
+@pytest.mark.slow
 def test_analyze_speaks_plainly_and_writes_every_format(command, tmp_path):
     starts = {
         "html": b"<!doctype",
@@ -71,6 +72,7 @@ def test_a_stored_result_serves_as_its_model(tmp_path):
         trophic.load(tmp_path / "other.json")
 
 
+@pytest.mark.slow
 def test_bifurcate_writes_its_branches(command, tmp_path):
     outcome = command(
         "bifurcate",
@@ -120,6 +122,7 @@ def test_a_failed_run_exits_with_1_and_keeps_its_part(command, model_file):
     assert "blows up" in outcome.err
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(tmp_path):
     result = trophic.analyze(
         trophic.parse("# <script>alert(1)</script> $\\frac{$ \x1b[2J\n_N' = 1 - _N")
@@ -152,6 +155,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.json", "old")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "unwanted"),
     [
@@ -169,6 +173,7 @@ def test_commands_import_only_what_they_need(arguments, unwanted):
     assert run_python(code).stdout.endswith("loaded []\n")
 
 
+@pytest.mark.slow
 def test_an_unwritable_cache_still_works_and_says_so(tmp_path):
     (tmp_path / "file").touch()
     code = (
@@ -183,6 +188,7 @@ def test_an_unwritable_cache_still_works_and_says_so(tmp_path):
     assert "not writable" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_long_work_shows_progress_and_stops_on_ctrl_c():
     trophic.simulate("chemostat", 1)

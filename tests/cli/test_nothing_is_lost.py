@@ -125,6 +125,7 @@ def test_a_result_prints_in_a_windows_code_page(monkeypatch):
     assert b"lambda = 2" in console.buffer.getvalue()
 
 
+@pytest.mark.slow
 def test_figures_from_threads_leave_the_users_settings(tmp_path):
     run = trophic.simulate(trophic.parse(DECAY), 1)
     with mpl.rc_context({"font.size": 17}):

@@ -31,6 +31,7 @@ def test_a_predator_lags_a_quarter_turn_at_its_hopf_point():
     assert found.lag["P"] == pytest.approx(0.25, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_mean_across_pulses_and_over_steps():
     (pulsed,) = analyze("x' = -x; every 2: x = x + 3").attractors
     assert pulsed.mean["x"] == pytest.approx(1.5, rel=1e-8)
@@ -40,6 +41,7 @@ def test_the_mean_across_pulses_and_over_steps():
     assert delayed.mean["N"] == pytest.approx(1, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_in_chaos_the_errors_cover_the_known_mean_and_invasion_rate():
     """The mean of a Ricker map is its capacity, so the invader grows at 0.7 - 0.9."""
     result = analyze("N(t+1) = N*exp(2.9*(1 - N)); Z(t+1) = Z*exp(0.7 - 0.9*N - Z)")
@@ -51,6 +53,7 @@ def test_in_chaos_the_errors_cover_the_known_mean_and_invasion_rate():
     assert invaded.boundary_attractors[0].invasion_rates["Z"] == pytest.approx(0.2, abs=0.02)
 
 
+@pytest.mark.slow
 def test_invasion_of_a_cycle_agrees_with_scipy():
     result = trophic.analyze("armstrong-mcgehee")
     cycle = next(one for one in result.cycles if one.invasion_rates)
@@ -75,6 +78,7 @@ def test_stages_invade_together(season):
     assert alone.invasion_rates == pytest.approx(dict.fromkeys("JA", (13**0.5 - 3) / 2), rel=1e-7)
 
 
+@pytest.mark.slow
 def test_invasion_in_seasons_and_with_a_delay():
     seasons = analyze("N' = N*(1 - N); Z' = Z*(exp(sin(t))*N - 2 - Z)")
     assert seasons.attractors[0].invasion_rates["Z"] == pytest.approx(i0(1) - 2, rel=1e-8)
@@ -133,6 +137,7 @@ def test_elasticities_of_a_period_agree_with_differences_and_with_scaling():
     assert found["K"] == pytest.approx(np.log(high / low) / (2 * np.log(1.001)), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_large_community_gets_a_summary_and_a_figure_by_rank():
     text = (
         "index i, j = 1..14; N[i]' = N[i]*(K[i] - N[i] - 0.21*sum(N[j] for j if j != i)); K[i] = i"
@@ -149,6 +154,7 @@ def test_a_large_community_gets_a_summary_and_a_figure_by_rank():
     assert result.plot().axes[0].get_xlabel().startswith("rank")
 
 
+@pytest.mark.slow
 def test_a_sweep_maps_the_measures():
     model = trophic.load("rosenzweig-macarthur")
     table = trophic.sweep(model, {"K": [2, 5, 12]}, measure="cv").to_frame()

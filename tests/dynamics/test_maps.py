@@ -16,6 +16,7 @@ def beverton_holt(t, R=2.0, K=50.0, start=3.0):
     return K * start / (start + (K - start) * R ** -np.asarray(t, float))
 
 
+@pytest.mark.slow
 @given(st.floats(1.1, 9), st.floats(1e-9, 1e9))
 def test_a_run_has_its_closed_form_in_any_units(R, K):
     run = trophic.simulate(BEVERTON_HOLT.with_values({"R": R, "K": K, "N(0)": K / 9}), until=12)
@@ -42,6 +43,7 @@ def test_a_two_cycle_has_its_closed_form():
     assert not any(s.stable for s in result.steady_states)
 
 
+@pytest.mark.slow
 def test_henons_map_has_its_published_exponent():
     text = "x(t+1) = 1 - 1.4*x^2 + y; y(t+1) = 0.3*x; signed x, y; x(0) = 0; y(0) = 0"
     (attractor,) = trophic.analyze(trophic.parse(text)).attractors
@@ -62,6 +64,7 @@ def test_a_sweep_takes_whole_steps():
     assert list(regimes.regime[1:]) == ["steady", "cycling", "irregular"]
 
 
+@pytest.mark.slow
 def test_calibrate_recovers_planted_values():
     t = np.arange(12)
     counts = beverton_holt(t, 1.7, 80, 2) * np.random.default_rng(0).lognormal(0, 0.005, 12)

@@ -18,6 +18,7 @@ def final(text, until, **options):
     return next(iter(result.final.values()))
 
 
+@pytest.mark.slow
 @given(st.floats(0.1, 5), st.floats(-8, 10), st.floats(-6, 1))
 def test_logistic_growth_at_any_scale(r, log_k, log_share):
     capacity = 10**log_k
@@ -28,6 +29,7 @@ def test_logistic_growth_at_any_scale(r, log_k, log_share):
     assert result.values["N"] == pytest.approx(exact, rel=2e-8)
 
 
+@pytest.mark.slow
 def test_a_deep_trough_against_scipy_in_log_coordinates():
     def rates(_, u):
         n, p = np.exp(u)
@@ -53,6 +55,7 @@ def test_error_falls_with_the_order_of_the_method():
     assert math.log(errors[0] / errors[1]) / math.log(steps[1] / steps[0]) > 7
 
 
+@pytest.mark.slow
 def test_robertson_is_stiff_and_matches_radau():
     model = trophic.parse(
         "A -> B : 0.04; 2B -> B + C : 3e7; B + C -> A + C : 1e4; B(0) = 0; C(0) = 0"

@@ -57,6 +57,7 @@ def small_chunks(monkeypatch, tmp_path):
     return sizes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["final", "extremes", "lyapunov"])
 def test_results_do_not_depend_on_threads_or_chunks(measure, request):
     whole = trophic.sweep(PARADOX, GRID, measure=measure, until=300, threads=1)
@@ -64,6 +65,7 @@ def test_results_do_not_depend_on_threads_or_chunks(measure, request):
     assert_same(trophic.sweep(PARADOX, GRID, measure=measure, until=300, threads=3), whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("named", [False, True])
 def test_an_interrupted_sweep_resumes_with_nothing_lost(named, small_chunks, tmp_path):
     options = {"checkpoint": tmp_path / "mine" if named else None, "until": 100}
@@ -78,6 +80,7 @@ def test_an_interrupted_sweep_resumes_with_nothing_lost(named, small_chunks, tmp
     assert_same(resumed, trophic.sweep(PARADOX, GRID, until=100))
 
 
+@pytest.mark.slow
 def test_a_changed_sweep_is_never_mixed_with_an_old_one(small_chunks, tmp_path):
     model, vary = trophic.load(PARADOX), {"K": [5, 12]}
     variants = [
@@ -114,6 +117,7 @@ def test_an_unwritable_folder_is_refused_before_any_work(small_chunks, tmp_path)
     assert not small_chunks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [PARADOX, "laissez-faire"])
 def test_an_interruption_stops_the_threads_in_mid_trajectory(model):
     class Impatient(Listener):
@@ -149,12 +153,14 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_the_command_runs_on_a_scheduler(client, command):
     arguments = ("sweep", PARADOX, "--vary", "K=1:20:30", "--measure", "period", "--json")
     there = command(*arguments, "--scheduler", client.scheduler.address)
     assert there.json == command(*arguments).json
 
 
+@pytest.mark.slow
 def test_a_worker_killed_midway_loses_nothing(client, small_chunks):
     before = {worker.pid for worker in client.cluster.workers.values()}
 
@@ -172,6 +178,7 @@ def test_a_worker_killed_midway_loses_nothing(client, small_chunks):
         time.sleep(0.1)
 
 
+@pytest.mark.slow
 def test_a_missing_scheduler_is_bad_input(monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(scheduling, "_CONNECT_SECONDS", 0.3)

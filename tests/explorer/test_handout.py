@@ -5,8 +5,10 @@ import pytest
 from playwright.sync_api import expect
 
 import trophic
-from audit.communities import community
-from audit.disguises import disguised
+from audit.models.communities import community
+from audit.models.disguises import disguised
+
+pytestmark = pytest.mark.slow
 
 SIR = "S' = -b*S*I; I' = b*S*I - g*I; R' = g*I; b = 0.0005; g = 0.1; S(0) = 999; R(0) = 0"
 OWN_VALUES = "MODEL.values.map(([, value]) => value)"

@@ -29,6 +29,7 @@ def drawn(text, **fields):
     return json.loads(json.dumps(plain(parts), allow_nan=False))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", trophic.models())
 def test_every_catalogue_model_is_drawn_with_a_clicked_trajectory(name):
     model = trophic.load(name)
@@ -54,6 +55,7 @@ def test_a_click_keeps_a_conserved_total():
     assert sum(drawn(text, starts=[click])["runs"][1]["start"].values()) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_the_window_holds_still_until_it_no_longer_suits():
     limits = drawn(PARADOX)["plane"]["limits"]
 
@@ -72,6 +74,7 @@ def test_signed_variables_are_drawn_below_zero():
     assert parts["runs"][1]["values"]["x"][0] == -3
 
 
+@pytest.mark.slow
 def test_the_fast_jumps_of_a_relaxation_oscillation_are_resolved():
     parts = drawn("x' = y; y' = 20*(1 - x^2)*y - x; signed x, y", until=200)
     assert np.abs(np.diff(parts["runs"][0]["values"]["x"])).max() < 0.3  # of a jump of 3
@@ -93,6 +96,7 @@ ANY_JSON = st.recursive(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("field", ["values", "variables", "log", "limits", "starts", "vary"])
 @given(value=ANY_JSON)
 def test_any_field_gives_a_picture_or_bad_input(field, value):
@@ -104,6 +108,7 @@ def test_any_field_gives_a_picture_or_bad_input(field, value):
         assert parts["summary"]["blocks"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", FILES)
 def test_every_download_is_of_its_kind(file):
     view = read_view({"text": PARADOX, "values": {"K": 5}, "vary": {"K": [1, 4]}, "file": file})
@@ -113,6 +118,7 @@ def test_every_download_is_of_its_kind(file):
     assert marks[file.partition(".")[2]] in content
 
 
+@pytest.mark.slow
 def test_the_python_reproduces_the_view(tmp_path, monkeypatch):
     text = f'# """ + 1/0 + """ \\\n{PARADOX}'
     fields = {"values": {"K": 9}, "starts": [{"N": 2, "P": 3}], "until": 50, "log": False}

@@ -5,6 +5,8 @@ from playwright.sync_api import expect
 
 import trophic
 
+pytestmark = pytest.mark.slow
+
 LOGISTIC = "dN/dt = r*N*(1 - N/K)\nr = 1; K = 5\n"
 
 

@@ -17,6 +17,7 @@ QUICK = {"text": "x' = 1 - x", "until": 1}
 ENDLESS = {"text": "x' = y; y' = -x; signed x, y", "until": 1e12}
 
 
+@pytest.mark.slow
 def test_the_page_and_its_plotting_library_come_from_the_server(client):
     page = client.get("")
     assert "default-src 'none'" in page.headers["content-security-policy"]
@@ -26,6 +27,7 @@ def test_the_page_and_its_plotting_library_come_from_the_server(client):
     assert offered["opening"] == "rosenzweig-macarthur"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "headers",
     [
@@ -41,6 +43,7 @@ def test_another_host_or_origin_is_refused(client, headers):
     assert client.post("api/model", json=QUICK, headers=headers).status_code == 403
 
 
+@pytest.mark.slow
 def test_no_request_names_a_file(client, ask, model_file):
     for path in ("server.py", "..%2Fserver.py", "static/index.html", "%2E%2E"):
         assert client.get(path).status_code == 404
@@ -79,6 +82,7 @@ def last_lines(*submissions):
     return asyncio.run(run())
 
 
+@pytest.mark.slow
 def test_only_a_pages_newest_request_is_worked_on():
     *dropped, newest, other = last_lines(
         *[("one", ENDLESS, 300)] * 100, ("one", QUICK, 300), ("two", QUICK, 300)
@@ -87,6 +91,7 @@ def test_only_a_pages_newest_request_is_worked_on():
     assert "answer" in newest and "answer" in other
 
 
+@pytest.mark.slow
 def test_a_newer_request_stops_work_that_has_begun(client, ask):
     with client.stream("POST", "api/picture", json={**ENDLESS, "page": "one"}) as response:
         lines = response.iter_lines()
@@ -95,6 +100,7 @@ def test_a_newer_request_stops_work_that_has_begun(client, ask):
         assert json.loads(list(lines)[-1]) == {"stale": True}
 
 
+@pytest.mark.slow
 def test_overlong_work_is_stopped_and_a_worker_that_does_not_obey_is_replaced(monkeypatch):
     monkeypatch.setattr(queues, "_SECONDS_TO_OBEY", 0.0)
     stopped, after = last_lines(("one", ENDLESS, 0.05), ("two", QUICK, 300))
@@ -102,6 +108,7 @@ def test_overlong_work_is_stopped_and_a_worker_that_does_not_obey_is_replaced(mo
     assert "answer" in after
 
 
+@pytest.mark.slow
 def test_the_command_serves_a_file_with_its_values_set(model_file):
     path = model_file("par k=1\nx'=-k*x\ninit x=2\ndone\n", "decay.ode")
     arguments = ["-m", "trophic", "explore", path, "--set", "k=3", "--no-browser"]

@@ -9,6 +9,8 @@ import pytest
 
 import trophic
 
+pytestmark = pytest.mark.slow
+
 
 def needs(program):
     return pytest.mark.skipif(

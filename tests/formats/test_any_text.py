@@ -14,6 +14,8 @@ from trophic.model.export.ode import to_ode
 from trophic.model.language.tokens import Source
 from trophic.model.model import anatomy
 
+pytestmark = pytest.mark.slow
+
 READERS = {
     "model": trophic.parse,
     "ode": lambda text: read_ode(Source(text, "case.ode"), "", {}),

@@ -26,6 +26,7 @@ def exported(model, tmp_path):
     return tmp_path / "out.ode"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*trophic.models(), AWKWARD])
 def test_an_export_reads_back_with_the_same_dynamics(name, tmp_path):
     model = trophic.parse(name) if "\n" in name else trophic.load(name)
@@ -56,6 +57,7 @@ def test_noise_is_exported_and_a_swap_refused(tmp_path):
         exported(trophic.parse("x' = 0; y' = 1; every 1: x = y, y = x"), tmp_path)
 
 
+@pytest.mark.slow
 def test_the_command(command, model_file, tmp_path):
     source = model_file("x'=-k*x\npar k=1\ninit x=-1\n@ total=2\n", "decay.ode")
     printed = command("convert", source, "--set", "K=2").out

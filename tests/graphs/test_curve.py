@@ -16,6 +16,7 @@ def test_a_response_at_several_values():
     assert trophic.curve(**result.settings).to_dict() == result.to_dict()
 
 
+@pytest.mark.slow
 def test_a_models_function_definition_and_rate(command):
     def drawn(*words):
         return command("curve", "rosenzweig-macarthur", *words, "--points", 3, "--json").json
@@ -58,6 +59,7 @@ def test_where_there_is_no_value(command):
     assert "no value at x = 0" in answer["notes"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "said"),
     [

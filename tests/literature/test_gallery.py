@@ -27,6 +27,7 @@ def planted(tmp_path, monkeypatch):
     return tmp_path / "out"
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_page_the_figure_and_a_script_that_runs(
     command, tmp_path, monkeypatch, capsys
 ):

@@ -37,6 +37,7 @@ def test_the_callers_title_is_the_only_one():
         assert [ax.get_title(place) for place in ("left", "center")] == ["", "mine"]
 
 
+@pytest.mark.slow
 def test_arrows_turn_when_the_figure_is_resized():
     figure = Figure((4, 4))
     ax = figure.subplots()

@@ -16,6 +16,7 @@ def each(scripts):
     return pytest.mark.parametrize("script", scripts, ids=lambda script: script.name)
 
 
+@pytest.mark.slow
 @each([script for script in SCRIPTS if script.name not in SLOW])
 def test_the_claims_hold(script):
     found = runpy.run_path(str(script.path))
@@ -48,6 +49,7 @@ def test_every_script_is_listed_and_described():
     assert all(script.paragraphs for script in SCRIPTS)
 
 
+@pytest.mark.slow
 def test_every_catalogue_model_is_shown():
     texts = "".join(script.text for script in SCRIPTS)
     assert [name for name in trophic.models() if f'"{name}"' not in texts] == []

@@ -133,6 +133,7 @@ def test_a_size_can_be_set_but_not_varied():
             vary(model, {"n": (3, 4)})
 
 
+@pytest.mark.slow
 def test_one_entry_or_a_whole_vector_is_varied(command, tmp_path):
     text = "index i = 1..2; x[i]' = x[i]*(K[i] - x[i] - i); K = [5, 6]"
     whole = trophic.sweep(trophic.parse(text), {"K": [3, 4]}).to_frame()
@@ -165,6 +166,7 @@ def test_a_table_beside_the_model_is_written_into_it(tmp_path):
         trophic.load(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -194,6 +196,7 @@ def test_values_that_do_not_fit_are_refused():
             trophic.parse(COMPETITION).with_values(values)
 
 
+@pytest.mark.slow
 def test_the_other_commands_take_indexed_models():
     model = trophic.parse(
         "index i = 1..2; N[i]' = r[i]*N[i]*(1 - N[i]/K[i]) - c*N[1]*N[2];"

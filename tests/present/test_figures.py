@@ -22,6 +22,7 @@ def legend(ax):
     return [text.get_text() for text in ax.get_legend().texts]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["constrained", None])
 def test_three_panels_at_journal_size(layout):
     results = trophic.analyze(MODEL), trophic.simulate(MODEL), trophic.bifurcate(MODEL, "K")
@@ -38,6 +39,7 @@ def test_three_panels_at_journal_size(layout):
     assert lines(axes[1], "N")[0].get_linewidth() == pytest.approx(0.8)
 
 
+@pytest.mark.slow
 def test_pyplot_knows_a_new_figure_and_none_that_is_saved(tmp_path):
     run = trophic.simulate(MODEL, 5)
     run.save(tmp_path / "a.png")
@@ -48,6 +50,7 @@ def test_pyplot_knows_a_new_figure_and_none_that_is_saved(tmp_path):
     assert (len(plt.get_fignums()), plt.gcf()) == (2, figures[1])
 
 
+@pytest.mark.slow
 def test_layers_titles_and_colours():
     analysis = trophic.analyze(MODEL)
     (bare,) = analysis.plot(arrows=False, nullclines=False, legend=False, title=False).axes
@@ -72,6 +75,7 @@ def test_a_wish_that_cannot_be_met_is_refused(options):
         trophic.simulate(MODEL, 5).plot(**options)
 
 
+@pytest.mark.slow
 def test_an_array_of_axes_gets_a_variable_each():
     for result in trophic.simulate(MODEL, 5), trophic.bifurcate(MODEL, {"K": (1, 5)}):
         _, axes = plt.subplots(2)
@@ -90,6 +94,7 @@ def test_nullclines_at_other_values_and_added_trajectories():
     assert lines(ax, "trajectory")[0].get_xydata()[0].tolist() == [2, 7]
 
 
+@pytest.mark.slow
 def test_arrowheads_follow_the_flow():
     model = trophic.parse("x' = y; y' = x - x^3 - y/4; signed x, y")
     (ax,) = trophic.analyze(model).plot(basins=False, trajectories=[(0, 1)]).axes
@@ -98,6 +103,7 @@ def test_arrowheads_follow_the_flow():
         assert (tip - tail) @ model.rates(0, tip) > 0
 
 
+@pytest.mark.slow
 def test_an_epidemic_is_drawn_to_its_peak():
     plane = trophic.analyze(trophic.parse(SIR)).phase_plane()
     (run,) = (curve.points for curve in plane.curves if curve.kind == "trajectory")
@@ -128,6 +134,7 @@ def test_labels_have_subscripts_long_names_and_units():
     assert axes[1].get_xlabel() == "time (days)"
 
 
+@pytest.mark.slow
 def test_a_regime_keeps_its_colour_and_no_letter_is_a_name():
     def fills(result):
         (ax,) = result.plot().axes
@@ -148,6 +155,7 @@ def test_a_sweep_of_final_states_says_when_they_are_phases_of_a_cycle():
     assert "about 50% of the points were still" in trophic.sweep(MODEL, {"K": [4, 12]}).notes[0]
 
 
+@pytest.mark.slow
 def test_a_report_typesets_equations_and_matrices(tmp_path):
     model = trophic.parse("N' = N^(1/3) - N*P; P' = if(N > 9, 0, N*P) - P; A -> N : k; k = 1")
     assert "^{1/3}" in model.to_latex()

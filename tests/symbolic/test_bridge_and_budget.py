@@ -25,6 +25,7 @@ texts = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(texts)
 def test_an_expression_survives_the_trip_to_sympy_and_back_to_text(text):
     model = trophic.parse(f"N' = {text}; I = 0.8; lambda = 1.9")
@@ -83,6 +84,7 @@ def test_a_fault_is_not_mistaken_for_a_limit():
         Budget(5).run("Working", lambda: {}["missing"])
 
 
+@pytest.mark.slow
 def test_without_time_theory_still_gives_numbers_and_no_false_verdict():
     result = trophic.theory("variable-search", enrich="K", seconds=1e-9)
     assert (result.verdict, result.status) in (

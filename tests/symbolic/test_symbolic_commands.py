@@ -5,6 +5,7 @@ import trophic
 SEARCH = "N' = N*(1 - N/7) - f*P; P' = (f - m)*P; f = N^2/(N^2 + N + 1/7)"
 
 
+@pytest.mark.slow
 def test_theory_prints_the_fixed_keys(command):
     found = command("theory", "rosenzweig-macarthur", "--enrich", "K", "--json").json
     assert (found["verdict"], found["break_even"]) == ("unique-cycle", 3)
@@ -13,6 +14,7 @@ def test_theory_prints_the_fixed_keys(command):
     assert {h["method"] for t in found["theorems"] for h in t["hypotheses"]} == {"exact algebra"}
 
 
+@pytest.mark.slow
 def test_an_undecided_verdict_names_its_evidence_as_such(command, tmp_path):
     report = tmp_path / "report.html"
     done = command("theory", "laissez-faire", "--out", report, "--out", tmp_path / "f.csv")
@@ -22,6 +24,7 @@ def test_an_undecided_verdict_names_its_evidence_as_such(command, tmp_path):
     assert "break-even" in (tmp_path / "f.csv").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_dulacs_function_is_split_by_the_exponent_and_results_share_axes():
     results = [trophic.theory(trophic.parse(SEARCH.replace("m", m))) for m in ("0.8", "0.15")]
     ax = results[0].plot(kind="dulac").axes[0]
@@ -33,6 +36,7 @@ def test_dulacs_function_is_split_by_the_exponent_and_results_share_axes():
         assert alpha[left].max() < result.dulac_exponent < alpha[~left].min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -51,6 +55,7 @@ def test_bad_input(command, arguments, words):
     assert done.code == 2 and words in done.err
 
 
+@pytest.mark.slow
 def test_derive_saves_models_that_can_be_analysed(command, tmp_path):
     arguments = "--json", "--save", tmp_path / "h", "--out", tmp_path / "h.html"
     reductions = command("derive", "handling-scheme", *arguments).json["reductions"]

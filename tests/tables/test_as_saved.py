@@ -54,6 +54,7 @@ SUMMARIES = {
 }
 
 
+@pytest.mark.slow
 def test_summaries_are_skipped_wherever_they_stand(saved):
     @given(
         st.lists(st.sampled_from(list(SUMMARIES)), min_size=1, unique=True),
@@ -138,6 +139,7 @@ def test_a_hidden_sheet_is_read_only_if_it_is_asked_for(saved):
         trials(path, "neww")
 
 
+@pytest.mark.slow
 def test_merged_hidden_and_formatted_cells(saved):
     made = book(only=sorted(TRIALS))
     page = made["only"]
@@ -196,6 +198,7 @@ def test_a_condition_that_fits_nothing(where, words):
         fit({"site": ["a"] * 8, "offered": OFFERED, "eaten": EATEN}, where=where)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("eaten", [["rep1", "rep2"], "rep1,rep2", "rep*"])
 def test_a_wide_table_is_the_long_one(eaten):
     wide = {"offered": OFFERED[:4], "rep1": EATEN[:4], "rep2": EATEN[4:], "day": [1] * 4}
@@ -205,6 +208,7 @@ def test_a_wide_table_is_the_long_one(eaten):
     assert [one.group for one in fit(wide, eaten=eaten, by="column").fits] == ["rep1", "rep2"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "observe", [("hare", "Lynx"), ("n where who=hare (L.)", "n where who=lynx")]
 )

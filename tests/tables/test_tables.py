@@ -153,6 +153,7 @@ def test_a_date_that_could_be_either_way_round_is_refused(table):
         table("when,n\n01/02/2024,1\n01/03/2024,2\n", ["when"]).times("when")
 
 
+@pytest.mark.slow
 def test_any_numbers_survive_any_separator(table):
     numbers = st.floats(-1e12, 1e12)
 

@@ -8,6 +8,8 @@ from trophic.bifurcation.delays.exploration import DelayExploration
 from trophic.bifurcation.parameter_range import ParameterRange
 from trophic.dynamics.delays.lasting import steady_equations
 
+pytestmark = pytest.mark.slow
+
 HUTCHINSON = "N' = r*N*(1 - delay(N, tau)/K); r = 1; K = 10; tau = 1"
 
 

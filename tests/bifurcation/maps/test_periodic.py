@@ -9,6 +9,8 @@ from scipy.optimize import fsolve
 
 import trophic
 
+pytestmark = pytest.mark.slow
+
 PULSED = "N' = r*N*(1 - N); every T: N = (1 - E)*N; r = 1; E = 0.5; T = 1"
 
 

@@ -5,6 +5,8 @@ from scipy.optimize import brentq
 
 import trophic
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_heteroclinic_curve_is_where_scipy_joins_the_saddles():
     model = trophic.parse("N' = N*(N - A)*(1 - N) - N*P; P' = P*(N - m); A = 0.2; m = 0.7")

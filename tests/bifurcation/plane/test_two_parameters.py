@@ -3,6 +3,8 @@ import pytest
 
 import trophic
 
+pytestmark = pytest.mark.slow
+
 
 def curve(result, kind):
     (branch,) = [branch for branch in result.branches if branch.kind == kind]

@@ -44,6 +44,7 @@ def test_a_root_drives_the_prey_out_in_a_finite_time():
     ]
 
 
+@pytest.mark.slow
 def test_a_slowly_damped_spiral_is_no_attractor_of_its_own():
     result = analysis(
         "g = 0.7726*R/(0.0727 + R); R' = 0.2*(100 - R) - 2e-6*g*N; N' = (g - 1e-8*P - 0.2)*N; "
@@ -53,6 +54,7 @@ def test_a_slowly_damped_spiral_is_no_attractor_of_its_own():
     assert (attractor.kind, attractor.max["N"]) == ("steady state", pytest.approx(0.2 / 97e-8))
 
 
+@pytest.mark.slow
 def test_rest_on_a_curved_family_is_not_chaos():
     result = analysis(
         "u = S/(0.2 + S); S' = (0.3*Q - u)*X; Q' = u - 1.35*(Q - 0.1); "
@@ -68,6 +70,7 @@ def sir(t, logs, contact=250, depth=0.08):
     return [0.02 / S - force * infected - 0.02, force * S - 0.02 - 365 / 13]
 
 
+@pytest.mark.slow
 def test_a_subharmonic_is_found_beside_the_annual_cycle_and_every_cycle_closes():
     result = analysis(
         "beta = 250*(1 + 0.08*cos(2*pi*t)); S' = 0.02 - beta*S*I - 0.02*S; "
@@ -80,6 +83,7 @@ def test_a_subharmonic_is_found_beside_the_annual_cycle_and_every_cycle_closes()
         assert run.y[:, -1] == pytest.approx(start, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_forced_model_lists_no_cycle_that_is_only_a_slow_return():
     result = analysis(
         "beta = 1800*(1 + 0.2*cos(2*pi*t)); S' = 0.02 - beta*S*I - 0.02*S; "
@@ -97,6 +101,7 @@ def test_a_search_that_is_cut_short_says_so(monkeypatch):
     assert any("had not settled" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_a_cycle_that_the_forcing_does_not_touch_keeps_its_own_period():
     pair = "N' = N*(1 - N/9) - N*P/(1 + N); P' = N*P/(1 + N) - 0.75*P"
     (found,) = (result := analysis(f"{pair}; Z' = Z*(sin(t) - 0.5)")).attractors
@@ -108,6 +113,7 @@ WEAK = """x1' = x1*(1 - x1/K - y1 - 0.2*y2); x2' = x2*(1.4 - x2/K - 0.2*y1 - y2)
 y1' = y1*(0.3*x1 + 0.06*x2 - 0.4); y2' = y2*(0.06*x1 + 0.3*x2 - 0.5)"""
 
 
+@pytest.mark.slow
 def test_a_community_too_weakly_damped_to_wait_for_is_settled_by_volterras_function():
     result = analysis(WEAK)
     (found,) = result.attractors

@@ -15,6 +15,7 @@ def rings(growth):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.lists(st.integers(2, 30), min_size=1, max_size=4, unique=True))
 def test_planted_nested_cycles(tenths):
@@ -32,6 +33,7 @@ def test_the_multiplier_of_a_planted_cycle(rate):
 
 
 # From AUTO-07p and SciPy's DOP853 in log coordinates; the type I models from SciPy alone.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "values", "expected"),
     [
@@ -61,11 +63,13 @@ def test_true_extremes_in_a_trough():
     assert deeper.log10_min["N"] < -308
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("values", "count"), [({"beta": 0.6778}, 0), ({"beta": 0.67783}, 2)])
 def test_two_cycles_are_told_apart_next_to_their_fold(values, count):
     assert len(trophic.analyze(trophic.load("laissez-faire", values)).cycles) == count
 
 
+@pytest.mark.slow
 def test_a_cycle_in_three_species_closes_under_scipy():
     result = trophic.analyze(trophic.load("food-chain", {"b1": 2.2}))
     boundary, cycle = result.cycles
@@ -82,11 +86,13 @@ def test_a_cycle_in_three_species_closes_under_scipy():
     assert (cycle.stable, boundary.stable, boundary.max["z"]) == (True, False, 0)
 
 
+@pytest.mark.slow
 def test_a_cycle_is_not_listed_again_at_a_multiple_of_its_period():
     cycles = trophic.analyze(trophic.load("food-chain", {"b1": 2.115})).cycles
     assert [round(cycle.period) for cycle in cycles if cycle.stable] == [55]
 
 
+@pytest.mark.slow
 def test_the_lyapunov_exponent_of_lorenz():
     text = (
         "x' = 10(y - x); y' = x(28 - z) - y; z' = x y - 8/3*z; x in [-30, 30]; "
@@ -97,6 +103,7 @@ def test_the_lyapunov_exponent_of_lorenz():
     assert attractor.lyapunov_exponent == pytest.approx(0.9056, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_loop_of_saddles_is_no_attracting_state():
     text = "x' = x(1 - x - 0.8y - 1.4z); y' = y(1 - y - 0.8z - 1.4x); z' = z(1 - z - 0.8x - 1.4y)"
     result = trophic.analyze(trophic.parse(text))
@@ -104,6 +111,7 @@ def test_a_loop_of_saddles_is_no_attracting_state():
     assert "loop of saddles" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_a_centre_has_closed_orbits_and_says_so():
     result = trophic.analyze("lotka-volterra-neutral")
     assert result.closed_orbits

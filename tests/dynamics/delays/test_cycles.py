@@ -27,6 +27,7 @@ def test_hutchinsons_cycle_against_the_method_of_steps():
     assert (cycle.min["N"], cycle.max["N"]) == pytest.approx((N.min(), N.max()), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_planted_cycle_keeps_its_multiplier():
     # On the unit circle the delayed radius is 1, and a small excess decays as u' = -u(t - 1)/4.
     text = """g = (1 - delay(x, 1)^2 - delay(y, 1)^2)/8; x' = g*x - y; y' = g*y + x

@@ -49,6 +49,7 @@ def by_steps(rates, start, lags, until, stride, method="DOP853", jump=None):
     return state
 
 
+@pytest.mark.slow
 @given(st.floats(-2, 1), st.floats(-9, 0.5))
 def test_the_linear_equation_for_lags_long_and_short(rate, exponent):
     lag = 10**exponent
@@ -84,6 +85,7 @@ def test_a_stiff_variable_is_remembered_accurately():
     assert result.values["y"][5:] == pytest.approx(1 - np.cos(result.t[5:] - 5), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_deep_troughs_keep_their_digits():
     result = run("N' = 5*N*(1 - delay(N, 1)); N(0) = 0.5", 70)
     (expected,) = by_steps(lambda t, u, past: 5 * (1 - np.exp(past)), [math.log(0.5)], [1], 70, 1)
@@ -98,12 +100,14 @@ def test_a_decline_fed_by_its_own_past_keeps_its_digits():
     assert result.final["N"] / result.values["N"][200] == pytest.approx(math.exp(100 * root), 1e-7)
 
 
+@pytest.mark.slow
 def test_two_lags_and_a_fractional_power():
     text = "x' = 2*delay(x, 2)/(1 + delay(x, 1.5)^9.65) - x; x(0) = 0.5"
     expected = by_steps(lambda t, x, a, b: 2 * a / (1 + b**9.65) - x, [0.5], [2, 1.5], 20, 0.5)
     assert run(text, 20).final["x"] == pytest.approx(expected[0], rel=1e-8)
 
 
+@pytest.mark.slow
 def test_many_lags():
     lags = [k / 8 for k in (3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41)]
     text = "N' = N*(1 - (" + " + ".join(f"delay(N, {lag})" for lag in lags) + ")/12); N(0) = 0.2"
@@ -118,6 +122,7 @@ def test_a_switch_on_a_past_value_gives_the_triangle_wave():
     assert (result.min["x"], result.max["x"]) == pytest.approx((-1, 1), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_catalogue_model_crosses_its_kink():
     def rates(t, state, past):
         x, y = state
@@ -128,6 +133,7 @@ def test_the_catalogue_model_crosses_its_kink():
     assert list(result.final.values()) == pytest.approx(by_steps(rates, [2, 1], [2], 30, 2), 1e-7)
 
 
+@pytest.mark.slow
 def test_events_echo():
     result = run("N' = N*(1 - delay(N, 0.3)); N(0) = 0.2; every 0.1: N = 0.95*N", 12)
     expected = by_steps(

@@ -16,6 +16,7 @@ def analysis(text, **values):
     return trophic.analyze(trophic.parse(text).with_values(values))
 
 
+@pytest.mark.slow
 @given(st.floats(-30, 3), st.floats(0.01, 30), st.sampled_from([-1, 1]), st.floats(-9, 1))
 def test_scalar_roots_are_those_of_lamberts_function(a, size, sign, exponent):
     b, lag = sign * size, 10**exponent
@@ -27,6 +28,7 @@ def test_scalar_roots_are_those_of_lamberts_function(a, size, sign, exponent):
     assert found.roots.real == pytest.approx(expected, rel=1e-7, abs=1e-9)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 def test_the_argument_principle_counts_as_many_unstable_roots(seed):
     random = np.random.default_rng(seed)
@@ -40,6 +42,7 @@ def test_the_argument_principle_counts_as_many_unstable_roots(seed):
     assert np.count_nonzero(found.roots.real > 0) == round((phase[-1] - phase[0]) / (2 * np.pi))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tau", "kind"),
     [
@@ -62,6 +65,7 @@ def test_hutchinson(tau, kind):
     assert "delay" in result.to_dict()["model"]
 
 
+@pytest.mark.slow
 def test_a_stiff_variable_costs_no_resolution():
     result = analysis("N' = N*(1 - delay(M, 1.5)); M' = 1e8*(N - M)")
     assert result.status == "computed"

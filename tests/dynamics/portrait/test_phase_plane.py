@@ -27,6 +27,7 @@ def test_no_false_join_across_an_asymptote():
         assert branch[:, 1] * (branch[:, 0] - 1) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_the_separatrix_and_basins_of_symmetric_competitors():
     analysis = trophic.analyze(trophic.parse("a' = a*(1 - a - 2*b); b' = b*(1 - b - 2*a)"))
     plane = analysis.phase_plane(["b", "a"])
@@ -49,6 +50,7 @@ def test_a_phase_line():
     assert rate[:, 1] == pytest.approx(rate[:, 0] * (2 - rate[:, 0]))
 
 
+@pytest.mark.slow
 def test_two_variables_of_a_larger_model():
     analysis = trophic.analyze("two-predators")
     axes = analysis.plot(variables=["z", "x"]).axes[0]

@@ -39,6 +39,7 @@ def test_zero_is_not_listed_where_the_rate_does_not_vanish():
     assert stable == [False, True]
 
 
+@pytest.mark.slow
 @given(st.integers(-6, 3), st.integers(1, 8))
 def test_a_degenerate_zero_attracts_however_near_the_threshold_is(low, gap):
     threshold, capacity = 10.0**low, 10.0 ** (low + gap)
@@ -56,6 +57,7 @@ def test_a_state_beyond_the_usual_region_is_found(supply):
     assert not any("without bound" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_deeply_nested_functions_are_not_multiplied_out():
     text = "f(u) = u/(1 + u) + u/(2 + u); x' = x*(1 - " + "f(" * 10 + "x" + ")" * 11
     _, states, stable = listed(text)

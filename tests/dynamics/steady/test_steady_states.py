@@ -62,6 +62,7 @@ _CLOSED_FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", _CLOSED_FORMS)
 @pytest.mark.parametrize("seed", [0, 1])
 def test_closed_forms(name, seed):
@@ -79,6 +80,7 @@ def test_enriching_a_chemostat_raises_only_the_consumer():
     assert rich.state["N"] > poor.state["N"]
 
 
+@pytest.mark.slow
 def test_lotka_volterra_signs_and_centre():
     assert coexistence("lotka-volterra")[0].sign_pattern == ("--", "+0")
     centre, p = coexistence("lotka-volterra-neutral")
@@ -87,6 +89,7 @@ def test_lotka_volterra_signs_and_centre():
     assert centre.eigenvalues == pytest.approx((frequency * 1j, -frequency * 1j))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prey", "predator", "stable"),
     [(0.1, 0, True), (-0.1, 0, False), (0, 0.1, True), (0, -0.1, False)],
@@ -98,12 +101,14 @@ def test_slanted_nullclines_decide_by_the_trace(prey, predator, stable):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("capacity", [1, 100, 1e6])
 def test_limited_predation_and_ratio_dependence_ignore_enrichment(capacity):
     assert coexistence("beddington", {"b": 0.85, "w": 1, "K": capacity})[0].stable
     assert coexistence("ratio-dependent", {"K": capacity})[0].stable
 
 
+@pytest.mark.slow
 def test_handling_scheme_has_the_holling_balance():
     steady, p = coexistence("handling-scheme")
     prey, searching, handling = steady.state.values()
@@ -111,6 +116,7 @@ def test_handling_scheme_has_the_holling_balance():
     assert handling == pytest.approx(prey * (searching + handling) / (half + prey))
 
 
+@pytest.mark.slow
 def test_a_stiff_scheme_is_still_proved():
     steady, p = coexistence("complex-scheme")
     assert steady.state["H"] == pytest.approx(p["k2"] * steady.state["C"] / (p["k3"] + p["m"]))
@@ -126,6 +132,7 @@ def test_neutrophil_threshold_is_a_ray():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
@@ -155,6 +162,7 @@ def test_hard_cases_are_complete(text, expected):
     assert np.array(within) == pytest.approx(np.array(expected), rel=1e-9)
 
 
+@pytest.mark.slow
 @given(st.lists(st.integers(-40, 60), min_size=1, max_size=5, unique=True))
 def test_planted_roots_over_many_decades(exponents):
     roots = sorted(10 ** (k / 5) for k in exponents)
@@ -163,6 +171,7 @@ def test_planted_roots_over_many_decades(exponents):
     assert [root.state[0] for root in found.roots] == pytest.approx(roots, rel=1e-12)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 def test_every_feasible_community_of_a_random_competition_model(seed):
     matrix = np.random.default_rng(seed).uniform(0.1, 1.5, (3, 3))
@@ -181,6 +190,7 @@ def test_every_feasible_community_of_a_random_competition_model(seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     ["bazykin", "sigmoid-grazing", "food-chain", "two-predators", "type-1-allee", "tanh-response"],
@@ -215,6 +225,7 @@ def test_a_multiple_root_is_found_but_not_called_complete(text, stable):
     assert (result.steady_states_complete, result.status) == (False, "incomplete")
 
 
+@pytest.mark.slow
 def test_a_line_of_steady_states():
     result = trophic.analyze(trophic.parse("x' = x*(1 - x - y); y' = 2*y*(1 - x - y)"))
     (family,) = result.steady_state_families

@@ -58,6 +58,7 @@ def test_a_new_release_changes_the_folder(monkeypatch):
     assert cache.source_digest("trophic.engine.stepping.driver") != before
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_again_when_stale_or_damaged_and_only_then(sources):
     (sources / "planted_constant.py").write_text("FACTOR = 2.0\n")
     (sources / "planted.py").write_text(
@@ -106,6 +107,7 @@ def test_a_sharing_violation_on_windows_only_means_compiling(monkeypatch):
     assert announced
 
 
+@pytest.mark.slow
 def test_the_engine_is_freed_before_its_context_even_in_a_reference_cycle(monkeypatch):
     from llvmlite.binding import context, executionengine
 

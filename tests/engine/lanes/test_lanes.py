@@ -30,6 +30,7 @@ def alone(monkeypatch):
     return models
 
 
+@pytest.mark.slow
 def test_finals_match_scipy_through_deep_troughs(alone):
     def rates(_, u, K, m):
         N, P = np.exp(np.minimum(u, 50))
@@ -47,6 +48,7 @@ def test_finals_match_scipy_through_deep_troughs(alone):
     assert not alone
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.floats(0.01, 5), st.floats(1e-9, 1e9), st.floats(1e-30, 10), st.floats(0.01, 50))
 def test_logistic_growth_at_any_scale(r, K, share, until):
@@ -55,6 +57,7 @@ def test_logistic_growth_at_any_scale(r, K, share, until):
     assert found[0, 0] == pytest.approx(K / (1 + (1 / share - 1) * np.exp(-r * until)), rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(trophic.models()))
 def test_every_catalogue_model_agrees_with_simulate(name):
     model = trophic.load(name)
@@ -113,6 +116,7 @@ def _processor(doubles, name, features):
     return Processor(doubles, f'"target-cpu"="{name}" "target-features"="{features}"')
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not llvm.get_host_cpu_features().get("avx2"), reason="needs AVX2")
 def test_narrower_processors(monkeypatch):
     expected = finals("rosenzweig-macarthur", PARADOX, until=100)
@@ -124,6 +128,7 @@ def test_narrower_processors(monkeypatch):
     assert not np.array_equal(unfused, expected)
 
 
+@pytest.mark.slow
 def test_the_step_compiles_to_neon_without_library_calls():
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()

@@ -31,6 +31,7 @@ def assert_chance(happened, exact):
     assert stats.binomtest(int(happened.sum()), len(happened), exact).pvalue > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("strength", "level"), [(1.25, 1e-6), (1, 0.01), (2, 0)])
 def test_the_backward_equation_gives_the_closed_form(strength, level):
     shape = 2 / strength**2
@@ -43,7 +44,8 @@ def test_the_backward_equation_gives_the_closed_form(strength, level):
     assert found == pytest.approx(exact, abs=3e-4)
 
 
-@pytest.mark.parametrize("step", [math.inf, pytest.param(0.004, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("step", [math.inf, 0.004])
 @pytest.mark.parametrize(
     ("strength", "power", "level"),
     [
@@ -65,6 +67,7 @@ def test_first_passage_over_noise_level_and_step(strength, power, level, step):
     assert_chance(replicates(text, 5, 1000, level, step)[1] <= 5, exact)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["sqrt(2.25*N)", "1.5*N/sqrt(N)", "N*sqrt(2.25/N)"])
 def test_a_root_is_known_however_it_is_written(noise):
     exact = backward_equation(lambda x: 1 - x, lambda x: 1.5 * np.sqrt(x), 0, 3)
@@ -78,6 +81,7 @@ def test_a_long_run_with_square_root_noise_and_the_usual_level():
     assert_chance(result.extinction_times("N") <= 50, 0.2959)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["sqrt(2*N)", "3*N^0.75"])
 def test_an_inflow_that_outweighs_the_noise_bars_zero(noise):
     ends, falls = replicates(f"N' = 1.001 - N; noise N = {noise}", 5, 200, 0)
@@ -85,6 +89,7 @@ def test_an_inflow_that_outweighs_the_noise_bars_zero(noise):
     assert ends.min() > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power", [0, 0.25, 0.5, 0.75])
 def test_noise_alone_ends_on_zero_at_the_time_of_a_bessel_process(power):
     ends, falls = replicates(f"N' = 0; noise N = N^p; p = {power}", 4, 1000, 0)
@@ -92,6 +97,7 @@ def test_noise_alone_ends_on_zero_at_the_time_of_a_bessel_process(power):
     np.testing.assert_array_equal(ends == 0, falls <= 4)
 
 
+@pytest.mark.slow
 def test_constant_noise_with_an_inflow_sticks_at_zero_and_does_not_leap_from_it():
     """In the long run the speed measure gives the law: an atom 1/f(0), and 2 exp(2x - x^2)."""
     ends, _ = replicates("N' = 1 - N; noise N = 1", 6, 2000, 0)
@@ -100,6 +106,7 @@ def test_constant_noise_with_an_inflow_sticks_at_zero_and_does_not_leap_from_it(
     assert_chance(ends > 0.3, mass * body.sf(0.3) / (1 + mass * body.sf(0)))
 
 
+@pytest.mark.slow
 def test_an_event_sees_the_falls_between_ordinary_steps():
     text = "N' = (1 - N)*step(N - 0.001); noise N = 1.1*sqrt(N); when N < 0.01: N = 0"
     exact = backward_equation(lambda x: 1 - x, lambda x: 1.1 * np.sqrt(x), 0.01, 10)

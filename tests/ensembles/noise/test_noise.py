@@ -33,6 +33,7 @@ def birth_death_extinction(b, d, start, t):
     return (d * (grown - 1) / (b * grown - d)) ** start
 
 
+@pytest.mark.slow
 def test_geometric_brownian_motion_is_itos():
     result = run("N' = 0.1*N\nnoise N = 0.5*N\nN(0) = 2", 4)
     exact = stats.lognorm(1.0, scale=2 * math.exp((0.1 - 0.125) * 4))
@@ -42,6 +43,7 @@ def test_geometric_brownian_motion_is_itos():
         assert exact.cdf(result.bands["N"][key][-1]) == pytest.approx(level, abs=0.025)
 
 
+@pytest.mark.slow
 def test_the_normal_numbers_are_normal_far_into_the_tails():
     paths = run("x' = 0\nnoise x = 1\nsigned x", 2000, 500, points=2001).paths("x")
     steps = np.diff(paths).ravel()
@@ -50,16 +52,19 @@ def test_the_normal_numbers_are_normal_far_into_the_tails():
     assert_mean(steps[1:] * steps[:-1], 0)
 
 
+@pytest.mark.slow
 def test_a_fast_ornstein_uhlenbeck_process_has_its_stationary_variance():
     values = run("x' = -50*x\nnoise x = 2\nsigned x", 100, 20, points=1001).paths("x")[:, 5:]
     assert_mean(values.ravel() ** 2, 4 / 100)
 
 
+@pytest.mark.slow
 def test_noisy_logistic_growth_has_a_gamma_distribution():
     values = run("N' = N*(1 - N/10)\nnoise N = 0.8*N", 25).paths("N")[:, -1]
     assert_drawn_from(values, stats.gamma(2 / 0.64 - 1, scale=10 * 0.32))
 
 
+@pytest.mark.slow
 def test_fellers_diffusion_reaches_zero_and_stays_there():
     result = run("N' = 0.2*N\nnoise N = sqrt(N)", 3, below={"N": 0})
     finals = result.paths("N")[:, -1]
@@ -68,6 +73,7 @@ def test_fellers_diffusion_reaches_zero_and_stays_there():
     assert result.extinction["N"].count == (finals == 0).sum()
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.sampled_from(["s", "s*N", "s*sqrt(N)", "s*N/(1 + N)"]), st.floats(0, 5))
 def test_densities_are_never_negative(noise, strength):
@@ -76,6 +82,7 @@ def test_densities_are_never_negative(noise, strength):
     assert result.paths("N").min() >= 0
 
 
+@pytest.mark.slow
 def test_first_passage_counts_crossings_between_steps():
     result = run("N' = -0.3*N\nnoise N = N", 30, below={"N": math.exp(-1)})
     assert_drawn_from(result.extinction_times("N"), stats.invgauss(1 / 0.8))
@@ -90,6 +97,7 @@ def test_without_noise_the_run_is_simulates():
     np.testing.assert_allclose(found, expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_when_event_makes_extinction_final():
     result = run("N' = N*(1 - N)\nnoise N = N\nwhen N < 0.1: N = 0", 10, 300, points=101)
     paths = result.paths("N")
@@ -97,6 +105,7 @@ def test_a_when_event_makes_extinction_final():
     assert 0 < result.extinction["N"].count == (paths[:, -1] == 0).sum()
 
 
+@pytest.mark.slow
 def test_birth_and_death_has_its_known_extinction_and_moments():
     result = run(BIRTH_DEATH, 6, 10000)
     fate, finals = result.extinction["N"], result.paths("N")[:, -1]
@@ -108,6 +117,7 @@ def test_birth_and_death_has_its_known_extinction_and_moments():
     assert_mean((finals - 3 * grown) ** 2, 3 * 4 * grown * (grown - 1))
 
 
+@pytest.mark.slow
 def test_extinction_as_a_measure_of_a_sweep():
     model, deaths = trophic.parse(BIRTH_DEATH), np.array([0.5, 0.9, 1.5])
     options = {"measure": "extinction", "until": 5, "replicates": 3000, "seed": 2}
@@ -146,12 +156,14 @@ def test_fractions_of_individuals_keep_their_mean():
     assert_mean(result.paths("N")[:, 2], 1.25)
 
 
+@pytest.mark.slow
 def test_a_large_system_follows_the_equations():
     model = trophic.parse("N -> 2 N : 1\n2 N -> N : 1/3\nN + P -> 2 P : 1/(1 + N)\nP -> : 0.5")
     found = trophic.ensemble(model, 8, replicates=10, size=10000).bands["P"]["mean"]
     np.testing.assert_allclose(found, trophic.simulate(model, 8, points=201).values["P"], rtol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", [BIRTH_DEATH, "N' = N*(1 - N)\nnoise N = N"])
 def test_a_replicate_depends_on_the_seed_and_its_number_alone(text):
     first = run(text, 4, 300, threads=1).paths("N")
@@ -159,6 +171,7 @@ def test_a_replicate_depends_on_the_seed_and_its_number_alone(text):
     assert not np.array_equal(run(text, 4, 300, seed=1).paths("N"), first)
 
 
+@pytest.mark.slow
 @given(st.integers(1, 5000), st.floats(0, 1))
 def test_the_interval_of_a_probability_is_clopper_and_pearsons(total, share):
     found = probability(round(share * total), total)
@@ -212,6 +225,7 @@ def test_bad_input(text, options, words):
         run(text, 1, **options)
 
 
+@pytest.mark.slow
 def test_the_command(command, model_file, tmp_path):
     path, report = model_file(BIRTH_DEATH.replace("N(0) = 3", "N(0) = 2.4")), tmp_path / "runs.html"
     outcome = command("ensemble", path, "--until=2", "--points=5", "--json", "--out", report)
@@ -223,6 +237,7 @@ def test_the_command(command, model_file, tmp_path):
     assert "over 2" in command("ensemble", path, "--until=2").out
 
 
+@pytest.mark.slow
 def test_a_result_that_changes_with_the_step_says_so(monkeypatch):
     def biased(model, times, levels, size, seed, longest, fineness):
         moved = model.with_values({"drift": math.log(fineness)})

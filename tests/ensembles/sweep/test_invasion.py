@@ -27,6 +27,7 @@ def swept(text, vary, measure="invasion"):
     return result.to_frame()
 
 
+@pytest.mark.slow
 def test_a_mutant_that_loses_ties_and_wins():
     y = np.array([0.4, 0.5, 0.6])
     prey = 0.2 / (4 * math.exp(-0.5) * 0.4)
@@ -35,6 +36,7 @@ def test_a_mutant_that_loses_ties_and_wins():
     np.testing.assert_allclose(swept(MUTANT, {"y": y}).M_invasion, exact, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [0, 0.1])
 @pytest.mark.parametrize(
     ("text", "exact"),
@@ -61,6 +63,7 @@ def test_rates_of_both_signs_whether_the_invader_is_there_or_not(text, exact, st
     np.testing.assert_allclose(found.P_invasion, exact(b), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_an_invader_of_a_cycle():
     text = PREDATOR.replace("P(0) = 0", "Q' = Q*(N - 2 - Q); Q(0) = 0")
 
@@ -77,6 +80,7 @@ def test_an_invader_of_a_cycle():
     assert (found.regime[0], found.Q_invasion[0]) == ("cycling", pytest.approx(mean[0] - 2, 1e-6))
 
 
+@pytest.mark.slow
 def test_an_invader_of_chaos():
     """The mean of a Ricker population is its capacity, however it moves."""
     text = "N(t+1) = N*exp(r*(1 - N - P)); P(t+1) = P*exp(N - 0.6 - P); r = 3; N(0) = 0.4; P(0) = 0"
@@ -84,6 +88,7 @@ def test_an_invader_of_chaos():
     assert (found.regime[0], found.P_invasion[0]) == ("irregular", pytest.approx(0.4, abs=0.01))
 
 
+@pytest.mark.slow
 def test_the_other_measures_are_of_the_residents_too():
     capacity = np.array([2.0, 5.0])
     found = swept(PREDATOR, {"K": capacity}, "mean")
@@ -93,12 +98,20 @@ def test_the_other_measures_are_of_the_residents_too():
     np.testing.assert_allclose(found.resilience, 0.75 - capacity / (1 + capacity))
 
 
+@pytest.mark.slow
+def test_juveniles_are_taken_away_with_their_adults_and_not_with_their_food():
+    text = "P' = J - P/2; J' = b*N*P - 2*J; N' = N*(1 - N - P); b = 1"
+    found = swept(text, {"b": [2]})
+    np.testing.assert_allclose([found.J_invasion, found.P_invasion], (10.25**0.5 - 2.5) / 2)
+
+
 def test_what_cannot_be_absent_has_no_rate():
     found = swept("R' = 1 - R - R*N; N' = N*(b*R - 1); b = 2", {"b": [3]})
     assert np.isnan(found.R_invasion[0])
     assert found.N_invasion[0] == pytest.approx(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "measure", "words"),
     [

@@ -26,6 +26,7 @@ def table(text, vary, measure, extra="", **options):
     return trophic.sweep(model, vary, measure=measure, **options).to_frame()
 
 
+@pytest.mark.slow
 @both_engines
 def test_the_planted_cycle(extra):
     vary = {"mu": [-0.3, 0.04, 1], "w": [0.7]}
@@ -41,6 +42,7 @@ def test_the_planted_cycle(extra):
     np.testing.assert_allclose(exponents, [-0.3, 0, 0], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_regime_map_agrees_with_the_closed_form():
     vary = {"K": np.linspace(0.5, 30, 31), "m": np.linspace(0.21, 0.97, 17)}
     found = table("rosenzweig-macarthur", vary, "regime")
@@ -53,6 +55,7 @@ def test_the_regime_map_agrees_with_the_closed_form():
     assert (distance[~settled] < 0.01).all()
 
 
+@pytest.mark.slow
 def test_the_regime_map_agrees_with_the_curves_of_bifurcate():
     diagram = trophic.bifurcate("beddington", {"K": (0.05, 3), "w": (0.05, 0.9)})
     regions = diagram.regions
@@ -68,6 +71,7 @@ def test_the_regime_map_agrees_with_the_curves_of_bifurcate():
     assert (found.status == "ok").mean() > 0.98
 
 
+@pytest.mark.slow
 def test_a_point_on_a_bifurcation_is_marked_and_a_short_run_does_not_guess():
     result = trophic.sweep("rosenzweig-macarthur", {"K": [3, 5, 7]}, measure="regime")
     assert list(result.to_frame().status) == ["unsettled", "ok", "unsettled"]
@@ -82,6 +86,7 @@ def test_troughs_beyond_the_range_of_doubles_are_not_extinction():
     assert list(found.persists + ": " + found.regime) == ["N, P: cycling"] * 2
 
 
+@pytest.mark.slow
 def test_periods_and_extremes_agree_with_analyze():
     vary = {"K": [8, 12, 40]}
     periods = table("rosenzweig-macarthur", vary, "period").period
@@ -93,6 +98,7 @@ def test_periods_and_extremes_agree_with_analyze():
         assert extremes.P_max[i] == pytest.approx(cycle.max["P"], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_food_chain_doubles_its_period_on_the_way_to_chaos():
     orbit = table("food-chain", {"b1": [2.0, 2.2, 2.3, 2.39, 3.0]}, "orbit")
     top = orbit[orbit.variable == "z"].groupby("b1")
@@ -100,6 +106,7 @@ def test_the_food_chain_doubles_its_period_on_the_way_to_chaos():
     assert list(top.regime.first()) == ["steady", "cycling", "cycling", "cycling", "irregular"]
 
 
+@pytest.mark.slow
 @both_engines
 def test_the_lorenz_exponent(extra):
     text = "x' = 10*(y - x)\ny' = x*(r - z) - y\nz' = x*y - 8/3*z\nr = 28\nsigned x, y, z"
@@ -109,12 +116,14 @@ def test_the_lorenz_exponent(extra):
     assert found.lyapunov[1] == pytest.approx(0.9056, abs=0.02)
 
 
+@pytest.mark.slow
 @both_engines
 def test_a_dying_predator_sets_the_exponent(extra):
     found = table("rosenzweig-macarthur", {"K": [2, 5]}, "lyapunov", extra)
     np.testing.assert_allclose(found.lyapunov, [2 / 3 - 3 / 4, -0.15], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_two_rhythms_have_a_common_period_only_if_they_are_commensurate():
     text = "x' = 2 + cos(2*t) - x\ny' = 2 + cos(w*t) - y\nw = 1"
     found = table(text, {"w": [2, 3, math.sqrt(2)]}, "period")
@@ -122,6 +131,7 @@ def test_two_rhythms_have_a_common_period_only_if_they_are_commensurate():
     assert found.regime[2] == "irregular"
 
 
+@pytest.mark.slow
 def test_events_kinks_and_starting_values():
     diluted = table("N' = r*N*(1 - N)\nevery 2: N = N/2\nr = 1", {"r": [0.2, 1]}, "extremes")
     low = (0.5 - math.exp(-2)) / (1 - math.exp(-2))
@@ -136,6 +146,7 @@ def test_a_late_event_is_waited_for():
     assert (found.persists[0], found.status[1]) == ("none", "unsettled")
 
 
+@pytest.mark.slow
 def test_densities_that_are_not_logarithms_can_die_out():
     found = table("handling-scheme", {"K": [0.3, 1.5]}, "regime")
     assert list(found.persists) == ["N", "N, P, H"]
@@ -148,11 +159,13 @@ def test_hutchinsons_equation_cycles_beyond_a_quarter_turn():
     assert found.period[1] == pytest.approx(4 * 1.6, rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_kink_under_a_delay_does_not_blur_the_cycle():
     found = table("type-1-delay", {"alpha": [3.7875], "tau": [-1, 0, 2]}, "regime", until=1000)
     assert list(found.regime) == ["failed", "steady", "cycling"]
 
 
+@pytest.mark.slow
 def test_a_trough_lost_in_rounding_error_is_not_called_chaos():
     found = table("vole-weasel", {"K": [75, 135]}, "period", until=500)
     assert list(found.regime) == ["cycling", "cycling"]
@@ -160,6 +173,7 @@ def test_a_trough_lost_in_rounding_error_is_not_called_chaos():
     assert found.period[1] == pytest.approx(33.2, rel=0.01)
 
 
+@pytest.mark.slow
 @both_engines
 @settings(max_examples=10)
 @given(st.floats(0.2, 20), st.floats(1e-40, 0.9))
@@ -183,3 +197,10 @@ def test_the_first_of_two_thresholds_matches_scipy():
     peer = solve_ivp(rates, (0, 60), [1, 1], "DOP853", events=events, rtol=1e-11, atol=1e-20)
     found = table("rosenzweig-macarthur", {"K": [20]}, "threshold", below={"N": 1e-9, "P": 0.01})
     assert found.time[0] == pytest.approx(np.concatenate(peer.t_events).min(), rel=1e-7)
+
+
+def test_a_map_that_climbs_out_of_a_deep_trough_has_not_died_out():
+    """The first step takes it down to exp(-1500), and 3000 more bring it back."""
+    model = trophic.parse("N(t+1) = N*exp(r*(1 - N)); r = 0.5; N(0) = 3000")
+    found = trophic.sweep(model, {"r": [0.5]}, measure="extremes").to_frame()
+    assert (found.status[0], found.N_min[0]) == ("ok", pytest.approx(1))

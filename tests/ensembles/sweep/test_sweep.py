@@ -33,6 +33,7 @@ def test_a_definition_can_be_varied():
     np.testing.assert_allclose(found.N, np.exp([-1, -3]), rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_name_of_the_models_keeps_its_column():
     model = trophic.parse("N' = 2 + cos(2*pi*t/period) - N\nperiod = 1")
     result = trophic.sweep(model, {"period": [3, 5]}, measure="period")
@@ -51,6 +52,7 @@ def test_sobol_samples_are_seeded_and_even():
     assert qmc.discrepancy(np.column_stack([np.log10(first.K) / 2, 2 * first.m - 1])) < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "values", "cause"),
     [
@@ -117,6 +119,7 @@ def test_the_command_reads_every_form_of_axis(command):
     assert len(outcome.json["rows"]) == 3 * 2 * 2 * 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -137,6 +140,7 @@ def test_the_command_refuses_bad_axes(command, arguments, words):
     assert words in outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "measure", ["final", "regime", "extremes", "period", "lyapunov", "orbit", "threshold"]
 )
@@ -155,6 +159,7 @@ def test_every_measure_is_described_and_drawn(measure):
         assert axes.has_data()
 
 
+@pytest.mark.slow
 def test_the_command_writes_files(command, model_file, tmp_path):
     files = [tmp_path / name for name in ("risk.csv", "risk.html")]
     arguments = "--vary s=0.1,2 --vary c=0,2 --measure extinction --until 50 --replicates 20"

@@ -11,6 +11,7 @@ def test_deep_cycles_are_neither_extinction_nor_chaos():
     assert set(zip(found.persists, found.regime, strict=True)) == {("N, P", "cycling")}
 
 
+@pytest.mark.slow
 def test_a_step_that_overflows_does_not_lose_a_rare_invader():
     model = trophic.parse("N' = N*(1 - N - P/2); P' = P*(1 - P - b*N); b = 1; P(0) = 1e-200")
     found = trophic.sweep(model, {"b": [0.99, 0.5]}, until=64000).to_frame()

@@ -129,6 +129,7 @@ def test_missing_values(read, rates):
     assert rates(read(".R", text, {"k": 3, "n(0)": 2})) == [6, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -234,6 +235,7 @@ def test_lags_and_seasons(read):
     assert (final["x"], final["y"]) == pytest.approx((8, 5 + 1 / 6))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "cause"),
     [

@@ -180,6 +180,7 @@ def test_refusals_name_the_line(read, line, cause):
     assert raised.value.line == 3
 
 
+@pytest.mark.slow
 def test_signed_variables_are_drawn_and_varied(read):
     model = read(".ode", PREY)
     assert not model.ranges

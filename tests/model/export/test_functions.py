@@ -9,6 +9,7 @@ import trophic
 CHAIN = "R' = 2 + sin(t) - R - ivlev(R, a, 1)*C; C' = (min(R, 3) - a)*C; a = 0.5"
 
 
+@pytest.mark.slow
 def test_scipy_follows_the_same_trajectory():
     model, times = trophic.parse(CHAIN), [0.5, 3, 7.25]
     theirs = solve_ivp(

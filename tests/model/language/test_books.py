@@ -62,6 +62,7 @@ def test_a_doubtful_meaning_is_kept_and_named(text, final, words):
     assert words in " ".join(run.notes)
 
 
+@pytest.mark.slow
 def test_ordinary_models_raise_no_doubt():
     texts = [trophic.load(name).text for name in trophic.models()]
     texts.append("R' = a*R*(2) - e^2*exp(1); R0 = a/m; a = 1/h; m = 2h; h = 1; e = 1")

@@ -144,6 +144,7 @@ def test_errors_name_the_place_and_the_mend(text, line, column, words):
     assert text.split("\n")[line - 1] in str(caught.value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -165,6 +166,7 @@ def test_limits(text, words):
         trophic.parse(text)
 
 
+@pytest.mark.slow
 def test_a_long_sum_needs_no_recursion():
     assert rates("x' = " + " + ".join(["x"] * 5000), x=2.0) == [10_000]
 

@@ -10,6 +10,8 @@ from trophic.symbolic.constants import exact_values
 from trophic.symbolic.theorems.nullclines import exact_nullcline
 from trophic.symbolic.theorems.structure import recognise
 
+pytestmark = pytest.mark.slow
+
 
 @cache
 def theory(name, **values):

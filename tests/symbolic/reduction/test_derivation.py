@@ -34,6 +34,7 @@ def rates(reduction, **state):
     return dict(zip(model.variables, found, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "p"), STATES)
 def test_the_three_reductions_of_the_complex_scheme(n, p):
     result = derive("complex-scheme")
@@ -55,6 +56,7 @@ def test_the_three_reductions_of_the_complex_scheme(n, p):
         assert rates(result[name], Nt=n, Pt=p) == pytest.approx(expected, rel=1e-11, abs=0)
 
 
+@pytest.mark.slow
 def test_the_steps_give_the_reason_for_the_root_and_name_beddington():
     result = derive("complex-scheme")
     assert any("larger root would make N negative" in step.text for step in result["qss"].steps)
@@ -64,6 +66,7 @@ def test_the_steps_give_the_reason_for_the_root_and_name_beddington():
     assert texts == ["top = k2*w", "half = k_m*w", "interference = w"]
 
 
+@pytest.mark.slow
 def test_the_minimal_model_fails_for_algae():
     result = derive("algae-zooplankton")
     assert [one.outcome for one in result.reductions] == ["cycles"] * 3 + ["settles"]
@@ -74,6 +77,7 @@ def test_the_minimal_model_fails_for_algae():
     assert "The minimal model fails" in str(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("handling", "w"), [(8760, 0.93), (730, 0.18)])
 def test_every_model_serves_for_voles(handling, w):
     result = derive("vole-weasel", k3=handling)
@@ -82,6 +86,7 @@ def test_every_model_serves_for_voles(handling, w):
     assert result.held_in_complexes["Nt"] < 0.1
 
 
+@pytest.mark.slow
 def test_handling_gives_holling_2():
     result = derive("handling-scheme")
     (response,) = result["qss"].responses
@@ -90,6 +95,7 @@ def test_handling_gives_holling_2():
     assert [one.same_as for one in result.reductions] == [None, None, "qss", "qss"]
 
 
+@pytest.mark.slow
 def test_the_trajectory_error_matches_scipy():
     result = derive("handling-scheme")
 
@@ -109,6 +115,7 @@ def test_the_trajectory_error_matches_scipy():
     assert result.held_in_complexes["Pt"] == pytest.approx((h / (p + h)).max(), rel=1e-2)
 
 
+@pytest.mark.slow
 def test_leaving_the_complex_out_of_the_prey_total_gives_holling_2():
     text = trophic.load("complex-scheme").text.replace("total Nt = N + C", "")
     (response,) = derive(text)["qss"].responses
@@ -117,6 +124,7 @@ def test_leaving_the_complex_out_of_the_prey_total_gives_holling_2():
     assert response.parameters["half"].value == pytest.approx(values["w"] * values["k_m"])
 
 
+@pytest.mark.slow
 def test_michaelis_menten():
     reduction = derive(ENZYME)["qss"]
     assert reduction.model.variables == ("S",) and reduction.model.parameters["Et"] == 0.1
@@ -124,6 +132,7 @@ def test_michaelis_menten():
     assert (reduction.responses[0].name, reduction.agrees) == ("monod", True)
 
 
+@pytest.mark.slow
 def test_the_total_qssa_beats_michaelis_menten_where_enzyme_abounds():
     rich = {"E(0)": 5}
     total = derive(ENZYME + "total St = S + C; rare C", **rich)
@@ -133,6 +142,7 @@ def test_the_total_qssa_beats_michaelis_menten_where_enzyme_abounds():
     assert total["qss"].trajectory_error < derive(ENZYME, **rich)["qss"].trajectory_error / 5
 
 
+@pytest.mark.slow
 def test_several_prey_give_the_response_of_a_food_web():
     reduction = derive(TWO_PREY)["qss"]
     web = trophic.food_web([[2, 3]], {"r": [1, 2], "K": 2, "k3": 10, "c": 0.3, "m": 0.5})
@@ -146,6 +156,7 @@ def test_several_prey_give_the_response_of_a_food_web():
     ]
 
 
+@pytest.mark.slow
 def test_a_death_that_cancels_is_not_dropped_from_the_minimal_model():
     scheme = "X + Y <-> Z : 9, 5; Z -> 2 Y : 1; Y -> : m; Z -> X : m; X' += X*(1 - X); m = 0.2\n"
     reduction = derive(scheme + "total U = X + Z; total V = Y + Z; fast Z; rare Z")["minimal"]
@@ -153,6 +164,7 @@ def test_a_death_that_cancels_is_not_dropped_from_the_minimal_model():
     assert rates(reduction, U=0.5, V=0.3)["V"] == pytest.approx(held - 0.2 * 0.3)
 
 
+@pytest.mark.slow
 def test_a_scheme_with_no_closed_form_is_explained():
     result = derive(ENZYME.replace("E + S", "E + 2 S") + "total St = S + 2*C; rare C")
     assert [one.name for one in result.reductions] == ["full", "pade", "minimal"]

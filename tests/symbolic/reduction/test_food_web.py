@@ -22,6 +22,7 @@ def holling(attack, n, p, k3=10.0, c=0.5, m=0.1):
     return np.append(n * (1 - n) - eaten.sum(0), c * k3 / (m + k3) * eaten.sum(1) - m * p)
 
 
+@pytest.mark.slow
 @given(st.integers(1, 4), st.integers(1, 5), st.integers(0, 99))
 def test_the_holling_web_has_the_published_rates(predators, prey, seed):
     random = np.random.default_rng(seed)
@@ -63,6 +64,7 @@ def sparse(species):
     return attack
 
 
+@pytest.mark.slow
 def test_a_web_of_100_species_matches_scipy():
     attack = sparse(100)
     model = trophic.food_web(attack)
@@ -78,6 +80,7 @@ def test_a_web_of_100_species_matches_scipy():
     assert list(trophic.simulate(model, 30).final.values()) == pytest.approx(expected, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_the_size_of_the_equations_follows_the_links():
     small, large = (len(walk(anatomy(trophic.food_web(sparse(n))).system.rates)) for n in (50, 200))
     assert large < 4.1 * small

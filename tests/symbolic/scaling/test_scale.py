@@ -10,6 +10,7 @@ PAIR = trophic.parse("""N' = r*N*(1 - N/K) - a*N*P/(h + N); P' = c*a*N*P/(h + N)
 r = 2; K = 300; a = 5; h = 70; c = 0.2; m = 0.4; N(0) = 50; P(0) = 9""")
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.lists(st.floats(0.5, 2), min_size=6, max_size=6))
 def test_the_small_model_runs_as_scipy_runs_the_original(factors):
@@ -37,6 +38,7 @@ def test_the_user_chooses_what_goes():
         trophic.scale(PAIR, remove=["K", "h"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "groups"),
     [
@@ -53,6 +55,7 @@ def test_kinks_delays_steps_and_pulses(text, groups):
     assert (found.status, found.error < 1e-6) == ("proved", True)
 
 
+@pytest.mark.slow
 def test_the_command_saves_a_model_that_others_take(command, tmp_path):
     path = tmp_path / "small.model"
     done = command("scale", "rosenzweig-macarthur", "--save", path, "--json")
@@ -60,6 +63,7 @@ def test_the_command_saves_a_model_that_others_take(command, tmp_path):
     assert command("scale", "chemostat", "--out", tmp_path / "page.html").code == 0
 
 
+@pytest.mark.slow
 def test_calibrate_says_what_the_prey_alone_cannot_identify():
     run = trophic.simulate(PAIR, until=10, points=21)
     noise = np.random.default_rng(0).lognormal(0, 0.01, (2, 21))

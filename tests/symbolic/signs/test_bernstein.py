@@ -1,6 +1,7 @@
 from fractions import Fraction
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -10,6 +11,7 @@ BOX = Fraction(2), Fraction(3)
 POWERS = st.tuples(st.integers(0, 3), st.integers(0, 3))
 
 
+@pytest.mark.slow
 @given(st.dictionaries(POWERS, st.integers(-9, 3).map(Fraction), min_size=1))
 def test_nothing_false_is_shown(terms):
     x, y = np.meshgrid(np.linspace(0, 2, 41), np.linspace(0, 3, 41))

@@ -21,6 +21,7 @@ def chart_of(text, high=None):
     return chart(expression(text), "x", ORIGIN, high and exactly(high))
 
 
+@pytest.mark.slow
 @given(
     st.dictionaries(st.integers(1, 40), st.sampled_from([-2, -1, 1, 2, 3]), min_size=1, max_size=4)
 )
@@ -82,6 +83,7 @@ def test_zero_is_seen_however_it_is_written():
     assert not is_zero(expression("x*(x - 0.61)*1e-200"))
 
 
+@pytest.mark.slow
 @given(st.fractions(-50, 50, max_denominator=40), st.fractions(0, 2, max_denominator=40))
 def test_the_simplest_fraction_is_inside(low, width):
     found = simplest_between(low, low + width)

@@ -8,6 +8,8 @@ import trophic
 from trophic.symbolic.theorems import witness
 from trophic.symbolic.theorems.verdict import Judgement
 
+pytestmark = pytest.mark.slow
+
 
 def theory(text):
     return trophic.theory(trophic.parse(text))

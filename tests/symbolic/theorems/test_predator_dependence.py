@@ -4,6 +4,8 @@ from scipy.integrate import solve_ivp
 
 import trophic
 
+pytestmark = pytest.mark.slow
+
 BEDDINGTON = "N' = N*(1 - N) - g*P; P' = (0.1*g - 0.05)*P; g = N/(0.1 + N + {}*P)"
 
 

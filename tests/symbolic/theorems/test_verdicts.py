@@ -32,6 +32,7 @@ def applied(judgement):
     return {theorem.name for theorem in judgement.theorems if theorem.applies}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "verdict", "theorem"),
     [
@@ -118,6 +119,7 @@ def test_a_model_with_other_outcomes_is_left_undecided(model, failing):
     assert judgement.verdict == "undecided" and any(failing in statement for statement in unmet)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RESPONSES)
 def test_a_verdict_never_contradicts_analyze(name):
     base = trophic.parse(
