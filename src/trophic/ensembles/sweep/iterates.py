@@ -26,7 +26,9 @@ def _dying(logarithms: Array, highest: Array) -> Array:
     tops = np.array([part.max(axis=0) for part in np.array_split(logarithms, 4)])
     falls, depths = -np.diff(tops, axis=0), highest - tops[-1]
     keeps_on = falls[2] > np.where(depths < 50, 0.9, 0.3) * falls[0]
-    return np.asarray((tops[-1] < -690) | ((falls > 0.05).all(axis=0) & (depths > 7) & keeps_on))
+    # However deep its trough, one that climbs will be back.
+    gone = (tops[-1] < -690) & ~(falls[2] < 0)
+    return np.asarray(gone | ((falls > 0.05).all(axis=0) & (depths > 7) & keeps_on))
 
 
 def _regime(states: Array) -> tuple[int, int]:

@@ -40,7 +40,9 @@ def without_species(model: Model, name: str, totals: Sequence[ConservedTotal]) -
     What they held of a conserved total is shared among the rest of that total.
     """
     stages = staying_absent(model, model.variables)
-    for other in model.variables:
+    # Taking away their food would also keep juveniles absent, so what they become is kept longest.
+    unrelated = staying_absent(model, stages - {name})
+    for other in sorted(model.variables, key=lambda other: other not in unrelated):
         if name in (fewer := staying_absent(model, stages - {other})):
             stages = fewer
     whole = np.array(list(model.initial.values()))
