@@ -20,7 +20,7 @@ from trophic.fitting.likelihood import Point, Surface
 HIGHER = 1e-6
 # A profile that falls less than this, all the way to a limit, is flat.
 FLAT = 1e-4
-# A profile is level if it falls less than this for each unit of the coordinate.
+# A profile is level if it changes by less than this over a unit of the coordinate, or more.
 _LEVEL = 0.01
 # This many powers of e from its typical size, a parameter may be beyond the solvers.
 _FAR = 12.0
@@ -146,7 +146,8 @@ class Profile:
         # The profile jumps here, as it does where the model has no value.
         if outer is not None and self._is_far(side, inner) and self._is_level(side, inner):
             return End(inner, "open")
-        return End(inner, "lost" if outer is None else "finite")
+        is_lost = outer is None or self._is_beyond_computing(side, inner)
+        return End(inner, "lost" if is_lost else "finite")
 
     def _is_cornered(self, point: Point) -> bool:
         """Whether a partner on a ridge is held back by the search's end, more than at the peak."""
@@ -164,10 +165,11 @@ class Profile:
         return bool(point.curvature[i, i] > _TOO_NARROW * max(widest, 100.0))
 
     def _is_level(self, side: int, point: Point) -> bool:
-        """Whether the profile has stopped falling, over a unit or more before a point."""
+        """Whether the profile has stopped changing, over a unit or more before a point."""
         gaps = [((2 * side - 1) * (point.u - p.u)[self.i], p.loglik) for p in self.points]
-        gap, before = min((pair for pair in gaps if pair[0] >= 1), default=(0.0, math.inf))
-        return bool(before - point.loglik < _LEVEL * gap)
+        span = min((gap for gap, _ in gaps if gap >= 1), default=0.0)
+        changes = [abs(loglik - point.loglik) for gap, loglik in gaps if 0 < gap <= span]
+        return bool(max(changes, default=math.inf) < _LEVEL)
 
     def judged(self, side: int, end: End) -> End:
         """A fall to the cut-off is not real if it comes from the limits of the computation."""

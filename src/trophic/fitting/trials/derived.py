@@ -59,13 +59,14 @@ def _advanced(
     from scipy.optimize import minimize
 
     box, floor = surface.coordinates, found.peak.loglik - found.quantile**2 / 2
-    flagged = [name in found.flags for name in box.names]
-    units = np.where(flagged, 1.0, np.sqrt(np.diag(found.covariance))).clip(1e-12, 1.0)
-    size = min(float(np.linalg.norm(_logarithm(surface, start, column)[1] * units)), 1.0) or 1.0
+    # In these axes the region is nearly round, however strongly the estimates are correlated.
+    strengths, turns = np.linalg.eigh(surface.at(start, 1e-8).curvature)
+    axes = turns / np.sqrt(1 + np.abs(strengths))
+    size = min(float(np.linalg.norm(_logarithm(surface, start, column)[1] @ axes)), 1.0) or 1.0
 
     @lru_cache(maxsize=1)
     def at(x: tuple[float, ...]) -> Point:
-        return surface.at(box.clip(start + units * np.array(x)), 1e-8)
+        return surface.at(box.clip(start + axes @ x), 1e-8)
 
     tried: list[tuple[float, Point]] = []
 
@@ -73,16 +74,20 @@ def _advanced(
         point = at(tuple(x))
         logarithm, slopes = _logarithm(surface, point.u, column)
         tried.append((sign * logarithm, point))
-        return -sign * logarithm / size, -sign * slopes * units / size
+        return -sign * logarithm / size, -sign * slopes @ axes / size
 
-    inside = {
-        "type": "ineq",
-        "fun": lambda x: max(at(tuple(x)).loglik - floor, -1e6),
-        "jac": lambda x: at(tuple(x)).gradient * units,
-    }
-    limits = np.column_stack([box.lower - start, box.upper - start]) / units[:, None]
-    options = {"ftol": 1e-4, "maxiter": 30}
-    minimize(cost, 0 * start, (), "SLSQP", True, bounds=limits, constraints=inside, options=options)
+    def room(x: Array) -> Array:
+        u = start + axes @ x
+        return np.hstack([max(at(tuple(x)).loglik - floor, -1e6), u - box.lower, box.upper - u])
+
+    def room_slopes(x: Array) -> Array:
+        return np.vstack([at(tuple(x)).gradient @ axes, axes, -axes])
+
+    inside, options = (
+        {"type": "ineq", "fun": room, "jac": room_slopes},
+        {"ftol": 1e-4, "maxiter": 30},
+    )
+    minimize(cost, 0 * start, (), "SLSQP", True, constraints=inside, options=options)
     within = [pair for pair in tried if pair[1].loglik > floor - _SLACK]
     inner, outer = max(within or tried[:1], key=lambda pair: pair[0])[1].u, tried[-1][1]
     # If it gave up outside the region, the way there still leads to the rim.

@@ -15,8 +15,8 @@ from trophic.fitting.trials.design import Trials
 from trophic.progress import note
 from trophic.tables.table import Table
 
-# A column follows the outcome if it would by chance less often than this.
-_CHANCE = 1e-4
+# How seldom chance may make a column follow the outcome, for a refusal and for a warning
+_CERTAIN, _SUSPECT = 1e-4, 1e-2
 # With fewer values than this, a column that follows the outcome may be a strong treatment.
 _MANY_VALUES = 5
 # Of what the set-up leaves unexplained in a column, rounding may leave this share.
@@ -74,7 +74,7 @@ class Outcomes:
         rests = (_unexplained(values, np.column_stack([x, self._offered])[known]) for x in tries)
         return min(rests) / left
 
-    def _is_ordered(self, codes: Array, known: Array, numeric: bool) -> bool:
+    def _is_ordered(self, codes: Array, known: Array, numeric: bool, chance: float) -> bool:
         """Whether each value stands for one stretch of the outcome, beyond what chance allows.
 
         Chance would shuffle the values among trials with the same set-up.
@@ -82,7 +82,7 @@ class Outcomes:
         cells, levels = self._cells[known], int(codes.max()) + 1
         pairs = np.bincount(_codes(np.column_stack([cells, codes])))
         orders = log_factorial(np.bincount(cells)).sum() - log_factorial(pairs).sum()
-        if orders - (math.log(2) if numeric else math.lgamma(levels + 1)) < -math.log(_CHANCE):
+        if orders - (math.log(2) if numeric else math.lgamma(levels + 1)) < -math.log(chance):
             return False
         for form in self._forms():
             order = np.argsort(form := form[known])
@@ -110,8 +110,11 @@ class Outcomes:
         share = self._linear_share(values[known], known) if numeric else 1.0
         if share < (_ROUNDING if len(distinct) >= _MANY_VALUES else 1e-9):
             return "computed"
-        if self._is_ordered(codes, known, numeric):
-            return "computed" if numeric and len(distinct) >= _MANY_VALUES else "ordered"
+        if self._is_ordered(codes, known, numeric, _SUSPECT):
+            fine = numeric and len(distinct) >= _MANY_VALUES
+            return (
+                "computed" if fine and self._is_ordered(codes, known, True, _CERTAIN) else "ordered"
+            )
         return "close" if share < _MOSTLY else "none"
 
     def possible_identities(self, names: Iterable[str]) -> dict[str, Array]:
