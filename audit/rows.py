@@ -48,6 +48,6 @@ ROWS = {
     "calibrate": Row("statistics.calibrations.Calibrate", 112),
     "predict": Row("statistics.predictions.Predict", 48),
     "ensemble": Row("ensembles.judge.Ensemble", 72),
-    "sweep": Row("judges.sweep.case", 300, (), 0.1),
-    "theory": Row("judges.theory.Theory", 100),
+    "sweep": Row("judges.sweep.case", 120, (), 0.1),
+    "theory": Row("judges.theory.Theory", 60),
 }

@@ -113,22 +113,25 @@ def irregular_claims(case: ModelCase, key: str, entry: Answer, hints: list[Array
 
 
 @functools.lru_cache(maxsize=16)
-def communities_without(long_run: LongRun, members: tuple[int, ...]) -> list[tuple[Fate, float]]:
-    """What is left when a species is taken away, each with its growth rate when rare there."""
+def _rates_without(long_run: LongRun, members: tuple[int, ...]) -> list[float]:
+    """A species' growth rate when rare, in each community that is left without it."""
     system, found = long_run.system, []
     face = np.where(np.isin(np.arange(system.size), members), GONE, 0.0)
     own = LongRun(system)
     for fate in dict.fromkeys(own.scattered(face, 4, STEPS // 2)):
+        rates = np.full(system.size, math.nan)
         if fate.kind == IRREGULAR:
-            value, doubt = (x[members[0]] for x in _estimates(long_run, fate)["rates"])
-            found.append((fate, value if abs(value) > _ERRORS * doubt else math.nan))
+            value, doubt = _estimates(long_run, fate)["rates"]
+            rates = np.where(np.abs(value) > _ERRORS * doubt, value, math.nan)
         elif fate.orbit:
-            found.append((fate, system.invasion_rates(fate.orbit.path)[members[0]]))
+            rates = system.invasion_rates(fate.orbit.path)
         elif fate.kind == STEADY:
-            outer = steady.spectrum(system, fate.u).outer
-            found += [(fate, x[0].real) for group, x in outer if members[0] in group]
-        elif fate.kind == UNKNOWN:
-            found.append((fate, math.nan))
+            rates = steady.spectrum(system, fate.u).invasion_rates(system.size)
+        elif fate.kind != UNKNOWN:
+            continue
+        # A collapse under ratio dependence leaves no community: a resident would grow back.
+        if not (np.delete(rates, members) > 0).any():
+            found.append(rates[members[0]])
     return found
 
 
@@ -153,7 +156,7 @@ def invasion_verdict_claims(
             if growth < 0 and not (np.delete(own, group) > 0).any() and not math.isnan(own[i])
         ]
         if able or not any(rate < 0 for rate in rates):
-            rates += [rate for _, rate in communities_without(case.long_run, tuple(group))]
+            rates += _rates_without(case.long_run, tuple(group))
         if any(rate < -1e-6 for rate in rates):
             yield from expect_equal(
                 "invasion.can_invade", able, False, f"for {name}: {shown(rates)}"

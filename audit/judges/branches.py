@@ -191,7 +191,7 @@ def end_claims(case: DiagramCase, branch: Branch) -> Objections:
                 for k, ends in case.ranges.items()
             ):
                 yield false("branches.ends", f"'{words}' is said at {place}")
-        elif named := re.fullmatch(r"(\S+) reaches zero", words):
+        elif (named := re.fullmatch(r"(\S+) reaches zero", words)) and named[1] in case.names:
             peaks = branch.extremes[:, 1, case.index(named[1])]
             if peaks[row] > 1e-3 * max(peaks.max(), 1e-3):
                 yield false("branches.ends", f"'{words}' is said where it is {peaks[row]}")

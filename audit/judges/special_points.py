@@ -290,7 +290,7 @@ def _symmetry_claims(
     case: DiagramCase, point: Answer, rest: Rest, root: complex, at: str
 ) -> Objections:
     count = int((np.abs(rest.spectrum.whole - root) < _ON_THE_AXIS).sum())
-    if count:
+    if count and point["kind"] != "bogdanov-takens":
         yield from expect_equal("points.multiplicity", point["multiplicity"], count, at)
     if point["breaks_symmetry"] and not _has_like_variables(case, rest):
         yield false("points.breaks_symmetry", f"no variables can change places {at}")
@@ -341,7 +341,7 @@ def _steady_claims(case: DiagramCase, point: Answer, rest: Rest, at: str) -> Obj
     yield from _invader_claims(case, point["detail"], rest.invasion_rates, at)
     if len(case.ranges) == 1:
         yield from _place_claims(case, point, rest, root, at)
-        yield from _symmetry_claims(case, point, rest, root, at)
+    yield from _symmetry_claims(case, point, rest, root, at)
 
 
 def _cycle_claims(case: DiagramCase, point: Answer, hints: list[Array], at: str) -> Objections:

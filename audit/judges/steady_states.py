@@ -79,10 +79,7 @@ class Rest:
 
     @property
     def invasion_rates(self) -> Array:
-        rates = np.full(len(self.state), math.nan)
-        for members, values in self.spectrum.outer:
-            rates[members] = values[0].real
-        return rates
+        return self.spectrum.invasion_rates(len(self.state))
 
     def _neighbours(self, count: int) -> list[Array]:
         """Where densities are divided by each other, their ratios decide what happens."""
@@ -298,13 +295,12 @@ def list_claims(case: ModelCase, answer: Answer) -> Objections:
     listed = [case.plain(entry["state"]) for entry in answer["steady_states"]]
     atol = np.where(system.signed | system.frequency, 1e-7, 0)
     for u in case.long_run.steady_states:
-        state, inner = system.state(u), steady.spectrum(system, u).inner
+        state, spectrum = system.state(u), steady.spectrum(system, u)
         rtol = 1e-3 if steady.sliding_variables(system, state) else 1e-5
-        if np.abs(inner).min(initial=1) < MARGIN:
-            if claims_all:
-                yield false("steady_states_complete", f"{shown(state)} is not isolated")
-            if answer["steady_state_families"]:
-                continue
+        if claims_all and np.abs(spectrum.inner).min(initial=1) < MARGIN:
+            yield false("steady_states_complete", f"{shown(state)} is not isolated")
+        if answer["steady_state_families"] and np.abs(spectrum.whole).min(initial=1) < MARGIN:
+            continue
         if not any(np.allclose(state, other, rtol=rtol, atol=atol) for other in listed):
             if state.any() or precise.jacobian(system, state) is not None:
                 objection = false if claims_all else missing

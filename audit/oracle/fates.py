@@ -30,7 +30,7 @@ UNBOUNDED, BELOW_ZERO, UNKNOWN = "escape", "fall below zero", "unknown"
 STEPS = 200_000
 _RARE = 20  # a species that stays below exp(-20) may be dying out
 _LOOP_DEPTH = 3e4
-_LONGEST_WINDOW = 1e8
+_LONGEST_WINDOW = 1e14
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,9 +158,12 @@ class LongRun:
                 return fate
         if swing < 0.05 and not system.is_forced and (fate := self._at_rest(u, dying, doomed)):
             return fate
-        alike = (x.kind == CYCLE and x.overlaps(seen.low, seen.high, 0.8) for x in self.known)
+        alike = (
+            x.kind in (CYCLE, IRREGULAR) and x.overlaps(seen.low, seen.high, 0.7)
+            for x in self.known
+        )
         if run.steps < STEPS / 10 and any(alike):
-            return None  # one more window is likely to show that it is that cycle
+            return None  # one more window is likely to show that it is that attractor
         earlier = np.ptp(before.bounds, axis=0)[~dying].max(initial=0)
         lasts = swing > 1e-3 and (swing > 0.9 * earlier or run.steps > STEPS / 10)
         return self._periodic(u, run, dying, doomed) if lasts or system.period else None

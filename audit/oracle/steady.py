@@ -30,6 +30,13 @@ class Spectrum(NamedTuple):
     def whole(self) -> Array:
         return in_order(np.concatenate([self.inner, *(values for _, values in self.outer)]))
 
+    def invasion_rates(self, size: int) -> Array:
+        """NaN for the variables that are present."""
+        rates = np.full(size, math.nan)
+        for members, values in self.outer:
+            rates[members] = values[0].real
+        return rates
+
     @property
     def growth(self) -> float:
         return float(self.whole.real.max(initial=-math.inf))

@@ -6,7 +6,9 @@ A key is written as its path with dots, with no list indices and with `*` for a 
 
 import copy
 import fnmatch
+import json
 from collections import defaultdict
+from pathlib import Path
 
 from audit.asking import ask
 from audit.rows import ROWS
@@ -62,15 +64,20 @@ def _matching(key, table):
 
 
 def spoilt(answer, path, value):
-    answer = place = copy.deepcopy(answer)
-    for step in path[:-1]:
-        place = place[step]
-    place[path[-1]] = value
-    return answer
+    """A copy with the value at the end of a path. It shares all that is off the path."""
+    if not path:
+        return value
+    changed = copy.copy(answer)
+    changed[path[0]] = spoilt(answer[path[0]], path[1:], value)
+    return changed
 
 
 def faults(case, answer):
     return [x for x in case.judge(answer) if x.kind != "unjudged"]
+
+
+def is_caught(case, answer):
+    return any(x.kind != "unjudged" for x in case.judge(answer))
 
 
 def answered(row, seed):
@@ -90,7 +97,7 @@ def unnoticed(cases, named, spoilers=None, no_claim=None):
     """
     places = defaultdict(list)
     for case, answer in cases:
-        assert faults(case, answer) == []
+        assert not (before := faults(case, answer)), before
         for key, path, value in _places(answer, named):
             if _matching(key, COMMON | (no_claim or {})) is not None:
                 continue
@@ -105,6 +112,18 @@ def unnoticed(cases, named, spoilers=None, no_claim=None):
     missed = set()
     for key, found in places.items():
         tries = found[:: -max(1, len(found) // _TRIES)]
-        if not any(faults(case, spoilt(answer, *change)) for case, answer, *change in tries):
+        if not any(is_caught(case, spoilt(answer, *change)) for case, answer, *change in tries):
             missed.add(key)
     return missed, set(places)
+
+
+def never_met(result, keys, no_claim=()):
+    """The keys that are pinned for a result, as in "JSON of analyze", and that no case has."""
+    surface = json.loads((Path(__file__).parents[1] / "surface.json").read_text("utf-8"))
+    pinned = {key for name, own in surface.items() if name.startswith(result) for key in own}
+    patterns = [*keys, *COMMON, *no_claim]
+    return {
+        key
+        for key in pinned
+        if not any(fnmatch.fnmatchcase(key, x) or x.startswith(f"{key}.") for x in patterns)
+    }

@@ -7,7 +7,6 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
-from audit.models.communities import Community, Term
 from audit.models.disguises import disguised
 from audit.models.families import FAMILIES, member
 from audit.oracle import formulas, precise, steady
@@ -17,15 +16,15 @@ from audit.oracle.fates import LongRun
 from audit.oracle.normal_forms import doubling_is_supercritical, lyapunov_coefficient
 from audit.oracle.orbits import resting_orbit
 from audit.oracle.system import System
+from tests.audit.planted import community
 
 pytestmark = pytest.mark.slow
 
 ROSENZWEIG = {"N": "N*(1 - N/K) - N*P/(1 + N)", "P": "N*P/(1 + N) - 0.75*P"}
 
 
-def system(rates, values=None, **options):
-    terms = {name: [Term("+", rate, ())] for name, rate in rates.items()}
-    return System(Community(terms, values or {}, start=dict.fromkeys(rates, 0.5), **options))
+def system(*parts, **options):
+    return System(community(*parts, **options))
 
 
 def test_a_cycle_is_scipys():

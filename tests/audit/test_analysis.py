@@ -1,0 +1,108 @@
+"""The audit of `analyze`: a slice, the models on which it has found faults, and spoilt answers."""
+
+import pytest
+
+from audit.judges.analysis import Analyze
+from audit.verdicts import FAULTS, Outcome, examine
+from tests.audit.planted import ROSENZWEIG, planted
+from tests.audit.spoiling import answered, faults, never_met, spoilt, unnoticed
+
+pytestmark = pytest.mark.slow
+
+SLICE = {"analyze": range(5000, 5040), "analyze-maps": range(20, 35), "analyze-delays": range(3, 5)}
+SLICE |= {"analyze-indices": range(6), "analyze-signed": range(4), "analyze-parasites": range(4)}
+
+
+@pytest.mark.parametrize("row", SLICE)
+def test_a_slice_has_no_fault_and_few_gaps(row):
+    verdicts = [examine(row, seed) for seed in SLICE[row]]
+    assert [v for v in verdicts if v.outcome in FAULTS] == []
+    assert sum(v.outcome is not Outcome.RIGHT for v in verdicts) <= 1 + 0.05 * len(verdicts)
+
+
+# `python -m audit analyze --seeds 42 --show` prints a model.
+@pytest.mark.parametrize(
+    "seed", [2, 42, 73, 101, 107, 269, 410, 412, 490, 547, 10581, 11172, 50481, 51487]
+)
+def test_the_models_that_are_hard_to_get_right(seed):
+    assert examine("analyze", seed).outcome is Outcome.RIGHT
+
+
+def test_a_collapse_that_immigration_cannot_stop_is_the_attractor():
+    """Its `stable` is false, though all runs end there. Nothing else may be wrong."""
+    assert {x.key for x in faults(*answered("analyze", 163))} <= {"steady_states.stable"}
+
+
+def test_a_species_at_the_brink_of_invading_chaos_is_not_said_to_die_out():
+    _, answer = answered("analyze", 91813)
+    assert answer["status"] == "incomplete"
+    assert any("not certain that C4 dies out" in note for note in answer["notes"])
+
+
+NAMED = dict.fromkeys(
+    "state min max log10_min mean cv lag invasion_rates region can_invade parameters weights "
+    "values".split(),
+    1,
+) | {"elasticities": 2}
+KINDS = ["stable node", "stable spiral", "unstable node", "unstable spiral", "saddle"]
+
+
+def far_larger(error):
+    return 1e4 * error + 1e3
+
+
+SPOILERS = {
+    "steady_states.kind": KINDS,
+    "steady_states.status": lambda _: "proved",
+    "steady_states.sign_pattern": lambda rows: [x.translate({43: 45, 45: 43}) for x in rows],
+    "*.residual": lambda _: 0.01,
+    "*attractors.kind": ["steady state", "cycle", "irregular"],
+    "*.standard_errors.*": far_larger,
+    "*.lyapunov_error": far_larger,
+    "*.lag.*": lambda lag: (lag + 0.3) % 1,
+    "*.lyapunov_exponent": lambda exponent: exponent + 0.2,
+    "steady_states_complete": lambda _: True,
+    "steady_state_families": lambda lines: [[{k: x + 0.1 for k, x in lines[0][0].items()}]],
+    "region.*": lambda ends: [ends[0], 1e-3],
+    "smallest_density": lambda _: 1e3,
+    "invasion.verdict": ["mutual", "not mutual", "undecided"],
+    "conserved.formula": lambda text: f"2*{text}",
+}
+NO_CLAIM = {"definitions*": "repeats the question"}
+
+
+@pytest.fixture(scope="module")
+def cases():
+    ricker = {"N": "N*exp(r*(1 - N) - 0.1*P)", "M": "M*exp(s - N - M)", "P": "P*exp(0.2*N - 0.9)"}
+    ricker["L"] = "0.5*L + N"
+    epidemic = {"S": "-b*S*I", "I": "b*S*I - 0.4*I", "R": "0.4*I"}
+    grazed = {**ROSENZWEIG, "Z": "Z*(0.1*P - 0.9)"}
+    return [
+        planted(Analyze, grazed, {"r": 1, "K": 9, "m": 0.75}, "--sensitivity"),
+        planted(Analyze, ROSENZWEIG, {"r": 1, "K": 5, "m": 0.75}),
+        planted(Analyze, ricker, {"r": 3, "s": 1.3}, gives_next=True),
+        planted(Analyze, {"N": "r*N*(1 - N)"}, {"r": 1, "T": 1}, period="T", pulse={"N": "N/2"}),
+        planted(Analyze, epidemic, {"b": 2}, total=dict.fromkeys(epidemic, 1)),
+        planted(Analyze, {"N": "r*N - N*P", "P": "N*P - 0.5*P"}, {"r": 1}),
+        planted(Analyze, {"N": "N*(4 - N) - 5*N*step(N - L)"}, {"L": 1}, thresholds=[("N", "L")]),
+    ]
+
+
+def test_every_claim_of_an_analysis_can_be_caught_out(cases):
+    missed, keys = unnoticed(cases, NAMED, SPOILERS, NO_CLAIM)
+    assert missed == set()
+    assert never_met("JSON of analyze", keys, NO_CLAIM) == set()
+    assert {"boundary_attractors.mean.*", "attractors.standard_errors.cv.*"} <= keys
+
+
+def test_a_period_that_is_doubled_is_caught(cases):
+    case, answer = cases[0]
+    doubled = spoilt(answer, ("cycles", 0, "period"), 2 * answer["cycles"][0]["period"])
+    assert [x.key for x in faults(case, doubled)] == ["cycles.period"]
+
+
+def test_a_false_claim_is_caught_under_the_status_incomplete(cases):
+    case, answer = cases[1]
+    answer = spoilt(answer, ("status",), "incomplete")
+    found = faults(case, spoilt(answer, ("steady_states", 0, "stable"), True))
+    assert [(x.kind, x.key) for x in found] == [("false", "steady_states.stable")]
