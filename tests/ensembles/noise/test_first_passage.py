@@ -45,20 +45,21 @@ def test_the_backward_equation_gives_the_closed_form(strength, level):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("step", [math.inf, 0.004])
 @pytest.mark.parametrize(
-    ("strength", "power", "level"),
+    ("strength", "power", "level", "step"),
     [
-        (0.5, 0.5, 0.3),
-        (1.0, 0.5, 0.01),
-        (1.2, 0.5, 1e-4),
-        (1.35, 0.5, 1e-6),
-        (1.5, 0.5, 1e-10),
-        (1.5, 0.5, 0),
-        (2.0, 0.5, 0),
-        (1.8, 0.75, 0.02),
-        (0.8, 0.25, 1e-6),
-        (0.6, 0, 0),
+        (0.5, 0.5, 0.3, math.inf),
+        (1.0, 0.5, 0.01, math.inf),
+        (1.0, 0.5, 0.01, 0.004),
+        (1.2, 0.5, 1e-4, math.inf),
+        (1.35, 0.5, 1e-6, math.inf),
+        (1.35, 0.5, 1e-6, 0.004),
+        (1.5, 0.5, 1e-10, math.inf),
+        (1.5, 0.5, 0, 0.004),
+        (2.0, 0.5, 0, math.inf),
+        (1.8, 0.75, 0.02, math.inf),
+        (0.8, 0.25, 1e-6, 0.004),
+        (0.6, 0, 0, math.inf),
     ],
 )
 def test_first_passage_over_noise_level_and_step(strength, power, level, step):

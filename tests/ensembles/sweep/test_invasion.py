@@ -43,6 +43,7 @@ def test_a_mutant_that_loses_ties_and_wins():
     [
         ("N' = N*(1 - N - P); P' = P*(b*N - 1)", lambda b: b - 1),
         ("N(t+1) = N*exp(1 - N - P); P(t+1) = b*N*(1 - exp(-P))", np.log),
+        ("N(t+1) = N*exp(1 - N - P); P(t+1) = P*exp((b*N*P - P)/P)", lambda b: b - 1),
         ("N' = N*(1 - N - P); P' = P*(b*N*(1 + sin(t)/2) - 1)", lambda b: b - 1),
         ("N' = N*(1 - N - P); P' = P*(b*N - 0.5); every 2: P = P/exp(1)", lambda b: b - 1),
         (
@@ -55,7 +56,7 @@ def test_a_mutant_that_loses_ties_and_wins():
         ),
         ("N' = P - b*N*P; P' = b*N*P - P; N(0) = 1 - first", lambda b: b - 1),
     ],
-    ids=["flow", "map", "seasons", "pulses", "stages", "delay", "conserved"],
+    ids=["flow", "map", "quotient", "seasons", "pulses", "stages", "delay", "conserved"],
 )
 def test_rates_of_both_signs_whether_the_invader_is_there_or_not(text, exact, start):
     b = np.array([0.7, 1.6])

@@ -18,7 +18,7 @@ from trophic.dynamics.result import Analysis
 from trophic.dynamics.steady.states import SteadyState, vector
 from trophic.engine.lanes.conclusions import REGIMES, UNSETTLED
 from trophic.ensembles.job import Job, Outcome
-from trophic.ensembles.sweep.residents import staying_absent, with_extra_deaths, without_species
+from trophic.ensembles.sweep.residents import absent_from_start, with_extra_deaths, without_species
 from trophic.errors import ComputationError, InputError
 from trophic.model.model import Model, anatomy
 
@@ -58,7 +58,7 @@ def _own_end(found: Analysis) -> _End | None:
 
 def _end_among_residents(model: Model, whole: Analysis, sensitivity: bool) -> _End | None:
     """The end of a start that lacks some species. `whole` has the attractors with all of them."""
-    absent = staying_absent(model, [name for name, x in model.initial.items() if x == 0])
+    absent = absent_from_start(model)
     sets: list[SteadyState | Cycle | Attractor]
     sets = [*whole.steady_states, *whole.cycles, *whole.boundary_attractors]
     listed = [(k, x) for one in sets for k, x in one.invasion_rates.items() if math.isfinite(x)]

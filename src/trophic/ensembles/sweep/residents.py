@@ -34,36 +34,45 @@ def staying_absent(model: Model, names: Iterable[str]) -> frozenset[str]:
         absent -= made
 
 
-def without_species(model: Model, name: str, totals: Sequence[ConservedTotal]) -> Model | None:
-    """The model whose start lacks a variable and the stages that make it, if it can be absent.
+def absent_from_start(model: Model) -> frozenset[str]:
+    return staying_absent(model, [name for name, x in model.initial.items() if x == 0])
 
-    What they held of a conserved total is shared among the rest of that total.
-    """
+
+def _stages_of(model: Model, name: str) -> frozenset[str]:
+    """The fewest variables to take away so that this one stays absent; none if it cannot."""
     stages = staying_absent(model, model.variables)
     # Taking away their food would also keep juveniles absent, so what they become is kept longest.
     unrelated = staying_absent(model, stages - {name})
     for other in sorted(model.variables, key=lambda other: other not in unrelated):
         if name in (fewer := staying_absent(model, stages - {other})):
             stages = fewer
+    return stages if name in stages else frozenset()
+
+
+def _can_start(model: Model) -> bool:
+    """Whether the residents' rates are defined, as P^2/H is not without hosts."""
+    system, absent = anatomy(model).system, absent_from_start(model)
+    rates = [x for k, x in zip(model.variables, system.rates, strict=True) if k not in absent]
+    rates = substitute(rates, {term: term.args[0] for term in system.delays})
+    known = {**model.parameters, **model.initial, TIME: 0.0}
+    return bool(np.isfinite(evaluate(substitute(rates, _zeros(model, absent)), known)).all())
+
+
+def without_species(model: Model, name: str, totals: Sequence[ConservedTotal]) -> Model | None:
+    """The model whose start lacks a variable and the stages that make it, if it can be absent.
+
+    What they held of a conserved total is shared among the rest of that total.
+    """
+    stays = ~np.isin(model.variables, [*_stages_of(model, name)])
     whole = np.array(list(model.initial.values()))
-    start = whole * [variable not in stages for variable in model.variables]
+    start = whole * stays
     if totals:
         weights = np.array([[one.weights.get(k, 0.0) for k in model.variables] for one in totals])
-        shares = weights * (
-            np.abs(start) + 1e-9 * whole.max() * ~np.isin(model.variables, [*stages])
-        )
+        shares = weights * (np.abs(start) + 1e-9 * whole.max() * stays)
         start += shares.T @ np.linalg.pinv(weights @ shares.T) @ weights @ (whole - start)
-    known = {
-        **model.parameters,
-        TIME: 0.0,
-        **dict(zip(model.variables, start.tolist(), strict=True)),
-    }
-    system = anatomy(model).system
-    rates = substitute(system.rates, {term: term.args[0] for term in system.delays})
-    possible = (
-        np.isfinite(evaluate(rates, known)).all() and (anatomy(model).signed | (start >= 0)).all()
-    )
-    return with_start(model, start) if name in stages and possible else None
+    if stays.all() or (start < 0)[~np.array(anatomy(model).signed)].any():
+        return None
+    return lacking if _can_start(lacking := with_start(model, start)) else None
 
 
 def with_extra_deaths(model: Model, absent: frozenset[str], rate: float) -> Model:
