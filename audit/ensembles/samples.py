@@ -105,7 +105,11 @@ def median_faults(
         if (time := said[end]) is None:
             if count >= rank:
                 yield false(key, f"no {end}, though {count} of {total} died out")
-        elif count < rank or not is_order_statistic(time, rank, total, times):
+        elif (
+            count < rank
+            or time > times.values[-2]
+            or not is_order_statistic(time, rank, total, times)
+        ):
             yield false(key, f"{end} is {time}, by when {times.up_to(time)} have died out")
     if (ends := [x for x in map(said.get, ranks) if x is not None]) != sorted(ends):
         yield false(key, "it lies outside its interval")

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
+from scipy.signal import find_peaks
 
 from audit.claims import Answer, false, missing, unjudged
 from audit.judges.comparing import Objections, expect, expect_equal, shown, turns_apart
@@ -53,10 +54,20 @@ class LastingMeasures:
         nudged = (u + x * (self.start > 0) for x in (1e-6, -1e-6, 3e-7, -3e-7))
         return any(self.long_run.fate(x) is not self.fate for x in nudged)
 
+    @cached_property
+    def _closes_at_length(self) -> bool:
+        """Whether a forced run repeats after more periods than the oracle looks for."""
+        u, period = self.fate.u, self.system.period
+        for _ in range(1000 if period else 0):
+            if steady.same(u := self.system.run(u, period).end, self.fate.u, 1e-4):
+                return True
+        return False
+
     def claims(self, measure: str, rows: list[Answer], point: Mapping[str, float]) -> Objections:
         fate, self.point = self.fate, point
         said, at = {row["regime"] for row in rows}, f"at {point}, where there is a {fate}"
         is_long = fate.kind == CYCLE and fate.orbit.returns.turns > 8 and said == {"irregular"}
+        is_long |= fate.kind == IRREGULAR and said == {"cycling"} and self._closes_at_length
         # In logarithms, the oracle cannot restock a species that has vanished in a finite time.
         is_lost = (self._stocked & ~fate.present).any()
         if fate.kind in (fates.UNKNOWN, fates.LOOP) or is_long or is_lost:
@@ -114,7 +125,9 @@ class LastingMeasures:
         if self.case.made.is_map or np.ptp(values) <= 1e-7 * values.max():
             return values, 0 * values
         before, after = np.roll(values, 1), np.roll(values, -1)
-        tops = (values > before) & (values >= after)
+        # Where the path's two ends meet, rounding can make a ripple.
+        tops = find_peaks(np.tile(values, 3), prominence=1e-6 * np.ptp(values))[0] - len(values)
+        tops = tops[(tops >= 0) & (tops < len(values))]
         steps = np.abs([values - before, values - after, before - np.roll(values, 2)])
         return values[tops], np.median(steps, axis=0)[tops]
 

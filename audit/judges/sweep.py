@@ -12,7 +12,9 @@ from audit.claims import Answer, Case, Question, false, missing
 from audit.ensembles.judge import ExtinctionSweep
 from audit.judges.comparing import Objections, expect, expect_equal, shown
 from audit.judges.lasting import LastingMeasures
-from audit.judges.model_case import ModelCase
+from audit.judges.model_case import ModelCase, generated
+from audit.models.communities import Community
+from audit.oracle.fates import BELOW_ZERO, CYCLE, STEPS, UNBOUNDED, LongRun
 from audit.oracle.kernels import FINISHED, Array
 from audit.oracle.system import TIGHT, System
 
@@ -22,9 +24,19 @@ MEASURES = ("final", "threshold", *_OF_RUNS, *_OF_ATTRACTORS, "extinction")
 KINDS = ("", "maps", "forced", "")
 # In other units, a change of an exponent would change the unit of a rate.
 _NOT_VARIED = ("theta", "q", "mu", "T", "left", "season")
-_UNTIL, _LONG = 12, 8000
-# These measures say little of a state at rest, so they get richer and richer resources.
+_UNTIL, _LONG, _RICHER = 12, 8000, 2.5
+# These measures say little of a state at rest.
 _OF_CYCLES = ("period", "orbit", "cv", "lag")
+_CYCLING = ({"logistic", "theta"}, {"holling2", "monod", "ivlev"}, {"gause", "stages"})
+
+
+def _cycles(made: Community) -> bool:
+    """Whether it does so when its first capacity is raised."""
+    if len(made.terms) > 3 or not all(group & {*made.parts} for group in _CYCLING):
+        return False
+    system, name = System(made), next(name for name in made.values if name.startswith("K"))
+    system = system.at({name: _RICHER * made.values[name]})
+    return LongRun(system).fate(system.coordinates(system.start), STEPS // 20).kind == CYCLE
 
 
 def case(seed: int) -> Case:
@@ -39,14 +51,17 @@ class Sweep(ModelCase):
     command = "sweep"
 
     def __init__(self, seed: int, measure: str, kind: str) -> None:
-        super().__init__(seed, kind)
+        # Most communities come to rest, so one that cycles is often picked.
+        cycles = (measure in _OF_CYCLES or seed % 2 == 1) and kind != "forced"
+        drawn = (generated(self.command, kind, seed + 1_000_000 * k) for k in itertools.count())
+        super().__init__(seed, kind, next(x for x in drawn if not cycles or _cycles(x.made)))
         self.measure, values, chance = measure, self.made.values, self.chance
         names = [name for name in values if not name.startswith(_NOT_VARIED)]
-        first = "K" if measure in _OF_CYCLES else ""
+        first = "K" if cycles else ""
         varied = [chance.choice([name for name in names if name.startswith(first)])]
         if measure in ("final", "regime"):
             varied.append(chance.choice([name for name in names if name != varied[0]]))
-        factors = (1, 2.5) if first else (0.7, 1.4)
+        factors = (1, _RICHER) if first else (0.7, 1.4)
         self.axes = {name: [values[name] * x for x in factors] for name in varied}
         self.points = [
             dict(zip(varied, point, strict=True))
@@ -80,17 +95,32 @@ class Sweep(ModelCase):
     def _oracles(self) -> list[LastingMeasures]:
         return [LastingMeasures(self, self.system.at(x), self._start) for x in self.points]
 
+    def _is_true_failure(self, row: Answer, oracle: LastingMeasures) -> bool:
+        return row["status"] == "failed" and oracle.fate.kind in (BELOW_ZERO, UNBOUNDED)
+
+    def _points(self, answer: Answer) -> list[tuple[list[float], list[Answer]]]:
+        groups = itertools.groupby(answer["rows"], lambda row: [row[x] for x in self.axes])
+        return [(values, [*rows]) for values, rows in groups]
+
+    def admits_gap(self, answer: Answer) -> bool:
+        """That a run fails is the whole answer, if the oracle's run does so too."""
+        pairs = zip(self._points(answer), self._oracles, strict=False)
+        gaps = [(rows[0], oracle) for (_, rows), oracle in pairs if rows[0]["status"] != "ok"]
+        explained = gaps and all(self._is_true_failure(*gap) for gap in gaps)
+        return super().admits_gap(answer) and not explained
+
     def judge(self, answer: Answer) -> Objections:
         yield from expect_equal("measure", answer["measure"], self.measure)
         yield from expect_equal("varied", answer["varied"], [*self.axes])
         yield from expect_equal("shape", answer["shape"], [2] * len(self.axes))
-        by_point = itertools.groupby(answer["rows"], lambda row: [row[x] for x in self.axes])
-        groups = [(values, [*rows]) for values, rows in by_point]
+        groups = self._points(answer)
         asked = [[x * self.disguise.units[k] for k, x in point.items()] for point in self.points]
         if faults := [*expect("rows", [values for values, _ in groups], asked, 1e-12)]:
             yield from faults
             return
         for (_, rows), point, oracle in zip(groups, self.points, self._oracles, strict=True):
+            if self._is_true_failure(rows[0], oracle):
+                continue
             if (statuses := {row["status"] for row in rows}) != {"ok"}:
                 yield missing("rows.status", f"it is {statuses} at {point}")
             elif self.measure == "final":

@@ -108,7 +108,9 @@ class Theory(ModelCase):
     def _other_values(self, answer: Answer) -> Objections:
         for entry in answer["thresholds"]:
             yield from theory_thresholds.threshold_claims(self, "thresholds", entry, self.system)
-        yield from theory_thresholds.none_is_left_out(self, answer["thresholds"])
+        yield from theory_thresholds.none_is_left_out(
+            self, "thresholds", answer["thresholds"], self.system
+        )
         if self.enriched:
             yield from theory_thresholds.enrichment_claims(self, answer, self.enriched)
 

@@ -44,7 +44,7 @@ def _planted(kind: str, chance: random.Random) -> Problem:
     growth, intake, loss = _PLANTED[kind]
     spans = {"r": (0.5, 2), "K": (2, 4), "a": (0.8, 1.2), "h": (0.4, 1), "m": (0.3, 0.7)}
     values = {name: round(chance.uniform(*span), 2) for name, span in spans.items()}
-    values["a"] *= 0.35 if kind == "basin" else 1
+    values["a"] = round(values["m"] / (0.8 * values["K"]), 2) if kind == "basin" else values["a"]
     exact = {}
     if kind == "on the Hopf point":  # where Dulac's criterion still holds
         values |= {"a": 1.0, "h": 1.0, "K": float(chance.choice([5, 6, 8, 10, 12]))}

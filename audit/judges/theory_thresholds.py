@@ -177,34 +177,38 @@ def threshold_claims(case: ModelCase, key: str, entry: Answer, system: System) -
         yield false(key, f"beyond the {at} there is {found}, and not {entry}")
 
 
-@functools.lru_cache(maxsize=4)
-def _first_losses(system: System) -> list[tuple[str, float, float]]:
-    """For each stable state, parameter and direction, values between which it turns unstable."""
-    found = []
-    stable = [u for u in own_states(system) if steady.spectrum(system, u).growth < -1e-6]
-    for u, (name, value), factor in itertools.product(
-        stable, system.values.items(), (900, 1 / 900)
-    ):
-        last, before = value, u
-        for there, state in _followed(system, u, name, value * factor):
-            if not steady.same(before, state, 0.7) or steady.sliding_variables(
-                system, system.state(state)
-            ):
+@functools.lru_cache(maxsize=8)
+def _first_changes(system: System, stable: bool) -> list[tuple[str, float, float]]:
+    """For each parameter and direction, two values between which a state changes its stability.
+
+    The states are the `stable` ones, or else a lone state of coexistence that repels.
+    """
+    found, states = [], [_state(system, u) for u in own_states(system)]
+    both = [x for x in states if x.coexists]
+    chosen = [x for x in states if x.growth < -1e-6]
+    if not stable:
+        chosen = [x for x in both if len(both) == 1 and (x.inner.real > 1e-6).all()]
+    for state, name, factor in itertools.product(chosen, system.values, (900, 1 / 900)):
+        last, before = system.values[name], state.u
+        for value, u in _followed(system, state.u, name, last * factor):
+            there = _state(system.at({name: value}), u)
+            if there.slides or not steady.same(before, u, 0.7):
                 break
-            if steady.spectrum(system.at({name: there}), state).growth > 1e-7:
-                found.append((name, min(last, there), max(last, there)))
+            if there.growth * (1 if stable else -1) > 1e-7:
+                found.append((name, min(last, value), max(last, value)))
                 break
-            last, before = there, state
+            last, before = value, u
     return found
 
 
-def none_is_left_out(case: ModelCase, thresholds: list[Answer]) -> Objections:
-    for name, low, high in _first_losses(case.system):
-        values = [
-            x["value"] / case.disguise.units[name] for x in thresholds if x["parameter"] == name
-        ]
-        if not any(0.99 * low <= x <= 1.01 * high for x in values):
-            yield missing("thresholds", f"stability is lost between {name} = {low:g} and {high:g}")
+def none_is_left_out(
+    case: ModelCase, key: str, listed: list[Answer], system: System, enriched: str | None = None
+) -> Objections:
+    """Of the losses of stability; or with a parameter that is `enriched`, of the recoveries."""
+    for name, low, high in _first_changes(system, stable=not enriched):
+        values = [x["value"] / case.disguise.units[name] for x in listed if x["parameter"] == name]
+        if name != enriched and not any(0.99 * low <= x <= 1.01 * high for x in values):
+            yield missing(key, f"stability changes between {name} = {low:g} and {high:g}")
 
 
 def _stage(system: System, name: str, value: float) -> str:
@@ -262,10 +266,10 @@ def enrichment_claims(case: ModelCase, answer: Answer, name: str) -> Objections:
         is_right = math.isclose(start, now) or any(x < start <= 2 * x * (1 + 1e-9) for x in losses)
         if not is_right or _stage(system, name, start) == "stable":
             yield false("enrichment.restoring_from", f"it is {start}, with losses at {losses}")
+        rich = _enriched(system, name, start)
+        yield from none_is_left_out(case, "enrichment.restoring", said["restoring"], rich, name)
         for entry in said["restoring"]:
-            yield from threshold_claims(
-                case, "enrichment.restoring", entry, _enriched(system, name, start)
-            )
+            yield from threshold_claims(case, "enrichment.restoring", entry, rich)
             yield from expect_equal("enrichment.restoring", entry["stable_beyond"], True)
 
 

@@ -1,0 +1,86 @@
+import copy
+import re
+
+import pytest
+
+from tests.audit.spoiling import answered, faults, spoilt, unnoticed
+
+pytestmark = pytest.mark.slow
+
+NAMED = {"formulas": 1, "state": 1, "invasion_rates": 1, "outline": 1, "sensitivities": 1}
+NO_CLAIM = {
+    "formulas.*.latex": "typesets the text",
+    "theorems.hypotheses.method": "says how trophic went about it",
+    "theorems.hypotheses.statement": "names the condition that is judged",
+    "steady_states.status": "can be false only of a state that is not isolated",
+}
+
+
+def other_numbers(text):
+    return re.sub(r"(?<![\w.])\d+", lambda found: str(int(found[0]) + 1), text)
+
+
+def other_formula(text):
+    left, _, right = text.rpartition(" = ")
+    if not left:
+        return text.replace(">", "<")
+    return f"{left} = {right[:-2]} + 1]]" if "[" in right else f"{left} = 2*({right}) + 1"
+
+
+SPOILERS = {
+    "verdict": ["globally-stable", "unique-cycle", "consumer-extinct"],
+    "structure": ["gause", "leslie"],
+    "resource": str.lower,
+    "consumer": str.lower,
+    "evidence": other_numbers,
+    "dulac_exponent": lambda alpha: alpha + 100,
+    "theorems": lambda theorems: theorems[:3],
+    "theorems.name": ["boundedness", "extinction", "harrison"],
+    "theorems.conclusion": str.lower,
+    "theorems.hypotheses.outcome": ["holds", "fails"],
+    "theorems.hypotheses.detail": other_numbers,
+    "nullcline.shape": ["humped", "falling"],
+    "nullcline.extrema.kind": ["maximum", "minimum"],
+    "nullcline.extrema.criticality": ["supercritical", "subcritical"],
+    "formulas.*.text": other_formula,
+    "steady_states.kind": ["saddle", "stable node"],
+    "steady_states.sign_pattern": lambda rows: rows[::-1],
+    "thresholds": lambda thresholds: [],
+    "enrichment.restoring": lambda thresholds: [],
+    "*.parameter": str.swapcase,
+    "*.kind": ["hopf", "transcritical", "fold"],
+    "*.species": lambda names: [*names, "X"],
+    "enrichment.status": ["proved", "incomplete"],
+    "enrichment.gains": lambda names: [*names, "X"],
+}
+
+
+@pytest.fixture(scope="module")
+def cases():
+    return [answered("theory", seed) for seed in (26, 19, 31)]
+
+
+def test_a_slice_of_the_row_has_no_fault(cases):
+    assert [faults(case, answer) for case, answer in cases] == [[]] * len(cases)
+    assert [case.admits_gap(answer) for case, answer in cases] == [
+        answer["verdict"] == "undecided" for _, answer in cases
+    ]
+
+
+def test_every_spoilt_key_is_noticed(cases):
+    missed, tried = unnoticed(cases, NAMED, SPOILERS, NO_CLAIM)
+    assert missed == set()
+    assert {"buffer", "basin.level", "enrichment.at", "nullcline.extrema.criticality"} <= tried
+
+
+def test_each_formula_is_judged(cases):
+    case, answer = cases[0]
+    for name, formula in answer["formulas"].items():
+        wrong = spoilt(answer, ("formulas", name, "text"), other_formula(formula["text"]))
+        assert faults(case, wrong), name
+        if isinstance(value := formula["value"], float):
+            # The text agrees with the wrong value, so only the model itself can show the fault.
+            wrong = copy.deepcopy(wrong)
+            wrong["formulas"][name] |= {"text": f"x = {2 * value + 1}", "value": 2 * value + 1}
+            wrong["formulas"][name]["closed_form"] = False
+            assert faults(case, wrong), name
