@@ -107,12 +107,11 @@ def _measured(job: Job, model: Model) -> tuple[int, Mapping[str, float]]:
     sensitivity = job.measure == "elasticity"
     whole = analyze(model, sensitivity=sensitivity)
     end = _own_end(whole) or _end_among_residents(model, whole, sensitivity)
-    if end is None:
-        return UNSETTLED, {}
-    measured, settled = values_of(job.measure, vars(end.attractor), end.item, job.names[0]), True
+    measured = values_of(job.measure, vars(end.attractor), end.item, job.names[0]) if end else {}
+    settled = True
     if job.measure == "invasion":
         measured, settled = _with_residents_rates(model, whole, measured)
-    if ignores_events(model) or not settled:
+    if end is None or ignores_events(model) or not settled:
         return UNSETTLED, measured
     return REGIMES.index(_REGIME_OF[end.attractor.kind]), measured
 
