@@ -151,5 +151,6 @@ class Sweep(ModelCase):
         after = time if self.made.is_map else time * (1 + 1e-6)
         lows, slack = [least_by(before), least_by(after)], 1e-3 if self.made.thresholds else 1e-6
         is_late = lows[0] < self.level * (1 - slack) or time > _UNTIL * (1 + 1e-12)
+        is_late |= self.made.is_map and time % 1 > 0
         if is_late or (said is not None and lows[1] > self.level * (1 + slack)):
             yield false("rows.time", f"by {time} the low is {shown(lows)}, not {self.level} {at}")
