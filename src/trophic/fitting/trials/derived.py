@@ -54,8 +54,11 @@ def _logarithm(surface: TrialSurface, u: Array, column: int) -> tuple[float, Arr
 
 def _advanced(
     surface: TrialSurface, found: Estimation, start: Array, column: int, sign: int
-) -> Array:
-    """A point of the confidence region where a derived value is less or greater, by SLSQP."""
+) -> tuple[Array, bool]:
+    """A point of the confidence region where a derived value is less or greater, by SLSQP.
+
+    With it comes whether the search converged.
+    """
     from scipy.optimize import minimize
 
     box, floor = surface.coordinates, found.peak.loglik - found.quantile**2 / 2
@@ -87,7 +90,7 @@ def _advanced(
         {"type": "ineq", "fun": room, "jac": room_slopes},
         {"ftol": 1e-4, "maxiter": 30},
     )
-    minimize(cost, 0 * start, (), "SLSQP", True, constraints=inside, options=options)
+    last = minimize(cost, 0 * start, (), "SLSQP", True, constraints=inside, options=options)
     within = [pair for pair in tried if pair[1].loglik > floor - _SLACK]
     inner, outer = max(within or tried[:1], key=lambda pair: pair[0])[1].u, tried[-1][1]
     # If it gave up outside the region, the way there still leads to the rim.
@@ -97,7 +100,7 @@ def _advanced(
         inner, ahead = (
             (middle, ahead) if surface.at(middle, 1e-8).loglik > floor else (inner, middle)
         )
-    return inner
+    return inner, bool(last.success)
 
 
 def _furthest(surface: TrialSurface, found: Estimation, u: Array, column: int, sign: int) -> float:
@@ -107,11 +110,11 @@ def _furthest(surface: TrialSurface, found: Estimation, u: Array, column: int, s
     """
     best = _logarithm(surface, u, column)[0]
     for _ in range(_MAX_ROUNDS):
-        further = _advanced(surface, found, u, column, sign)
+        further, converged = _advanced(surface, found, u, column, sign)
         gain = sign * (_logarithm(surface, further, column)[0] - best)
         if gain > 0:
             u, best = further, best + sign * gain
-        if gain < 1e-3:
+        if gain < 1e-3 or (converged and not found.extremes):
             break
     return float(derived_values(surface, u[None])[0, column])
 
@@ -119,8 +122,8 @@ def _furthest(surface: TrialSurface, found: Estimation, u: Array, column: int, s
 def derived_with_intervals(surface: TrialSurface, found: Estimation) -> tuple[Array, Array]:
     """The derived values, and for each its range over the confidence region.
 
-    Each end is sought from the peak, and from the end of a profile that is furthest its way.
-    If those two disagree, the region has several lobes, and other ends of profiles are tried.
+    Each end is sought from the end of a profile that is furthest its way. A region that reaches a
+    limit may have several lobes, so there the peak is a start too, and more if they disagree.
     """
     points = np.array([found.peak.u, *found.edges, *found.extremes])
     table = derived_values(surface, points)
@@ -130,7 +133,7 @@ def derived_with_intervals(surface: TrialSurface, found: Estimation) -> tuple[Ar
         slopes = _logarithm(surface, points[best], column)[1]
         if np.count_nonzero(np.abs(slopes) > 1e-6) <= 1:
             continue  # it is at its limit, or follows one parameter and so that one's profile
-        first = {0, best}
+        first = {0, best} if found.extremes else {best}
         furthest = [_furthest(surface, found, points[k], column, sign) for k in sorted(first)]
         if not math.isclose(furthest[0], furthest[-1], rel_tol=1e-3):
             others = np.delete(points, list(first), axis=0)[:_MAX_STARTS]

@@ -169,6 +169,7 @@ class Curve:
             step = np.maximum(np.argmax(rate(grid) >= top[:, None] / 2, axis=1), 1)
             low, high = grid[rows, step - 1], grid[rows, step]
         unbounded = top > 1e6 * rates[:, exponents <= 3].max(axis=1)
+        unbounded |= rates[:, -1] > 1.01 * rates[:, -2]  # a small power of N rises for ever
         half = np.where(above > 0, typical_prey * np.exp(high), 0.0)
         return np.where(unbounded, math.inf, top), np.where(unbounded, math.inf, half)
 
