@@ -148,7 +148,7 @@ class Analyze(ModelCase):
             reached = any(fate.matches(*extremes, 3e-3) for fate in self.long_run.fates)
             if orbit.growth > 1e-4 and not reached:
                 yield false("attractors", f"no run ends {at}")
-            growth = orbit.growth if self.system.period else 0.0
+            growth = orbit.growth if orbit.system.period else 0.0
             said, true = (max(x, -6) for x in (float(exponent * orbit.period), growth))
             yield from expect("attractors.lyapunov_exponent", said, true, 0.02, 2e-3, at)
             yield from cycles.measure_claims(self, "attractors", entry, orbit, at)

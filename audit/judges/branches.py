@@ -34,11 +34,9 @@ class Branch:
         self.extremes = ends.transpose(2, 0, 1)[:, :, order] / case.units
 
     def spectrum(self, row: int) -> Array:
-        """Without the entries that pad it."""
-        values = as_complex(
+        return as_complex(
             [x if isinstance(x, list) else [x, 0] for x in self.entry["spectrum"][row]]
         )
-        return values[~np.isnan(values)]
 
     def crossings(self, value: float) -> Array:
         """The rows after which it passes a value of its one parameter."""
@@ -146,7 +144,9 @@ def _cycle_claims(case: DiagramCase, answer: Answer, branch: Branch, usable: Arr
         yield false("branches.kind", "a branch of cycles has no periods")
         return
     is_planar = cycles.is_planar(case.system, branch.extremes[len(usable) // 2, 1])
-    sizes = np.array([np.abs(branch.spectrum(row)).max(initial=0) for row in range(len(usable))])
+    sizes = np.array(
+        [np.nanmax(np.abs(branch.spectrum(row)), initial=0) for row in range(len(usable))]
+    )
     swings = (np.ptp(branch.extremes, axis=1) / (np.abs(branch.extremes).max(axis=1) + 1e-300)).max(
         axis=1
     )
@@ -155,13 +155,14 @@ def _cycle_claims(case: DiagramCase, answer: Answer, branch: Branch, usable: Arr
         & (is_planar | (sizes < cycles.WILDEST))
         & ((swings > 0.02) | bool(case.system.period))
     )
-    found = 0
+    found, lost = 0, list[int]()
     for row, orbit in orbits_on(
-        case, branch, rows := branch.sample(1 if case.system.lag else _CYCLE_ROWS, usable)
+        case, branch, branch.sample(1 if case.system.lag else _CYCLE_ROWS, usable)
     ):
         at = f"at {branch.places[row]}, up to {shown(branch.extremes[row, 1])}"
         if orbit is None:
-            if is_planar or (branch.stable[row] and not case.system.lag):
+            lost.append(row)
+            if is_planar:
                 yield false("branches.max", f"no orbit closes {at}")
             continue
         found += 1
@@ -176,10 +177,10 @@ def _cycle_claims(case: DiagramCase, answer: Answer, branch: Branch, usable: Arr
             "branches.spectrum", branch.spectrum(row), bool(branch.stable[row]), orbit, at
         )
         yield from _measure_claims(case, answer, branch, row, orbit, at)
-    if rows and not found:
-        yield unjudged(
-            "branches", f"no orbit is found on the branch that starts at {branch.places[0]}"
-        )
+    if lost and not is_planar:
+        is_sure = not found and branch.stable[lost].any() and not case.system.lag
+        places = [branch.places[row] for row in lost]
+        yield (false if is_sure else unjudged)("branches.max", f"no orbit is found at {places}")
 
 
 def end_claims(case: DiagramCase, branch: Branch) -> Objections:

@@ -36,6 +36,11 @@ def has_extremes(orbit: Orbit, extremes: Array) -> bool:
     return not (np.abs(own - extremes) > tolerance * (own[1] - own[0] + 0.1 * sizes)).any()
 
 
+def is_unforced(orbit: Orbit) -> bool:
+    """Whether it lies where a forced model's forcing does not act."""
+    return orbit.system.is_forced and not orbit.system.period
+
+
 def is_planar(system: System, high: Array) -> bool:
     present = (high > 0) | system.signed
     return present.sum() == 2 and not (system.period or system.lag or system.made.total)
@@ -55,7 +60,7 @@ def located(
         -np.abs(bounds[1, np.isnan(extremes[0]) & system.signed]) - 1
     )
     guide = np.where(np.isnan(extremes), math.nan, bounds)
-    count = 2 if system.lag else 6 if is_planar(system, extremes[1]) else 12
+    count = 6 if is_planar(system, extremes[1]) else 2
     for orbit in orbits_within(system, bounds, guide, period, hints, attracts, count):
         if has_extremes(orbit, extremes):
             return orbit
@@ -66,13 +71,14 @@ def located(
 def multiplier_claims(
     key: str, said: Array, stable: bool | None, orbit: Orbit, at: str
 ) -> Objections:
-    true = orbit.multipliers
+    true = np.r_[1, orbit.inner] if is_unforced(orbit) else orbit.multipliers
+    said = said[~np.isnan(said)] if orbit.system.lag else said  # rows are padded with nulls
     if np.isnan(true).any():
         yield unjudged(key, f"the oracle has no multipliers {at}")
         return
     if orbit.system.code.direction < 0:  # the oracle measured the reciprocal, which may be tiny
         said, true = (1 / np.where(np.abs(x) > 1, x, 1 / (x + 1e-300)) for x in (said, true))
-    if multipliers_differ(said, true, whole=not orbit.system.lag):
+    if multipliers_differ(said, true, whole=not (orbit.system.lag or is_unforced(orbit))):
         objection = false if orbit.is_smooth else unjudged
         yield objection(key, f"{shown(said)} for {shown(true[:8])} {at}")
     elif stable is not None and abs(orbit.growth) > 1e-4:
@@ -97,9 +103,15 @@ def measure_claims(case: ModelCase, key: str, entry: Answer, orbit: Orbit, at: s
     elif moves.any():
         yield false(f"{key}.lag", f"nothing is said to oscillate {at}")
     if entry["invasion_rates"]:
+        error = 1e-5
+        if is_unforced(orbit):  # the invaders meet every phase of the forcing
+            path, error = (
+                case.system.run(orbit.u, 300 * orbit.period, 1e-7, rows=300_000).path,
+                0.02,
+            )
         rates = system.invasion_rates(path)
         yield from invasion_claims(
-            case, f"{key}.invasion_rates", entry["invasion_rates"], rates, 1e-5, at
+            case, f"{key}.invasion_rates", entry["invasion_rates"], rates, error, at
         )
 
 
@@ -136,6 +148,13 @@ def period_elasticity(orbit: Orbit, parameter: str) -> float:
 def orbit_of(case: ModelCase, entry: Answer) -> Orbit | None:
     system, extremes, state = case.system, case.extremes(entry), case.plain(entry["state"])
     period, u = entry["period"] / case.disguise.time, system.coordinates(state)
+    if system.is_forced and turns_apart(period / system.period, 0) > 1e-6:
+        orbit = orbit_through(system.unforced(), u, period)
+        is_unmoved = orbit and np.allclose(
+            system.run(orbit.u, 7 * orbit.period).end, orbit.u, 0, 1e-3
+        )
+        if is_unmoved and has_extremes(orbit, extremes):
+            return orbit
     if not system.lag and ((state > 0) == (extremes[1] > 0))[~system.signed].all():
         backward = is_planar(system, extremes[1]) and not entry["stable"]
         for way in [system.backward(), system][1 - backward :]:

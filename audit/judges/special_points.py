@@ -347,6 +347,8 @@ def _steady_claims(case: DiagramCase, point: Answer, rest: Rest, at: str) -> Obj
 def _cycle_claims(case: DiagramCase, point: Answer, hints: list[Array], at: str) -> Objections:
     long_run, high = case.there(point["parameters"]), case.plain(point["state"])
     period = point["period"] / case.disguise.time
+    if point["kind"] == "cycle-transcritical":  # it may have been reached from where all persist
+        high = high * ((high > 1e-4) | case.system.signed)
     extremes = np.array([np.where(high > 0, math.nan, high), high])
     extremes[0, case.system.signed] = math.nan
     candidates = [x for x in hints if np.allclose(x[1], high, 1e-3, 1e-9)]

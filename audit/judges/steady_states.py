@@ -44,7 +44,8 @@ class Rest:
     def is_possible(self) -> bool:
         system, state = self.system, self.state
         inside = (system.signed | (state >= 0)) & ~(system.frequency & (state > 1))
-        return bool((inside & np.isfinite(state)).all())
+        has_total = np.allclose(system.on_level(state), state)
+        return bool(has_total and (inside & np.isfinite(state)).all())
 
     @cached_property
     def imbalance(self) -> float:
@@ -160,6 +161,7 @@ def eigenvalue_claims(
 ) -> Objections:
     """`said` are a map's multipliers, or else rates in the text's units. `true` are exponents."""
     system = case.system
+    count, said = len(said), said[~np.isnan(said)]  # a null claims nothing
     said = said if case.made.is_map else said * case.disguise.time
     if np.isnan(true).any():
         yield unjudged(key, f"the oracle has no eigenvalues {at}")
@@ -178,7 +180,7 @@ def eigenvalue_claims(
         differs |= unmatched(
             true[true.real > said.real.min(initial=1e300) + 1e-4], said, 1e-5, atol
         )
-    if differs or (len(said) != len(true) and not system.lag):
+    if differs or (count != len(true) and not system.lag):
         yield false(key, f"{shown(said)} for {shown(true[:12])} {at}")
 
 
@@ -248,8 +250,7 @@ def state_claims(case: ModelCase, entry: Answer, rest: Rest) -> Objections:
     if not rest.is_possible:
         yield false("steady_states.state", f"there can be no such densities as {at}")
         return
-    if case.made.total and not np.allclose(case.system.on_level(rest.state), rest.state):
-        yield false("steady_states.state", f"the total is wrong {at}")
+
     if not (rest.imbalance < 1e-6 or rest.slides or (is_singular and rest.attracts)):
         yield false("steady_states.state", f"the rates do not vanish {at}")
         return
@@ -306,9 +307,10 @@ def list_claims(case: ModelCase, answer: Answer) -> Objections:
                 objection = false if claims_all else missing
                 yield objection("steady_states", f"the one at {shown(state)} is left out")
     for family in answer["steady_state_families"]:
-        for point in family[:: 1 + len(family) // 4]:
+        for point in family:
             rest = Rest(case.long_run, case.plain(point))
-            if rest.imbalance > 1e-6 or np.abs(rest.spectrum.whole).min() > 1e-5:
+            is_steady = rest.is_possible and rest.imbalance < 1e-6
+            if not is_steady or np.abs(rest.spectrum.whole).min() > 1e-5:
                 yield false("steady_state_families", f"no line of them passes {rest.where}")
     for entry in answer["steady_states"]:
         for name, (low, high) in answer["region"].items() if entry["status"] == "proved" else ():

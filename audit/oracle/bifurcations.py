@@ -79,8 +79,8 @@ class _Branches:
 
     def growing(self, point: Array) -> tuple[int, ...]:
         spectrum = steady.spectrum(*self.placed(point))
-        outer = (int(values[0].real > self.margin) for _, values in spectrum.outer)
-        return int((spectrum.inner.real > self.margin).sum()), *outer
+        invades = spectrum.invasion_rates(self.system.size) > self.margin
+        return int((spectrum.inner.real > self.margin).sum()), *invades.tolist()
 
     def is_visited(self, point: Array) -> bool:
         for points in self.visited:

@@ -158,10 +158,7 @@ class LongRun:
                 return fate
         if swing < 0.05 and not system.is_forced and (fate := self._at_rest(u, dying, doomed)):
             return fate
-        alike = (
-            x.kind in (CYCLE, IRREGULAR) and x.overlaps(seen.low, seen.high, 0.7)
-            for x in self.known
-        )
+        alike = (x.overlaps(seen.low, seen.high, 0.7) for x in self.known if x.kind != STEADY)
         if run.steps < STEPS / 10 and any(alike):
             return None  # one more window is likely to show that it is that attractor
         earlier = np.ptp(before.bounds, axis=0)[~dying].max(initial=0)

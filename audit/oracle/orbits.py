@@ -292,6 +292,17 @@ def starts_within(system: System, bounds: Array, count: int) -> Iterator[Array]:
         yield system.with_memory(u)
 
 
+def _best_starts(system: System, box: Array, bounds: Array, period: float) -> list[Array]:
+    """Of many in a box, those that come back nearest and have the likeliest extremes."""
+
+    def miss(u: Array) -> float:
+        run = system.run(u, period, 1e-5, most=2000)
+        gaps = np.array([run.end - u, *(run.bounds - bounds)]) / (np.ptp(box, axis=0) + 1e-3)
+        return float(np.nansum(np.abs(gaps).clip(0, 3))) if run.stop == FINISHED else math.inf
+
+    return sorted(starts_within(system, box, 100 * system.size), key=miss)[:5]
+
+
 def orbits_within(
     system: System,
     box: Array,
@@ -315,6 +326,11 @@ def orbits_within(
             returns = with_period(way, u, period)
             if returns and (orbit := _fitted(returns, bounds)):
                 yield orbit
+    # A small basin, or a saddle's orbit, needs a start that is close already.
+    for u in () if is_planar or system.lag else _best_starts(system, box, bounds, period):
+        returns = with_period(system, u, period)
+        if returns and (orbit := _fitted(returns, bounds)):
+            yield orbit
 
 
 def repelling_cycle_round(system: System, u: Array) -> Orbit | None:

@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
 from audit.models.communities import Community
@@ -66,7 +65,7 @@ class System:
         flags = not made.is_map, bool(equations.jumps), made.is_stiff
         nudge = JUMP_WIDTH / 50 if made.thresholds else 1e-5
         self.code = Code(*addresses, kinds, np.empty(0), 0.0, 0.0, *flags, 1.0, nudge)
-        self._groups: dict[bytes, list[Array]] = {}
+
         self._take(made.values)
 
     def _take(self, values: Mapping[str, float]) -> None:
@@ -80,6 +79,12 @@ class System:
     def at(self, changes: Mapping[str, float]) -> System:
         other = copy.copy(self)
         other._take({**self.values, **changes})
+        return other
+
+    def unforced(self) -> System:
+        """For a face on which the forcing does not act, whose cycles have periods of their own."""
+        other = copy.copy(self)
+        other.period, other.code = None, self.code._replace(period=math.inf)
         return other
 
     def backward(self) -> System:
@@ -147,22 +152,22 @@ class System:
         jumping = self.made.is_map if jumping is None else jumping
         return kernels.linear_part(self.code, 0.0, u, members, jumping)
 
-    def groups(self, u: Array) -> list[Array]:
-        """The absent variables, with those together that make each other, as stages do."""
-        absent = np.flatnonzero(self.absent(u))
+    def groups(self, *points: Array) -> list[Array]:
+        """The absent variables. Those that make each other there, as stages do, are one group."""
+        absent = np.flatnonzero(self.absent(points[0]))
         if len(absent) < 2:
             return [absent] * len(absent)
-        if (key := absent.tobytes()) not in self._groups:
-            ways = [False] * self.code.flows + [True] * self.code.jumps
-            feeds = np.any([self.linear_part(u, absent, way)[:, :-1] > 1e-6 for way in ways], 0)
-            count, labels = connected_components(feeds, connection="strong")
-            self._groups[key] = [absent[labels == k] for k in range(count)]
-        return self._groups[key]
+        ways = [False] * self.code.flows + [True] * self.code.jumps
+        parts = [self.linear_part(u, absent, way)[:, :-1] for u in points for way in ways]
+        feeds = (np.max(parts, axis=0) > 1e-6) | np.eye(len(absent), dtype=bool)
+        reaches = np.linalg.matrix_power(feeds, len(absent))
+        firsts = (reaches & reaches.T).argmax(axis=1)
+        return [absent[firsts == k] for k in np.unique(firsts)]
 
     def invasion(self, path: Array) -> list[tuple[Array, Array]]:
         """For each group, the logarithms of its multipliers along a path, the largest first."""
         found = []
-        for members in self.groups(path[-1, STATE:]):
+        for members in self.groups(*path[:: -1 - len(path) // 30, STATE:]):
             matrix, scale = kernels.invasion(self.code, path, members)
             if self.lag and abs(self.linear_part(path[-1, STATE:], members)[0, -1]) > 1e-9:
                 scale = math.nan  # its births follow its own past

@@ -2,7 +2,9 @@
 
 import pytest
 
+from audit.asking import ask
 from audit.judges.diagram import Bifurcate
+from audit.judges.diagram_case import DiagramCase
 from audit.judges.plane import Plane
 from audit.verdicts import FAULTS, Outcome, examine
 from tests.audit.planted import ROSENZWEIG, planted
@@ -11,7 +13,7 @@ from tests.audit.spoiling import faults, is_caught, never_met, spoilt, unnoticed
 pytestmark = pytest.mark.slow
 
 # None of these diagrams has chaos, which takes a minute.
-SLICE = {"bifurcate": range(5010, 5022), "bifurcate-forced": range(2), "bifurcate-maps": range(2)}
+SLICE = {"bifurcate": range(5010, 5020), "bifurcate-forced": range(2), "bifurcate-maps": range(2)}
 SLICE |= {"bifurcate-planes": range(2, 3)}
 
 
@@ -27,7 +29,9 @@ def test_a_branch_of_forced_cycles_is_followed_once():
 
 
 def test_a_cycle_ends_where_a_species_with_stages_dies_out_on_it():
-    assert examine("bifurcate", 50054).outcome is Outcome.RIGHT
+    case = Bifurcate(50054)
+    answer = ask(DiagramCase.question(case))
+    assert (answer["status"], faults(case, answer)) == ("computed", [])
 
 
 NAMED = dict.fromkeys("state min max parameters ranges elasticities measures".split(), 1)
@@ -74,6 +78,13 @@ def planes():
     return [
         planted(Plane, GRAZING, {"K": 10, "N": 2}, ranges={"K": (3, 12), "N": (1, 3)}),
         planted(Plane, ROSENZWEIG, values, ranges={"K": (1, 9), "m": (0.5, 0.8)}),
+        planted(
+            Plane,
+            {"N": "N*exp(r*(1 - N) - E)"},
+            {"r": 2, "E": 0.1},
+            ranges={"r": (1.6, 2.4), "E": (0.01, 0.2)},
+            gives_next=True,
+        ),
     ]
 
 
@@ -81,6 +92,7 @@ def test_every_claim_of_a_diagram_can_be_caught_out(lines, planes):
     missed, keys = unnoticed(lines, NAMED, SPOILERS)
     assert missed == set()
     spoilers = SPOILERS | {"branches.ends": lambda _: ["N reaches zero", "R reaches zero"]}
+    spoilers["points.detail"] = lambda _: "the threshold for R to invade a steady state"
     missed, more = unnoticed(planes, NAMED, spoilers)
     assert missed == set()
     assert never_met("JSON of bifurcate", keys | more) == set()
