@@ -33,6 +33,7 @@ BACKGROUND_PARAMETERS = {
 }
 _P, _OTHERS = symbol("P"), symbol("others:")
 _NO_COLUMNS = np.empty(0)
+_SHARES = np.linspace(0, 1, 49)
 
 
 def of_kind(name: str, kind: int, kinds: int) -> str:
@@ -159,15 +160,21 @@ class Curve:
 
         rates, rows = rate(exponents), np.arange(len(values))
         summit, fine = exponents[rates.argmax(axis=1)], np.linspace(-1, 1, 21)
-        for width in (1, 0.1, 0.01, 1e-3):
+        top = rates.max(axis=1)
+        is_humped = (top > (1 + 1e-12) * rates[:, -1]).any()
+        for width in (1, 0.1, 0.01, 1e-3) if is_humped else ():
             near = rate(summit[:, None] + width * fine)
             summit, top = summit + width * fine[near.argmax(axis=1)], near.max(axis=1)
         above = np.argmax(rates >= np.minimum(top / 2, rates.max(axis=1))[:, None], axis=1)
         low, high = exponents[np.maximum(above - 1, 0)], exponents[above]
-        for _ in range(8):
-            grid = np.linspace(low, high, 17, axis=1)
-            step = np.maximum(np.argmax(rate(grid) >= top[:, None] / 2, axis=1), 1)
+        for _ in range(3):
+            grid = low[:, None] + (high - low)[:, None] * _SHARES
+            excess = rate(grid) - top[:, None] / 2
+            step = np.maximum(np.argmax(excess >= 0, axis=1), 1)
             low, high = grid[rows, step - 1], grid[rows, step]
+        under, over = excess[rows, step - 1], excess[rows, step]
+        share = np.divide(over, over - under, out=np.zeros(len(rows)), where=under * over < 0)
+        high = high - share * (high - low)
         unbounded = top > 1e6 * rates[:, exponents <= 3].max(axis=1)
         unbounded |= rates[:, -1] > 1.01 * rates[:, -2]  # a small power of N rises for ever
         half = np.where(above > 0, typical_prey * np.exp(high), 0.0)
