@@ -20,6 +20,7 @@ def fitted(data, response):
     )
 
 
+@pytest.mark.slow
 def test_an_endless_ridge_has_no_finite_end():
     # With intake in proportion to 1/(P - 1), a and c can grow together for ever.
     data = trials(0, lambda N, P: 0.3 * N / (P - 1) ** 1.3)

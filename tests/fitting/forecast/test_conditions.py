@@ -37,6 +37,7 @@ def test_a_value_gives_the_closed_form_threshold(warming):
     )
 
 
+@pytest.mark.slow
 def test_a_range_gives_the_temperature_at_which_cycles_start(warming):
     own = warming.fits[0].estimates
     result = trophic.predict(warming, VALUES, at={"temp": "5:25"}, bootstrap=40)
@@ -76,6 +77,7 @@ def test_bad_conditions_are_refused(warming, at):
         trophic.predict(warming, VALUES, at=at)
 
 
+@pytest.mark.slow
 def test_an_extinction_that_rests_on_a_negative_exponent_does_not_lead():
     fits = fitted(2 * N**0.6 / (1 + 0.1 * N**0.6), responses="hill")
     result = trophic.predict(fits, {**VALUES, "K": 60, "m": 0.3}, bootstrap=10)

@@ -46,6 +46,7 @@ def test_two_attractors_are_both_seen():
     assert outcome_and_threshold(trophic.load("tanh-response"), None)[0] == "depends-on-start"
 
 
+@pytest.mark.slow
 def test_draws_follow_the_closed_form_of_holling2(fitted):
     fits = fitted("holling2", bootstrap=60, seed=3)
     one = fits.fits[0]
@@ -61,6 +62,7 @@ def test_draws_follow_the_closed_form_of_holling2(fitted):
     assert found.shares["stable"] == pytest.approx(1 - found.shares["cycles"])
 
 
+@pytest.mark.slow
 def test_responses_that_fit_alike_can_disagree(fitted):
     fits = fitted("holling2", "ivlev", "tanh-response", "linear")
     result = trophic.predict(fits, {**VALUES, "K": 55}, within=10, bootstrap=5)
@@ -96,6 +98,7 @@ def test_bad_input(fitted, change, words):
         trophic.predict(**{"fits": fitted("holling2"), "values": VALUES, **change})
 
 
+@pytest.mark.slow
 def test_the_command_goes_from_table_to_figure(command, examples, tmp_path):
     settings = [part for name, value in VALUES.items() for part in ("--set", f"{name}={value}")]
     shown = command(

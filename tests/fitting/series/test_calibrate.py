@@ -7,6 +7,8 @@ from scipy.integrate import solve_ivp
 import trophic
 from trophic import InputError
 
+pytestmark = pytest.mark.slow
+
 LOGISTIC = trophic.parse("N' = r*N*(1 - N/K); r = 1; K = 1")
 T = np.array([3.0, 4, 6, 6, 7, 10, 13, 14, 18, 25, 30, 31])
 ONE = {"time": "t", "observe": {"N": "n"}}

@@ -39,6 +39,7 @@ def scipy_peak(parameters_of, start, data=DATA):
     return found.x, -found.fun
 
 
+@pytest.mark.slow
 def test_every_form_of_effect_agrees_with_scipy_and_recovers_what_was_planted():
     effect = {"a": "arrhenius(temp)", "h": ["power(mass)", "site"]}
     result = trophic.fit(DATA, **COLUMNS, effect=effect)
@@ -176,6 +177,7 @@ def test_groups_by_two_columns_share_the_controls_that_match():
     assert any("48 controls belong to no one group" in note for note in result.notes)
 
 
+@pytest.mark.slow
 def test_hundreds_of_groups_each_get_what_their_design_allows():
     n = np.resize([4, 8, 16, 32, 4, 8, 16, 32], 8 * 250)
     n[:8] = 10
@@ -190,6 +192,7 @@ def test_hundreds_of_groups_each_get_what_their_design_allows():
     assert "hill" in {fit.response for fit in few.fits if fit.group == "1"}
 
 
+@pytest.mark.slow
 def test_a_curve_that_several_responses_become_counts_once():
     n = np.repeat([2, 4, 8, 16, 32, 64], 6)
     data = {"N0": n, "eaten": np.round(0.9 * n**0.62).astype(int)}

@@ -73,6 +73,7 @@ def test_a_humped_response_has_its_summit():
 
 
 @pytest.mark.parametrize(("errors", "rho"), [("binomial", 0), ("beta-binomial", 0.1)])
+@pytest.mark.slow
 def test_intervals_cover_the_planted_values(errors, rho):
     planted = {"a": 1.2, "h": 0.08, "half_saturation": 1 / 0.096}
     covered = dict.fromkeys(planted, 0)
@@ -97,6 +98,7 @@ def test_a_formula_finds_the_peak_in_any_unit(formula, duration):
     assert best(DATA, formula, duration=duration).loglik == pytest.approx(best(DATA).loglik)
 
 
+@pytest.mark.slow
 def test_the_highest_of_several_peaks_is_found():
     offered = np.repeat([5, 10, 20, 40, 80, 160], 3)
     for seed in range(8):
@@ -108,6 +110,7 @@ def test_the_highest_of_several_peaks_is_found():
         assert on_grid.max() - 1e-9 <= found.loglik < on_grid.max() + 0.05
 
 
+@pytest.mark.slow
 def test_ranking_finds_a_sigmoid_response(left_after):
     left = left_after(lambda n, p: 0.05 * n * n / (1 + 0.0025 * n * n), OFFERED)
     result = trophic.fit(counts(1 - left / OFFERED), **COLUMNS)
@@ -209,6 +212,7 @@ def test_means_with_standard_errors_are_weighted_least_squares():
 
 
 @pytest.mark.parametrize("errors", [None, "negative-binomial"])
+@pytest.mark.slow
 def test_a_killing_assay_recovers_its_values(examples, errors):
     design = {"predators": "neutrophils", "duration": 60, "growth": "exponential"}
     found = trophic.fit(
@@ -263,6 +267,7 @@ def test_an_impossible_response_is_reported():
     assert "-u*N" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_the_command_writes_every_format(command, examples, tmp_path):
     data = pd.read_csv(examples / "feeding-trials.csv", comment="#")
     data.replace({"cold": "+<b>$x$"}).to_excel(tmp_path / "d.xlsx", index=False)

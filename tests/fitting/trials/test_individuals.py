@@ -8,6 +8,8 @@ from scipy import optimize, special, stats
 
 import trophic
 
+pytestmark = pytest.mark.slow
+
 COLUMNS = {"prey": "N0", "eaten": "eaten", "responses": "holling2", "errors": "binomial"}
 
 

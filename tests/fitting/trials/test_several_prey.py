@@ -44,6 +44,7 @@ def simulated(a=(0.6, 1.4), **shape):
 @pytest.mark.parametrize(
     ("name", "shape"), [("holling2", {}), ("switching", {"s": 0.8}), ("hill", {"q": 0.4})]
 )
+@pytest.mark.slow
 def test_the_likelihood_agrees_with_scipy_and_the_planted_values_are_found(name, shape):
     eaten = simulated(**shape)
     fit = trophic.fit(table(eaten), **COLUMNS, responses=name).fits[0]
@@ -64,6 +65,7 @@ def test_the_likelihood_agrees_with_scipy_and_the_planted_values_are_found(name,
     assert fit.derived["maximum_rate[1]"] == pytest.approx(1 / x[2], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_preference_and_switching_are_found_only_where_they_are():
     def p_values(eaten):
         tests = trophic.fit(table(eaten), **COLUMNS, responses="switching").fits[0].tests
@@ -73,6 +75,7 @@ def test_preference_and_switching_are_found_only_where_they_are():
     assert min(p_values(simulated(a=(1, 1))).values()) > 0.05
 
 
+@pytest.mark.slow
 def test_three_kinds_with_mortality_are_fitted_exactly():
     offered = np.array([*itertools.product([5, 40], repeat=3)] * 2, float)
     a, h, mortality = np.array([[0.5, 1, 2], [0.03, 0.02, 0.06], [0.1, 0.3, 0.2]])
