@@ -14,7 +14,7 @@ from audit.judges.branches import Branch, branch_claims
 from audit.judges.comparing import Objections, expect, shown
 from audit.judges.diagram_case import DiagramCase
 from audit.judges.special_points import point_claims
-from audit.oracle import precise, steady
+from audit.oracle import steady
 from audit.oracle.bifurcations import SteadyPoint, steady_points
 from audit.oracle.fates import CYCLE
 
@@ -156,7 +156,7 @@ class Bifurcate(DiagramCase):
             state = system.state(u)
             if not any(x.kind == "steady" and x.passes(value, state, signed) for x in branches):
                 is_isolated = np.abs(steady.spectrum(system, u).inner).min(initial=1) > 1e-6
-                if is_isolated and precise.jacobian(system, state) is not None:
+                if is_isolated and self.rest({self.name: value}, state).is_smooth:
                     yield missing("branches", f"none passes the steady state {shown(state)} {at}")
         said = [regimes.outcome(self, **entry) for entry in regime["attractors"]]
         stable = [x for x in long_run.attractors if x.kind == CYCLE and x.orbit.growth < 0]

@@ -42,8 +42,10 @@ class Scale(ModelCase):
             "error", answer["error"], 0, 0, np.inf if self.admits_gap(answer) else 1e-5
         )
         words = set(re.findall(r"\w+", " ".join(x["text"] for x in answer["scales"].values())))
-        if set(answer["removed"]) != words & set(given) and set(answer["removed"]) - words:
+        if not words & set(given) <= set(answer["removed"]) <= set(given):
             yield false("removed", f"{answer['removed']} are not what the scales are made of")
+        if len(answer["removed"]) + len(new) > len(given):
+            yield false("removed", f"{answer['removed']} went, but {len(new)} are left")
         units = {self.made.same_units.get(name, name) for name in self.names}
         # The doomed species' numbers fix some units.
         if DOOMED not in self.names and len(answer["removed"]) < len(units) + 1:

@@ -303,7 +303,7 @@ def list_claims(case: ModelCase, answer: Answer) -> Objections:
         if answer["steady_state_families"] and np.abs(spectrum.whole).min(initial=1) < MARGIN:
             continue
         if not any(np.allclose(state, other, rtol=rtol, atol=atol) for other in listed):
-            if state.any() or precise.jacobian(system, state) is not None:
+            if (state.any() and not system.is_forced) or Rest(case.long_run, state).is_smooth:
                 objection = false if claims_all else missing
                 yield objection("steady_states", f"the one at {shown(state)} is left out")
     for family in answer["steady_state_families"]:

@@ -90,6 +90,8 @@ class LongRun:
         # Irregular motion needs three dimensions, of which forcing gives one.
         self._room = 9 if system.lag or system.made.is_map else int(system.is_forced)
         self._room -= bool(system.made.total)
+        # Chaos comes near to repeating again and again, and each such try is costly.
+        self._tries_left = 3 if system.lag else 60
 
     def _fate(self, kind: str, bounds: Array, u: Array, orbit: Orbit | None = None) -> Fate:
         return Fate(kind, *self.system.state(bounds), u, self.system.signed, orbit)
@@ -125,10 +127,11 @@ class LongRun:
         if (once := on_section(system, u, run.time / 2)) is None:
             return None
         for turns, _, apart in successive_returns(once, run.time / 2):
-            if apart > best or (tries := tries + 1) > 3:
+            if apart > (best if self._tries_left > 0 else 1e-4) or (tries := tries + 1) > 3:
                 continue
             best, returns = apart / 3, dataclasses.replace(once, turns=turns)
             orbit = closed(returns)
+            self._tries_left -= not (orbit and np.abs(orbit.inner).max(initial=0) < 1.01)
             if orbit is None or (orbit.swing < 1e-3 and not system.period):
                 continue
             growth = np.log(np.abs(orbit.inner).max(initial=1e-300) + 1e-300)

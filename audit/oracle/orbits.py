@@ -52,7 +52,8 @@ class ReturnMap:
             duration, section = self.turns * system.period, (0, 0.0, 0)
         else:
             duration, section = self.patience, (self.index, u[self.index], self.turns)
-        run = system.run(u, duration, tolerance, most=_MOST_STEPS, section=section, **options)
+        most = _MOST_STEPS // (6 if system.lag else 1)  # a memory has many more derivatives
+        run = system.run(u, duration, tolerance, most=most, section=section, **options)
         arrived = run.stop == (FINISHED if system.period else CROSSED)
         return run if arrived and (np.abs(run.end[self.free]) < -GONE).all() else None
 
