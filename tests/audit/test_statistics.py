@@ -38,6 +38,12 @@ def test_a_slice_of_each_row_is_right(row, seed):
     assert (answer["status"], list(case.judge(answer))) == ("computed", [])
 
 
+@pytest.mark.parametrize("seed", [200006, 200066, 200083])
+def test_an_interval_ends_on_the_higher_of_two_hills(seed):
+    """A partner is at its limit at the peak, and has an ordinary value at the interval's end."""
+    assert objections(*answered("fit", seed)) == []
+
+
 def test_every_claim_of_a_fit_is_judged():
     named = ESTIMATES | {"bootstrap_intervals": 1, "sd": 1, "correlation": 2, "groups": 2}
     spoilers = {

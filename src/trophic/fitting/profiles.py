@@ -116,7 +116,7 @@ class Profile:
                 if inner.u[i] == end:
                     return End(inner, "open")
                 target = inner.u[i] + sign * step if step < abs(end - inner.u[i]) else end
-            elif misses in (-2, -6, -10) and depth(outer) > 1.1 * goal:
+            elif misses < -1 and misses % 4 == 2:
                 # Seen from further off, it may have been on another hill. Look again from here.
                 target, step, outer = outer.u[i], abs(outer.u[i] - inner.u[i]), None
             else:
@@ -124,7 +124,13 @@ class Profile:
                 share = 0.5 if share < 0.01 or abs(misses) > 2 else share
                 target = inner.u[i] + share * (outer.u[i] - inner.u[i])
                 if abs(outer.u[i] - inner.u[i]) < 1e-5 * abs(outer.u[i] - self.peak.u[i]) + 1e-13:
-                    break
+                    # A jump is real only if it is still there when it is met from close by.
+                    beyond = self._visit(outer.u[i], inner, None, 0 * heading)
+                    if depth(beyond) > goal:
+                        break
+                    step = 0.1 * abs(outer.u[i] - self.peak.u[i])
+                    inner, outer, behind, misses = beyond, None, None, 0
+                    continue
             point = self._visit(target, inner, behind, heading)
             higher = self.may_move and point.loglik > self.peak.loglik + HIGHER
             if higher or abs(depth(point) - goal) < 1e-3:

@@ -77,18 +77,17 @@ def _flag(limits: tuple[float, float], flat: list[bool]) -> Flag | None:
     return "infinite" if math.isinf(limits[side]) else "upper-bound" if side else "lower-bound"
 
 
-def _fresh_search(profile: Profile, side: int, ends: list[list[End]]) -> Point:
+def _fresh_search(profiles: list[Profile], i: int, side: int, ends: list[list[End]]) -> Point:
     """The second witness of a finite end: the best of climbs that owe nothing to its profile.
 
     A parameter on its boundary has no slope to lead it off, so each such is also started from the
     far end of its own interval. Another profile may also have passed this end already.
     """
-    peak, i, sign = profile.peak, profile.i, 2 * side - 1
+    profile, peak, sign = profiles[i], profiles[i].peak, 2 * side - 1
     here, starts = ends[i][side].point.u, [peak.u.copy()]
     others = [(j, pair) for j, pair in enumerate(ends) if j != i]
     for (j, pair), near in itertools.product(others, (0, 1)):
-        on_boundary = not pair[near].is_finite and pair[near].point.loglik > peak.loglik - FLAT
-        if on_boundary and pair[1 - near].is_finite:
+        if profiles[j].is_flat(near, pair[near]) and pair[1 - near].is_finite:
             far = pair[1 - near].point.u
             starts += [far.copy(), np.where(np.arange(len(far)) == j, far, here)]
     for start in starts:
@@ -114,7 +113,7 @@ def _confirm(found: Estimation, profiles: list[Profile], ends: list[list[End]]) 
         i = profile.i
         if (end := ends[i][side]).kind == "open":
             continue
-        better = _fresh_search(profile, side, ends)
+        better = _fresh_search(profiles, i, side, ends)
         further = better.u[i] != end.point.u[i] and profile.depth(better) < profile.goal + 1e-3
         if not (further or better.loglik > end.point.loglik + _DISPUTE):
             continue
