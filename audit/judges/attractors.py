@@ -80,7 +80,7 @@ def irregular_claims(case: ModelCase, key: str, entry: Answer, hints: list[Array
         said, error = case.ordered(entry[name]) / scale, case.ordered(errors[name]) / scale
         value, doubt = own[name]
         known = fate.present & ((name == "mean") | ~case.system.signed)
-        margin = _ERRORS * np.hypot(error, doubt)
+        margin = _ERRORS * np.hypot(error, doubt) + 1e-7 * (name == "cv")
         yield from expect(f"{key}.{name}", said[known], value[known], 0.01, margin[known], at)
         if (error > 100 * doubt + 0.1 * np.abs(value))[known].any():
             yield false(f"{key}.standard_errors.{name}", f"{shown(error)} for about {shown(doubt)}")
@@ -148,7 +148,7 @@ def invasion_verdict_claims(
         groups = [x for u, _, _ in verified for x in system.groups(u) if i in x]
         if able is None:
             continue
-        group = min(groups, key=len, default=[i])
+        group = max(groups, key=len, default=[i])
         # A listed set counts if nothing but the species itself can upset it.
         rates = [
             own[i]

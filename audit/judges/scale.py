@@ -42,7 +42,8 @@ class Scale(ModelCase):
             "error", answer["error"], 0, 0, np.inf if self.admits_gap(answer) else 1e-5
         )
         words = set(re.findall(r"\w+", " ".join(x["text"] for x in answer["scales"].values())))
-        if not words & set(given) <= set(answer["removed"]) <= set(given):
+        with_units = {name for name in given if self.made.dimensions[name]}
+        if not words & with_units <= set(answer["removed"]) <= set(given):
             yield false("removed", f"{answer['removed']} are not what the scales are made of")
         if len(answer["removed"]) + len(new) > len(given):
             yield false("removed", f"{answer['removed']} went, but {len(new)} are left")

@@ -54,9 +54,11 @@ def steady_kinds(case: DiagramCase, rest: Rest) -> dict[str, complex]:
     """The bifurcations that a steady state is at, each with its critical eigenvalue."""
     spectrum, kinds = rest.spectrum, {}
     inner = spectrum.inner * (rest.system.period or 1.0)
-    for _, values in spectrum.outer:
+    for members, values in spectrum.outer:
         if abs(values[0]) < _ON_THE_AXIS:
             kinds["transcritical"] = 0j
+            if precise.is_mirrored(rest.system, rest.state, members):
+                kinds["pitchfork"] = 0j
     zeros = np.abs(inner) < 3e-3  # a double eigenvalue is known to half as many digits
     if zeros.sum() > 1:
         kinds |= dict.fromkeys(("fold", "transcritical", "pitchfork", "hopf"), 0j)
@@ -293,11 +295,14 @@ def _symmetry_claims(
     if count and point["kind"] != "bogdanov-takens":
         yield from expect_equal("points.multiplicity", point["multiplicity"], count, at)
     if point["breaks_symmetry"] and not _has_like_variables(case, rest):
-        yield false("points.breaks_symmetry", f"no variables can change places {at}")
+        yield false("points.breaks_symmetry", f"there is no symmetry {at}")
 
 
 def _has_like_variables(case: DiagramCase, rest: Rest) -> bool:
-    """Whether some other order of the variables changes neither the rates nor the state."""
+    """Whether a mirror image, or another order of the variables, changes nothing."""
+    zeros = np.flatnonzero((np.abs(rest.state) < 1e-9) & rest.system.signed)
+    if len(zeros) and precise.is_mirrored(rest.system, rest.state, zeros):
+        return True
     probe, size = 1.3 + np.cos(np.arange(len(case.names))), len(case.names)
     rates = precise.rates(rest.system, probe).astype(float)
     for order in map(list, itertools.islice(itertools.permutations(range(size)), 1, None)):
@@ -351,10 +356,11 @@ def _cycle_claims(case: DiagramCase, point: Answer, hints: list[Array], at: str)
         high = high * ((high > 1e-4) | case.system.signed)
     extremes = np.array([np.where(high > 0, math.nan, high), high])
     extremes[0, case.system.signed] = math.nan
-    candidates = [x for x in hints if np.allclose(x[1], high, 1e-3, 1e-9)]
+    candidates = [x for x in hints if np.allclose(x[1], high, 1e-8, 1e-12)]
     if candidates:
         extremes[0] = candidates[0][0]
-    orbit = cycles.located(long_run, extremes, period, True, [])
+    tops = [long_run.system.coordinates(high)] * case.made.is_map
+    orbit = cycles.located(long_run, extremes, period, True, tops)
     if orbit is None:
         is_sure = cycles.is_planar(long_run.system, high) or (case.made.is_map and period < 5)
         yield (false if is_sure else unjudged)("points.state", f"no orbit is found {at}")

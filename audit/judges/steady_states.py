@@ -152,6 +152,12 @@ def invasion_claims(
     """`true` is NaN for the species that are present. `error` is in the oracle's units."""
     rates = case.ordered(said) * case.disguise.time
     listed = np.isin(np.arange(len(true)), [*map(case.index, said)])
+    for young, adult in case.made.stages.items():
+        # Without food one stage merely feeds the other. Both may then have the rate of the pair.
+        i, pair = case.index(young), true[[case.index(young), case.index(adult)]]
+        for k in (i, case.index(adult)):
+            if abs(rates[k] - pair.max()) < abs(rates[k] - true[k]):
+                true = np.where(np.arange(len(true)) == k, pair.max(), true)
     known = listed & ~np.isnan(rates)  # a null claims nothing
     yield from expect(key, rates[known], true[known], 1e-3, (1e-6 + error + 0 * true)[known], at)
 

@@ -37,6 +37,7 @@ class Community:
     gives_next: bool = False  # makes it a map too: the terms add up to the next value
     earlier: dict[str, str] = field(default_factory=dict)  # how a map's lags are written
     lag: str | None = None  # with which the first variable is read as `past`
+    stages: dict[str, str] = field(default_factory=dict)  # the adult of each young stage
     is_stiff: bool = False
     signed: set[str] = field(default_factory=set)
     frequencies: set[str] = field(default_factory=set)
@@ -252,7 +253,7 @@ class _Builder:
             self.feeds(prey, y, young or y)
         self.add(y, "-", f"{self.rate('m', 0.04, 0.6)}*{y}")
         if young:
-            self.made.same_units[young] = y
+            self.made.same_units[young] = self.made.stages[young] = y
             growing = f"{self.rate('mat', 0.15, 1.5)}*{young}"
             self.add(y, "+", growing)
             self.add(young, "-", f"({growing} + {self.rate('m', 0.02, 0.2)}*{young})")

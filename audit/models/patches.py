@@ -38,11 +38,12 @@ def in_patches(made: Community, seed: int) -> tuple[Community, str]:
             (f"{local}[2] = {value}*0.875; {local} = {value}", lambda k: 0.875 if k == 2 else 1),
         ]
     )
-    twin = dataclasses.replace(made, terms={}, start={}, values=dict(made.values))
+    twin = dataclasses.replace(made, terms={}, start={}, values=dict(made.values), thresholds=[])
     del twin.values[local]
     for k in range(1, count + 1):
         names = {name: f"{name}_{k}" for name in (*made.variables, local)}
         twin.values[names[local]] = value * own(k)
+        twin.thresholds += [(names[x], names.get(level, level)) for x, level in made.thresholds]
         sides = [(k - 2) % count + 1, k % count + 1]
         sides = sides if shape == "ring" else [max(k - 1, 1), min(k + 1, count)]
         for name, terms in made.terms.items():

@@ -134,7 +134,7 @@ class _Branches:
             yield SteadyPoint(("border-collision", "discontinuous-hopf"), value, u)
         elif before[1:] != after[1:]:
             if abs(critical(spectrum.whole)) < 1e-4 and precise.jacobian(system, state) is not None:
-                yield SteadyPoint(("transcritical",), value, u)
+                yield SteadyPoint(("transcritical", "pitchfork"), value, u)
         elif abs((root := critical(spectrum.inner)).real) < 1e-4:
             if abs(root.imag) < 1e-4:
                 yield SteadyPoint(

@@ -82,6 +82,16 @@ def _without(system: System, u: Array, dying: Array) -> Array:
     return u
 
 
+def _out_of_the_trough(system: System, start: Array, run: Run, rare: Array) -> Array:
+    """Steps of a map cannot grow longer. While all else rests, rare logarithms move in lines."""
+    rise, size = run.end - start, system.size
+    rising = rare & (rise[:size] > 0) & (run.end[:size] < -1e4)
+    if not (system.made.is_map and rising.any()) or np.abs(rise[~rare]).max(initial=0) > 1e-9:
+        return run.end
+    ahead = (rise > 0) & rare
+    return run.end + rare * rise * max(0.0, ((-300 - run.end[ahead]) / rise[ahead]).min())
+
+
 class LongRun:
     """Remembers the attractors that it has found, so that a later run stops when it is on one."""
 
@@ -204,7 +214,7 @@ class LongRun:
                 (steps := steps - run.steps) < run.steps or length > _LONGEST_WINDOW
             ):
                 return self._unsettled(before, run, dying & sinks)
-            u, length, before = run.end, 2 * length, run
+            u, length, before = _out_of_the_trough(system, u, run, dying), 2 * length, run
 
     def _loop(self, run: Run) -> Fate:
         """Troughs that deepen without end. The extremes take in some more passages."""

@@ -25,7 +25,7 @@ class Coefficient(NamedTuple):
 
     @property
     def sign(self) -> int:
-        return int(np.sign(self.value)) * (abs(self.value) > 3 * self.error + 1e-4)
+        return int(np.sign(self.value)) if abs(self.value) > 3 * self.error + 1e-4 else 0
 
 
 def _with_parameter_free(

@@ -269,7 +269,9 @@ def _fitted(returns: ReturnMap, bounds: Array) -> Orbit | None:
         gap = (run.end[returns.free] - point) / _units(point)
         return np.r_[gap, ((run.bounds - bounds) / _units(5 * bounds))[known]]
 
-    point, miss = gauss_newton(misses, returns.base[returns.free], 1e-7)
+    point, miss = gauss_newton(
+        misses, returns.base[returns.free], 1e-7 if returns.system.code.flows else 1e-12
+    )
     return closed(returns, point) if miss < 0.02 else None
 
 

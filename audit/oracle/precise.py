@@ -31,6 +31,14 @@ def imbalance(system: System, state: Array) -> float:
     return float(np.abs(np.array(changes, complex) / sizes).max())
 
 
+def is_mirrored(system: System, state: Array, members: Array) -> bool:
+    """Whether a change of sign in these variables, which are zero, mirrors the model."""
+    signs = np.where(np.isin(np.arange(system.size), members), -1, 1)
+    probe = state + 0.01 * (signs < 0) * (2 + np.cos(np.arange(system.size)))
+    one, other = (rates(system, x, jumping=system.made.is_map) for x in (probe, probe * signs))
+    return bool(np.allclose(one.astype(complex), other.astype(complex) * signs, 1e-12, 1e-15))
+
+
 @mpmath.workdps(60)
 def one_sided_jacobian(
     system: System, state: Array, side: int, reach: float = 1e-12, far_apart: bool = False

@@ -125,7 +125,7 @@ def face_holds(system: System, u: Array) -> bool:
     """Whether nothing flows into the absent variables."""
     if all(np.abs(system.linear_part(u, x)).max() < 1e8 for x in system.groups(u)):
         return True
-    return precise.imbalance(system, system.state(u)) < 1e-6
+    return bool(precise.imbalance(system, system.state(u)) < 1e-6)
 
 
 def faces(system: System) -> Iterator[Array]:
@@ -141,11 +141,12 @@ def same(first: Array, second: Array, tolerance: float = 1e-6) -> bool:
 
 def steady_states(system: System, guesses: int = 12, seed: int = 3) -> list[Array]:
     """In coordinates. There are `guesses` for each variable that is present on each face."""
-    random, found = np.random.default_rng(seed), list[Array]()
+    random, found, leaking = np.random.default_rng(seed), list[Array](), list[Array]()
     levels = [(system.names.index(x), system.values[k]) for x, k in system.made.thresholds]
     for face in faces(system):
         starts = random.uniform(-5, 2.5, (1 + guesses * int((face == 0).sum()), system.size))
         starts = np.where(system.signed | system.frequency, 0.7 * (starts + 1.25), starts)
+        starts[2::3] -= 7 * random.random(starts[2::3].shape) ** 2 * ~system.signed
         for i, level in levels:
             starts[random.random(len(starts)) < 0.4, i] = math.log(level)
         own: list[Array] = []
@@ -153,7 +154,15 @@ def steady_states(system: System, guesses: int = 12, seed: int = 3) -> list[Arra
             u = refined(system, start)
             if u is not None and not any(same(u, other) for other in own):
                 own.append(u)
-        found += [u for u in own if face_holds(system, u)]
+        for u in own:
+            (found if face_holds(system, u) else leaking).append(u)
+    # A small inflow or quota leaves a state just off the face that it spoils.
+    for u, depth in itertools.product(leaking, (-7.0, -13.0)):
+        absent = np.flatnonzero(u == GONE)
+        for raised in (absent, *absent[:, None]):
+            near = refined(system, np.where(np.isin(np.arange(len(u)), raised), depth, u))
+            if near is not None and not any(same(near, other) for other in found):
+                found += [near] * face_holds(system, near)
     # A rate that merely fades as its density does is no balance.
     found = [u for u in found if np.abs(u[~system.absent(u)]).max(initial=0) < 30]
     if system.is_forced:  # most balance at one moment only

@@ -88,6 +88,10 @@ class Estimates:
             for z in sorted(self._inside, key=lambda z: abs(place(z) - target)):
                 if best.loglik < floor:
                     best = max(best, pin(target, z), key=_height)
+            for j in np.flatnonzero(np.abs(best.z - likelihood.guess) > 2):
+                if best.loglik < floor:  # a parameter near its limit has too little slope to leave
+                    released = np.where(np.arange(len(best.z)) == j, likelihood.guess, best.z)
+                    best = max(best, pin(target, released), key=_height)
             self._falls[name, target] = self.peak.loglik - best.loglik
             self._inside += [best.z] * (best.loglik > floor)
         return self._falls[name, target]

@@ -142,9 +142,15 @@ class Likelihood:
         turns, sizes, _ = np.linalg.svd(np.hstack([scores[free], 0.3 * np.eye(len(free))]), False)
         axes = 0.01 * (turns / sizes).T @ np.eye(len(z))[free]
         first, second = axes[:, None], axes[None]
-        corners = z + np.array([first + second, first - second, second - first, -first - second])
-        heights = self.terms(corners.reshape(-1, len(z))).sum(axis=1).reshape(corners.shape[:3])
-        information = (heights[1] + heights[2] - heights[0] - heights[3]) / 4
+        moves = np.array([first + second, first - second, second - first, -first - second])
+
+        def differences(share: float) -> Array:
+            heights = self.terms((z + share * moves).reshape(-1, len(z))).sum(axis=1)
+            heights = heights.reshape(moves.shape[:3])
+            return (heights[1] + heights[2] - heights[0] - heights[3]) / (4 * share**2)
+
+        # A straight step leaves a curved ridge. Richardson's extrapolation takes that out.
+        information = (4 * differences(0.25) - differences(0.5)) / 3
         return np.asarray(axes.T @ np.linalg.pinv(information) @ axes)
 
     def resampled(self, z: Array, weights: Array) -> Array:
