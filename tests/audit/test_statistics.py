@@ -38,7 +38,7 @@ def test_a_slice_of_each_row_is_right(row, seed):
     assert (answer["status"], list(case.judge(answer))) == ("computed", [])
 
 
-@pytest.mark.parametrize("seed", [200006, 200066, 200083])
+@pytest.mark.parametrize("seed", [200006, 200066, 200083, 300007])
 def test_an_interval_ends_on_the_higher_of_two_hills(seed):
     """A partner is at its limit at the peak, and has an ordinary value at the interval's end."""
     assert objections(*answered("fit", seed)) == []

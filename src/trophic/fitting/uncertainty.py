@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -81,15 +80,24 @@ def _fresh_search(profiles: list[Profile], i: int, side: int, ends: list[list[En
     """The second witness of a finite end: the best of climbs that owe nothing to its profile.
 
     A parameter on its boundary has no slope to lead it off, so each such is also started from the
-    far end of its own interval. Another profile may also have passed this end already.
+    far end of its own interval. If that is open too, it is started where its profile begins to
+    fall, and from its typical size. Another profile may also have passed this end already.
     """
     profile, peak, sign = profiles[i], profiles[i].peak, 2 * side - 1
     here, starts = ends[i][side].point.u, [peak.u.copy()]
     others = [(j, pair) for j, pair in enumerate(ends) if j != i]
-    for (j, pair), near in itertools.product(others, (0, 1)):
-        if profiles[j].is_flat(near, pair[near]) and pair[1 - near].is_finite:
-            far = pair[1 - near].point.u
-            starts += [far.copy(), np.where(np.arange(len(far)) == j, far, here)]
+    for j, pair in others:
+        flat = [profiles[j].is_flat(near, end) for near, end in enumerate(pair)]
+        if sum(flat) != 1:
+            continue
+        far, own = pair[flat.index(False)], np.arange(len(here)) == j
+        if far.is_finite:
+            starts += [far.point.u.copy(), np.where(own, far.point.u, here)]
+        else:
+            falling = [p for p in profiles[j].points if p.loglik < peak.loglik - _DISPUTE]
+            shoulder = max(falling, key=lambda p: p.loglik, default=far.point)
+            typical = profile.surface.coordinates.clip(np.where(own, 0.0, here))
+            starts += [np.where(own, shoulder.u, here), typical]
     for start in starts:
         start[i] = here[i]
     passed = [
