@@ -123,7 +123,8 @@ def refined(system: System, u: Array) -> Array | None:
 
 def face_holds(system: System, u: Array) -> bool:
     """Whether nothing flows into the absent variables."""
-    if all(np.abs(system.linear_part(u, x)).max() < 1e8 for x in system.groups(u)):
+    parts = (system.linear_part(u, members) for members in system.groups(u))
+    if not system.made.is_map and all(np.abs(part).max() < 1e8 for part in parts):
         return True
     return bool(precise.imbalance(system, system.state(u)) < 1e-6)
 

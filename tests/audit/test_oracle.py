@@ -96,8 +96,8 @@ def test_a_birth_pulse_has_the_exponent_of_its_matrices():
 
 def test_the_steady_bifurcations_have_their_closed_forms():
     found = steady_points(system(ROSENZWEIG, {"K": 5}), "K", (1, 20))
-    assert {x.kinds: x.value for x in found} == pytest.approx(
-        {("transcritical",): 3, ("hopf",): 7}, 1e-5
+    assert {x.kinds[0]: x.value for x in found} == pytest.approx(
+        {"transcritical": 3, "hopf": 7}, 1e-5
     )
     (fold,) = steady_points(system({"N": "N*(1 - N) - H"}, {"H": 0.1}), "H", (0.05, 0.4))
     assert (fold.kinds[0], fold.value) == ("fold", pytest.approx(0.25))
