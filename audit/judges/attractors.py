@@ -80,7 +80,7 @@ def irregular_claims(case: ModelCase, key: str, entry: Answer, hints: list[Array
         said, error = case.ordered(entry[name]) / scale, case.ordered(errors[name]) / scale
         value, doubt = own[name]
         known = fate.present & ((name == "mean") | ~case.system.signed)
-        margin = _ERRORS * np.hypot(error, doubt) + 1e-7 * (name == "cv")
+        margin = _ERRORS * np.nan_to_num(np.hypot(error, doubt)) + 1e-7 * (name == "cv")
         yield from expect(f"{key}.{name}", said[known], value[known], 0.01, margin[known], at)
         if (error > 100 * doubt + 0.1 * np.abs(value))[known].any():
             yield false(f"{key}.standard_errors.{name}", f"{shown(error)} for about {shown(doubt)}")
