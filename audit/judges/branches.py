@@ -97,6 +97,11 @@ def _measure_claims(
             yield from expect("branches.measures", values[row], true, 5e-3, 1e-4, f"of {name} {at}")
 
 
+def period_claims(case: DiagramCase, branch: Branch, row: int, true: float, at: str) -> Objections:
+    said = branch.entry["period"][row] / case.disguise.time
+    yield from expect("branches.period", said, true, 1e-3, at=at)
+
+
 def spectrum_claims(case: DiagramCase, said: Array, rest: Rest, at: str) -> Objections:
     if case.system.is_forced:
         said = np.log(said + 1e-300) / rest.system.period / case.disguise.time
@@ -166,13 +171,7 @@ def _cycle_claims(case: DiagramCase, answer: Answer, branch: Branch, usable: Arr
                 yield false("branches.max", f"no orbit closes {at}")
             continue
         found += 1
-        yield from expect(
-            "branches.period",
-            branch.entry["period"][row] / case.disguise.time,
-            orbit.period,
-            1e-3,
-            at=at,
-        )
+        yield from period_claims(case, branch, row, orbit.period, at)
         yield from cycles.multiplier_claims(
             "branches.spectrum", branch.spectrum(row), bool(branch.stable[row]), orbit, at
         )

@@ -10,7 +10,7 @@ from scipy.ndimage import distance_transform_edt
 
 from audit.claims import Answer, false, missing, unjudged
 from audit.judges import cycles, regimes, special_points
-from audit.judges.branches import Branch, end_claims, orbits_on, spectrum_claims
+from audit.judges.branches import Branch, end_claims, orbits_on, period_claims, spectrum_claims
 from audit.judges.comparing import Objections, expect, expect_equal, shown
 from audit.judges.diagram_case import DiagramCase, Place
 from audit.oracle import steady
@@ -82,10 +82,7 @@ class Plane(DiagramCase):
                     "branches.stable", curve.stable[row], growth.max() < 1e-4, at
                 )
             if curve.kind == "hopf" and curve.entry["period"] and kinds["hopf"]:
-                said = curve.entry["period"][row] / self.disguise.time
-                yield from expect(
-                    "branches.period", said, 2 * np.pi / kinds["hopf"].imag, 1e-3, at=at
-                )
+                yield from period_claims(self, curve, row, 2 * np.pi / kinds["hopf"].imag, at)
 
     def _curve_of_cycles(self, curve: Branch, rows: list[int]) -> Objections:
         for row, orbit in orbits_on(self, curve, rows[:2]):
@@ -94,13 +91,7 @@ class Plane(DiagramCase):
                 is_sure = cycles.is_planar(self.system, curve.extremes[row, 1])
                 yield (false if is_sure else unjudged)("branches.max", f"no orbit is found {at}")
                 continue
-            yield from expect(
-                "branches.period",
-                curve.entry["period"][row] / self.disguise.time,
-                orbit.period,
-                1e-3,
-                at=at,
-            )
+            yield from period_claims(self, curve, row, orbit.period, at)
             if curve.kind not in (kinds := special_points.cycle_kinds(self, orbit)):
                 yield (unjudged if None in kinds else false)(
                     "branches.kind", f"the multipliers are {shown(orbit.multipliers)} {at}"
