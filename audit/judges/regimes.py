@@ -78,24 +78,34 @@ def _objections(case: DiagramCase, regime: Answer, place: Place, boxes: list[Arr
         yield unjudged("regime.attractors", f"some runs do not settle {at}")
 
 
+def _is_amid_chaos(case: DiagramCase, regime: Answer, places: list[Place]) -> bool:
+    return any(entry["kind"] == IRREGULAR for entry in regime["attractors"]) or any(
+        outcome_of(case, fate)[0] in (IRREGULAR, UNKNOWN)
+        for place in places
+        for fate in case.there(place).fates
+    )
+
+
 def regime_claims(
     case: DiagramCase, regime: Answer, places: list[Place], boxes: list[Array]
 ) -> Objections:
-    """An objection stands if one is met at all the `places`, which lie close together.
+    """Judged at the first of the `places`, which lie close together.
 
-    Amid chaos there are windows of every width, and no diagram claims to hold them all.
+    Amid chaos there are windows of every width, and no diagram claims to hold them all. So where
+    motion is irregular, an objection stands only if one is met at all the places.
     """
     if regime["description"] == "not resolved":
         yield missing("regime.attractors", f"it is not resolved at {dict(places[0])}")
         return
     yield from _description_claims(regime)
-    found: list[list[Objection]] = []
-    for place in places:
-        found.append([*_objections(case, regime, place, boxes)])
-        if not found[-1]:
-            return
+    found = [[*_objections(case, regime, places[0], boxes)]]
+    if found[0] and _is_amid_chaos(case, regime, places):
+        for place in places[1:]:
+            found.append([*_objections(case, regime, place, boxes)])
+            if not found[-1]:
+                return
     order = ["unjudged", "missing", "false"]
-    yield from min(found, key=lambda own: max(order.index(x.kind) for x in own))
+    yield from min(found, key=lambda own: max((order.index(x.kind) for x in own), default=0))
 
 
 def _description_claims(regime: Answer) -> Objections:

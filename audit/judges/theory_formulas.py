@@ -34,7 +34,10 @@ def value_of(text: str, known: Mapping[str, Any]) -> Array:
     def value(part: ast.expr) -> Any:
         if isinstance(part, ast.List):
             return [*map(value, part.elts)]
-        number = complex(evaluate(part, numbers, _ARITHMETIC))
+        try:
+            number = complex(evaluate(part, numbers, _ARITHMETIC))
+        except TypeError:  # a condition on a complex number
+            return math.nan
         return number.real if abs(number.imag) <= 1e-12 * abs(number.real) else math.nan
 
     return np.array(value(tree(text)))

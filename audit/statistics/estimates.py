@@ -166,6 +166,13 @@ class Estimates:
                     is_open = self._fall_at(name, pin, place, target + sign * 0.01) > 10
                 yield from self._end(key, f"{name} = {end}", fall, is_open)
 
+    def _is_a_corner(self, i: int) -> bool:
+        """Whether the fit falls off in proportion to a step, and not to its square."""
+        z, step = self._centre, 1e-3 * np.eye(len(self._centre))[i]
+        at = self.likelihood.at
+        near, far = (2 * at(z) - at(z + k * step) - at(z - k * step) for k in (1, 2))
+        return 0 < far < 3 * near
+
     def _flag(self, i: int, flag: str | None, ends: list[Any], key: str) -> Iterator[Objection]:
         one, z = self.likelihood.parameters[i], self._centre[i]
         limits = (one.low, one.high)
@@ -175,6 +182,9 @@ class Estimates:
         if flag is None:
             if min(falls) < 1e-5:
                 yield missing(key, f"{one.name} fits as well at its limit")
+        elif flag == "kink":
+            if not self._is_a_corner(i):
+                yield false(key, f"{one.name} is on no kink")
         elif flag == "ridge":
             if (
                 min(falls) > _PEAK
@@ -187,8 +197,9 @@ class Estimates:
     def _standard_errors(self, said: Answer, z: Array, key: str) -> Iterator[Objection]:
         likelihood, flags = self.likelihood, said["flags"]
         doubtful = [i for i, name in enumerate(likelihood.names) if name in flags]
-        if (known := (*doubtful, *z)) not in self._covariances:
-            self._covariances[known] = likelihood.covariance(z, doubtful)
+        held = [i for i in doubtful if flags[likelihood.names[i]] == "kink"]
+        if (known := (*doubtful, None, *held, *z)) not in self._covariances:
+            self._covariances[known] = likelihood.covariance(z, doubtful, held)
         for i, one in enumerate(likelihood.parameters):
             if one.name in said["standard_errors"]:
                 stretch = np.diff(one.value(z[i] + np.array([-1e-5, 1e-5])))[0] / 2e-5

@@ -133,10 +133,10 @@ class Likelihood:
         others = self.guess + random.normal(0, 0.7, (scattered, len(self.guess)))
         return max(map(self.maximize, [self.guess, *starts, *others]), key=lambda x: x.loglik)
 
-    def covariance(self, z: Array, doubtful: Sequence[int]) -> Array:
-        """Of the coordinates. Each of the `doubtful` is held if it adds no direction of its own."""
+    def covariance(self, z: Array, doubtful: Sequence[int], held: Sequence[int] = ()) -> Array:
+        """Of the coordinates. A `doubtful` one is `held` too if it adds no direction of its own."""
         scores, free = self.scores(z), [i for i in range(len(z)) if i not in doubtful]
-        for i in doubtful:
+        for i in (i for i in doubtful if i not in held):
             weights = np.linalg.lstsq(scores[free].T, scores[i], rcond=None)[0]
             free += [i] * bool(np.linalg.norm(scores[i] - weights @ scores[free]) > 0.03)
         turns, sizes, _ = np.linalg.svd(np.hstack([scores[free], 0.3 * np.eye(len(free))]), False)

@@ -44,6 +44,18 @@ def test_an_interval_ends_on_the_higher_of_two_hills(seed):
     assert objections(*answered("fit", seed)) == []
 
 
+@pytest.mark.parametrize("seed", [400058, 400105])
+def test_a_derived_interval_ends_where_a_parameter_is_on_its_floor(seed):
+    assert objections(*answered("fit", seed)) == []
+
+
+def test_a_peak_on_a_corner_has_no_standard_error():
+    """The ceiling of the curve is exactly the four prey of the trials in which all were eaten."""
+    case, answer = answered("fit", 400106)
+    assert objections(case, answer) == []
+    assert [fit["flags"].get("top") for fit in answer["fits"]].count("kink") == 1
+
+
 def test_every_claim_of_a_fit_is_judged():
     named = ESTIMATES | {"bootstrap_intervals": 1, "sd": 1, "correlation": 2, "groups": 2}
     spoilers = {

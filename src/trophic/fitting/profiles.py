@@ -138,7 +138,8 @@ class Profile:
             if depth(point) < (1.3 * goal if outer is None else goal):
                 heading = (point.u - inner.u) / (point.u[i] - inner.u[i])
             if depth(point) > goal:
-                if self._is_beyond_computing(side, inner) and self._is_level(side, inner):
+                doubtful = self._is_far(side, inner) or self._is_beyond_computing(side, inner)
+                if doubtful and self._is_level(side, inner):
                     return End(inner, "open")
                 misses = misses - 1 if outer is None and misses < 0 else max(misses, 0) + 1
                 outer = point

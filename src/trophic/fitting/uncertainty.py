@@ -22,6 +22,8 @@ _MAX_RESTARTS = 5
 _ORDINARY = 5.0
 # A fresh search must gain this much at an end to dispute it, and may do so this often.
 _DISPUTE, _MAX_DISPUTES = 0.01, 4
+# A peak is a corner if both ends lie this many times further out than its curvature says.
+_CORNER = 30.0
 
 
 @dataclass(frozen=True)
@@ -193,6 +195,8 @@ def _assess(surface: Surface, peak: Point, goal: float, may_move: bool) -> Estim
             (found.edges if end.is_finite else found.extremes).append(end.point.u)
         if any(end.kind == "lost" for end in pair):
             found.lost.append(item.name)
+        reach = min(abs(end.point.u - peak.u)[i] if end.is_finite else 0.0 for end in pair)
+        on_kink[i] |= reach > _CORNER * goal * math.sqrt(covariance[i, i]) > 0
         flat = [profiles[i].is_flat(side, end) for side, end in enumerate(pair)]
         flag = _flag(item.limits, flat)
         # If only b - d matters, b may be infinite. But it has an ordinary value, and an effect.

@@ -53,19 +53,20 @@ def _logarithm(surface: TrialSurface, u: Array, column: int) -> tuple[float, Arr
 
 
 def _advanced(
-    surface: TrialSurface, found: Estimation, start: Array, column: int, sign: int
+    surface: TrialSurface, found: Estimation, start: Array, column: int, sign: int, free: Array
 ) -> tuple[Array, bool]:
     """A point of the confidence region where a derived value is less or greater, by SLSQP.
 
-    With it comes whether the search converged.
+    Only the `free` coordinates move. With the point comes whether the search converged.
     """
     from scipy.optimize import minimize
 
     box, floor = surface.coordinates, found.peak.loglik - found.quantile**2 / 2
     # In these axes the region is nearly round, however strongly the estimates are correlated.
-    strengths, turns = np.linalg.eigh(surface.at(start, 1e-8).curvature)
-    axes = turns / np.sqrt(1 + np.abs(strengths))
-    size = min(float(np.linalg.norm(_logarithm(surface, start, column)[1] @ axes)), 1.0) or 1.0
+    strengths, turns = np.linalg.eigh(surface.at(start, 1e-8).curvature[np.ix_(free, free)])
+    axes = np.eye(len(start))[:, free] @ turns / np.sqrt(1 + np.abs(strengths))
+    first, slopes = _logarithm(surface, start, column)
+    size = min(float(np.linalg.norm(slopes @ axes)), 1.0) or 1.0
 
     @lru_cache(maxsize=1)
     def at(x: tuple[float, ...]) -> Point:
@@ -77,20 +78,22 @@ def _advanced(
         point = at(tuple(x))
         logarithm, slopes = _logarithm(surface, point.u, column)
         tried.append((sign * logarithm, point))
-        return -sign * logarithm / size, -sign * slopes @ axes / size
+        # The value, or its reciprocal, stays smooth where it reaches 0. Its logarithm does not.
+        ratio = math.exp(min(sign * (first - logarithm), 30.0))
+        return ratio / size, -sign * ratio * slopes @ axes / size
 
     def room(x: Array) -> Array:
-        u = start + axes @ x
-        return np.hstack([max(at(tuple(x)).loglik - floor, -1e6), u - box.lower, box.upper - u])
+        u, height = start + axes @ x, max(at(tuple(x)).loglik - floor, -1e6)
+        return np.hstack([height, (u - box.lower)[free], (box.upper - u)[free]])
 
     def room_slopes(x: Array) -> Array:
-        return np.vstack([at(tuple(x)).gradient @ axes, axes, -axes])
+        return np.vstack([at(tuple(x)).gradient @ axes, axes[free], -axes[free]])
 
     inside, options = (
         {"type": "ineq", "fun": room, "jac": room_slopes},
         {"ftol": 1e-4, "maxiter": 30},
     )
-    last = minimize(cost, 0 * start, (), "SLSQP", True, constraints=inside, options=options)
+    last = minimize(cost, 0 * strengths, (), "SLSQP", True, constraints=inside, options=options)
     within = [pair for pair in tried if pair[1].loglik > floor - _SLACK]
     inner, outer = max(within or tried[:1], key=lambda pair: pair[0])[1].u, tried[-1][1]
     # If it gave up outside the region, the way there still leads to the rim.
@@ -108,13 +111,19 @@ def _furthest(surface: TrialSurface, found: Estimation, u: Array, column: int, s
 
     That is the end of its profile-likelihood interval.
     """
-    best = _logarithm(surface, u, column)[0]
+    box, (best, slopes) = surface.coordinates, _logarithm(surface, u, column)
     for _ in range(_MAX_ROUNDS):
-        further, converged = _advanced(surface, found, u, column, sign)
-        gain = sign * (_logarithm(surface, further, column)[0] - best)
-        if gain > 0:
-            u, best = further, best + sign * gain
-        if gain < 1e-3 or (converged and not found.extremes):
+        # A root such as that of b in Monod and Haldane's maximum has no finite slope on its floor,
+        # which derails the search. So a parameter that is best on its floor is first held there.
+        free = (u > box.lower + _DIFFERENCE) | (sign * slopes >= 0)
+        gain, converged = 0.0, False
+        for moving in [free] * bool(free.any() and not free.all()) + [np.ones_like(free)]:
+            further, converged = _advanced(surface, found, u, column, sign, moving)
+            logarithm, slopes_there = _logarithm(surface, further, column)
+            if sign * (logarithm - best) > 0:
+                gain += sign * (logarithm - best)
+                u, best, slopes = further, logarithm, slopes_there
+        if gain < 1e-3 or (converged and gain < 1 and not found.extremes):
             break
     return float(derived_values(surface, u[None])[0, column])
 
@@ -130,8 +139,8 @@ def derived_with_intervals(surface: TrialSurface, found: Estimation) -> tuple[Ar
     ends = np.empty((table.shape[1], 2))
     for (column, values), (side, sign) in itertools.product(enumerate(table.T), enumerate((-1, 1))):
         ends[column, side] = values[best := int(np.argmax(sign * values))]
-        slopes = _logarithm(surface, points[best], column)[1]
-        if np.count_nonzero(np.abs(slopes) > 1e-6) <= 1:
+        here, usual = (np.abs(_logarithm(surface, points[k], column)[1]) > 1e-6 for k in (best, 0))
+        if not 0 < values[best] < math.inf or np.count_nonzero(here | usual) <= 1:
             continue  # it is at its limit, or follows one parameter and so that one's profile
         first = {0, best} if found.extremes else {best}
         furthest = [_furthest(surface, found, points[k], column, sign) for k in sorted(first)]
