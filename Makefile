@@ -1,18 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo quick test lint audit manual wheels
+.PHONY: demo kernels quick test lint audit manual wheels
 
 demo: .venv/installed
 	$(BIN)/trophic analyze rosenzweig-macarthur --out report.html
 
-quick: .venv/installed-dev
+kernels: .venv/installed-dev
+	$(BIN)/python -m trophic.engine.compiling.bitcode
+
+quick: kernels
 	$(BIN)/pytest -q -n 2 -m "not slow" --ignore tests/audit
 
-test: .venv/installed-dev
+test: kernels
 	$(BIN)/pytest -q -n 2 -rs
 
-audit: .venv/installed-dev
+audit: kernels
 	$(BIN)/python -m audit
 
 manual: .venv/installed-dev

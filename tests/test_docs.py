@@ -6,7 +6,6 @@ import shlex
 from decimal import Decimal
 
 import pytest
-import typer.main
 
 import trophic
 from docs.illustrate import BLOCK, PAGES, ROOT, SCREENSHOTS, figures_in, run_page
@@ -15,7 +14,7 @@ from trophic.cli.main import app
 
 TEXTS = {page: page.read_text(encoding="utf-8") for page in PAGES}
 REFERENCE = TEXTS[ROOT / "docs/reference/commands.md"]
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = {name: app.get_command(None, name) for name in app.list_commands(None)}
 NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 # What follows these words is a solver's own error, of which no digit is the same everywhere.
 RESIDUALS = ("closes to within ", "differs by ")

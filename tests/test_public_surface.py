@@ -12,7 +12,6 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-import typer.main
 
 import trophic
 from trophic.cli.main import app
@@ -97,9 +96,9 @@ def surface():
             for member, method in inspect.getmembers(item, inspect.isfunction):
                 if member[0] != "_" and len(inspect.signature(method).parameters) > 1:
                     found[f"{name}.{member}()"] = plain_signature(method)[1:]
-    for name, command in typer.main.get_command(app).commands.items():
+    for name in app.list_commands(None):
         found[f"trophic {name}"] = [
-            flag for p in command.params for flag in p.opts + p.secondary_opts
+            flag for p in app.get_command(None, name).params for flag in p.opts + p.secondary_opts
         ]
     for name, result in results().items():
         found[f"JSON of {name}"] = sorted(key_paths(result.to_dict()))

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from audit.claims import Answer, Objection, false, missing, unjudged
+from audit.claims import Answer, false, missing, unjudged
 from audit.judges.comparing import Objections
 from audit.judges.diagram_case import DiagramCase, Place
 from audit.oracle.fates import ATTRACTORS, CYCLE, IRREGULAR, STEADY, UNKNOWN, Fate, LongRun

@@ -160,7 +160,10 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     ("arguments", "unwanted"),
     [
         (["--help"], "numba sympy numpy"),
-        (["analyze", "chemostat", "--json"], "sympy matplotlib pandas"),
+        (
+            ["analyze", "chemostat", "--json"],
+            "sympy matplotlib pandas numba scipy trophic.cli.commands.fit",
+        ),
     ],
 )
 def test_commands_import_only_what_they_need(arguments, unwanted):
@@ -184,8 +187,7 @@ def test_an_unwritable_cache_still_works_and_says_so(tmp_path):
     )
     done = run_python(code, TROPHIC_CACHE=str(tmp_path / "file" / "cache"))
     assert done.stdout == "[2. 2.]\n"
-    assert "Compiling" in done.stderr
-    assert "not writable" in done.stderr
+    assert done.stderr.count("not writable") == 1
 
 
 @pytest.mark.slow

@@ -8,51 +8,56 @@ import importlib
 import io
 import os
 import sys
-from typing import Annotated
 
-import typer
+import click
 
 from trophic._version import __version__
 from trophic.cli.examples import examples_of
 from trophic.cli.flags import Command
 from trophic.cli.output import announce_notes
-from trophic.errors import InputError, TrophicError, printable
+from trophic.errors import InputError, TrophicError, printable, unknown_name
 from trophic.progress import gathering_notes
 
 COMMANDS = (
     "analyze simulate bifurcate curve theory scale derive food-web fit predict calibrate "
     "sweep ensemble explore models convert gallery"
 ).split()
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_INTERRUPTED = 130  # as a shell reports Ctrl-C
 
-app = typer.Typer(
+
+class _Commands(click.Group):
+    """Imports only the command that is asked for."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return COMMANDS
+
+    def get_command(self, ctx: click.Context | None, cmd_name: str) -> Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        module = importlib.import_module(f"trophic.cli.commands.{cmd_name.replace('-', '_')}")
+        return Command(cmd_name, module.command, examples_of(cmd_name))
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in COMMANDS:
+            ctx.fail(printable(str(unknown_name("command", args[0], COMMANDS))))
+        return super().resolve_command(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+        except KeyboardInterrupt:
+            ctx.exit(_INTERRUPTED)
+
+
+app = _Commands(
+    "trophic",
     help="Consumer-resource dynamics with no tuning. Try: trophic analyze rosenzweig-macarthur",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _name in COMMANDS:
-    _module = importlib.import_module(f"trophic.cli.commands.{_name.replace('-', '_')}")
-    app.command(_name, cls=Command, epilog=examples_of(_name))(_module.command)
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"trophic {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _common(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version", callback=_print_version, is_eager=True, help="Print the version."
-        ),
-    ] = False,
-) -> None:
-    pass
+click.version_option(__version__, message="%(prog)s %(version)s", help="Print the version.")(app)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -61,12 +66,15 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     if arguments is None:
-        # Sweeping the libraries' objects for cycles at exit takes longer than most analyses.
+        # Sweeping the libraries' objects for cycles, as they are imported and again at exit, takes
+        # longer than most analyses.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
     try:
         with gathering_notes():
             try:
-                app(arguments, prog_name="trophic")
+                # On Windows, Click would turn a pattern of columns such as rep* into file names.
+                app.main(arguments, "trophic", windows_expand_args=False)
             finally:
                 announce_notes()
     except TrophicError as error:

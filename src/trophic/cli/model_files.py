@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
+from trophic.cli.flags import Option
 from trophic.cli.output import files_of
 from trophic.errors import InputError
 from trophic.files import check_writable
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 
 Save = Annotated[
     Path | None,
-    typer.Option("--save", metavar="FILE", help="Write the fitted model; several as FILE-name."),
+    Option("--save", metavar="FILE", help="Write the fitted model; several as FILE-name."),
 ]
 
 

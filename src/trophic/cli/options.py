@@ -5,8 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
+from trophic.cli.flags import Argument, Option
 from trophic.errors import InputError
 from trophic.progress import note
 
@@ -15,41 +14,40 @@ if TYPE_CHECKING:
 
 ModelName = Annotated[
     str,
-    typer.Argument(
+    Argument(
         metavar="MODEL",
         help="A catalogue name, or a .model, .ode, .R or .Rmd file (FILE.R:NAME picks a model).",
-        show_default=False,
     ),
 ]
 Set = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help='Set a value: K=12 or "N(0)=2". Repeatable.'),
+    Option("--set", metavar="NAME=VALUE", help='Set a value: K=12 or "N(0)=2". Repeatable.'),
 ]
 Out = Annotated[
     list[Path] | None,
-    typer.Option(
+    Option(
         "--out", metavar="FILE", help="Write .html, .png, .svg, .pdf, .csv or .json. Repeatable."
     ),
 ]
 Starts = Annotated[
-    int | None, typer.Option(metavar="N", help="Search for attractors from so many starts.")
+    int | None, Option(metavar="N", help="Search for attractors from so many starts.")
 ]
 TimeLimit = Annotated[
     float | None,
-    typer.Option(metavar="SECONDS", help="Then give the part that is done. So does Ctrl-C."),
+    Option(metavar="SECONDS", help="Then give the part that is done. So does Ctrl-C."),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
+Json = Annotated[bool, Option("--json", help="Print JSON alone.")]
 Sensitivity = Annotated[
-    bool, typer.Option("--sensitivity", help="Add the elasticities to every parameter.")
+    bool, Option("--sensitivity", help="Add the elasticities to every parameter.")
 ]
-PLOT = typer.Option("--plot", help="Which figure --out draws.")
+PLOT = Option("--plot", help="Which figure --out draws.")
 Log = Annotated[
     bool | None,
-    typer.Option("--log/--linear", help="The figure's axes; by default, chosen to fit."),
+    Option("--log/--linear", help="The figure's axes; by default, chosen to fit."),
 ]
 Show = Annotated[
     list[str] | None,
-    typer.Option("--show", metavar="NAME", help="A variable to draw. Repeatable."),
+    Option("--show", metavar="NAME", help="A variable to draw. Repeatable."),
 ]
 
 

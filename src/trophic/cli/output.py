@@ -109,6 +109,12 @@ def files_of(*sources: Model | PathLike) -> list[PathLike]:
     ]
 
 
+def _as_text(result: Result) -> str:
+    from trophic.present.terminal import as_text
+
+    return as_text(result)
+
+
 def deliver(
     work: Callable[[], R],
     reads: Sequence[Model | PathLike],
@@ -123,7 +129,7 @@ def deliver(
         reads: The model and the data, which no output may replace.
         models: Gives the models to be saved beside the result.
     """
-    from trophic.present import saving, terminal
+    from trophic.present import saving
 
     inputs = files_of(*reads)
     for path in out or []:
@@ -141,7 +147,7 @@ def deliver(
         print(f"Wrote {path}", file=sys.stderr)
 
     try:
-        print(saving.as_json(result) if as_json else terminal.as_text(result), flush=True)
+        print(saving.as_json(result) if as_json else _as_text(result), flush=True)
         if as_json and result.status == "incomplete":
             print(printable("Incomplete: " + " ".join(result.notes)), file=sys.stderr)
     finally:  # a pipe that is closed early must not cost the files

@@ -7,17 +7,16 @@ import math
 from collections.abc import Callable
 from typing import Annotated, Any
 
-import typer
-
+from trophic.cli.flags import Argument, Option
 from trophic.cli.options import read_number, read_pairs, split_pair
 from trophic.errors import InputError
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
+    return Option(flag, metavar=metavar, help=text)
 
 
-Data = Annotated[str, typer.Argument(metavar="DATA", help="A table: .csv, .tsv, .txt or .xlsx.")]
+Data = Annotated[str, Argument(metavar="DATA", help="A table: .csv, .tsv, .txt or .xlsx.")]
 Prey = Annotated[
     list[str],
     _option("--prey", "COL", "The prey offered. Repeat it, and --eaten, for several kinds."),
@@ -56,8 +55,8 @@ StandardError = Annotated[str | None, _option("--se", "COL", "Standard errors, f
 Controls = Annotated[
     list[str] | None, _option("--control", "COL=TEXT", "Marks trials with no predator. Repeatable.")
 ]
-Replaced = Annotated[bool, typer.Option("--replaced", help="Eaten prey were replaced.")]
-Mortality = Annotated[bool, typer.Option("--mortality", help="Estimate background mortality.")]
+Replaced = Annotated[bool, Option("--replaced", help="Eaten prey were replaced.")]
+Mortality = Annotated[bool, Option("--mortality", help="Estimate background mortality.")]
 Growth = Annotated[
     str | None, _option("--growth", "KIND", "Estimate prey growth: exponential or logistic.")
 ]
@@ -77,7 +76,7 @@ Errors = Annotated[
 Bounds = Annotated[
     list[str] | None, _option("--bound", "NAME=LOW:HIGH", "Limit a parameter. Repeatable.")
 ]
-Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the random numbers.")]
+Seed = Annotated[int, Option(metavar="N", help="The seed of the random numbers.")]
 
 
 def read_span(text: str, place: str) -> tuple[float, float]:

@@ -11,7 +11,6 @@ from trophic.dynamics.attractors.long_run import long_run
 from trophic.dynamics.attractors.troubles import Trouble
 from trophic.dynamics.conservation import reduce_by_totals
 from trophic.dynamics.cycles.cycle import cycle_of
-from trophic.dynamics.delay_analysis import analyze_delayed
 from trophic.dynamics.delays.terms import without_zero_lags
 from trophic.dynamics.forcing import (
     forcing_period,
@@ -22,9 +21,7 @@ from trophic.dynamics.kept_signs import with_signs_kept
 from trophic.dynamics.listing import attractors_by_id, lifted, reached, with_families
 from trophic.dynamics.measures.measuring import measured
 from trophic.dynamics.passing import what_lasts
-from trophic.dynamics.periodic_analysis import analyze_periodic
 from trophic.dynamics.result import Analysis
-from trophic.dynamics.simulation import simulate
 from trophic.dynamics.steady.region import region_of
 from trophic.dynamics.steady.roots import has_none_beyond
 from trophic.engine.flow import Flow
@@ -68,6 +65,8 @@ def _analyze(model: Model, starts: int | None) -> Analysis:
     system = anatomy(model).system
     if system.delays:
         if anatomy(plain := without_zero_lags(model)).system.delays:
+            from trophic.dynamics.delay_analysis import analyze_delayed
+
             return analyze_delayed(model, starts)
         return dataclasses.replace(_analyze(plain, starts), model=model)
     notes = []
@@ -78,6 +77,8 @@ def _analyze(model: Model, starts: int | None) -> Analysis:
     if last_change is not None:
         lasting = with_start(lasting, _state_after(model, last_change, period))
     if period:
+        from trophic.dynamics.periodic_analysis import analyze_periodic
+
         return analyze_periodic(model, lasting, period, notes, starts)
     result = _analyze_autonomous(model, without_events(lasting, "when"), notes, starts)
     if anatomy(lasting).system.events:
@@ -90,6 +91,8 @@ def _analyze(model: Model, starts: int | None) -> Analysis:
 
 def _state_after(model: Model, time: float, period: float | None) -> list[float]:
     """Where the model's own start is once its passing changes are over."""
+    from trophic.dynamics.simulation import simulate
+
     quiet = with_system(model, dataclasses.replace(anatomy(model).system, noise={}))
     until = period * (time // period + 1) if period else time
     run = simulate(quiet, until or 1e-100, points=2)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Unpack
 
 from trophic.dynamics.findings import Findings
-from trophic.dynamics.portrait.phase_plane import PhasePlane, phase_plane
 from trophic.errors import InputError
 from trophic.results import Look, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from trophic.dynamics.portrait.phase_plane import PhasePlane
     from trophic.results import AnyAxes
 
 MOST_PROJECTED = 6
@@ -85,6 +85,8 @@ class Analysis(Findings):
         """
         if not isinstance(nullclines or {}, Mapping):
             raise InputError('nullclines takes values of a parameter, as in {"K": [4, 8]}.')
+        from trophic.dynamics.portrait.phase_plane import phase_plane
+
         return phase_plane(
             self, variables, log, limits or {}, basins, nullclines or {}, trajectories
         )

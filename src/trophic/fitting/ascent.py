@@ -6,6 +6,7 @@ import math
 
 from trophic.arrays import Array
 from trophic.engine.compiling.kernel import kernel, subroutine
+from trophic.engine.compiling.signatures import Reals, Reals2
 from trophic.fitting.coordinates import LOWER, UPPER
 
 LARGEST_RADIUS = 3.0
@@ -40,15 +41,15 @@ def _solve(
 
 @kernel
 def trust_step(
-    matrix: Array,
-    gradient: Array,
-    u: Array,
-    coordinates: Array,
+    matrix: Reals2,
+    gradient: Reals,
+    u: Reals,
+    coordinates: Reals2,
     fixed: int,
     radius: float,
-    held: Array,
-    factor: Array,
-    step: Array,
+    held: Reals,
+    factor: Reals2,
+    step: Reals,
 ) -> float:
     """Write a step within the bounds, no part of it above `radius`. Returns the gain expected."""
     size, steepest = len(gradient), 0.0
@@ -85,7 +86,7 @@ def trust_step(
 
 
 @kernel
-def next_radius(radius: float, step: Array, gained: float, expected: float) -> float:
+def next_radius(radius: float, step: Reals, gained: float, expected: float) -> float:
     longest = 0.0
     for part in step:
         longest = max(longest, abs(part))

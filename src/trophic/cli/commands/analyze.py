@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import Annotated
 
-import typer
-
 import trophic
 from trophic.cli import options
+from trophic.cli.flags import Option
 from trophic.cli.output import deliver, until_interrupted
 from trophic.progress import note
 
@@ -20,7 +19,7 @@ def command(
     show: options.Show = None,
     log: options.Log = None,
     return_map: Annotated[
-        bool, typer.Option("--return-map", help="Give the return map of a planar model instead.")
+        bool, Option("--return-map", help="Give the return map of a planar model instead.")
     ] = False,
     starts: options.Starts = None,
     time_limit: options.TimeLimit = None,

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import Annotated, Literal
 
-import typer
-
 import trophic
 from trophic.cli import options
+from trophic.cli.flags import Option
 from trophic.cli.output import deliver, until_interrupted
 from trophic.errors import InputError
 
@@ -27,7 +26,7 @@ def command(
     model: options.ModelName,
     vary: Annotated[
         list[str],
-        typer.Option(
+        Option(
             metavar="NAME=LOW:HIGH",
             help="A parameter and its range; a name alone takes the model's. Give one or two.",
         ),
@@ -43,7 +42,7 @@ def command(
     sensitivity: options.Sensitivity = False,
     measure: Annotated[
         str | None,
-        typer.Option(
+        Option(
             metavar="NAME",
             help="Give and draw mean, cv, lag, invasion, resilience, reactivity or elasticity.",
         ),

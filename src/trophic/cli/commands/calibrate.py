@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import Annotated, Literal
 
-import typer
-
 import trophic
 from trophic.cli import model_files, options
 from trophic.cli import trial_options as shared
+from trophic.cli.flags import Argument, Option
 from trophic.cli.output import deliver
 from trophic.errors import InputError
 
@@ -26,30 +25,30 @@ def _observed(given: list[str]) -> dict[str, str]:
 
 def command(
     model: options.ModelName,
-    data: Annotated[list[str], typer.Argument(metavar="DATA...", help="A table, or several.")],
-    time: Annotated[str, typer.Option(metavar="COL", help="The times or dates.")],
+    data: Annotated[list[str], Argument(metavar="DATA...", help="A table, or several.")],
+    time: Annotated[str, Option(metavar="COL", help="The times or dates.")],
     observe: Annotated[
-        list[str], typer.Option(metavar="N=COL", help="A variable and its column. Repeatable.")
+        list[str], Option(metavar="N=COL", help="A variable and its column. Repeatable.")
     ],
-    by: Annotated[str | None, typer.Option(metavar="COL", help="Tells series apart.")] = None,
+    by: Annotated[str | None, Option(metavar="COL", help="Tells series apart.")] = None,
     window: Annotated[
-        str | None, typer.Option(metavar="FIRST:LAST", help="Use these times alone.")
+        str | None, Option(metavar="FIRST:LAST", help="Use these times alone.")
     ] = None,
     free: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A parameter to estimate; all by default. Repeatable."),
+        Option(metavar="NAME", help="A parameter to estimate; all by default. Repeatable."),
     ] = None,
     fix: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help='Keep the model\'s value: K or "N(0)". Repeatable.'),
+        Option(metavar="NAME", help='Keep the model\'s value: K or "N(0)". Repeatable.'),
     ] = None,
     differ: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A parameter that differs between series. Repeatable."),
+        Option(metavar="NAME", help="A parameter that differs between series. Repeatable."),
     ] = None,
     bounds: shared.Bounds = None,
     errors: Annotated[
-        str | None, typer.Option(metavar="NAME", help="normal, lognormal or poisson.")
+        str | None, Option(metavar="NAME", help="normal, lognormal or poisson.")
     ] = None,
     sheet: shared.Sheet = None,
     where: shared.Where = None,

@@ -6,10 +6,9 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import trophic
 from trophic.cli import options
+from trophic.cli.flags import Argument, Option
 from trophic.cli.output import json_text
 from trophic.errors import printable
 
@@ -17,17 +16,16 @@ from trophic.errors import printable
 def command(
     file: Annotated[
         str,
-        typer.Argument(
+        Argument(
             metavar="FILE",
             help="An .ode, .R or .model file, or a catalogue name. "
             "FILE.R:NAME picks one of several models, and FILE.ode:NAME applies a set.",
-            show_default=False,
         ),
     ],
     settings: options.Set = None,
     out: Annotated[
         list[Path] | None,
-        typer.Option("--out", metavar="FILE", help="Write .model or .ode. Repeatable."),
+        Option("--out", metavar="FILE", help="Write .model or .ode. Repeatable."),
     ] = None,
     as_json: options.Json = False,
 ) -> None:

@@ -5,10 +5,9 @@ from __future__ import annotations
 import re
 from typing import Annotated, Any
 
-import typer
-
 import trophic
 from trophic.cli import options
+from trophic.cli.flags import Argument, Option
 from trophic.cli.output import deliver
 from trophic.errors import InputError
 
@@ -29,22 +28,19 @@ def _read_range(text: str | None) -> dict[str, Any]:
 def command(
     formulas: Annotated[
         list[str],
-        typer.Argument(
+        Argument(
             metavar="[MODEL] FORMULA...",
             help="Formulas or library responses. After a model, also its functions or dN/dt.",
-            show_default=False,
         ),
     ],
     vary: Annotated[
-        str | None, typer.Option(metavar="NAME=LOW:HIGH", help="What goes on the axis.")
+        str | None, Option(metavar="NAME=LOW:HIGH", help="What goes on the axis.")
     ] = None,
     settings: Annotated[
         list[str] | None,
-        typer.Option(
-            "--set", metavar="NAME=VALUE", help="Set a value; h=1,2,4 gives a curve for each."
-        ),
+        Option("--set", metavar="NAME=VALUE", help="Set a value; h=1,2,4 gives a curve for each."),
     ] = None,
-    points: Annotated[int, typer.Option(metavar="N", help="How many points.")] = 401,
+    points: Annotated[int, Option(metavar="N", help="How many points.")] = 401,
     out: options.Out = None,
     as_json: options.Json = False,
     log: options.Log = None,

@@ -5,10 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Literal
 
-import typer
-
 import trophic
 from trophic.cli import options
+from trophic.cli.flags import Option
 from trophic.cli.output import deliver, files_of
 from trophic.errors import InputError
 from trophic.files import check_writable
@@ -21,11 +20,11 @@ def command(
     as_json: options.Json = False,
     save: Annotated[
         Path | None,
-        typer.Option(metavar="PREFIX", help="Write PREFIX-full.model, PREFIX-qss.model and so on."),
+        Option(metavar="PREFIX", help="Write PREFIX-full.model, PREFIX-qss.model and so on."),
     ] = None,
     plot: Annotated[Literal["phase", "time"], options.PLOT] = "phase",
     log: options.Log = None,
-    seconds: Annotated[float, typer.Option(help="The time allowed for the algebra.")] = 20.0,
+    seconds: Annotated[float, Option(help="The time allowed for the algebra.")] = 20.0,
 ) -> None:
     """Reduce a reaction scheme to simpler models, and test each."""
     loaded = options.load_model(model, settings)

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 from typing import Annotated, Literal
 
-import typer
-
 import trophic
 from trophic.cli import options
+from trophic.cli.flags import Option
 from trophic.cli.output import deliver
 
 Below = Annotated[
     list[str] | None,
-    typer.Option(metavar="NAME=LEVEL", help="Watch a variable fall to a level. Repeatable."),
+    Option(metavar="NAME=LEVEL", help="Watch a variable fall to a level. Repeatable."),
 ]
 Size = Annotated[
     float | None,
-    typer.Option(help="For demographic noise: the individuals in one unit of density."),
+    Option(help="For demographic noise: the individuals in one unit of density."),
 ]
-Seed = Annotated[int, typer.Option(metavar="N", help="The seed of the random numbers.")]
-Threads = Annotated[int | None, typer.Option(metavar="N", help="Cores to use; by default, all.")]
+Seed = Annotated[int, Option(metavar="N", help="The seed of the random numbers.")]
+Threads = Annotated[int | None, Option(metavar="N", help="Cores to use; by default, all.")]
 
 
 def read_levels(below: list[str] | None) -> dict[str, float] | None:
@@ -30,15 +29,15 @@ def read_levels(below: list[str] | None) -> dict[str, float] | None:
 def command(
     model: options.ModelName,
     until: Annotated[
-        float | None, typer.Option(metavar="T", help="The last time: the model's own, or 100.")
+        float | None, Option(metavar="T", help="The last time: the model's own, or 100.")
     ] = None,
-    replicates: Annotated[int, typer.Option(metavar="N", help="How many runs.")] = 1000,
-    points: Annotated[int, typer.Option(metavar="N", help="How many samples of each.")] = 201,
+    replicates: Annotated[int, Option(metavar="N", help="How many runs.")] = 1000,
+    points: Annotated[int, Option(metavar="N", help="How many samples of each.")] = 201,
     seed: Seed = 0,
     below: Below = None,
     size: Size = None,
     max_step: Annotated[
-        float | None, typer.Option(metavar="H", help="For environmental noise: limit the step.")
+        float | None, Option(metavar="H", help="For environmental noise: limit the step.")
     ] = None,
     threads: Threads = None,
     settings: options.Set = None,

@@ -6,30 +6,27 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import trophic
 from trophic.cli import options
+from trophic.cli.flags import Argument, Option
 from trophic.cli.output import announce_notes
 
 
 def command(
     model: Annotated[
         str,
-        typer.Argument(metavar="[MODEL]", help="A catalogue name, or a .model, .ode or .R file."),
+        Argument(metavar="[MODEL]", help="A catalogue name, or a .model, .ode or .R file."),
     ] = "rosenzweig-macarthur",
     settings: options.Set = None,
     port: Annotated[
-        int | None, typer.Option(metavar="N", help="The port; by default, any that is free.")
+        int | None, Option(metavar="N", help="The port; by default, any that is free.")
     ] = None,
     no_browser: Annotated[
-        bool, typer.Option("--no-browser", help="Print the page's address without opening it.")
+        bool, Option("--no-browser", help="Print the page's address without opening it.")
     ] = False,
     out: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FILE", help="Write one .html page to hand out, which needs no Python."
-        ),
+        Option(metavar="FILE", help="Write one .html page to hand out, which needs no Python."),
     ] = None,
 ) -> None:
     """Play with a model in the browser: sliders, phase plane and bifurcations."""

@@ -4,23 +4,22 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-import typer
-
 import trophic
 from trophic.cli import options
 from trophic.cli import trial_options as trial
+from trophic.cli.flags import Option
 from trophic.cli.output import deliver
 
 
 @trial.with_trial_options
 def command(
     trials: dict[str, Any],
-    bootstrap: Annotated[int, typer.Option(metavar="N", help="How many refits, such as 999.")] = 0,
+    bootstrap: Annotated[int, Option(metavar="N", help="How many refits, such as 999.")] = 0,
     seed: trial.Seed = 0,
     plot: Annotated[Literal["curves", "overlay", "residuals"], options.PLOT] = "curves",
     at: Annotated[
         list[str] | None,
-        typer.Option("--at", metavar="COL=X,Y", help="Draw curves at these values of a covariate."),
+        Option("--at", metavar="COL=X,Y", help="Draw curves at these values of a covariate."),
     ] = None,
     out: options.Out = None,
     as_json: options.Json = False,

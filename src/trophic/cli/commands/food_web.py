@@ -3,22 +3,15 @@
 from __future__ import annotations
 
 import sys
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Annotated, Any, Literal
 
 import trophic
 from trophic.cli import options
+from trophic.cli.flags import Argument, Option
 from trophic.cli.output import json_text
 from trophic.errors import printable
 from trophic.files import check_writable
-
-
-class WebResponse(StrEnum):
-    holling2 = "holling2"
-    beddington = "beddington"
 
 
 def _read_attack(path: Path) -> Any:
@@ -47,34 +40,33 @@ def _read_values(settings: list[str] | None) -> dict[str, Any]:
 def command(
     attack: Annotated[
         Path,
-        typer.Argument(
+        Argument(
             metavar="ATTACK",
             help="A table of attack rates: a row for each predator, a column for each prey.",
-            show_default=False,
         ),
     ],
     response: Annotated[
-        WebResponse, typer.Option(help="beddington is for a single predator.")
-    ] = WebResponse.holling2,
+        Literal["holling2", "beddington"], Option(help="beddington is for a single predator.")
+    ] = "holling2",
     settings: Annotated[
         list[str] | None,
-        typer.Option(
+        Option(
             "--set",
             metavar="NAME=VALUES",
             help="r, K, k2, k3, c, m, N(0) or P(0): K=5 for all, or K=5,2,3 for each. Repeatable.",
         ),
     ] = None,
     indexed: Annotated[
-        bool, typer.Option("--indexed", help="Write it with indices: N[i], P[j].")
+        bool, Option("--indexed", help="Write it with indices: N[i], P[j].")
     ] = False,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the model.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the model.")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Build a food web's model from a table of attack rates."""
     if out is not None:
         check_writable(out, [attack])
     model = trophic.food_web(
-        _read_attack(attack), _read_values(settings), response=response.value, indexed=indexed
+        _read_attack(attack), _read_values(settings), response=response, indexed=indexed
     )
     if as_json:
         print(json_text("food_web", {"variables": model.variables, "model": model.text}))

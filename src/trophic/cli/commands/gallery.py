@@ -5,24 +5,23 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import trophic
 from trophic.cli import options
+from trophic.cli.flags import Option
 from trophic.cli.output import deliver
 
 
 def command(
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="The folder for index.html, figures and scripts.")
+        Path, Option(metavar="DIR", help="The folder for index.html, figures and scripts.")
     ],
     only: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A figure or a section, such as dalziel. Repeatable."),
+        Option(metavar="NAME", help="A figure or a section, such as dalziel. Repeatable."),
     ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Reproduce the literature: figures, their scripts, and each claim checked."""
     result = deliver(lambda: trophic.gallery(out, only=only or None), [], None, as_json)
     if result.status == "incomplete":
-        raise typer.Exit(1)
+        raise SystemExit(1)

@@ -5,10 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import trophic
 from trophic.cli import options
+from trophic.cli.flags import Argument, Option
 from trophic.cli.output import files_of, json_text
 from trophic.errors import InputError, printable
 from trophic.files import write_atomically
@@ -16,11 +15,11 @@ from trophic.files import write_atomically
 
 def command(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="A catalogue name or a model file.")
+        str | None, Argument(metavar="[NAME]", help="A catalogue name or a model file.")
     ] = None,
-    latex: Annotated[bool, typer.Option("--latex", help="Print the model as LaTeX.")] = False,
+    latex: Annotated[bool, Option("--latex", help="Print the model as LaTeX.")] = False,
     settings: options.Set = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write to a file.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write to a file.")] = None,
     as_json: options.Json = False,
 ) -> None:
     """List the catalogue, or print one model to start from."""

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import Annotated, Any
 
-import typer
-
 import trophic
 from trophic.cli import model_files, options
 from trophic.cli import trial_options as trial
+from trophic.cli.flags import Option
 from trophic.cli.output import deliver
 
 
@@ -17,7 +16,7 @@ def command(
     trials: dict[str, Any],
     settings: Annotated[
         list[str] | None,
-        typer.Option(
+        Option(
             "--set",
             metavar="NAME=VALUE",
             help="Give r (prey growth), K (capacity), e (efficiency) and m (predator mortality).",
@@ -25,19 +24,19 @@ def command(
     ] = None,
     model: Annotated[
         str | None,
-        typer.Option("--model", metavar="MODEL", help="Another model; its f(N) is replaced."),
+        Option("--model", metavar="MODEL", help="Another model; its f(N) is replaced."),
     ] = None,
     enrich: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Whose threshold to find; K by default.")
+        str | None, Option(metavar="NAME", help="Whose threshold to find; K by default.")
     ] = None,
     at: Annotated[
         list[str] | None,
-        typer.Option("--at", metavar="COL=X", help="A covariate's value, or its range LOW:HIGH."),
+        Option("--at", metavar="COL=X", help="A covariate's value, or its range LOW:HIGH."),
     ] = None,
     within: Annotated[
-        float, typer.Option(metavar="AICC", help="Use responses this near to the best.")
+        float, Option(metavar="AICC", help="Use responses this near to the best.")
     ] = 4.0,
-    bootstrap: Annotated[int, typer.Option(metavar="N", help="How many refits.")] = 200,
+    bootstrap: Annotated[int, Option(metavar="N", help="How many refits.")] = 200,
     seed: trial.Seed = 0,
     save: model_files.Save = None,
     out: options.Out = None,

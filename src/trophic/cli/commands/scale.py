@@ -5,10 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import trophic
 from trophic.cli import options
+from trophic.cli.flags import Option
 from trophic.cli.output import deliver, files_of
 from trophic.files import check_writable
 
@@ -17,13 +16,13 @@ def command(
     model: options.ModelName,
     remove: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A parameter to go into the scales. Repeatable."),
+        Option(metavar="NAME", help="A parameter to go into the scales. Repeatable."),
     ] = None,
     settings: options.Set = None,
     out: options.Out = None,
     as_json: options.Json = False,
     save: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the smaller model to this file.")
+        Path | None, Option(metavar="FILE", help="Write the smaller model to this file.")
     ] = None,
 ) -> None:
     """Write a model without dimensions, with fewer parameters."""

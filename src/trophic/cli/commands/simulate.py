@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import Annotated, Literal
 
-import typer
-
 import trophic
 from trophic.cli import options
+from trophic.cli.flags import Option
 from trophic.cli.output import deliver
 
 
@@ -15,10 +14,10 @@ def command(
     model: options.ModelName,
     until: Annotated[
         float | None,
-        typer.Option(metavar="T", help="The last time; by default the model's own, or 100."),
+        Option(metavar="T", help="The last time; by default the model's own, or 100."),
     ] = None,
-    points: Annotated[int, typer.Option(metavar="N", help="How many samples.")] = 1001,
-    rtol: Annotated[float, typer.Option(help="The relative error allowed in a step.")] = 1e-10,
+    points: Annotated[int, Option(metavar="N", help="How many samples.")] = 1001,
+    rtol: Annotated[float, Option(help="The relative error allowed in a step.")] = 1e-10,
     settings: options.Set = None,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -38,4 +37,4 @@ def command(
         log=log,
     )
     if result.status == "incomplete":
-        raise typer.Exit(1)
+        raise SystemExit(1)

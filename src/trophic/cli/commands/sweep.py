@@ -5,11 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 import trophic
 from trophic.cli import options
 from trophic.cli.commands.ensemble import Below, Seed, Size, Threads, read_levels
+from trophic.cli.flags import Option
 from trophic.cli.output import deliver
 from trophic.errors import InputError
 
@@ -69,14 +68,14 @@ def command(
     model: options.ModelName,
     vary: Annotated[
         list[str] | None,
-        typer.Option(
+        Option(
             metavar="NAME=LOW:HIGH:COUNT",
             help="Also K=1:1e3:50:log, K=1,2,5, or K for its stated range. Repeatable.",
         ),
     ] = None,
     measure: Annotated[
         str,
-        typer.Option(
+        Option(
             metavar="NAME",
             help="final, regime, extremes, period, lyapunov, orbit, threshold, extinction, "
             "mean, cv, lag, invasion, resilience, reactivity or elasticity.",
@@ -84,24 +83,24 @@ def command(
     ] = "final",
     until: Annotated[
         float | None,
-        typer.Option(metavar="T", help="The last time: 1000, or longer if a point is to settle."),
+        Option(metavar="T", help="The last time: 1000, or longer if a point is to settle."),
     ] = None,
-    rtol: Annotated[float, typer.Option(help="The relative error allowed in a step.")] = 1e-9,
+    rtol: Annotated[float, Option(help="The relative error allowed in a step.")] = 1e-9,
     samples: Annotated[
-        int | None, typer.Option(metavar="N", help="Use N Sobol points in place of a grid.")
+        int | None, Option(metavar="N", help="Use N Sobol points in place of a grid.")
     ] = None,
     seed: Seed = 0,
     below: Below = None,
     replicates: Annotated[
-        int | None, typer.Option(metavar="N", help="For extinction: runs at each point (200).")
+        int | None, Option(metavar="N", help="For extinction: runs at each point (200).")
     ] = None,
     size: Size = None,
     threads: Threads = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
     checkpoint: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Keep finished chunks here.")
+        Path | None, Option(metavar="FOLDER", help="Keep finished chunks here.")
     ] = None,
     settings: options.Set = None,
     out: options.Out = None,

@@ -103,9 +103,11 @@ class DelayRun(Run):
         self._jumps[self._counts["jumps"][0]] = self.t
         self._counts["jumps"] += 1
 
-    def _memory(self) -> tuple[Array, ...]:
+    def _memory(self) -> stepping.Memory:
         past = (self._piece_times, self._pieces, self._echoes, self._jumps)
-        return (self._counts, self._terms, self._lagged, *past, self._spare, self._modes)
+        return stepping.Memory(
+            self._counts, self._terms, self._lagged, *past, self._spare, self._modes
+        )
 
     def _make_room(self) -> None:
         """Forget what no lag reaches any more, and leave as much room again as is in use."""

@@ -8,13 +8,14 @@ repeated until that settles. Steps end on the echoes of every discontinuity.
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.delays.history import (
     HEADER,
+    TERM,
     TERM_WIDTH,
     coarseness,
     fit_term,
@@ -22,11 +23,44 @@ from trophic.dynamics.delays.history import (
     keep_piece,
 )
 from trophic.engine.compiling.kernel import kernel, subroutine
+from trophic.engine.compiling.signatures import (
+    Complexes2,
+    Complexes3,
+    Integers,
+    Integers2,
+    Of,
+    Reals,
+    Reals2,
+    Reals3,
+)
 from trophic.engine.stepping.driver import RUNNING, Stop, cautious_step, integrate, reason_to_pause
-from trophic.engine.stepping.extended import DENSITY, KIND, MAXIMUM, MINIMUM, NOISE_FLOOR, PEAK
+from trophic.engine.stepping.extended import (
+    DENSITY,
+    KIND,
+    MAXIMUM,
+    MINIMUM,
+    NOISE_FLOOR,
+    PEAK,
+    Runs,
+)
 
 COUNTS = np.dtype([(name, "i8") for name in ("pieces", "jumps", "first_parameter")])
 ECHO = np.dtype([("offset", "f8"), ("jump", "i8")])
+
+
+class Memory(NamedTuple):
+    """What a run with delays keeps besides the engine's arrays."""
+
+    counts: Annotated[Array, Of(COUNTS, 1)]
+    terms: Annotated[Array, Of(TERM, 1)]
+    lagged: Integers
+    times: Reals2
+    pieces: Reals3
+    echoes: Annotated[Array, Of(ECHO, 1)]
+    jumps: Reals
+    spare: Reals2
+    modes: Reals
+
 
 # Rows of the array of spare values, which has a column for each variable.
 _STATE, _PEAK, _MINIMUM, _MAXIMUM, USUAL_FLOOR = range(5)
@@ -100,19 +134,19 @@ def _fit_terms(
 
 @kernel
 def integrate_with_delays(
-    runs: Array,
-    p: Array,
-    linear: Array,
-    table: Array,
-    y: Array,
-    work: Array,
-    switches: Array,
-    lu: Array,
-    pivots: Array,
-    basis: Array,
-    sample_times: Array,
-    out: Array,
-    memory: tuple[Array, ...],
+    runs: Runs,
+    p: Reals,
+    linear: Reals,
+    table: Reals2,
+    y: Reals,
+    work: Reals2,
+    switches: Reals2,
+    lu: Complexes3,
+    pivots: Integers2,
+    basis: Complexes2,
+    sample_times: Reals,
+    out: Reals2,
+    memory: Memory,
 ) -> int:
     """As `integrate`. It returns OUTPUT_FULL when the pieces or the jumps need more room."""
     all_counts, terms, lagged, times, pieces, echoes, jumps, spare, modes = memory

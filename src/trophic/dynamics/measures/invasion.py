@@ -34,7 +34,7 @@ def by_group(pattern: Array, rate_of: Callable[[Array], float]) -> Array:
         from scipy.sparse.csgraph import connected_components
 
         labels = connected_components(linked, connection="strong")[1]
-    for label in np.unique(labels):
+    for label in set(labels.tolist()):
         rates[labels == label] = rate_of(np.flatnonzero(labels == label))
     return rates
 

@@ -1,9 +1,8 @@
-"""LLVM text turned into machine code for the processor at hand."""
+"""LLVM text and bitcode turned into machine code for the processor at hand."""
 
 from __future__ import annotations
 
 import ctypes
-import ctypes.util
 import sys
 import weakref
 from functools import cache
@@ -13,22 +12,60 @@ import llvmlite.binding as llvm
 
 # The C library's functions, with their number of arguments. Generated code calls trophic_NAME.
 C_FUNCTIONS = {**dict.fromkeys("exp expm1 log log1p sin cos tan atan tanh".split(), 1), "pow": 2}
+# All that a kernel may call. The last are what LLVM itself calls on some platforms.
+KERNEL_IMPORTS = (
+    *C_FUNCTIONS,
+    *"sqrt floor ceil fmod memset memcpy memmove".split(),
+    *"sincos __sincos_stret bzero __bzero __chkstk".split(),
+)
+# Code for Windows refers to this name, and never reads it.
+_FLOATS_USED = ctypes.c_int32(1)
+
+
+def _c_libraries() -> list[ctypes.CDLL]:
+    if sys.platform == "win32":
+        return [ctypes.CDLL("ucrtbase"), ctypes.CDLL("ntdll")]
+    process = ctypes.CDLL(None)
+    if all(hasattr(process, name) for name in C_FUNCTIONS):
+        return [process]
+    from ctypes.util import find_library
+
+    return [process, ctypes.CDLL(find_library("m"))]
 
 
 @cache
 def _target() -> tuple[Any, str, str]:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
-    if not all(hasattr(library, name) for name in C_FUNCTIONS):
-        library = ctypes.CDLL(ctypes.util.find_library("m"))
-    for name in C_FUNCTIONS:
-        llvm.add_symbol(f"trophic_{name}", ctypes.cast(library[name], ctypes.c_void_p).value)
+    libraries = _c_libraries()
+    for name in KERNEL_IMPORTS:
+        for library in [library for library in libraries if hasattr(library, name)][:1]:
+            for alias in (name, f"trophic_{name}"):
+                llvm.add_symbol(alias, ctypes.cast(library[name], ctypes.c_void_p).value)
+    llvm.add_symbol("_fltused", ctypes.addressof(_FLOATS_USED))
     try:
         features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:
         features = ""
     return llvm.Target.from_triple(llvm.get_process_triple()), llvm.get_host_cpu_name(), features
+
+
+def _machine(optimisation: int) -> Any:
+    target, processor, features = _target()
+    return target.create_target_machine(processor, features, opt=optimisation, jit=True)
+
+
+def host_name() -> str:
+    """All that machine code depends on, besides its source."""
+    return f"{llvm.llvm_version_info} {llvm.get_process_triple()} {_target()[1:]}"
+
+
+def object_code(bitcode: bytes, machine: Any = None) -> bytes:
+    """Machine code that can be kept, by default for the processor at hand."""
+    machine = machine or _machine(2)
+    with llvm.create_context() as context, llvm.parse_bitcode(bitcode, context) as module:
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        return bytes(machine.emit_object(module))
 
 
 def _release(engine: Any, context: Any) -> None:
@@ -37,19 +74,19 @@ def _release(engine: Any, context: Any) -> None:
 
 
 class MachineCode:
-    """A compiled module. Its addresses are valid for as long as this object lives."""
+    """From LLVM text or `object_code`. Its addresses are valid for as long as it lives."""
 
-    def __init__(self, text: str, optimisation: int = 2) -> None:
-        target, processor, features = _target()
-        machine = target.create_target_machine(processor, features, opt=optimisation, jit=True)
-        context = llvm.create_context()
-        module = llvm.parse_assembly(text, context)
+    def __init__(self, source: str | bytes, optimisation: int = 2) -> None:
+        machine, context = _machine(optimisation), llvm.create_context()
+        module = llvm.parse_assembly(source if isinstance(source, str) else "", context)
         module.triple = llvm.get_process_triple()
         self._engine = llvm.create_mcjit_compiler(module, machine)
         # The engine and the context would each free the module, in whichever order the cyclic
         # collector took them. Held by the finalizer, they are no garbage, and go in this order.
         finalizer = weakref.finalize(self, _release, self._engine, context)
         finalizer.atexit = False
+        if isinstance(source, bytes):
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(source))
         self._engine.finalize_object()
 
     def address(self, name: str) -> int:

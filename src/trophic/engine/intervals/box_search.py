@@ -15,6 +15,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.engine.compiling.kernel import kernel, subroutine
+from trophic.engine.compiling.signatures import Integers, Integers2, Reals, Reals2, Reals3
 from trophic.engine.intervals import arithmetic as iv
 from trophic.engine.intervals.newton import (
     AT_CENTRE,
@@ -178,19 +179,19 @@ def _best_cut(problem: Any, slots: Array, scratch: Array, floors: Array) -> int:
 
 @kernel
 def _search(
-    code: Array,
+    code: Integers2,
     first: int,
     stop: int,
-    constraints: Array,
-    ceilings: Array,
-    jacobian: Array,
-    slots: Array,
-    floors: Array,
-    stack: Array,
-    found: Array,
-    counts: Array,
-    scratch: Array,
-    live: Array,
+    constraints: Integers,
+    ceilings: Reals,
+    jacobian: Integers,
+    slots: Reals2,
+    floors: Reals,
+    stack: Reals3,
+    found: Reals3,
+    counts: Integers,
+    scratch: Reals3,
+    live: Integers,
     most_boxes: int,
 ) -> bool:
     """Work through up to `most_boxes` of the stack. False if there is no room to go on."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.engine.compiling.kernel import kernel, subroutine
+from trophic.engine.compiling.signatures import Integers, Integers2, Reals2, Reals3
 from trophic.engine.intervals import arithmetic as iv
 from trophic.engine.intervals.arithmetic import EMPTY, WHOLE_LINE, Interval
 from trophic.model.algebra.calculus import SERIES_RADIUS, with_branches
@@ -199,7 +200,7 @@ def backward(code: Array, first: int, stop: int, slots: Array, live: Array) -> b
 
 @kernel
 def _enclose(
-    code: Array, first: int, slots: Array, boxes: Array, outputs: Array, out: Array
+    code: Integers2, first: int, slots: Reals2, boxes: Reals3, outputs: Integers, out: Reals3
 ) -> None:
     for box in range(len(boxes)):
         for i in range(boxes.shape[1]):

@@ -15,6 +15,7 @@ from trophic.arrays import Array
 from trophic.engine.compiling.compiled import compile_function
 from trophic.engine.compiling.kernel import call_compiled, inlined, kernel, subroutine
 from trophic.engine.compiling.machine_code import MachineCode
+from trophic.engine.compiling.signatures import Bytes, Integers, Reals, Reals2, Reals3
 from trophic.engine.lanes import step as rows
 from trophic.engine.lanes.conclusions import FALL_TIME, FINAL, OUTCOME, conclude
 from trophic.engine.lanes.observation import OPENS, PEAKS, TOP, observe
@@ -127,9 +128,8 @@ class Lanes:
         memory = np.zeros(size + _CACHE_LINE)
         first = -memory.ctypes.data % _CACHE_LINE // memory.itemsize
         work = memory[first : first + size].reshape(-1, self.count)
-        watching = None
-        if tracks is not None:
-            watching = (tracks, np.tile(tracks, (self.count, 1, 1)), np.empty(DEGREE + 1))
+        tracks = np.empty((0, 0)) if tracks is None else tracks
+        watching = (tracks, np.tile(tracks, (self.count, 1, 1)), np.empty(DEGREE + 1))
         _run_lanes(
             self._code.address("step"),
             work,
@@ -189,23 +189,24 @@ def _observe_lane(work: Array, lane: int, tracks: Array, polynomial: Array) -> f
 @kernel
 def _run_lanes(
     step: int,
-    work: Array,
-    inputs: Any,
-    points: Array,
-    watching: Any,
-    summaries: Array,
-    details: Array,
-    attention: Array,
-    stop: Array,
+    work: Reals2,
+    inputs: tuple[Reals, Reals2, Reals2],
+    points: Integers,
+    watching: tuple[Reals2, Reals3, Reals],
+    summaries: Reals2,
+    details: Reals3,
+    attention: Reals,
+    stop: Bytes,
 ) -> None:
     following = busy = np.int64(0)
+    is_watched = len(watching[0]) > 0
     attention[0] = 1.0
     while not stop[0]:
-        for lane in range(len(points) if attention[0] or watching is not None else 0):
+        for lane in range(len(points) if attention[0] or is_watched else 0):
             point = points[lane]
             if point >= 0:
                 state = work[rows.STATE, lane]
-                if watching is not None:
+                if is_watched:
                     seen = work[rows.TAKEN, lane] >= 0 and state != rows.GIVEN_UP
                     if seen and work[rows.T, lane] >= watching[0][0, OPENS]:
                         fall = _observe_lane(work, lane, watching[1][lane], watching[2])
@@ -216,14 +217,14 @@ def _run_lanes(
                 summaries[point, OUTCOME] = state != rows.FINISHED
                 for i in range(details.shape[1]):
                     details[point, i, FINAL] = work[LANE_ROWS + i * COMPONENT_ROWS + rows.Y, lane]
-                if watching is not None:
+                if is_watched:
                     conclude(watching[1][lane], summaries[point], details[point])
                 work[rows.STEP, lane] = work[rows.FIRST_STEP, lane] = 0.0
                 points[lane] = -1
                 busy -= 1
             if following < len(summaries):
                 _fill(work, lane, inputs, following)
-                if watching is not None:
+                if is_watched:
                     for i in range(details.shape[1]):
                         for index in range(PEAKS):
                             watching[1][lane, i, index] = watching[0][i, index]

@@ -10,6 +10,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.engine.compiling.kernel import kernel, subroutine
+from trophic.engine.compiling.signatures import Complexes2, Complexes3, Integers2, Reals, Reals2
 from trophic.engine.stepping import dop853, radau
 from trophic.engine.stepping.crossings import (
     NOWHERE,
@@ -35,6 +36,7 @@ from trophic.engine.stepping.extended import (
     TRIAL,
     UPPER,
     WEIGHT,
+    Runs,
     interpolate,
     magnitude,
     slope,
@@ -160,18 +162,18 @@ def _next_step(run: Any, error: float) -> float:
 
 @kernel
 def integrate(
-    runs: Array,
-    p: Array,
-    linear: Array,
-    table: Array,
-    y: Array,
-    work: Array,
-    switches: Array,
-    lu: Array,
-    pivots: Array,
-    basis: Array,
-    times: Array,
-    out: Array,
+    runs: Runs,
+    p: Reals,
+    linear: Reals,
+    table: Reals2,
+    y: Reals,
+    work: Reals2,
+    switches: Reals2,
+    lu: Complexes3,
+    pivots: Integers2,
+    basis: Complexes2,
+    times: Reals,
+    out: Reals2,
 ) -> int:
     """Advance `y` until something stops the run. A further call carries on from there."""
     run = runs[0]

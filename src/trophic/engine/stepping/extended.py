@@ -7,12 +7,13 @@ divergence.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from trophic.arrays import Array
 from trophic.engine.compiling.kernel import call_compiled, subroutine
+from trophic.engine.compiling.signatures import Of
 
 # A variable beyond this size has grown without bound.
 LARGEST = 1e300
@@ -29,6 +30,7 @@ _INTEGERS = (
     "has_section wants_extremes keeps_past"
 ).split()
 RUN = np.dtype([(name, "f8") for name in _REALS] + [(name, "i8") for name in _INTEGERS])
+Runs = Annotated[Array, Of(RUN, 1)]
 
 # Rows of the work array. Each is as long as the extended state.
 # The first 16 are the stages, and row 0 is the derivative at the start of the step.

@@ -7,6 +7,7 @@ from typing import Any
 
 from trophic.arrays import Array
 from trophic.engine.compiling.kernel import kernel, subroutine
+from trophic.engine.compiling.signatures import Reals, Reals2
 from trophic.engine.stepping.driver import RUNNING, Stop, check_state
 from trophic.engine.stepping.extended import (
     ABSENT,
@@ -16,6 +17,7 @@ from trophic.engine.stepping.extended import (
     MAXIMUM,
     MINIMUM,
     NEXT,
+    Runs,
     slope,
 )
 
@@ -69,15 +71,15 @@ def _fault(run: Any, table: Array, following: Array) -> int:
 
 @kernel
 def iterate(
-    runs: Array,
-    p: Array,
-    linear: Array,
-    table: Array,
-    y: Array,
-    work: Array,
-    matrix: Array,
-    times: Array,
-    out: Array,
+    runs: Runs,
+    p: Reals,
+    linear: Reals,
+    table: Reals2,
+    y: Reals,
+    work: Reals2,
+    matrix: Reals2,
+    times: Reals,
+    out: Reals2,
 ) -> int:
     """As `integrate`. The field gives each logarithm's change, and each other variable's value."""
     run, following = runs[0], work[NEXT]

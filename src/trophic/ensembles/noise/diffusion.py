@@ -19,6 +19,7 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.engine.compiling.compiled import CompiledFunction, compile_function
 from trophic.engine.compiling.kernel import call_compiled, inlined, kernel, subroutine
+from trophic.engine.compiling.signatures import Booleans, Integers, Reals, Reals2, Reals3
 from trophic.engine.stepping.extended import LARGEST
 from trophic.ensembles.noise import replicate_state as shared
 from trophic.ensembles.noise.coefficients import (
@@ -48,13 +49,13 @@ class _Equations(NamedTuple):
     rates: int  # addresses
     noises: int
     paces: int  # that beside events comes first
-    never_zero: Array
+    never_zero: Booleans
     fineness: float
     longest_step: float
-    pace: Array
-    first: Array  # a row for each field of `Noise`, in the first half of a step
-    second: Array
-    work: Array
+    pace: Reals
+    first: Reals2  # a row for each field of `Noise`, in the first half of a step
+    second: Reals2
+    work: Reals2
 
 
 class Diffusion:
@@ -211,10 +212,10 @@ def _replicate(run: Replicate, equations: _Equations, path: Array, falls: Array)
 def _diffuse(
     run: Replicate,
     equations: _Equations,
-    numbers: Array,
-    paths: Array,
-    falls: Array,
-    outcomes: Array,
+    numbers: Integers,
+    paths: Reals3,
+    falls: Reals2,
+    outcomes: Integers,
 ) -> None:
     for k in range(len(numbers)):
         shared.begin(run, numbers[k])

@@ -11,6 +11,7 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.engine.compiling.compiled import compile_function
 from trophic.engine.compiling.kernel import call_compiled, kernel, subroutine
+from trophic.engine.compiling.signatures import Booleans, Integers, Reals, Reals2, Reals3
 from trophic.ensembles.noise import replicate_state as shared
 from trophic.ensembles.noise.random_numbers import rounded, uniform
 from trophic.ensembles.noise.replicate_state import DONE, Replicate
@@ -37,12 +38,12 @@ _MOST_SUMMANDS = 200
 
 class _Scheme(NamedTuple):
     propensities: int  # an address
-    firsts: Array  # where each reaction's changes start, in `species` and `amounts`
-    species: Array
-    amounts: Array
-    for_good: Array  # the variables whose extinction counts only if nothing can bring them back
-    propensity: Array
-    emptied: Array  # when each variable last reached zero
+    firsts: Integers  # where each reaction's changes start, in `species` and `amounts`
+    species: Integers
+    amounts: Reals
+    for_good: Booleans  # the variables whose extinction counts only if nothing can bring them back
+    propensity: Reals
+    emptied: Reals  # when each variable last reached zero
 
 
 def of_counts(model: Model, expressions: Iterable[Expr], size: float) -> list[Expr]:
@@ -211,7 +212,12 @@ def _replicate(run: Replicate, scheme: _Scheme, path: Array, falls: Array) -> in
 
 @kernel
 def _react(
-    run: Replicate, scheme: _Scheme, numbers: Array, paths: Array, falls: Array, outcomes: Array
+    run: Replicate,
+    scheme: _Scheme,
+    numbers: Integers,
+    paths: Reals3,
+    falls: Reals2,
+    outcomes: Integers,
 ) -> None:
     for k in range(len(numbers)):
         shared.begin(run, numbers[k])

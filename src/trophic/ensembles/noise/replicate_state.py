@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+import numpy as np
 
 from trophic.arrays import Array
 from trophic.engine.compiling.kernel import call_compiled, inlined, subroutine
+from trophic.engine.compiling.signatures import Booleans, Bytes, Integers2, Of, Reals, Reals2
 from trophic.ensembles.job import Outcome
 from trophic.ensembles.noise.random_numbers import rounded, start_stream
 
@@ -25,19 +28,21 @@ class Replicate(NamedTuple):
     seed: int
     whole: bool  # whether the state is counts
     to_first_fall: bool  # whether a run ends once any variable has fallen to its level
-    parameters: Array
-    start: Array
-    signed: Array
-    levels: Array  # -inf for a variable that is not watched
-    times: Array  # of the samples; the last ends the run
+    parameters: Reals
+    start: Reals
+    signed: Booleans
+    levels: Reals  # -inf for a variable that is not watched
+    times: Reals  # of the samples; the last ends the run
     conditions: int  # an address: 1 or 0 for each event
     resets: int  # an address: the value of each assignment of each event
-    assignments: Array  # a row for each: its event and its variable
-    events: Array
-    assigned: Array
-    state: Array
-    random: Array  # two streams: one drives the run, the other only judges it
-    stop: Array
+    assignments: Integers2  # a row for each: its event and its variable
+    events: Reals2
+    assigned: Reals
+    state: Reals
+    random: Annotated[
+        Array, Of(np.dtype(np.uint64), 2)
+    ]  # two streams: one drives the run, the other only judges it
+    stop: Bytes
 
 
 @subroutine

@@ -9,6 +9,7 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.dynamics.delays.run import DelayRun
 from trophic.engine.compiling.kernel import kernel
+from trophic.engine.compiling.signatures import Reals, Reals2
 from trophic.engine.events import Schedule
 from trophic.engine.flow import Flow, Run
 from trophic.engine.lanes.conclusions import FALL_TIME, FINAL, OUTCOME, REGIME, UNSETTLED, conclude
@@ -36,7 +37,7 @@ _POWERS = np.linalg.inv((np.arange(1, DEGREE + 1)[:, None] / DEGREE) ** np.arang
 
 @kernel
 def _observe_samples(
-    samples: Array, tracks: Array, polynomial: Array, summary: Array, details: Array, last: bool
+    samples: Reals2, tracks: Reals2, polynomial: Reals, summary: Reals, details: Reals2, last: bool
 ) -> None:
     """Each row is a time and a state. After the first, each seven rows make one step."""
     for first in range(0, len(samples) - DEGREE, DEGREE):

@@ -12,7 +12,7 @@ import numpy as np
 from trophic.arguments import as_model, positive_number, tolerance, whole_number
 from trophic.arrays import Array
 from trophic.dynamics.measures.measuring import MEASURES as OF_ATTRACTORS
-from trophic.engine.compiling.cache import source_digest
+from trophic.engine.compiling.bitcode import source_digest
 from trophic.ensembles.checkpoints import Checkpoint
 from trophic.ensembles.job import Job
 from trophic.ensembles.noise.extinction import MAX_REPLICATES, MAX_SEED, thresholds

@@ -17,7 +17,13 @@ from trophic.fitting.trials import scales
 from trophic.fitting.trials.design import Design, Trials
 from trophic.fitting.trials.error_models import ErrorModel
 from trophic.fitting.trials.kernels import climbing, depletion
-from trophic.fitting.trials.kernels.likelihoods import OBSERVED, SPREAD, WEIGHT
+from trophic.fitting.trials.kernels.likelihoods import (
+    OBSERVED,
+    PROBLEM,
+    SPREAD,
+    WEIGHT,
+    TrialArrays,
+)
 from trophic.fitting.trials.responses.curves import Curve, compiled_loss, stem
 from trophic.fitting.trials.responses.effects import Effect, term_table
 from trophic.progress import advance
@@ -59,7 +65,7 @@ class TrialSurface:
         self.plain = curve.with_background(design.background)
         self._positions = [design.position(name) for name in curve.columns]
         self._loss = compiled_loss(curve, design.background)
-        self._problems = np.zeros(1, climbing.PROBLEM)
+        self._problems = np.zeros(1, PROBLEM)
         self._problem = problem = self._problems[0]
         problem["address"], problem["curve"] = self._loss.address, len(self.plain)
         problem["kinds"], problem["inputs"] = curve.kinds, len(curve.inputs)
@@ -121,7 +127,7 @@ class TrialSurface:
         typical = np.array([covariate.typical for covariate in self.design.covariates])
         return np.where(np.isnan(covariates), typical, covariates)[..., self._positions]
 
-    def _pack(self, cells: Trials, ends: Array) -> tuple[Array, ...]:
+    def _pack(self, cells: Trials, ends: Array) -> TrialArrays:
         others = scales.other_predators(self.design, cells.predators)
         parts = [ends, cells.kind, cells.duration, cells.offered, cells.predators, others]
         parts += [self.columns_of(cells.covariates), term_table(self.effects, cells.covariates)]
@@ -137,7 +143,7 @@ class TrialSurface:
         )
 
     def _run(
-        self, arrays: tuple[Array, ...], u: Array, fixed: int, iterations: int, tolerance: float
+        self, arrays: TrialArrays, u: Array, fixed: int, iterations: int, tolerance: float
     ) -> Point:
         u, problem = np.array(u), self._problem
         problem["rtol"] = min(max(tolerance / 10, 1e-11), 1e-6)

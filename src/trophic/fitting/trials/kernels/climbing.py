@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
-
 from trophic.arrays import Array
 from trophic.engine.compiling.kernel import kernel, subroutine
+from trophic.engine.compiling.signatures import Reals, Reals2, Reals3
 from trophic.fitting.ascent import next_radius, trust_step
 from trophic.fitting.coordinates import LOWER, UPPER
-from trophic.fitting.trials.kernels.likelihoods import FIRST_ROW_LEFT, log_likelihood
+from trophic.fitting.trials.kernels.likelihoods import (
+    FIRST_ROW_LEFT,
+    Problems,
+    TrialArrays,
+    log_likelihood,
+)
 
-_WHOLE = "address curve kinds inputs first last method errors survivors kinked converged"
-PROBLEM = np.dtype([*((name, "i8") for name in _WHOLE.split()), ("rtol", "f8"), ("loglik", "f8")])
 _STEP, _TRIAL = FIRST_ROW_LEFT, FIRST_ROW_LEFT + 1
 WORK_ROWS = _TRIAL + 1
 GRADIENT, _TRIAL_GRADIENT, HELD = range(3)
@@ -45,11 +47,11 @@ def _hessian(problem: Any, arrays: Any, u: Array, fixed: int, vectors: Array, ou
 
 @kernel
 def climb(
-    problems: Array,
-    arrays: Any,
-    vectors: Array,
-    matrices: Array,
-    u: Array,
+    problems: Problems,
+    arrays: TrialArrays,
+    vectors: Reals2,
+    matrices: Reals3,
+    u: Reals,
     fixed: int,
     iterations: int,
     tolerance: float,

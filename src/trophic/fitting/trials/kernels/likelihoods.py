@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Annotated, Any
+
+import numpy as np
 
 from trophic.arrays import Array
 from trophic.engine.compiling.kernel import inlined, kernel, subroutine
+from trophic.engine.compiling.signatures import Integers, Integers2, Of, Reals2, Reals3
 from trophic.fitting.coordinates import LOGARITHMIC, OFFSET, SCALE
 from trophic.fitting.trials.kernels.depletion import (
     DURATION,
@@ -28,6 +31,12 @@ _STRETCH, _PLAIN, _FACTOR, _SOLUTION, FIRST_ROW_LEFT = range(FIRST_FREE_ROW, FIR
 
 _STIRLING_FROM = 15.0
 _LARGEST_HAZARD = 300.0
+
+_WHOLE = "address curve kinds inputs first last method errors survivors kinked converged"
+PROBLEM = np.dtype([*((name, "i8") for name in _WHOLE.split()), ("rtol", "f8"), ("loglik", "f8")])
+Problems = Annotated[Array, Of(PROBLEM, 1)]
+# Cells, trials, coordinates, each cell's outcome, scratch space, and the effects' links
+TrialArrays = tuple[Reals2, Reals2, Reals2, Reals2, Reals2, Integers2]
 
 
 @subroutine
@@ -216,13 +225,13 @@ def log_likelihood(problem: Any, arrays: Any, u: Array, gradient: Array, curvatu
 
 @kernel
 def by_individual(
-    problems: Array,
-    arrays: Any,
-    ends: Array,
-    points: Array,
-    values: Array,
-    gradients: Array,
-    curvatures: Array,
+    problems: Problems,
+    arrays: TrialArrays,
+    ends: Integers,
+    points: Reals3,
+    values: Reals2,
+    gradients: Reals3,
+    curvatures: Reals3,
 ) -> None:
     """Each individual's likelihood at each of its points, and the curvature at its first.
 
