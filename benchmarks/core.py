@@ -110,9 +110,9 @@ def run(command, **environment):
 
 def commands():
     run(ANALYZE)
-    imports = min(run([sys.executable, "-c", "import numba, sympy"]) for _ in range(5))[0]
+    imports = min(run([sys.executable, "-c", "import scipy.integrate"]) for _ in range(5))[0]
     command, memory = min(run(ANALYZE) for _ in range(5))
-    peer = f"`import numba, sympy` takes {seconds(imports)}"
+    peer = f"`import scipy.integrate` takes {seconds(imports)}"
     yield ["`trophic analyze --json`, repeated", seconds(command), f"{memory:.0f} MB; {peer}"]
     with tempfile.TemporaryDirectory() as empty:
         yield [

@@ -80,8 +80,9 @@ class Estimates:
             inner = likelihood.pulled_in(self._centre)
             starts = [self._centre, likelihood.guess if (inner == self._centre).all() else inner]
             best = max((pin(target, start) for start in starts), key=_height)
+            # A flag claims that a parameter's limit fits as well as the peak.
             is_far = abs(target - place(likelihood.guess)) > _FAR - 1e-6
-            enough = self.peak.loglik - _PEAK / 10 if is_far else floor
+            enough = self.peak.loglik - _PEAK / 10 if is_far and name in likelihood.names else floor
             for z in (likelihood.guess, self._centre):
                 if best.loglik < enough:
                     best = max(best, self._walk(pin, place(z), target, z), key=_height)
@@ -92,6 +93,9 @@ class Estimates:
                 if best.loglik < floor:  # a parameter near its limit has too little slope to leave
                     released = np.where(np.arange(len(best.z)) == j, likelihood.guess, best.z)
                     best = max(best, pin(target, released), key=_height)
+            for push in np.random.default_rng(0).uniform(-6, 3, (8, len(best.z))):
+                if best.loglik < floor:  # the best hill may lie towards the others' limits
+                    best = max(best, pin(target, likelihood.guess + push), key=_height)
             self._falls[name, target] = self.peak.loglik - best.loglik
             self._inside += [best.z] * (best.loglik > floor)
         return self._falls[name, target]

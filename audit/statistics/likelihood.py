@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -141,17 +142,27 @@ class Likelihood:
             free += [i] * bool(np.linalg.norm(scores[i] - weights @ scores[free]) > 0.03)
         turns, sizes, _ = np.linalg.svd(np.hstack([scores[free], 0.3 * np.eye(len(free))]), False)
         axes = 0.01 * (turns / sizes).T @ np.eye(len(z))[free]
-        first, second = axes[:, None], axes[None]
-        moves = np.array([first + second, first - second, second - first, -first - second])
 
-        def differences(share: float) -> Array:
-            heights = self.terms((z + share * moves).reshape(-1, len(z))).sum(axis=1)
+        def differences(axes: Array) -> Array:
+            first, second = axes[:, None], axes[None]
+            moves = np.array([first + second, first - second, second - first, -first - second])
+            heights = self.terms((z + moves).reshape(-1, len(z))).sum(axis=1)
             heights = heights.reshape(moves.shape[:3])
-            return (heights[1] + heights[2] - heights[0] - heights[3]) / (4 * share**2)
+            return (heights[1] + heights[2] - heights[0] - heights[3]) / 4
 
+        # Beside a corner the hill is far steeper than the scores say, so steps are cut to suit.
+        for _ in range(4):
+            falls, turns = np.linalg.eigh(differences(axes))
+            axes = (turns / np.sqrt(np.maximum(falls / 1e-4, 1))).T @ axes
         # A straight step leaves a curved ridge. Richardson's extrapolation takes that out.
-        information = (4 * differences(0.25) - differences(0.5)) / 3
-        return np.asarray(axes.T @ np.linalg.pinv(information) @ axes)
+        steps = [differences(axes / 2**k) * 4**k for k in range(1, 6)]
+        informations = [(4 * short - long) / 3 for long, short in itertools.pairwise(steps)]
+        found = [axes.T @ np.linalg.pinv(information) @ axes for information in informations]
+        changes = [
+            np.abs(np.diag(first)[free] / np.diag(second)[free] - 1).max(initial=0)
+            for first, second in itertools.pairwise(found)
+        ]
+        return np.asarray(found[int(np.argmin(np.maximum(changes, 0.005)))])
 
     def resampled(self, z: Array, weights: Array) -> Array:
         """The maximum for each row of weights on the terms, all by quasi-Newton steps at once."""

@@ -44,8 +44,8 @@ def test_an_interval_ends_on_the_higher_of_two_hills(seed):
     assert objections(*answered("fit", seed)) == []
 
 
-@pytest.mark.parametrize("seed", [400058, 400105])
-def test_a_derived_interval_ends_where_a_parameter_is_on_its_floor(seed):
+@pytest.mark.parametrize("seed", [400058, 400105, 410196])
+def test_a_derived_interval_ends_on_a_floor_or_in_another_lobe(seed):
     assert objections(*answered("fit", seed)) == []
 
 

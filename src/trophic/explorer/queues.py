@@ -128,7 +128,7 @@ class JobQueue:
                 ticket.send(line)
                 if kind_of(line) in LAST_KINDS:
                     return
-                if kind_of(line) == "note":  # the solvers are being compiled
+                if kind_of(line) == "note":  # in a checkout, a solver is being compiled
                     allowance = _SECONDS_TO_COMPILE
             now = time.monotonic()
             if now > began + ticket.seconds + allowance:

@@ -17,6 +17,8 @@ from trophic.fitting.uncertainty import Estimation
 _DIFFERENCE, _MAX_ROUNDS, _MAX_STARTS = 1e-5, 5, 8
 # A point counts as within the region if its log-likelihood is this near the cut-off.
 _SLACK = 2e-3
+# As a share of half the interval: how far a value may depart from its tangent plane
+_LINEAR = 0.25
 
 
 def derived_names(surface: TrialSurface) -> list[str]:
@@ -128,11 +130,22 @@ def _furthest(surface: TrialSurface, found: Estimation, u: Array, column: int, s
     return float(derived_values(surface, u[None])[0, column])
 
 
+def _is_nearly_linear(
+    surface: TrialSurface, found: Estimation, points: Array, values: Array, column: int
+) -> bool:
+    """Whether the slopes at the peak foretell the value at the ends of the profiles."""
+    usual, slopes = _logarithm(surface, found.peak.u, column)
+    misses = np.log(values.clip(1e-300, 1e300)) - usual - (points - found.peak.u) @ slopes
+    width = found.quantile * math.sqrt(max(slopes @ found.covariance @ slopes, 0.0))
+    return bool(np.abs(misses).max() < _LINEAR * width)
+
+
 def derived_with_intervals(surface: TrialSurface, found: Estimation) -> tuple[Array, Array]:
     """The derived values, and for each its range over the confidence region.
 
-    Each end is sought from the end of a profile that is furthest its way. A region that reaches a
-    limit may have several lobes, so there the peak is a start too, and more if they disagree.
+    Each end is sought from the end of a profile that is furthest its way. Unless the value is
+    nearly linear over a closed region, there may be several local ends. Then the peak and the
+    opposite tip of the region are starts too, and all the others if those disagree.
     """
     points = np.array([found.peak.u, *found.edges, *found.extremes])
     table = derived_values(surface, points)
@@ -142,9 +155,11 @@ def derived_with_intervals(surface: TrialSurface, found: Estimation) -> tuple[Ar
         here, usual = (np.abs(_logarithm(surface, points[k], column)[1]) > 1e-6 for k in (best, 0))
         if not 0 < values[best] < math.inf or np.count_nonzero(here | usual) <= 1:
             continue  # it is at its limit, or follows one parameter and so that one's profile
-        first = {0, best} if found.extremes else {best}
+        first = {best}
+        if found.extremes or not _is_nearly_linear(surface, found, points, values, column):
+            first |= {0, int(np.argmax(np.linalg.norm(points - points[best], axis=1)))}
         furthest = [_furthest(surface, found, points[k], column, sign) for k in sorted(first)]
-        if not math.isclose(furthest[0], furthest[-1], rel_tol=1e-3):
+        if not math.isclose(min(furthest), max(furthest), rel_tol=1e-3):
             others = np.delete(points, list(first), axis=0)[:_MAX_STARTS]
             furthest += [_furthest(surface, found, u, column, sign) for u in others]
         ends[column, side] = max(furthest) if side else min(furthest)
