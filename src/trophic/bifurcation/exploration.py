@@ -6,8 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from trophic.bifurcation import reporting
-from trophic.bifurcation.cycles.walk import RANGE_END
+from trophic.bifurcation import endings, reporting
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.intervals import stretches
 from trophic.bifurcation.parameter_range import ParameterRange
@@ -81,12 +80,12 @@ class Exploration:
         points = _without_mirror_images([reporting.as_point(self.setting, f) for f in inner])
         cuts = [point.parameters[span.name] for point in points]
         for branch in branches:
-            for side, reason in enumerate(branch.ends):
+            for side, reason in enumerate(branch._endings):
                 end = float(branch.parameters[span.name][-side])
                 # A branch that runs off to infinity is left a hair short of where it gets there.
                 nearest = min(abs(end - cut) for cut in (span.low, span.high, *cuts))
                 matters = branch.stable[-side] or self.witness.finder.is_planar
-                if reason != RANGE_END and matters and nearest > 1e-4 * span.width:
+                if reason != endings.RANGE_END and matters and nearest > 1e-4 * span.width:
                     cuts.append(end)
         return points, branches, stretches(span, cuts)
 

@@ -2,29 +2,37 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from trophic.arrays import Array
 from trophic.bifurcation.system import Setting, SteadySystem
+from trophic.dynamics.steady.states import Criticality
 from trophic.model.model import anatomy
 
 if TYPE_CHECKING:
     from trophic.bifurcation.cycles.stepping import CyclePoint
+    from trophic.bifurcation.maps.points import Place
+    from trophic.bifurcation.steady.borders import Border
 
-# Two ways in which a branch ends.
-UNBOUNDED = "grows without bound"
-ENDLESS_PERIOD = f"its period {UNBOUNDED}"
+AT_KINKS = ("border-collision", "discontinuous-hopf")
 
 
 @dataclass(eq=False)
 class Finding:
-    """`point` is a state, then the varied parameters. `facts` are further fields of the result.
+    """`point` is a state, then the varied parameters. Most other fields are as in a `Point`.
 
-    A point of steady states has its `system` and one of cycles has its `cycle`. `index` says
-    which species invades or which border is met.
+    Attributes:
+        system, cycle, place: What it lies on: steady states, a flow's cycles or a map's orbits.
+        index: Which species invades, or which border is met.
+        highest: The maxima of all the model's variables, if `point` does not give them.
+        ways: The directions in which branches leave it.
+        sides: The systems on the two sides of a kink.
+        is_hidden: Whether it lies on a state that is unstable on both sides.
+        is_on_a_fold: Whether it is a connection that ends just as steady states meet.
     """
 
     kind: str
@@ -32,8 +40,24 @@ class Finding:
     precision: float
     system: SteadySystem | None = None
     cycle: CyclePoint | None = None
+    place: Place | None = None
     index: int = -1
-    facts: dict[str, Any] = field(default_factory=dict)
+    criticality: Criticality | None = None
+    period: float | None = None
+    lyapunov_coefficient: float | None = None
+    border: Border | None = None
+    detail: str = ""
+    multiplicity: int = 1
+    breaks_symmetry: bool = False
+    highest: Array | None = None
+    ways: Iterable[Array] = ()
+    sides: tuple[SteadySystem, ...] = ()
+    is_hidden: bool = False
+    is_on_a_fold: bool = False
+
+    @property
+    def is_connection(self) -> bool:
+        return self.kind in ("homoclinic", "heteroclinic")
 
 
 def distance(setting: Setting, first: Array, second: Array) -> float:
@@ -49,7 +73,7 @@ def add_finding(
 ) -> Finding:
     """Add a point unless it is known. Returns the one that is in the list."""
     for known in findings:
-        periods = known.facts.get("period", 1.0) / new.facts.get("period", 1.0)
+        periods = (known.period or 1.0) / (new.period or 1.0)
         alike = known.kind == new.kind and abs(periods - 1) < 1e-3
         if alike and distance(setting, known.point, new.point) < reach:
             return known

@@ -42,7 +42,7 @@ class SteadyExploration(Exploration):
             self.doubts.append("There are too many branches of steady states to follow them all.")
 
     def remarks(self) -> tuple[list[str], list[str]]:
-        lost = any(reporting.LOST in b.ends for b in self.branches() if b.kind == "steady")
+        lost = any(x.failed for b in self.branches() if b.kind == "steady" for x in b._endings)
         return [], ["A branch of steady states could not be followed to its end."] * lost
 
 
@@ -151,14 +151,12 @@ def _note_criticality(arcs: list[CycleArc]) -> None:
                     orbits[first - 1].shot.amplitude > 10 * orbits[0].shot.amplitude and first > 0
                 )
                 if not (
-                    band
-                    and finding.facts["criticality"] == "degenerate"
-                    and orbits[0].shot.flow.field.modes
+                    band and finding.criticality == "degenerate" and orbits[0].shot.flow.field.modes
                 ):
                     continue
-                finding.facts["lyapunov_coefficient"] = 0.0
-                finding.facts["detail"] = (
+                finding.lyapunov_coefficient = 0.0
+                finding.detail = (
                     "the Lyapunov coefficient is 0: neutral orbits reach out to the kink, so the "
                     "cycle appears at a finite size"
                 )
-            finding.facts["criticality"] = "supercritical" if largest[first] < 1 else "subcritical"
+            finding.criticality = "supercritical" if largest[first] < 1 else "subcritical"

@@ -10,20 +10,21 @@ from typing import Any
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation.continuation import CLOSED, STALLED, TOO_LONG, Points, Problem, between
+from trophic.bifurcation import endings
 from trophic.bifurcation.cycles.arc import NEUTRAL, CycleArc
 from trophic.bifurcation.cycles.stepping import CyclePoint
-from trophic.bifurcation.cycles.walk import CLOSES, RANGE_END
-from trophic.bifurcation.findings import UNBOUNDED, Finding, distance
+from trophic.bifurcation.endings import Ending
+from trophic.bifurcation.findings import Finding, distance
 from trophic.bifurcation.result import Branch, Point
 from trophic.bifurcation.steady.branches import SteadyArc
 from trophic.bifurcation.system import Setting, SteadySystem
+from trophic.continuation.arclength import End, Stop
+from trophic.continuation.newton import between
+from trophic.continuation.problem import Points
 from trophic.dynamics.cycles.cycle import all_multipliers, full_extremes
 from trophic.dynamics.cycles.shooting import trace
 from trophic.model.model import anatomy
 
-LOST = "it could not be followed further"
-AT_KINK = "it meets a kink"
 _THINNING = 2
 
 _DETAILS = {
@@ -49,18 +50,18 @@ _HOPF_DETAILS = {
 
 
 def _detail(setting: Setting, finding: Finding) -> str:
-    count, waves = finding.facts.get("multiplicity", 1), finding.kind == "hopf"
+    count, waves = finding.multiplicity, finding.kind == "hopf"
     at_once = f"{count} {'pairs of ' * waves}eigenvalues cross at once"
-    if finding.facts.get("breaks_symmetry"):
+    if finding.breaks_symmetry:
         what = "a cycle" if waves else "a pattern"
         words = f"the symmetry breaks: {what} appears in which equal variables differ"
         return f"{words}; {at_once}" if count > 1 else words
     if count > 1:
         return at_once
     if finding.kind == "hopf":
-        return _HOPF_DETAILS[finding.facts["criticality"]]
+        return _HOPF_DETAILS[finding.criticality or "degenerate"]
     if finding.kind == "border-collision":
-        border = finding.facts.get("border")
+        border = finding.border
         if border is None:
             return "the equations jump here, and with them the steady state or its stability"
         harmless = "a steady state crosses a kink, and no eigenvalue crosses the axis"
@@ -73,21 +74,26 @@ def _detail(setting: Setting, finding: Finding) -> str:
 
 def as_point(setting: Setting, finding: Finding) -> Point:
     n, reduction = len(setting.largest), setting.reduction
-    state = finding.facts.get("_highest", setting.lift(finding.point[:n], finding.point[n:]))
-    if finding.cycle and "period" in finding.facts:
+    state = finding.highest
+    if finding.cycle and finding.period:
         state = _orbit_extremes(setting, finding.cycle)[1]
+    elif state is None:
+        state = setting.lift(finding.point[:n], finding.point[n:])
     values = np.where(
         np.abs(finding.point[n:]) < min(finding.precision, 1e-9), 0.0, finding.point[n:]
     )
-    facts: dict[str, Any] = {
-        "detail": finding.facts.get("detail") or _detail(setting, finding)
-    } | finding.facts
     return Point(
         kind=finding.kind,
         parameters=dict(zip(setting.names, values.tolist(), strict=True)),
         precision=finding.precision,
         state=dict(zip(reduction.full.variables, state.tolist(), strict=True)),
-        **{name: value for name, value in facts.items() if name[0] != "_"},
+        criticality=finding.criticality,
+        period=finding.period,
+        lyapunov_coefficient=finding.lyapunov_coefficient,
+        border=finding.border,
+        detail=finding.detail or _detail(setting, finding),
+        multiplicity=finding.multiplicity,
+        breaks_symmetry=finding.breaks_symmetry,
     )
 
 
@@ -99,7 +105,7 @@ def make_branch(
     stable: Array,
     spectrum: Array,
     period: Array | None,
-    ends: tuple[str, str],
+    ends: tuple[Ending, Ending],
 ) -> Branch:
     """`extremes` has, for each point, a row of minima and then one of maxima."""
     names = setting.reduction.full.variables
@@ -117,30 +123,23 @@ def make_branch(
         stable=stable,
         spectrum=np.take_along_axis(spectrum, order, axis=1),
         period=period,
-        ends=ends,
+        _endings=ends,
     )
 
 
-def end_reason(system: SteadySystem, problem: Problem, code: int, point: Array) -> str:
-    size = problem.bounds.shape[1]
-    if code < 0:
-        return {CLOSED: CLOSES, STALLED: LOST, TOO_LONG: LOST}[code]
-    if code >= size:
-        return (
-            AT_KINK
-            if code - size < len(system.piece.non_negative)
-            else "a variable leaves its range"
-        )
-    if code >= system.size:
-        return RANGE_END
-    model = system.setting.model
-    name = model.variables[system.columns[code]]
-    if (
-        abs(point[code]) < 1e-6 * problem.units(point)[code]
-        and not anatomy(model).signed[system.columns[code]]
-    ):
-        return f"{name} reaches zero"
-    return f"{name} leaves its range" if name in model.ranges else f"{name} {UNBOUNDED}"
+def ending_of(system: SteadySystem, end: End, point: Array) -> Ending:
+    if end.failed or end.stop is Stop.CLOSED:
+        return endings.LOST if end.failed else endings.CLOSES
+    if end.stop is Stop.MARGIN:
+        is_kink = end.which < len(system.piece.non_negative)
+        return endings.AT_KINK if is_kink else endings.LEAVES_A_RANGE
+    if end.which >= system.size:
+        return endings.RANGE_END
+    model, column = system.setting.model, system.columns[end.which]
+    name, is_zero = model.variables[column], abs(point) < 1e-6 * system.units(point)
+    if is_zero[end.which] and not anatomy(model).signed[column]:
+        return Ending(f"{name} reaches zero")
+    return Ending(f"{name} leaves its range") if name in model.ranges else endings.unbounded(name)
 
 
 def steady_extremes(system: SteadySystem, points: Array) -> Array:
@@ -179,15 +178,15 @@ def steady_branch(setting: Setting, arc: SteadyArc, findings: Sequence[Finding])
     points = np.array([entry[1] for entry in entries])
     ends = []
     for end in (0, 1):
-        reason = end_reason(system, system, arc.arc.ends[end], points[-end])
+        reason = ending_of(system, arc.arc.ends[end], points[-end])
         meeting = [
             f
             for f in findings
             if f.system and distance(setting, f.point, arc.end_point(end)) < 1e-4
         ]
-        if meeting and reason != RANGE_END and arc.arc.ends[end] != CLOSED:
+        if meeting and reason not in (endings.RANGE_END, endings.CLOSES):
             points[-end] = meeting[0].point[system.columns]
-            reason = "it meets another branch" if reason == LOST else reason
+            reason = endings.MEETS_ANOTHER if reason == endings.LOST else reason
         ends.append(reason)
     spectrum = system.eigenvalues(points)
     size = np.abs(np.nan_to_num(spectrum)).min(axis=1, initial=math.inf)
@@ -200,9 +199,9 @@ def steady_branch(setting: Setting, arc: SteadyArc, findings: Sequence[Finding])
     return _reversed(branch) if points[0, -1] > points[-1, -1] else branch
 
 
-def _spliced(parts: Sequence[tuple[Branch, slice]], ends: tuple[str, str]) -> Branch:
+def _spliced(parts: Sequence[tuple[Branch, slice]], ends: tuple[Ending, Ending]) -> Branch:
     first = parts[0][0]
-    changes: dict[str, Any] = {"ends": ends}
+    changes: dict[str, Any] = {"_endings": ends}
     for name in ("stable", "spectrum", "period", "_meshes"):
         if getattr(first, name) is not None:
             changes[name] = np.concatenate([getattr(branch, name)[rows] for branch, rows in parts])
@@ -215,10 +214,10 @@ def _spliced(parts: Sequence[tuple[Branch, slice]], ends: tuple[str, str]) -> Br
 
 
 def _reversed(branch: Branch) -> Branch:
-    return _spliced([(branch, slice(None, None, -1))], (branch.ends[1], branch.ends[0]))
+    return _spliced([(branch, slice(None, None, -1))], (branch._endings[1], branch._endings[0]))
 
 
-def part_of(branch: Branch, rows: slice, kind: str, ends: tuple[str, str]) -> Branch:
+def part_of(branch: Branch, rows: slice, kind: str, ends: tuple[Ending, Ending]) -> Branch:
     return dataclasses.replace(_spliced([(branch, rows)], ends), kind=kind)
 
 
@@ -238,12 +237,14 @@ def joined_at_kinks(branches: list[Branch]) -> list[Branch]:
                 for a in (branch, _reversed(branch))
                 for b in (other, _reversed(other))
             ]
-            if AT_KINK in branch.ends
+            if endings.AT_KINK in branch._endings
             else []
         )
         for a, i, b in ways:
-            if a.ends[1] == b.ends[0] == AT_KINK and tip(a, -1) == tip(b, 0):
-                branches[i] = _spliced([(a, slice(None)), (b, slice(None))], (a.ends[0], b.ends[1]))
+            if a._endings[1] == b._endings[0] == endings.AT_KINK and tip(a, -1) == tip(b, 0):
+                branches[i] = _spliced(
+                    [(a, slice(None)), (b, slice(None))], (a._endings[0], b._endings[1])
+                )
                 break
         else:
             done.append(branch)
@@ -260,7 +261,11 @@ def _orbit_extremes(setting: Setting, point: CyclePoint) -> Array:
 
 
 def orbit_branch(
-    setting: Setting, kind: str, points: Sequence[CyclePoint], stable: Array, ends: tuple[str, str]
+    setting: Setting,
+    kind: str,
+    points: Sequence[CyclePoint],
+    stable: Array,
+    ends: tuple[Ending, Ending],
 ) -> Branch:
     return make_branch(
         setting,
@@ -293,11 +298,11 @@ def cycle_branch(setting: Setting, arc: CycleArc) -> Branch:
     parts = [(branch, slice(None))]
     for side, end in enumerate(arc.ends):
         finding = end.finding
-        if finding is None or finding.kind.endswith("clinic"):
+        if finding is None or finding.is_connection:
             continue
         # Close the last small gap with the bifurcation itself.
         row = slice(-1, None) if side else slice(0, 1)
-        tip = _spliced([(branch, row)], branch.ends)
+        tip = _spliced([(branch, row)], branch._endings)
         tip.parameters[setting.names[0]][:] = finding.point[-1]
         tip = dataclasses.replace(tip, _meshes=np.array([None]))
         assert tip.period is not None
@@ -308,9 +313,7 @@ def cycle_branch(setting: Setting, arc: CycleArc) -> Branch:
             extremes = np.array([state, state])
         for i, name in enumerate(tip.min):
             tip.min[name][:], tip.max[name][:] = extremes[:2, i]
-        if "period" in finding.facts:
-            tip.period[:] = finding.facts["period"] * (
-                2 if finding.kind == "period-doubling" else 1
-            )
+        if finding.period:
+            tip.period[:] = finding.period * (2 if finding.kind == "period-doubling" else 1)
         parts.insert(len(parts) * side, (tip, slice(None)))
-    return _spliced(parts, branch.ends)
+    return _spliced(parts, branch._endings)

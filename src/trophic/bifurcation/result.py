@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation.findings import ENDLESS_PERIOD, UNBOUNDED
+from trophic.bifurcation.endings import Ending
 from trophic.bifurcation.parameter_range import ParameterRange
 from trophic.bifurcation.regimes import UNRESOLVED, Regime
 from trophic.bifurcation.steady.borders import Border
@@ -77,7 +77,8 @@ class Branch:
     stable: Array
     spectrum: Array
     period: Array | None
-    ends: tuple[str, str]
+    _endings: tuple[Ending, Ending] = field(repr=False)
+    ends: tuple[str, str] = field(init=False)
     _turns: int | None = None  # as in `Outcome`
     _states: Array | None = field(
         default=None, repr=False
@@ -85,10 +86,13 @@ class Branch:
     measures: Mapping[str, Array] = field(default_factory=dict)
     _meshes: Array | None = field(default=None, repr=False)  # of a flow's cycles, as objects
 
+    def __post_init__(self) -> None:
+        vars(self)["ends"] = tuple(ending.words for ending in self._endings)
+
 
 def runs_off(branch: Branch) -> bool:
     """Whether a density on the branch goes to infinity at one of its ends."""
-    return any(end.endswith(UNBOUNDED) and end != ENDLESS_PERIOD for end in branch.ends)
+    return any(ending.escapes for ending in branch._endings)
 
 
 @dataclass(frozen=True)

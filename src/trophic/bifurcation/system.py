@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -80,6 +81,19 @@ class Setting:
     def parameter_units(self, values: Array) -> Array:
         widths, floors = self._unit_rule
         return np.asarray(np.minimum(widths, np.abs(values) * LOCAL_UNITS + floors))
+
+    def rooms(self, values: Array) -> Array:
+        """How far each value is inside its range, in its local units."""
+        low, high = np.array([(span.low, span.high) for span in self.ranges]).T
+        return np.asarray(np.minimum(values - low, high - values) / self.parameter_units(values))
+
+    def reach(self, values: Array, rates: Array) -> tuple[float, int]:
+        """How far a line goes before it leaves a range, and which."""
+        reaches = [
+            ((span.high if rate > 0 else span.low) - value) / rate if rate else math.inf
+            for span, value, rate in zip(self.ranges, values.tolist(), rates.tolist(), strict=True)
+        ]
+        return min(reaches), int(np.argmin(reaches))
 
     @cached_property
     def _unit_rule(self) -> Array:

@@ -4,26 +4,25 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.continuation.arclength import Continuation, StepControl, StepFailed, Stop
 from trophic.dynamics.steady.states import SteadyState
 from trophic.engine.compiling.compiled import compile_function
 from trophic.model.algebra.calculus import jacobian
 from trophic.model.algebra.expression import names_in
 from trophic.model.model import Model, anatomy
-from trophic.progress import advance
 
 NEARBY = 1e3
-_LONGEST_STEP = math.log(2) / 2
-_SHORTEST_STEP = 1e-13
+_CONTROL = StepControl(math.log(2) / 32, math.log(2) / 2, shortest=1e-13, most_steps=2000)
 _BEYOND = 1e-7
 _NEUTRAL = 1e-15
 _NEWTON_STEPS = 12
-_MOST_SAMPLES = 2000
 _MOST_THRESHOLDS = 12
 # A parameter that is zero is followed upwards from here.
 _JUST_ABOVE_ZERO = 1e-6
@@ -64,6 +63,32 @@ class _Sample:
 
     def exchanges(self, before: _Sample) -> bool:
         return bool((self.changing & ~before.changing).any())
+
+
+class _UntilChange(Continuation[_Sample]):
+    """A step past a change is refused, so the steps stall just before it, as in bisection."""
+
+    activity = "Finding thresholds"
+
+    def __init__(
+        self, start: _Sample, last: float, correct: Callable[[_Sample, float], _Sample | None]
+    ) -> None:
+        super().__init__(start, _CONTROL)
+        self._last, self._correct = last, correct
+        self.beyond: _Sample | None = None
+
+    def reach(self) -> tuple[float, int]:
+        return abs(self._last) - abs(self.here.position), 0
+
+    def shortened(self, length: float) -> float:
+        return length / 2
+
+    def step(self, length: float, bound: int | None) -> tuple[_Sample, float]:
+        here = self.here
+        self.beyond = there = self._correct(here, here.position + math.copysign(length, self._last))
+        if not there or there.stable != here.stable or there.exchanges(here):
+            raise StepFailed
+        return there, length if self.failures else 2 * length
 
 
 def focal_state(states: Sequence[SteadyState]) -> SteadyState | None:
@@ -172,18 +197,9 @@ class Follower:
         self, start: _Sample, index: int, end: float
     ) -> tuple[list[_Sample], _Sample | None]:
         """The samples up to the next change, and the one just past it if the state goes on."""
-        trail, step, bracketed = [start], _LONGEST_STEP / 16, False
-        while abs((here := trail[-1]).position) < abs(end) and len(trail) < _MOST_SAMPLES:
-            advance("Finding thresholds")
-            there = self._correct(here, here.position + math.copysign(step, end), index)
-            if there and there.stable == here.stable and not there.exchanges(here):
-                trail.append(there)
-                step, bracketed = step if bracketed else min(2 * step, _LONGEST_STEP), False
-            elif step > _SHORTEST_STEP:
-                step, bracketed = step / 2, True
-            else:
-                return trail, there
-        return [], None
+        search = _UntilChange(start, end, partial(self._correct, index=index))
+        trail = [start, *(step.end for step in search)]
+        return (trail, search.beyond) if search.end.stop is Stop.STALLED else ([], None)
 
     def _cross(
         self, trail: list[_Sample], there: _Sample | None, index: int, step: float

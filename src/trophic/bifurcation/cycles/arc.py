@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.bifurcation import endings
 from trophic.bifurcation.cycles.points import FOLD, tests
 from trophic.bifurcation.cycles.stepping import CyclePoint
-from trophic.bifurcation.cycles.walk import RANGE_END
+from trophic.bifurcation.endings import Ending
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.parameter_range import ParameterRange
 from trophic.dynamics.cycles.cycle import same_orbit
-from trophic.dynamics.cycles.shooting import Mesh, ShootingError, Shot, converge
+from trophic.dynamics.cycles.shooting import Mesh, NoCycle, Shot, converge
 
 # A multiplier this close to 1 may be on either side of it.
 NEUTRAL = 1e-6
@@ -26,9 +27,8 @@ Orbits = list[tuple[CyclePoint, Finding | None]]
 
 @dataclass
 class End:
-    reason: str
+    reason: Ending
     finding: Finding | None = None
-    failed: bool = False
 
 
 def nearest_on_chords(chords: Array, offsets: Array) -> tuple[Array, Array, Array]:
@@ -82,7 +82,7 @@ class CycleArc:
             try:
                 if same_orbit(converge(shot.flow, _blend(first, second, shares[k])), shot):
                     return True
-            except ShootingError:
+            except NoCycle:
                 if gaps[k] < 0.25 * lengths[k]:
                     return True
         return False
@@ -90,7 +90,7 @@ class CycleArc:
     @property
     def stops_short(self) -> bool:
         """Whether the walk gave up at one end, where the branch itself goes on."""
-        return any(end.finding is None and end.reason != RANGE_END for end in self.ends)
+        return any(end.finding is None and end.reason != endings.RANGE_END for end in self.ends)
 
     def joined_with(self, other: CycleArc, span: ParameterRange) -> CycleArc | None:
         """The whole of two arcs, if they are overlapping parts of one branch."""
@@ -121,7 +121,7 @@ class CycleArc:
         values = [tests(point.shot)[FOLD] for point, _ in self.orbits]
         signs = [math.copysign(1, value) * (abs(value) > NEUTRAL) for value in values]
         for side, end in enumerate(self.ends):
-            if end.finding and end.finding.facts.get("criticality") in (
+            if end.finding and end.finding.criticality in (
                 "supercritical",
                 "subcritical",
             ):

@@ -13,14 +13,15 @@ from functools import partial
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.bifurcation import endings
 from trophic.bifurcation.cycles import ends, starts
 from trophic.bifurcation.cycles.arc import CycleArc, End, Orbits
 from trophic.bifurcation.cycles.points import FIRST_INVADER, FOLD, cycle_finding, points_in, tests
 from trophic.bifurcation.cycles.stepping import CyclePoint, Stepper
-from trophic.bifurcation.cycles.walk import CLOSES, RANGE_END, Stride, Walk, is_wild
-from trophic.bifurcation.findings import ENDLESS_PERIOD, UNBOUNDED, Finding, add_finding
+from trophic.bifurcation.cycles.walk import Stride, Walk, is_wild
+from trophic.bifurcation.findings import Finding, add_finding
 from trophic.bifurcation.system import Setting
-from trophic.dynamics.cycles.shooting import Mesh, ShootingError, Shot, converge
+from trophic.dynamics.cycles.shooting import Mesh, NoCycle, Shot, converge
 from trophic.engine.field import ABSENT
 
 _MOST_BRANCHES = 40
@@ -30,21 +31,6 @@ _FINE = (
     "Cycles that are unstable, or stable over less than 0.1% of the range, are not all followed, "
     "and their folds and doublings are not all listed."
 )
-_CANARD = "it explodes through canards, and goes on as another branch"
-_TOO_UNSTABLE = "it is far too unstable to be seen, and is not followed further"
-_INTO_CANARDS = "it changes shape at this one value, through canards that are not followed"
-_UNSTABLE_IN_CHAOS = "it is unstable from here, and is not followed further"
-_RETRACED = "it is part of a known branch"
-_NEUTRAL = "it is a family of neutral orbits at one value of the parameter"
-_REACHED = {
-    "hopf": "it shrinks onto a Hopf point",
-    "discontinuous-hopf": "it shrinks onto a discontinuous Hopf point",
-    "border-collision": "it shrinks onto a steady state at a kink",
-    "period-doubling": "it joins a branch of half its period",
-    "cycle-transcritical": "a species dies out on it",
-    "homoclinic": "it becomes a homoclinic orbit",
-    "heteroclinic": "it becomes a heteroclinic loop",
-}
 
 
 def _is_tame(shot: Shot) -> bool:
@@ -87,7 +73,7 @@ class CycleBranches:
             return
         try:
             start = self.stepper.start(shot.mesh, values)
-        except ShootingError:
+        except NoCycle:
             self._shortfalls.add(
                 f"A cycle found at {self._where(values[0])} could not be followed."
             )
@@ -95,7 +81,7 @@ class CycleBranches:
         window = self.amid_chaos and len(shot.multipliers) > 1
         walk = partial(self._walk, doublings=self.most_doublings if window else 1, window=window)
         ahead, last = walk(start)
-        behind, first = ([], last) if last.reason == CLOSES else walk(start.reversed())
+        behind, first = ([], last) if last.reason == endings.CLOSES else walk(start.reversed())
         self._keep(CycleArc([*behind[:0:-1], *ahead], (first, last)))
 
     def _full(self) -> bool:
@@ -112,7 +98,7 @@ class CycleBranches:
                 mesh, values = self._boundary_seeds.pop()
                 try:
                     self._through(converge(self.stepper.flow.with_parameters(values), mesh), values)
-                except ShootingError:
+                except NoCycle:
                     self._shortfalls.add(
                         f"A branch of cycles is missing near {self._where(values[0])}."
                     )
@@ -143,7 +129,7 @@ class CycleBranches:
         for arc in self.arcs:
             for side, end in enumerate(arc.ends):
                 for kind, turns in (("period-doubling", 2), ("cycle-transcritical", 1)):
-                    if end.finding is None and end.reason == _REACHED[kind]:
+                    if end.finding is None and end.reason == endings.ON_A[kind]:
                         last = arc.orbits[-side][0]
                         end.finding = self._known(kind, last, last.shot.period / turns)
 
@@ -155,8 +141,8 @@ class CycleBranches:
                 start = starts.from_doubling(self.stepper, origin.cycle)
             else:
                 start = starts.from_invasion(self.stepper, origin.cycle, origin.index)
-        except ShootingError:
-            if origin.facts.get("criticality") != "degenerate":
+        except NoCycle:
+            if origin.criticality != "degenerate":
                 where = self._where(origin.point[-1])
                 self._shortfalls.add(
                     f"No cycle could be started at the {origin.kind} point at {where}."
@@ -168,15 +154,15 @@ class CycleBranches:
                 if origin.cycle
                 else False
             )
-            origin.facts["criticality"] = "supercritical" if born_stable else "subcritical"
+            origin.criticality = "supercritical" if born_stable else "subcritical"
         if self._covered(start.shot, start.values[0]):
             return
         orbits, end = self._walk(start, doublings)
-        if end.reason != _NEUTRAL:
-            self._keep(CycleArc(orbits, (End(_REACHED[origin.kind], origin), end)))
+        if end.reason != endings.NEUTRAL_FAMILY:
+            self._keep(CycleArc(orbits, (End(endings.ON_A[origin.kind], origin), end)))
 
     def _keep(self, arc: CycleArc) -> None:
-        if _RETRACED in (end.reason for end in arc.ends):
+        if endings.RETRACED in (end.reason for end in arc.ends):
             return
         for finding in arc.drop_false_folds():
             self.findings.remove(finding)
@@ -198,7 +184,7 @@ class CycleBranches:
             (end, arc.orbits[-side][0])
             for arc in self.arcs
             for side, end in enumerate(arc.ends)
-            if end.failed
+            if end.reason.failed
         ]
         unit = self.setting.ranges[0].unit
         for (end, point), (other_end, other) in itertools.combinations(lost, 2):
@@ -207,13 +193,12 @@ class CycleBranches:
                 np.array_equal(point.shot.mesh.present, other.shot.mesh.present),
             )
             if (
-                end.failed
-                and other_end.failed
+                end.reason.failed
+                and other_end.reason.failed
                 and alike
                 and gap < _CANARD_WIDTH * unit(point.values[0])
             ):
-                end.failed = other_end.failed = False
-                end.reason = other_end.reason = _CANARD
+                end.reason = other_end.reason = endings.THROUGH_CANARDS
                 if point.shot.stable != other.shot.stable:
                     fold = cycle_finding("cyclic-fold", point, gap + 1e-9 * unit(point.values[0]))
                     add_finding(self.setting, self.findings, fold, 1e-5)
@@ -222,10 +207,10 @@ class CycleBranches:
     def shortfalls(self) -> list[str]:
         stops = [
             f"A branch of cycles stops at {self._where(arc.orbits[-side][0].values[0])}: "
-            f"{end.reason}."
+            f"{end.reason.words}."
             for arc in self.arcs
             for side, end in enumerate(arc.ends)
-            if end.failed
+            if end.reason.failed
         ]
         return sorted({*self._shortfalls, *stops})
 
@@ -248,14 +233,14 @@ class CycleBranches:
                 assert finding.cycle is not None
                 if k:
                     # An ordinary orbit between two bifurcations tells the stability there.
-                    with contextlib.suppress(ShootingError):
+                    with contextlib.suppress(NoCycle):
                         length = stride.length * (share + within[k - 1][0]) / 2
                         orbits.append((self.stepper.step(stride.start, length)[0], None))
                 kept = add_finding(self.setting, self.findings, finding, 1e-5)
                 if any(kept is earlier for _, earlier in orbits):
                     return self._closed(orbits, kept)
                 if any(kept is other for arc in self.arcs for _, other in arc.orbits):
-                    return orbits, End(_RETRACED)
+                    return orbits, End(endings.RETRACED)
                 orbits.append((finding.cycle, kept))
                 if (
                     kept is finding
@@ -271,16 +256,15 @@ class CycleBranches:
                 return orbits, end
             if window and np.abs(stride.end.shot.multipliers).max() > 2:
                 self.notes[_FINE] = None
-                return orbits, End(_UNSTABLE_IN_CHAOS)
-        if walk.ending == RANGE_END:
-            return orbits, End(RANGE_END)
-        return orbits, self._connection(points) or End(walk.ending, failed=True)
+                return orbits, End(endings.UNSTABLE_IN_CHAOS)
+        connection = self._connection(points) if walk.end.failed else None
+        return orbits, connection or End(endings.of_steps(walk.end))
 
     @staticmethod
     def _closed(orbits: Orbits, again: Finding) -> tuple[Orbits, End]:
         """One turn of a loop, from the bifurcation that has come round again."""
         first = next(i for i, (_, finding) in enumerate(orbits) if finding is again)
-        return [*orbits[first:], orbits[first]], End(CLOSES)
+        return [*orbits[first:], orbits[first]], End(endings.CLOSES)
 
     def _halved(self, stride: Stride) -> End:
         point = stride.start
@@ -290,14 +274,14 @@ class CycleBranches:
             mesh = point.shot.mesh
             half = Mesh(mesh.nodes[:1], np.array([point.shot.period / 2]), mesh.scales)
             self._boundary_seeds.append((half, point.values))
-        return End(_REACHED["period-doubling"], known)
+        return End(endings.ON_A["period-doubling"], known)
 
     def _known(
         self, kind: str, point: CyclePoint, period: float, reach: float = 0.0
     ) -> Finding | None:
         reach += 1e-3 * self.setting.ranges[0].unit(point.values[0])
         near = {
-            finding: abs(finding.facts["period"] / period - 1)
+            finding: abs((finding.period or 0.0) / period - 1)
             for finding in self.findings
             if finding.kind == kind and abs(finding.point[-1] - point.values[0]) < reach
         }
@@ -307,35 +291,37 @@ class CycleBranches:
         finding = ends.connection(self.setting, points, self.findings)
         if finding is None:
             return None
-        return End(_REACHED[finding.kind], add_finding(self.setting, self.findings, finding, 1e-5))
+        return End(
+            endings.ON_A[finding.kind], add_finding(self.setting, self.findings, finding, 1e-5)
+        )
 
     def _natural_end(self, points: list[CyclePoint]) -> End | None:
         setting, last = self.setting, points[-1]
         if hopf := ends.shrinks_onto(setting, points, self.findings):
-            return End(_REACHED[hopf.kind], hopf)
+            return End(endings.ON_A[hopf.kind], hopf)
         if (species := ends.fading_species(setting, points)) is not None:
             known = self._known("cycle-transcritical", last, last.shot.period)
             if known is None and last.shot.flow.field.logarithmic[species]:
                 mesh = last.shot.mesh
                 nodes = np.where(np.arange(len(mesh.scales)) == species, ABSENT, mesh.nodes)
                 self._boundary_seeds.append((Mesh(nodes, mesh.durations, mesh.scales), last.values))
-            return End(_REACHED["cycle-transcritical"], known)
+            return End(endings.ON_A["cycle-transcritical"], known)
         if ends.period_diverges(setting, points, self._precision):
             if end := self._connection(points):
                 return end
             if last.shot.period > 1e3 * min(point.shot.period for point in points):
-                return End(ENDLESS_PERIOD)
+                return End(endings.ENDLESS_PERIOD)
         if ends.meets_canards(setting, points):
             self.notes[_FINE] = None
-            return End(_INTO_CANARDS)
+            return End(endings.INTO_CANARDS)
         if ends.is_too_unstable(points):
             self.notes[_FINE] = None
-            return self._connection(points) or End(_TOO_UNSTABLE)
+            return self._connection(points) or End(endings.FAR_TOO_UNSTABLE)
         highest = last.shot.flow.field.to_natural(last.shot.extremes)
         if (np.abs(highest) > 1e5 * setting.largest).any():
-            return End(f"its amplitude {UNBOUNDED}")
+            return End(endings.unbounded("its amplitude"))
         moved = abs(last.values[0] - points[0].values[0]) / setting.ranges[0].unit(last.values[0])
         neutral = all(abs(tests(p.shot)[FOLD]) < 1e-7 for p in itertools.islice(points, 12))
         if neutral and moved < 1e-8 and (len(points) >= 12 or last.shot.amplitude > 0.5):
-            return End(_NEUTRAL)
+            return End(endings.NEUTRAL_FAMILY)
         return None

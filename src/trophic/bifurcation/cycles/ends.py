@@ -205,10 +205,11 @@ def connection(
             s for s, gain in zip(saddles, gains, strict=True) if gain >= min(0.05, max(gains))
         ]
     finding = cycle_finding("heteroclinic" if len(saddles) > 1 else "homoclinic", last, left * unit)
-    del finding.facts["period"]
+    finding.period = None
     if folds:
         finding.point, finding.precision = folds[0].point, folds[0].precision
-        finding.facts["detail"] = "the cycle runs into steady states just as they meet"
+        finding.is_on_a_fold = True
+        finding.detail = "the cycle runs into steady states just as they meet"
         return finding
     value = last.values[0] + _remainder(points[-2], last, left * unit)
     if not span.low + 30 * left * unit < value < span.high - 30 * left * unit:

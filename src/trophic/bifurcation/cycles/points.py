@@ -12,8 +12,8 @@ from trophic.arrays import Array
 from trophic.bifurcation.cycles.stepping import CyclePoint, Stepper
 from trophic.bifurcation.cycles.walk import Stride
 from trophic.bifurcation.findings import Finding
-from trophic.bifurcation.scalar_roots import bracketed_root
-from trophic.dynamics.cycles.shooting import ShootingError
+from trophic.continuation.scalar_roots import bracketed_root
+from trophic.dynamics.cycles.shooting import NoCycle
 from trophic.engine.field import ABSENT
 
 FOLD, DOUBLING, TORUS, FIRST_INVADER = range(4)
@@ -54,10 +54,8 @@ def tests(shot: Periodic) -> Array:
 def cycle_finding(kind: str, point: CyclePoint, precision: float, index: int = -1) -> Finding:
     """A point on a branch of cycles. Its state is each variable's maximum."""
     highest = point.shot.flow.field.to_natural(point.shot.extremes[1])
-    facts = {"period": point.shot.period}
-    return Finding(
-        kind, np.r_[highest, point.values], precision, cycle=point, index=index, facts=facts
-    )
+    place = np.r_[highest, point.values]
+    return Finding(kind, place, precision, cycle=point, index=index, period=point.shot.period)
 
 
 def _locate(stepper: Stepper, stride: Stride, which: int) -> tuple[float, CyclePoint, float]:
@@ -67,7 +65,7 @@ def _locate(stepper: Stepper, stride: Stride, which: int) -> tuple[float, CycleP
     def test(share: float) -> float:
         try:
             visited[share] = stepper.step(stride.start, share * stride.length, tolerance=1e-9)[0]
-        except ShootingError:
+        except NoCycle:
             return math.nan
         return float(tests(visited[share].shot)[which])
 

@@ -11,7 +11,7 @@ from trophic.arrays import Array
 from trophic.bifurcation.cycles.stepping import CyclePoint, Stepper
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.steady.normal_form import critical_pair
-from trophic.dynamics.cycles.shooting import Mesh, ShootingError, moved, scales_for
+from trophic.dynamics.cycles.shooting import Mesh, NoCycle, moved, scales_for
 from trophic.engine.field import ABSENT
 from trophic.engine.flow import Run
 
@@ -26,12 +26,12 @@ def _first_good(
         mesh, away = guess(size)
         try:
             point, _ = stepper.correct(mesh, values, np.r_[away.ravel(), 0.0, 0.0])
-        except ShootingError:
+        except NoCycle:
             continue
         near = abs(point.values[0] - values[0]) < 2e-3 * span.unit(values[0])
         if near and span.low <= point.values[0] <= span.high:
             return point
-    raise ShootingError("no orbit was found next to it")
+    raise NoCycle("no orbit was found next to it")
 
 
 def from_hopf(stepper: Stepper, hopf: Finding) -> CyclePoint:
@@ -51,7 +51,7 @@ def from_hopf(stepper: Stepper, hopf: Finding) -> CyclePoint:
     eigenvector *= np.exp(-0.5j * np.angle(eigenvector @ eigenvector))
     direction = eigenvector.real[centre != ABSENT] / np.abs(eigenvector.real).max()
     heading = -eigenvector.imag * scales
-    point = Mesh(centre[None], np.array([hopf.facts["period"]]), scales, heading[None])
+    point = Mesh(centre[None], np.array([hopf.period], float), scales, heading[None])
 
     def guess(size: float) -> Guess:
         return moved(stepper.flow, point, size * direction), direction

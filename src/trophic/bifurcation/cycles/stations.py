@@ -12,14 +12,16 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.system import Setting
+from trophic.continuation.arclength import Continuation
+from trophic.continuation.tolerances import BOUND_ROUNDING
 from trophic.dynamics.cycles.collocation import (
     Collocation,
-    NoCycle,
     corrected,
     on_a_new_mesh,
     weighted,
 )
 from trophic.dynamics.cycles.profiles import Profile
+from trophic.dynamics.cycles.shooting import NoCycle
 
 _TOLERANCE = 1e-7
 
@@ -114,3 +116,22 @@ class Station:
             return self
         cycle = on_a_new_mesh(self.cycle, _TOLERANCE)
         return Station(self.setting, cycle, self.direction, slowing=self.slowing)
+
+
+class StationWalk(Continuation[Station]):
+    """Continuation of cycles by collocation."""
+
+    def reach(self) -> tuple[float, int]:
+        return self.here.setting.reach(self.here.values, self.here.tangent.scalars[1:])
+
+    def room(self, bound: int) -> float:
+        return float(self.here.setting.rooms(self.here.values)[bound])
+
+    def turning_less(self, least: float, length: float, bound: int | None) -> tuple[Station, float]:
+        """The next station, and the cosine of the turn to it, which is at `least` so much."""
+        new = self.here.step(length, bound)
+        if (bend := self.here.alignment(new)) < least:
+            raise NoCycle("the branch turns too sharply")
+        if new.setting.rooms(new.values).min() < -BOUND_ROUNDING:
+            raise NoCycle("the step leaves the range")
+        return new, bend

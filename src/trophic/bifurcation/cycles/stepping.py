@@ -18,7 +18,7 @@ from trophic.bifurcation.system import Setting
 from trophic.dynamics.cycles.shooting import (
     GROWTH_PER_SEGMENT,
     Mesh,
-    ShootingError,
+    NoCycle,
     Shot,
     mesh_along,
     moved,
@@ -154,7 +154,7 @@ class Stepper:
             offset, values, previous = offset + change, values + change[size:], length
             flow = self.flow.with_parameters(values)
             mesh = moved(flow, shot.mesh, change[:size], math.exp(lengthening @ change))
-        raise ShootingError("Newton's method did not converge")
+        raise NoCycle("Newton's method did not converge")
 
     def step(
         self,
@@ -180,7 +180,7 @@ class Stepper:
             math.log(new.shot.period / here.shot.period),
         ]
         if np.linalg.norm((taken - change) * here.weights) > 0.45 * length + 2e-3:
-            raise ShootingError("the step lands on another branch")
+            raise NoCycle("the step lands on another branch")
         bend = (new.tangent - here.tangent / np.linalg.norm(here.tangent * new.weights)) / length
         bend -= (bend * new.weights**2) @ new.tangent * new.tangent
         return replace(new, bend=bend), shots

@@ -8,12 +8,15 @@ import math
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation import reporting
-from trophic.bifurcation.continuation import STALLED, Arc, passes_through, start_at, trace
+from trophic.bifurcation import endings, reporting
+from trophic.bifurcation.endings import Ending
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.plane.diagram import Curves, Seeds, Slices
 from trophic.bifurcation.result import Branch
 from trophic.bifurcation.system import Setting, SteadySystem
+from trophic.continuation.arclength import End, Stop
+from trophic.continuation.arcs import Arc, passes_through, trace
+from trophic.continuation.newton import start_at
 from trophic.dynamics.delays.linearisation import Linearisation
 from trophic.model.model import Model
 
@@ -56,19 +59,15 @@ class _HopfCurve:
         slopes = np.pad(slopes, ((0, 0), (0, 0), (0, 1)))
         return np.hstack([values, parts[:, :, 0]]), np.concatenate([slopes, parts[:, :, 1:]], 1)
 
-    def end_reason(self, code: int, point: Array) -> str:
-        system, size = self.system, len(point)
-        if code == size - 1:
-            return (
-                "its frequency falls to zero"
-                if point[-1] < self.bounds[:, -1].mean()
-                else "its frequency grows without bound"
-            )
+    def ending(self, end: End, point: Array) -> Ending:
+        if end == End(Stop.BOUND, len(point) - 1):
+            is_slow = point[-1] < self.bounds[:, -1].mean()
+            return endings.ZERO_FREQUENCY if is_slow else endings.ENDLESS_FREQUENCY
         # The roots jump at a kink, so the last steps towards one fail.
-        kinks = self.margins(point[None])[0, : len(system.piece.non_negative)]
-        if code == STALLED and kinks.min(initial=1.0) < 1e-4:
-            return reporting.AT_KINK
-        return reporting.end_reason(system, system, code - (code >= size), point[:-1])
+        kinks = self.margins(point[None])[0, : len(self.system.piece.non_negative)]
+        if end.stop is Stop.STALLED and kinks.min(initial=1.0) < 1e-4:
+            return endings.AT_KINK
+        return reporting.ending_of(self.system, end, point[:-1])
 
 
 class DelayCurves(Curves):
@@ -80,7 +79,7 @@ class DelayCurves(Curves):
         self._hopfs: list[tuple[_HopfCurve, Arc]] = []
 
     def follow(self, slices: Slices, seeds: Seeds) -> None:
-        for finding, values in sorted(seeds, key=lambda seed: "detail" in seed[0].facts):
+        for finding, values in sorted(seeds, key=lambda seed: seed[0].is_hidden):
             if finding.kind == "hopf":
                 self._follow_hopf(finding, values)
             else:
@@ -88,9 +87,9 @@ class DelayCurves(Curves):
                 self.findings[:] = [found for found in self.findings if found.kind == "cusp"]
 
     def _follow_hopf(self, finding: Finding, values: Array) -> None:
-        assert finding.system is not None
+        assert finding.system is not None and finding.period is not None
         system = SteadySystem(self.setting, finding.system.present, finding.system.piece)
-        frequency = 2 * math.pi / finding.facts["period"]
+        frequency = 2 * math.pi / finding.period
         point = np.r_[np.r_[finding.point[:-1], values][system.columns], math.log(frequency)]
         for known, arc in self._hopfs:
             if (known.system.present == system.present).all() and passes_through(known, arc, point):
@@ -116,7 +115,7 @@ class DelayCurves(Curves):
         branches = super().branches()
         for curve, arc in self._hopfs:
             at = arc.points.at
-            first, last = (curve.end_reason(arc.ends[side], at[-side]) for side in (0, 1))
+            first, last = (curve.ending(arc.ends[side], at[-side]) for side in (0, 1))
             extremes, blank = (
                 reporting.steady_extremes(curve.system, at[:, :-1]),
                 np.zeros((len(at), 1)),

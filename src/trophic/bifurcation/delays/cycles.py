@@ -2,40 +2,33 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from trophic.bifurcation import reporting
+from trophic.bifurcation import endings, reporting
 from trophic.bifurcation.cycles.arc import nearest_on_chords
-from trophic.bifurcation.cycles.stations import Station
-from trophic.bifurcation.cycles.walk import CLOSES, RANGE_END
-from trophic.bifurcation.findings import ENDLESS_PERIOD, Finding, add_finding
+from trophic.bifurcation.cycles.stations import Station, StationWalk
+from trophic.bifurcation.endings import Ending
+from trophic.bifurcation.findings import Finding, add_finding
 from trophic.bifurcation.result import Branch
-from trophic.bifurcation.scalar_roots import bracketed_root
 from trophic.bifurcation.system import Setting
+from trophic.continuation.arclength import StepControl
+from trophic.continuation.scalar_roots import bracketed_root
 from trophic.dynamics.cycles.collocation import (
     Collocation,
     CycleEquations,
-    NoCycle,
 )
 from trophic.dynamics.cycles.profiles import Profile, spread
+from trophic.dynamics.cycles.shooting import NoCycle
 from trophic.dynamics.delays.linearisation import Linearisation
 from trophic.model.model import Model
-from trophic.progress import advance
 
-_SMALLEST, _LONGEST, _SHORTEST = 0.02, 0.4, 2e-4
-_MOST_STEPS, _MOST_BRANCHES = 250, 16
-_SHRINKS, _HALVES = "it shrinks onto a Hopf point", "it joins a branch of half its period"
-_DIES_OUT = "a species dies out on it"
-_TOO_UNSTABLE = "it is too unstable to be seen, and is not followed further"
-_ENDS_ON = {
-    _SHRINKS: ("hopf", "discontinuous-hopf"),
-    _HALVES: ("period-doubling",),
-    _DIES_OUT: ("cycle-transcritical",),
-}
+_SMALLEST, _MOST_BRANCHES = 0.02, 16
+_CONTROL = StepControl(first=0.2, longest=0.4, shortest=2e-4, most_steps=250)
 
 
 def _checked(station: Station) -> Station:
@@ -84,8 +77,7 @@ def _located(here: Station, new: Station, length: float) -> list[Station]:
         unit = here.setting.ranges[0].unit(station.value)
         precision = (error + abs(nearest - share)) * abs(new.value - here.value) + 1e-6 * unit
         point = np.r_[station.signature[-len(station.peaks) :], station.value]
-        facts = {"period": station.cycle.period}
-        finding = Finding(kind, point, precision, index=max(index, -1), facts=facts)
+        finding = Finding(kind, point, precision, index=max(index, -1), period=station.cycle.period)
         found.append((share, dataclasses.replace(station, finding=finding)))
     return [station for _, station in sorted(found, key=lambda item: item[0])]
 
@@ -95,6 +87,29 @@ def _collapses(old: Collocation, new: Collocation) -> bool:
     phases = np.linspace(0, 1, 200)
     before, after = (c.change_after(0.5, phases) * c.amplitude for c in (old, new))
     return old.gap_after(0.5) < 1.5 and bool((before * after).sum() < 0.25 * (before**2).sum())
+
+
+class _Walk(StationWalk):
+    activity = "Following cycles"
+
+    def reach(self) -> tuple[float, int]:
+        """To just short of the range's end, where a lag may be zero."""
+        (span,), rate = self.here.setting.ranges, float(self.here.tangent.scalars[-1])
+        return (span.near_ends[rate > 0] - self.here.value) / rate if rate else math.inf, 0
+
+    def room(self, bound: int) -> float:
+        return 0.0
+
+    def adapt(self, length: float) -> None:
+        if not self.failures:
+            with contextlib.suppress(NoCycle):  # the mesh would be too coarse for the multipliers
+                self.here = _checked(self.here.tidied())
+
+    def step(self, length: float, bound: int | None) -> tuple[Station, float]:
+        new, bend = self.turning_less(0.8, length, bound)
+        if _collapses(self.here.cycle, _checked(new).cycle):
+            raise NoCycle("the branch turns too sharply")
+        return new, length * (1.6 if bend > 0.97 else 1.1)
 
 
 def _holds(stations: list[Station], one: Station) -> bool:
@@ -112,7 +127,7 @@ class DelayCycleBranches:
     def __init__(self, setting: Setting, model: Model, findings: list[Finding]) -> None:
         self.setting, self.findings = setting, findings
         self.equations = CycleEquations(model, setting.names)
-        self.arcs: list[tuple[list[Station], tuple[str, str]]] = []
+        self.arcs: list[tuple[list[Station], tuple[Ending, Ending]]] = []
         self.shortfalls: dict[str, None] = {}
 
     def _fall_short(self, value: float, words: str) -> None:
@@ -126,10 +141,8 @@ class DelayCycleBranches:
             for side in (0, 1)
         ):
             return
-        system, period = (
-            linearisation.at(state, {self.setting.names[0]: value}),
-            hopf.facts["period"],
-        )
+        assert hopf.period is not None
+        system, period = linearisation.at(state, {self.setting.names[0]: value}), hopf.period
         present, edges = ~field.logarithmic | (state > 0), np.linspace(0, 1, 17)
         vector = np.linalg.svd(system.matrix(np.array(2j * math.pi / period))[0])[2][-1].conj()
         sizes = np.where(field.signed, self.setting.largest, np.abs(state) + 1e-300)
@@ -152,7 +165,7 @@ class DelayCycleBranches:
             except NoCycle:
                 continue
             stations, end = self._walk(start)
-            self.arcs.append((stations, (_SHRINKS, end)))
+            self.arcs.append((stations, (endings.AT_HOPF, end)))
             return
         self._fall_short(value, "no cycle could be started at the Hopf point.")
 
@@ -171,34 +184,34 @@ class DelayCycleBranches:
             self._fall_short(value, "a cycle was found that could not be followed.")
             return
         ahead, last = self._walk(start)
-        behind, first = ([], last) if last == CLOSES else self._walk(start.reversed())
+        behind, first = ([], last) if last == endings.CLOSES else self._walk(start.reversed())
         self.arcs.append(([*behind[:0:-1], *ahead], (first, last)))
 
-    def _natural_end(self, stations: list[Station], here: Station, new: Station) -> str | None:
+    def _natural_end(self, stations: list[Station], here: Station, new: Station) -> Ending | None:
         old, cycle = here.cycle, new.cycle
         if cycle.amplitude < min(_SMALLEST, 0.95 * old.amplitude):
-            return _SHRINKS
+            return endings.AT_HOPF
         if cycle.gap_after(0.5) < min(0.005, old.gap_after(0.5)):
-            return _HALVES
+            return endings.HALVES
         if ((new.peaks < 1e-4 * self.setting.smallest) & (new.peaks < 0.8 * here.peaks)).any():
-            return _DIES_OUT
+            return endings.DIES_OUT
         if (
             abs(cycle.multipliers[0]) > max(1e5, abs(old.multipliers[0]))
             or abs(cycle.multipliers[2]) > 2
         ):
-            return _TOO_UNSTABLE
+            return endings.TOO_UNSTABLE
         if len(stations) > 8 and _holds([here, new], stations[0]):
-            return CLOSES
+            return endings.CLOSES
         if cycle.period > 3 * min(s.cycle.period for s in stations) and abs(new.pace) < 1e-4:
             self._fall_short(new.value, "a cycle slows without end. With delays, why is not found.")
-            return ENDLESS_PERIOD
+            return endings.ENDLESS_PERIOD
         return None
 
-    def _walk(self, start: Station) -> tuple[list[Station], str]:
+    def _walk(self, start: Station) -> tuple[list[Station], Ending]:
         stations, end = self._steps_from(start)
         last = stations[-1]
         # This near a doubling, the error of the mesh decides which way the branch leans.
-        while end == _HALVES and len(stations) > 2:
+        while end == endings.HALVES and len(stations) > 2:
             gap = abs(stations[-1].value - last.value) / self.setting.ranges[0].unit(last.value)
             if gap > 2e-4:
                 break
@@ -207,45 +220,25 @@ class DelayCycleBranches:
             add_finding(self.setting, self.findings, finding, 1e-4)
         return stations, end
 
-    def _steps_from(self, start: Station) -> tuple[list[Station], str]:
-        stations, here, length, (span,) = [start], start, 0.2, self.setting.ranges
-        reason = f"it was cut off after {_MOST_STEPS} steps"
-        for _ in range(_MOST_STEPS):
-            advance("Following cycles")
-            rate = float(here.tangent.scalars[-1])
-            reach = (span.near_ends[rate > 0] - here.value) / rate if rate else math.inf
-            if reach < 1e-6 or not span.low < here.value < span.high:
-                return stations, RANGE_END
-            length = reach if (lands := reach < 1.1 * length) else length
-            try:
-                new = _checked(here.step(length, 0 if lands else None))
-                bend = here.alignment(new)
-                if bend < 0.8 or _collapses(here.cycle, new.cycle):
-                    raise NoCycle("the branch turns too sharply")
-            except NoCycle as error:
-                if (length := length / 2.5) < _SHORTEST:
-                    reason = f"it could not be followed: {error}"
-                    break
-                continue
-            stations += [*_located(here, new, length), new]
-            if end := self._natural_end(stations, here, new):
-                return (stations[:-1] + stations[:1] if end == CLOSES else stations), end
-            length = min(length * (1.6 if bend > 0.97 else 1.1), _LONGEST)
-            try:
-                here = _checked(new.tidied())
-            except NoCycle:  # the coarser mesh is too coarse for the multipliers
-                here = new
-        self._fall_short(here.value, f"a branch of cycles stops: {reason}.")
-        return stations, reason
+    def _steps_from(self, start: Station) -> tuple[list[Station], Ending]:
+        stations, walk = [start], _Walk(start, _CONTROL)
+        for step in walk:
+            stations += [*_located(step.start, step.end, step.length), step.end]
+            if end := self._natural_end(stations, step.start, step.end):
+                return (stations[:-1] + stations[:1] if end == endings.CLOSES else stations), end
+        if (ending := endings.of_steps(walk.end)).failed:
+            self._fall_short(walk.here.value, f"a branch of cycles stops: {ending.words}.")
+        return stations, ending
 
-    def _end_on(self, station: Station, reason: str) -> Finding | None:
+    def _end_on(self, station: Station, reason: Ending) -> Finding | None:
         """The bifurcation that a branch was left just short of."""
-        period = station.cycle.period / (2 if reason == _HALVES else 1)
+        period = station.cycle.period / (2 if reason == endings.HALVES else 1)
+        kinds = [kind for kind, ending in endings.ON_A.items() if ending == reason]
+        kinds += ["discontinuous-hopf"] * (reason == endings.AT_HOPF)
         near = {
             finding: abs(finding.point[-1] - station.value)
             for finding in self.findings
-            if finding.kind in _ENDS_ON.get(reason, ())
-            and abs(finding.facts.get("period", period) / period - 1) < 0.05
+            if finding.kind in kinds and abs((finding.period or period) / period - 1) < 0.05
         }
         nearest = min(near, key=near.__getitem__, default=None)
         return nearest if nearest and near[nearest] * station.weights[-1] < 0.05 else None
@@ -257,7 +250,7 @@ class DelayCycleBranches:
             extremes = np.array([s.signature[2:].reshape(2, -1) for s in stations])
             stable = np.array([cycle.stable for cycle in cycles])
             for side, reason in enumerate(ends):
-                if reason == RANGE_END:
+                if reason == endings.RANGE_END:
                     (span,) = self.setting.ranges
                     values[-side] = min(
                         (span.low, span.high), key=lambda x: abs(x - stations[-side].value)
@@ -265,9 +258,8 @@ class DelayCycleBranches:
                 elif finding := self._end_on(stations[-side], reason):
                     values[-side] = finding.point[-1]
                     extremes[-side] = finding.point[:-1] if finding.system else extremes[-side]
-                    if reason == _HALVES:
-                        born = "supercritical" if stable[-side] else "subcritical"
-                        finding.facts["criticality"] = born
+                    if reason == endings.HALVES:
+                        finding.criticality = "supercritical" if stable[-side] else "subcritical"
             special = np.array([station.finding is not None for station in stations])
             yield reporting.make_branch(
                 self.setting,

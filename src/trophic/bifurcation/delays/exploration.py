@@ -15,7 +15,7 @@ from trophic.arrays import Array
 from trophic.bifurcation import reporting
 from trophic.bifurcation.delays.cycles import DelayCycleBranches
 from trophic.bifurcation.delays.hopf import HopfSearch, Sample
-from trophic.bifurcation.findings import Finding, add_finding, distance
+from trophic.bifurcation.findings import AT_KINKS, Finding, add_finding, distance
 from trophic.bifurcation.one_parameter import SteadyExploration
 from trophic.bifurcation.parameter_range import ParameterRange
 from trophic.bifurcation.regimes import outcome_of
@@ -32,7 +32,6 @@ from trophic.dynamics.delays.terms import lags
 from trophic.dynamics.steady.states import vector
 from trophic.model.model import Model
 
-_AT_KINKS = ("border-collision", "discontinuous-hopf")
 _UNSTABLE_BIRTHS = "Cycles that are born on an unstable steady state are not followed."
 _UNSTABLE_CYCLES = "With delays, an unstable cycle that joins no branch drawn may be missing."
 
@@ -80,7 +79,7 @@ class DelayExploration(SteadyExploration):
             self.doubts += search.shortfalls
             for hopf in (sample.hopf for sample in samples if sample.hopf):
                 add_finding(setting, findings, hopf)
-        for finding in (finding for finding in findings if finding.kind in _AT_KINKS):
+        for finding in (finding for finding in findings if finding.kind in AT_KINKS):
             sides = [n for point, n in tips if distance(setting, point, finding.point) < 1e-6]
             _name_kink(finding, sides)
         if setting.reduction.totals or len(setting.largest) > MAX_VARIABLES:
@@ -90,7 +89,7 @@ class DelayExploration(SteadyExploration):
             ] = None
             return
         for hopf in () if brief else [finding for finding in findings if finding.kind == "hopf"]:
-            if "detail" in hopf.facts:
+            if hopf.is_hidden:
                 self._notes[_UNSTABLE_BIRTHS] = None
             else:
                 self.cycles.from_hopf(hopf, self._linearisation)
@@ -145,7 +144,7 @@ def _with_delays(
     for row, sample in zip(spectrum, samples, strict=True):
         row[: len(sample.roots)] = sample.roots
     extremes = reporting.steady_extremes(arc.system, points)
-    parts = points[:, -1:], extremes, stable, spectrum, None, ordinary.ends
+    parts = points[:, -1:], extremes, stable, spectrum, None, ordinary._endings
     return reporting.make_branch(setting, "steady", *parts), samples
 
 
@@ -167,7 +166,7 @@ def _name_kink(finding: Finding, unstable_on_each_side: list[int]) -> None:
     """What the Jacobians without delays say of a kink does not hold with them."""
     jump = int(np.ptp(unstable_on_each_side or [0]))
     finding.kind = "discontinuous-hopf" if jump and jump % 2 == 0 else "border-collision"
-    finding.facts.pop("_sides", None)
-    if finding.facts.pop("border", None) and finding.kind == "border-collision":
+    had_jacobians, finding.border, finding.sides = finding.border is not None, None, ()
+    if had_jacobians and finding.kind == "border-collision":
         change = "a root changes sides" if jump else "no root changes sides"
-        finding.facts["detail"] = f"a steady state meets a kink, and {change}"
+        finding.detail = f"a steady state meets a kink, and {change}"

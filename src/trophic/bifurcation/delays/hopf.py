@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation.continuation import correct
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.reporting import steady_extremes
-from trophic.bifurcation.scalar_roots import bracketed_root
 from trophic.bifurcation.system import SteadySystem
+from trophic.continuation.newton import correct
+from trophic.continuation.scalar_roots import bracketed_root
 from trophic.dynamics.delays.linearisation import UNRESOLVED, Linearisation
 from trophic.dynamics.delays.spectrum import Spectrum, refine
 from trophic.model.model import anatomy
@@ -31,6 +31,7 @@ _MAX_DIP_HALVINGS = 4
 _INSET = 1e-6
 
 _TOO_MANY = "Roots cross the axis too often to follow them all. Narrow the range."
+_FURTHER_PAIR = "a further pair of roots crosses; the state is unstable on both sides"
 _LOST = "A root crosses the axis at a point that could not be located."
 
 
@@ -122,15 +123,19 @@ class HopfSearch:
             return None
         criticality, coefficient = self.linearisation.criticality(*self._place(point), root.imag)
         sample = self._sample(point)
-        facts = {
-            "criticality": criticality,
-            "lyapunov_coefficient": coefficient,
-            "period": 2 * math.pi / root.imag,
-        }
-        if (sample.roots.real > 1e-7 * np.abs(sample.roots)).any():
-            facts["detail"] = "a further pair of roots crosses; the state is unstable on both sides"
         precision = float(error * abs(stop[-1] - start[-1]) + 1e-12 * abs(point[-1]))
-        finding = Finding("hopf", self.system.embed(point), precision, self.system, facts=facts)
+        is_hidden = bool((sample.roots.real > 1e-7 * np.abs(sample.roots)).any())
+        finding = Finding(
+            "hopf",
+            self.system.embed(point),
+            precision,
+            self.system,
+            criticality=criticality,
+            period=2 * math.pi / root.imag,
+            lyapunov_coefficient=coefficient,
+            detail=_FURTHER_PAIR * is_hidden,
+            is_hidden=is_hidden,
+        )
         return Sample(point, sample.spectrum, finding)
 
 

@@ -10,33 +10,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation import reporting
-from trophic.bifurcation.continuation import (
-    CLOSED,
-    STALLED,
-    Arc,
-    Points,
-    Problem,
-    between,
-    correct,
-    joined,
-    passes_through,
-    start_at,
-    trace,
-)
+from trophic.bifurcation import endings, reporting
 from trophic.bifurcation.cycles.points import DOUBLING, FIRST_INVADER
-from trophic.bifurcation.cycles.walk import CLOSES, RANGE_END
-from trophic.bifurcation.findings import UNBOUNDED, Finding, add_finding
+from trophic.bifurcation.endings import Ending
+from trophic.bifurcation.findings import Finding, add_finding
 from trophic.bifurcation.maps.orbits import (
-    DIES_OUT,
     HALVES,
     SMALLEST_SPLIT,
     Orbits,
     PeriodMap,
     longest_cycle,
 )
-from trophic.bifurcation.maps.points import Place, critical_direction, finding_at, points_on
+from trophic.bifurcation.maps.points import (
+    Place,
+    critical_direction,
+    finding_at,
+    place_of,
+    points_on,
+)
 from trophic.bifurcation.result import Branch
+from trophic.continuation.arclength import End, Stop
+from trophic.continuation.arcs import Arc, passes_through, trace
+from trophic.continuation.newton import between, correct, start_at
+from trophic.continuation.problem import Points, Problem, joined
 from trophic.dynamics.attractors.stroboscope import images_of
 from trophic.dynamics.attractors.targets import is_zero
 from trophic.model.model import anatomy
@@ -49,21 +45,21 @@ _FINE = (
     "Cycles that are unstable, or stable over less than 0.1% of the range, are not all followed, "
     "and their folds and doublings are not all listed."
 )
+# In the order of the margins. The last is that of a curve of torus points.
 _AT_MARGINS = (
-    "a species dies out on it",
-    "it joins a branch of half its period",
-    "it is too unstable to be seen, and is not followed further",
-    f"its size {UNBOUNDED}",
-    "a density reaches zero",
+    endings.DIES_OUT,
+    endings.HALVES,
+    endings.TOO_UNSTABLE,
+    endings.unbounded("its size"),
+    endings.OVERDRAWN,
+    endings.REAL_MULTIPLIERS,
 )
 
 
-def end_reason(orbits: Orbits, code: int) -> str:
-    """For a code of `Arc.ends`. One past the margins of the orbits is a curve's own."""
-    size = orbits.bounds.shape[1]
-    if code < size:
-        return CLOSES if code == CLOSED else reporting.LOST if code < 0 else RANGE_END
-    return (*_AT_MARGINS, "the multipliers become real")[code - size]
+def ending_of(end: End) -> Ending:
+    if end.stop is Stop.MARGIN:
+        return _AT_MARGINS[end.which]
+    return endings.LOST if end.failed else endings.of_steps(end)
 
 
 def lies_on(orbits: Orbits, problem: Problem, arc: Arc, images: Array, values: Array) -> bool:
@@ -71,7 +67,9 @@ def lies_on(orbits: Orbits, problem: Problem, arc: Arc, images: Array, values: A
     return any(passes_through(problem, arc, orbits.point_at(state, values)) for state in images)
 
 
-def as_branch(orbits: Orbits, kind: str, points: Array, stable: Array, ends: list[str]) -> Branch:
+def as_branch(
+    orbits: Orbits, kind: str, points: Array, stable: Array, ends: list[Ending]
+) -> Branch:
     """Without the points at which the run fails."""
     kept = [k for k, point in enumerate(points) if orbits.round_at(point)]
     pairs = [(point, found) for point in points if (found := orbits.round_at(point))]
@@ -103,7 +101,7 @@ class OrbitArc:
 def _once_round(orbits: Orbits, arc: Arc) -> Arc:
     """A loop can come back to its first orbit a period on, and then goes round again."""
     first = orbits.round_at(arc.points.at[0])
-    if arc.ends[1] != CLOSED or first is None:
+    if arc.ends[1].stop is not Stop.CLOSED or first is None:
         return arc
     for state in first.images[:-1]:
         at, point = arc.points.at, orbits.point_at(state, arc.points.at[0, orbits.size :])
@@ -120,7 +118,7 @@ def _branch(orbits: Orbits, arc: Arc, found: list[tuple[int, Finding]], at_rest:
     at = arc.points.at
     entries = [(float(row), point, False) for row, point in enumerate(at)]
     for row, finding in found:
-        point = finding.facts["_place"].point
+        point = place_of(finding).point
         along = float(np.linalg.norm((point - at[row]) / orbits.units(point)))
         entries.append((row + 0.1 + min(along, 0.8), point, True))
     entries.sort(key=lambda entry: entry[0])
@@ -134,7 +132,7 @@ def _branch(orbits: Orbits, arc: Arc, found: list[tuple[int, Finding]], at_rest:
         bool(r and np.abs(r.spectrum).max() < 1 - 1e-11) for r in map(orbits.round_at, points)
     ]
     settled = reporting.settled_stability(np.array(stable), special)
-    ends = [end_reason(orbits, code) for code in arc.ends]
+    ends = [*map(ending_of, arc.ends)]
     return as_branch(orbits, "steady" if at_rest else "cycle", points, settled, ends)
 
 
@@ -166,11 +164,9 @@ class OrbitBranches:
         (span,), branches = self.setting.ranges, [arc.branch for arc in self.arcs]
         doublings = [f for f in self.findings if f.kind == "period-doubling"]
         for branch, side in itertools.product(branches, (0, 1)):
-            if branch.ends[side] == _AT_MARGINS[HALVES]:
+            if branch._endings[side] == endings.HALVES:
                 values = branch.parameters[span.name]
-                halves = (
-                    f for f in doublings if 2 * f.facts["_place"].orbits.turns == branch._turns
-                )
+                halves = (f for f in doublings if 2 * place_of(f).orbits.turns == branch._turns)
                 gaps = [float(finding.point[-1] - values[-side]) for finding in halves]
                 if abs(gap := min(gaps, key=abs, default=math.inf)) < 2e-3 * span.width:
                     values[-side] += gap
@@ -214,27 +210,27 @@ class OrbitBranches:
         for _, finding in found:
             if add_finding(self.setting, self.findings, finding, 1e-6) is finding:
                 self._origins.append((finding, branch))
-        for side, code in enumerate(arc.ends):
-            self._look_past(self.arcs[-1], side, code)
+        for side in (0, 1):
+            self._look_past(self.arcs[-1], side)
 
-    def _look_past(self, new: OrbitArc, side: int, code: int) -> None:
+    def _look_past(self, new: OrbitArc, side: int) -> None:
         """Where a branch ends on another, that may be unknown."""
         orbits, point = new.orbits, new.arc.points.at[-side]
         state, values = orbits.state_at(point), point[orbits.size :]
-        margin, found = code - len(point), orbits.round_at(point)
-        if found and margin == HALVES:
+        ending, found = ending_of(end := new.arc.ends[side]), orbits.round_at(point)
+        if found and ending == endings.HALVES:
             middle = (state + found.images[orbits.turns // 2 - 1]) / 2
             self._seeds.append((middle, orbits.turns // 2, values))
-        elif found and margin == DIES_OUT:
+        elif found and ending == endings.DIES_OUT:
             field = orbits.field
             faint = field.to_natural(found.extremes[1]) < 100 * orbits.faintest
             rest = field.to_natural(state) * ~(faint & ~field.signed)
             self._seeds.append((field.to_working(rest), orbits.turns, values))
-        elif code < 0 and code != CLOSED:
-            if not (code == STALLED and found and self._passes_kink(new, point)):
+        elif ending.failed:
+            if not (end.stop is Stop.STALLED and found and self._passes_kink(new, point)):
                 where = f"{self.setting.names[0]} = {values[0]:.6g}"
                 self.shortfalls[f"A branch could not be followed past {where}."] = None
-        elif end_reason(orbits, code) == _AT_MARGINS[2]:
+        elif ending == endings.TOO_UNSTABLE:
             self.notes[_FINE] = None
 
     def _passes_kink(self, new: OrbitArc, point: Array) -> bool:
@@ -257,23 +253,21 @@ class OrbitBranches:
         if found:
             at_rest, precision = new.branch.kind == "steady", 1e-8 * float(units[-1])
             finding = finding_at(Place(orbits, point, 0), "border-collision", precision, at_rest)
-            finding.facts["detail"] = "the orbit meets a kink"
+            finding.detail = "the orbit meets a kink"
             add_finding(self.setting, self.findings, finding, 1e-5)
-            ends = [reporting.AT_KINK if e == reporting.LOST else e for e in new.branch.ends]
-            new.branch = dataclasses.replace(new.branch, ends=(ends[0], ends[1]))
+            ends = [endings.AT_KINK if e == endings.LOST else e for e in new.branch._endings]
+            new.branch = dataclasses.replace(new.branch, _endings=(ends[0], ends[1]))
         return found
 
     def _leave(self, origin: Finding, parent: Branch) -> None:
-        place: Place = origin.facts["_place"]
+        place = place_of(origin)
         if origin.kind == "border-collision":
             return
         if place.which == DOUBLING:
             orbits, start = _doubled(place)
             if start and (born := orbits.round_at(start.at[0])):
                 near_one = born.multipliers[np.argmin(np.abs(born.multipliers - 1))]
-                origin.facts["criticality"] = (
-                    "supercritical" if abs(near_one) < 1 else "subcritical"
-                )
+                origin.criticality = "supercritical" if abs(near_one) < 1 else "subcritical"
             shown = place.orbits.turns == 1 or self._ends_a_stable_stretch(origin, parent)
             if orbits.turns > self.longest or not shown:
                 self.notes[_FINE] = None

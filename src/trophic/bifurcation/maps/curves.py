@@ -7,16 +7,17 @@ import itertools
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation.continuation import Arc, start_at, trace
 from trophic.bifurcation.cycles.points import TORUS
 from trophic.bifurcation.findings import Finding
-from trophic.bifurcation.maps.branches import MOST_STEPS, as_branch, end_reason, lies_on
+from trophic.bifurcation.maps.branches import MOST_STEPS, as_branch, ending_of, lies_on
 from trophic.bifurcation.maps.orbits import Orbits, PeriodMap, Round
-from trophic.bifurcation.maps.points import Place, test_values
+from trophic.bifurcation.maps.points import place_of, test_values
 from trophic.bifurcation.plane.curve_system import with_condition
 from trophic.bifurcation.plane.diagram import Curves, Seeds, Slices
 from trophic.bifurcation.result import Branch
 from trophic.bifurcation.system import Setting
+from trophic.continuation.arcs import Arc, trace
+from trophic.continuation.newton import start_at
 
 _MOST_CURVES = 30
 
@@ -60,12 +61,12 @@ class MapCurves(Curves):
         self._curves: list[tuple[_Curve, Arc]] = []
 
     def follow(self, slices: Slices, seeds: Seeds) -> None:
-        for finding, values in sorted(seeds, key=lambda s: s[0].facts["_place"].orbits.turns):
+        for finding, values in sorted(seeds, key=lambda s: place_of(s[0]).orbits.turns):
             if not self._follow(finding, values):
                 self.shortfalls.add(f"A curve of {finding.kind} points could not be followed.")
 
     def _follow(self, finding: Finding, values: Array) -> bool:
-        place: Place = finding.facts["_place"]
+        place = place_of(finding)
         old = place.orbits
         orbits = Orbits(self._periods, old.free, old.turns)
         point = np.r_[place.point[: old.size], values]
@@ -93,7 +94,7 @@ class MapCurves(Curves):
                 curve.kind,
                 arc.points.at,
                 np.array([curve.involves_attractor(point) for point in arc.points.at]),
-                [end_reason(curve.orbits, code) for code in arc.ends],
+                [ending_of(end) for end in arc.ends],
             )
             for curve, arc in self._curves
         ]

@@ -9,10 +9,12 @@ from functools import partial
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation.continuation import Arc, Points, brackets, locate
 from trophic.bifurcation.cycles.points import FIRST_INVADER, FOLD, KINDS, TORUS, tests
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.maps.orbits import SMALLEST_SPLIT, Orbits
+from trophic.continuation.arcs import Arc
+from trophic.continuation.events import brackets, locate
+from trophic.continuation.problem import Points
 from trophic.model.model import anatomy
 
 # A test that is further from zero than this, where it changes sign, has jumped.
@@ -87,16 +89,27 @@ def finding_at(place: Place, kind: str, precision: float, at_rest: bool) -> Find
     orbits, point, which = place.orbits, place.point, place.which
     found = orbits.round_at(point)
     assert found is not None
-    facts = {"_place": place, "_highest": orbits.whole_extremes(point, found)[1]}
-    facts |= {} if at_rest else {"period": found.period}
-    kind, index = _OF_STEADY_STATES.get(kind, kind) if at_rest else kind, -1
+    kind, index, detail = _OF_STEADY_STATES.get(kind, kind) if at_rest else kind, -1, ""
     if which >= FIRST_INVADER and kind != "border-collision":
         invaders = [*np.flatnonzero(orbits.traces), *np.flatnonzero(orbits.stages)]
         index = int(invaders[which - FIRST_INVADER])
-    elif kind in _DETAILS:
-        facts["detail"] = _DETAILS[kind]
-    highest = orbits.field.to_natural(found.extremes[1])
-    return Finding(kind, np.r_[highest, point[orbits.size :]], precision, index=index, facts=facts)
+    else:
+        detail = _DETAILS.get(kind, "")
+    return Finding(
+        kind,
+        np.r_[orbits.field.to_natural(found.extremes[1]), point[orbits.size :]],
+        precision,
+        place=place,
+        index=index,
+        period=None if at_rest else found.period,
+        detail=detail,
+        highest=orbits.whole_extremes(point, found)[1],
+    )
+
+
+def place_of(finding: Finding) -> Place:
+    assert finding.place is not None
+    return finding.place
 
 
 def points_on(orbits: Orbits, arc: Arc, at_rest: bool) -> Iterator[tuple[int, Finding]]:

@@ -8,11 +8,13 @@ from functools import partial
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation.continuation import Arc, Points, brackets, locate
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.plane.curve_system import CurveSystem, frequency_margin
 from trophic.bifurcation.steady.normal_form import lyapunov_coefficients
 from trophic.bifurcation.system import SteadySystem
+from trophic.continuation.arcs import Arc
+from trophic.continuation.events import brackets, locate
+from trophic.continuation.problem import Points
 
 Located = Iterator[tuple[Points, Array]]
 

@@ -12,24 +12,23 @@ from collections.abc import Iterator
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation import reporting
+from trophic.bifurcation import endings, reporting
 from trophic.bifurcation.cycles.arc import nearest_on_chords
-from trophic.bifurcation.cycles.stations import Station
-from trophic.bifurcation.cycles.walk import CLOSES, RANGE_END
+from trophic.bifurcation.cycles.stations import Station, StationWalk
+from trophic.bifurcation.endings import Ending
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.result import Branch
 from trophic.bifurcation.system import Setting
-from trophic.dynamics.cycles.collocation import MAX_VARIABLES, Collocation, CycleEquations, NoCycle
+from trophic.continuation.arclength import StepControl
+from trophic.dynamics.cycles.collocation import MAX_VARIABLES, Collocation, CycleEquations
 from trophic.dynamics.cycles.profiles import Profile, spread
-from trophic.dynamics.cycles.shooting import Shot, trace
+from trophic.dynamics.cycles.shooting import NoCycle, Shot, trace
 from trophic.dynamics.kept_signs import with_signs_kept
-from trophic.progress import advance
 
 # As shares of the ranges: how far from the connection a point should lie, and may
 _AIM, _MOST_SLACK = 1e-7, 1e-4
-_LONGEST, _SHORTEST = 0.1, 1e-3
-_MOST_STEPS, _MOST_CURVES = 300, 8
-_LEFT = "from here its border is placed by sampling"
+_CONTROL = StepControl(first=0.05, longest=0.1, shortest=1e-3, most_steps=300)
+_MOST_CURVES = 8
 
 
 def _profile(shot: Shot, values: Array) -> Profile:
@@ -75,12 +74,29 @@ def _tightened(station: Station) -> Station:
     return station
 
 
+class _Walk(StationWalk):
+    activity = "Following a homoclinic curve"
+
+    def __init__(self, start: Station) -> None:
+        super().__init__(start, _CONTROL)
+        self._longest_period = 300 * start.cycle.period
+
+    def adapt(self, length: float) -> None:
+        self.here = self.here if self.failures else self.here.tidied()
+
+    def step(self, length: float, bound: int | None) -> tuple[Station, float]:
+        new, bend = self.turning_less(0.9, length, bound)
+        if new.cycle.period < self._longest_period and bound is None:
+            new = _tightened(new)
+        return new, length * (1.6 if bend > 0.99 else 1.0)
+
+
 class Connections:
     """Where one cannot be followed, the border that it makes is still placed by sampling."""
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
-        self.curves: list[tuple[Finding, list[Station], tuple[str, str]]] = []
+        self.curves: list[tuple[Finding, list[Station], tuple[Ending, Ending]]] = []
 
     def _lies_on(self, stations: list[Station], values: Array, margin: float) -> bool:
         units = self.setting.parameter_units(values)
@@ -93,7 +109,7 @@ class Connections:
         assert finding.cycle is not None
         shot, setting = finding.cycle.shot, self.setting
         # One that is met just as steady states meet lies on their curve of folds.
-        if "detail" in finding.facts or len(self.curves) == _MOST_CURVES:
+        if finding.is_on_a_fold or len(self.curves) == _MOST_CURVES:
             return
         alike = (stations for old, stations, _ in self.curves if old.kind == finding.kind)
         if any(self._lies_on(s, values, 2e-4) for s in alike) or shot.flow.size > MAX_VARIABLES:
@@ -111,44 +127,23 @@ class Connections:
             return
         if start.slack < _MOST_SLACK:
             ahead, last = self._walk(start)
-            behind, first = ([], last) if last == CLOSES else self._walk(start.reversed())
+            behind, first = ([], last) if last == endings.CLOSES else self._walk(start.reversed())
             if len(stations := [*behind[:0:-1], *ahead]) > 1:
                 self.curves.append((finding, stations, (first, last)))
 
-    def _walk(self, start: Station) -> tuple[list[Station], str]:
-        stations, length = [start], _LONGEST / 2
-        ends = np.array([(span.low, span.high) for span in self.setting.ranges])
-        for _ in range(_MOST_STEPS):
-            advance("Following a homoclinic curve")
-            here = stations[-1].tidied()
-            rates = here.tangent.scalars[1:]
-            reaches = np.abs(ends[[0, 1], 1 * (rates > 0)] - here.values) / (np.abs(rates) + 1e-300)
-            if reaches.min() < 1e-6:
-                return stations, RANGE_END
-            lands = reaches.min() < 1.1 * length
-            length = float(reaches.min()) if lands else length
-            try:
-                new = here.step(length, int(np.argmin(reaches)) if lands else None)
-                inside = (ends[:, 0] - 1e-9 <= new.values) & (new.values <= ends[:, 1] + 1e-9)
-                if (bend := here.alignment(new)) < 0.9 or not inside.all():
-                    raise NoCycle
-            except NoCycle:
-                if (length := length / 2.5) < _SHORTEST:
-                    break
-                continue
-            if new.cycle.period < 300 * start.cycle.period and not lands:
-                new = _tightened(new)
+    def _walk(self, start: Station) -> tuple[list[Station], Ending]:
+        stations, walk = [start], _Walk(start)
+        for new in (step.end for step in walk):
             if new.slack > _MOST_SLACK:
-                break
+                return stations, endings.LEFT_TO_SAMPLING
             stations.append(new)
             if len(stations) > 8 and self._lies_on(stations[-2:], start.values, 0.0):
-                return [*stations[:-1], start], CLOSES
+                return [*stations[:-1], start], endings.CLOSES
             spans = np.ptp(new.cycle.profile.nodes, axis=0) / new.cycle.scales
             usual = (new.cycle.equations.field.signed * self.setting.largest)[new.cycle.present]
             if (spans * np.minimum(1.0, new.cycle.scales / (usual + 1e-300))).max() < 0.02:
-                return stations, "the loop shrinks to a point"
-            length = min(length * (1.6 if bend > 0.99 else 1.0), _LONGEST)
-        return stations, _LEFT
+                return stations, endings.LOOP_SHRINKS
+        return stations, endings.LEFT_TO_SAMPLING if walk.end.failed else endings.RANGE_END
 
     def branches(self) -> Iterator[Branch]:
         for finding, stations, ends in self.curves:

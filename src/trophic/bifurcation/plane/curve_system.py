@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation.continuation import Problem
 from trophic.bifurcation.steady.points import pair_sums
 from trophic.bifurcation.system import SteadySystem
+from trophic.continuation.arclength import End, Stop
+from trophic.continuation.problem import Problem
 
 _DIFFERENCE = 2e-6
 
@@ -56,10 +57,9 @@ class CurveSystem:
             margins = np.column_stack([margins, frequency_margin(self.system, points)])
         return margins
 
-    def is_zero_frequency(self, ending: int) -> bool:
-        """Whether an arc's ending is the last margin of a curve of Hopf points."""
-        count = self.system.margin_count + 1
-        return self.kind == "hopf" and ending == self.bounds.shape[1] + count - 1
+    def is_zero_frequency(self, end: End) -> bool:
+        """Whether an arc ends on the last margin of a curve of Hopf points."""
+        return self.kind == "hopf" and end == End(Stop.MARGIN, self.system.margin_count)
 
 
 def squared_frequency(system: SteadySystem, points: Array) -> Array:

@@ -9,21 +9,20 @@ from functools import partial
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation import reporting
+from trophic.bifurcation import endings, reporting
 from trophic.bifurcation.cycles.arc import nearest_on_chords
 from trophic.bifurcation.cycles.ends import parameter_left
 from trophic.bifurcation.cycles.points import DOUBLING, FIRST_INVADER, FOLD, TORUS, tests
 from trophic.bifurcation.cycles.stepping import CyclePoint, Stepper
-from trophic.bifurcation.cycles.walk import CLOSES, RANGE_END, Walk
+from trophic.bifurcation.cycles.walk import Walk
+from trophic.bifurcation.endings import Ending
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.result import Branch
 from trophic.bifurcation.system import Setting
-from trophic.dynamics.cycles.shooting import ShootingError, Shot
+from trophic.dynamics.cycles.shooting import NoCycle, Shot
 from trophic.engine.field import ABSENT
 
 _TESTS = {"cyclic-fold": FOLD, "period-doubling": DOUBLING, "torus": TORUS}
-_SHRINKS = "the cycle shrinks to a point"
-_SLOWS = "the period grows without bound"
 _SMALLEST_AMPLITUDE = 0.01
 _MOST_CURVES = 24
 
@@ -44,7 +43,7 @@ def _involves_attractor(kind: str, shot: Shot) -> bool:
 class CycleCurves:
     def __init__(self, setting: Setting, shortfalls: set[str]) -> None:
         self.setting, self.shortfalls = setting, shortfalls
-        self.curves: list[tuple[str, list[CyclePoint], tuple[str, str]]] = []
+        self.curves: list[tuple[str, list[CyclePoint], tuple[Ending, Ending]]] = []
 
     def _size(self, shot: Shot) -> float:
         """The amplitude, with an orbit around zero judged against the variables' usual sizes."""
@@ -74,52 +73,54 @@ class CycleCurves:
             which = FIRST_INVADER + int((shot.mesh.nodes[0, : finding.index] == ABSENT).sum())
         try:
             if which is None or len(self.curves) == _MOST_CURVES:
-                raise ShootingError
+                raise NoCycle
             stepper = Stepper(self.setting, partial(_condition, which))
             start = stepper.start(shot.mesh, values)
-        except ShootingError:
+        except NoCycle:
             self.shortfalls.add(f"A curve of {kind} points could not be followed.")
             return
         ahead, last = self._walk(stepper, start, which)
         behind, first = (
-            ([start], last) if last == CLOSES else self._walk(stepper, start.reversed(), which)
+            ([start], last)
+            if last == endings.CLOSES
+            else self._walk(stepper, start.reversed(), which)
         )
         self.curves.append((kind, [*behind[:0:-1], *ahead], (first, last)))
 
     def _walk(
         self, stepper: Stepper, start: CyclePoint, which: int
-    ) -> tuple[list[CyclePoint], str]:
+    ) -> tuple[list[CyclePoint], Ending]:
         points = [start]
         walk = Walk(stepper, start, lambda shot: np.empty(0))
         for stride in walk:
             shot = stride.end.shot
             if which == TORUS and not shot.multipliers.imag.any():
-                return points, "the multipliers become real"
+                return points, endings.REAL_MULTIPLIERS
             points.append(stride.end)
             if len(points) > 8 and self._lies_on(points[-2:], start.values, start.shot):
-                return [*points[:-1], start], CLOSES
+                return [*points[:-1], start], endings.CLOSES
             if self._size(shot) < min(_SMALLEST_AMPLITUDE, self._size(stride.start.shot)):
                 # So small an orbit meets the condition anywhere on the curve of Hopf points.
-                return points[:-1], _SHRINKS
+                return points[:-1], endings.CYCLE_SHRINKS
             if parameter_left(self.setting, points) < 1e-4 or shot.period > 1e3 * start.shot.period:
-                return points, _SLOWS
+                return points, endings.CYCLE_SLOWS
             # Ever more segments make the last sliver of such a curve cost as much as the rest.
             if len(shot.mesh.nodes) > 12 and shot.period > 2 * start.shot.period:
                 if parameter_left(self.setting, points) < 2e-3:
-                    return points, _SLOWS
+                    return points, endings.CYCLE_SLOWS
             peaks = shot.flow.field.to_natural(shot.extremes[1])
             if ((peaks > 0) & (peaks < 1e-4 * self.setting.smallest)).any():
-                return points, "a species dies out on the cycle"
+                return points, endings.CYCLE_LOSES_A_SPECIES
         amplitudes, periods = zip(
             *((self._size(p.shot), p.shot.period) for p in points), strict=True
         )
-        if walk.ending != RANGE_END:
+        if walk.end.failed:
             # The condition drowns in rounding a little short of either natural end.
             if amplitudes[-1] < 8 * _SMALLEST_AMPLITUDE:
-                return points, _SHRINKS
+                return points, endings.CYCLE_SHRINKS
             if periods[-1] > 2 * min(periods) and parameter_left(self.setting, points) < 3e-3:
-                return points, _SLOWS
-        return points, walk.ending
+                return points, endings.CYCLE_SLOWS
+        return points, endings.of_steps(walk.end)
 
     def branches(self) -> Iterator[Branch]:
         for kind, points, ends in self.curves:

@@ -47,10 +47,10 @@ class Slices:
         found = self.begin(there, self.ranges[1 - fixed], None)
         found.explore(brief=True)
         self.finder = found.witness.finder
-        connections = [f.point[-1:] for f in found.findings if f.kind.endswith("clinic")]
+        connections = [f.point[-1:] for f in found.findings if f.is_connection]
         self.connections += [np.insert(place, fixed, value) for place in connections]
         self.settings.append(found.setting)
-        self.doubts |= {doubt for doubt in found.doubts if "steady states" in doubt}
+        self.doubts |= set(found.doubts)
         return [
             (finding, np.insert(finding.point[-1:], fixed, value)) for finding in found.findings
         ]
@@ -88,7 +88,7 @@ class Curves:
                 seeds += slices.cut(fixed, origin[fixed] - offset)
                 seeds += slices.cut(fixed, origin[fixed] + offset)
         for finding, values in seeds:
-            if finding.kind.endswith("clinic"):
+            if finding.is_connection:
                 self._connections.follow(finding, values)
             elif finding.system is None:
                 self._cycles.follow(finding, values)
@@ -128,7 +128,7 @@ def two_parameter_diagram(
         )
     shortfalls = doubts | slices.doubts | curves.shortfalls
     for branch in branches:
-        if any("could not" in reason or "cut off" in reason for reason in branch.ends):
+        if any(ending.failed for ending in branch._endings):
             shortfalls.add(f"A curve of {branch.kind} points could not be followed to its end.")
     spans = {span.name: (span.low, span.high) for span in ranges}
     findings = sorted(curves.findings, key=lambda finding: (finding.kind, finding.point[-2]))

@@ -8,21 +8,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation import reporting
-from trophic.bifurcation.continuation import (
-    Arc,
-    passes_through,
-    start_at,
-    trace,
-)
-from trophic.bifurcation.findings import Finding, add_finding
+from trophic.bifurcation import endings, reporting
+from trophic.bifurcation.endings import Ending
+from trophic.bifurcation.findings import AT_KINKS, Finding, add_finding
 from trophic.bifurcation.plane.codimension_two import special_points
 from trophic.bifurcation.plane.curve_system import CurveSystem, cancelling, squared_frequency
 from trophic.bifurcation.result import Branch
 from trophic.bifurcation.steady.borders import generalised_jacobian
 from trophic.bifurcation.system import Setting, SteadySystem
-
-_AT_BORDER = ("border-collision", "discontinuous-hopf")
+from trophic.continuation.arcs import Arc, passes_through, trace
+from trophic.continuation.newton import start_at
 
 
 class SteadyCurves:
@@ -45,7 +40,7 @@ class SteadyCurves:
             if not vanished.any() or len(pieces := self.setting.pieces(present)) > 1:
                 return None
             piece = pieces[0]
-        at_border = kind in _AT_BORDER and index < len(piece.non_negative)
+        at_border = kind in AT_KINKS and index < len(piece.non_negative)
         key = ("border" if at_border else kind, present.tobytes(), piece, index)
         if key in self._problems:
             return self._problems[key]
@@ -67,9 +62,7 @@ class SteadyCurves:
                 )
             return np.asarray(self.setting.balance(system.embed(points))[0][:, index])
 
-        sides = tuple(
-            SteadySystem(self.setting, present, s.piece) for s in finding.facts.get("_sides", ())
-        )
+        sides = tuple(SteadySystem(self.setting, present, s.piece) for s in finding.sides)
         self._problems[key] = CurveSystem(
             kind, system, condition, index if at_border else -1, sides
         )
@@ -109,7 +102,7 @@ class SteadyCurves:
             if problem.sides:
                 sides = [(side.eigenvalues(at).real < 0).all(axis=1) for side in problem.sides]
                 stable = np.asarray(np.any(sides, axis=0))
-            first, last = (_end_reason(problem, arc, end) for end in (0, 1))
+            first, last = (_ending(problem, arc, end) for end in (0, 1))
             period = None
             if problem.kind == "hopf":
                 period = 2 * math.pi / np.sqrt(np.maximum(squared_frequency(system, at), 0.0))
@@ -127,10 +120,10 @@ class SteadyCurves:
             yield from _split_by_kind(problem, at, branch) if problem.sides else [branch]
 
 
-def _end_reason(problem: CurveSystem, arc: Arc, end: int) -> str:
+def _ending(problem: CurveSystem, arc: Arc, end: int) -> Ending:
     if problem.is_zero_frequency(arc.ends[end]):
-        return "its frequency falls to zero"
-    return reporting.end_reason(problem.system, problem, arc.ends[end], arc.points.at[-end])
+        return endings.ZERO_FREQUENCY
+    return reporting.ending_of(problem.system, arc.ends[end], arc.points.at[-end])
 
 
 def _split_by_kind(problem: CurveSystem, at: Array, branch: Branch) -> Iterator[Branch]:
@@ -139,6 +132,6 @@ def _split_by_kind(problem: CurveSystem, at: Array, branch: Branch) -> Iterator[
     kinds = [generalised_jacobian(a, b, points=21).kind for a, b in zip(before, after, strict=True)]
     changes = [k for k in range(1, len(at) - 1) if kinds[k] != kinds[k - 1] and k > 1]
     for start, stop in zip([0, *changes], [*changes, len(at)], strict=True):
-        changed = "the crossing changes its kind"
-        ends = (changed if start else branch.ends[0], changed if stop < len(at) else branch.ends[1])
+        changed, (first, last) = endings.CHANGES_KIND, branch._endings
+        ends = (changed if start else first, changed if stop < len(at) else last)
         yield reporting.part_of(branch, slice(start, stop + 1), kinds[(start + stop) // 2], ends)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation.scalar_roots import bracketed_root
 from trophic.bifurcation.steady.points import hopf_test
+from trophic.continuation.scalar_roots import bracketed_root
 
 _PATH_POINTS = 201
 

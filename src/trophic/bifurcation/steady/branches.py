@@ -12,13 +12,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation.continuation import Arc, correct, passes_through, start_at, trace
 from trophic.bifurcation.findings import Finding, add_finding, distance
 from trophic.bifurcation.parameter_range import ParameterRange
 from trophic.bifurcation.steady.borders import generalised_jacobian
 from trophic.bifurcation.steady.points import points_on
 from trophic.bifurcation.steady.symmetry import with_symmetries
 from trophic.bifurcation.system import Setting, SteadySystem, at_values
+from trophic.continuation.arclength import Stop
+from trophic.continuation.arcs import Arc, passes_through, trace
+from trophic.continuation.newton import correct, start_at
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.steady.enclosures import faces
 from trophic.dynamics.steady.region import region_of
@@ -49,8 +51,10 @@ class SteadyArc:
 
     def border_at(self, end: int) -> int | None:
         """Which border of its piece an end lies on, if any."""
-        margin = self.arc.ends[end] - self.system.bounds.shape[1]
-        return margin if 0 <= margin < len(self.system.piece.non_negative) else None
+        stop, index, _ = self.arc.ends[end]
+        return (
+            index if stop is Stop.MARGIN and index < len(self.system.piece.non_negative) else None
+        )
 
 
 def search_across(
@@ -197,7 +201,7 @@ class SteadyBranches:
                 if self._is_symmetric(invaded, point, finding.index):
                     finding.kind = "pitchfork"
         point = finding.point[system.columns]
-        for way in finding.facts.pop("_ways", ()):
+        for way in finding.ways:
             for step in (2e-3, -2e-3):
                 found, converged = correct(
                     system, (point + step * way * system.units(point))[None], way[None]
@@ -238,7 +242,7 @@ class SteadyBranches:
                     s.system.jacobians(point[None, s.system.columns])[0] for s, _ in sides[:2]
                 )
                 border = generalised_jacobian(before, after)
-                finding.kind = border.kind
-                finding.facts = {"border": border, "_sides": [s.system for s, _ in sides[:2]]}
+                finding.kind, finding.border = border.kind, border
+                finding.sides = tuple(s.system for s, _ in sides[:2])
             row = (len(arc.arc.points) - 1) * end
             arc.points.append((row - (not end), add_finding(self.setting, self.findings, finding)))

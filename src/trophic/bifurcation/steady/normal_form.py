@@ -13,6 +13,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.bifurcation.system import SteadySystem
+from trophic.dynamics.steady.states import Criticality
 from trophic.engine.compiling.compiled import CompiledFunction, compile_function
 from trophic.model.algebra.calculus import along
 from trophic.model.algebra.expression import Expr, symbol
@@ -82,7 +83,7 @@ def lyapunov_coefficients(system: SteadySystem, points: Array) -> tuple[Array, A
         )
 
 
-def criticality(coefficient: float, size: float) -> str:
+def criticality(coefficient: float, size: float) -> Criticality:
     if not abs(coefficient) > _ROUNDING * size:
         return "degenerate"
     return "supercritical" if coefficient < 0 else "subcritical"

@@ -8,10 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation.continuation import Arc, Points, Test, brackets, locate
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.steady.normal_form import criticality, lyapunov_coefficients
 from trophic.bifurcation.system import SteadySystem
+from trophic.continuation.arcs import Arc
+from trophic.continuation.events import Test, brackets, locate
+from trophic.continuation.problem import Points
 
 _DIFFERENCE = 1e-5
 
@@ -39,12 +41,15 @@ def hopf_finding(system: SteadySystem, point: Array, precision: float) -> Findin
     if not (square[0] > 0 and abs(value[0]) < 1e-6):
         return None
     coefficient, size = (float(part[0]) for part in lyapunov_coefficients(system, point[None]))
-    facts = {
-        "criticality": criticality(coefficient, size),
-        "lyapunov_coefficient": coefficient,
-        "period": 2 * math.pi / math.sqrt(square[0]),
-    }
-    return Finding("hopf", system.embed(point), precision, system, facts=facts)
+    return Finding(
+        "hopf",
+        system.embed(point),
+        precision,
+        system,
+        criticality=criticality(coefficient, size),
+        period=2 * math.pi / math.sqrt(square[0]),
+        lyapunov_coefficient=coefficient,
+    )
 
 
 def refine_branch_point(system: SteadySystem, point: Array) -> tuple[Array, Array] | None:
@@ -117,10 +122,7 @@ def _crossings(system: SteadySystem, arc: Arc) -> Iterator[tuple[int, Finding]]:
             point = np.where(np.abs(point) < 1e-12 * system.units(point), 0.0, point)
             kind = "pitchfork" if np.abs(tangents[:, -1]).min() < 1e-6 else "transcritical"
             precision = 1e-12 * float(system.units(point)[-1])
-            yield (
-                row,
-                Finding(kind, system.embed(point), precision, system, facts={"_ways": tangents}),
-            )
+            yield row, Finding(kind, system.embed(point), precision, system, ways=tangents)
 
 
 def points_on(system: SteadySystem, arc: Arc) -> list[tuple[int, Finding]]:

@@ -12,9 +12,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation.continuation import Arc, between
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.system import SteadySystem
+from trophic.continuation.arcs import Arc
+from trophic.continuation.newton import between
 from trophic.model.model import anatomy
 
 _HALVINGS = 36
@@ -78,18 +79,14 @@ def _multiple_points(
                 continue
             value, basis = _critical(system, point)
             if basis.shape[1] > 1:
-                facts = {"_ways": _patterns(basis.real)} if not value.imag else {}
-                cycle = {"criticality": "degenerate", "period": 2 * math.pi / abs(value.imag or 1)}
-                kind, precision = (
-                    "hopf" if value.imag else "pitchfork",
-                    1e-6 * system.units(point)[-1],
-                )
-                yield (
-                    row,
-                    Finding(
-                        kind, system.embed(point), precision, system, facts=dict(facts or cycle)
-                    ),
-                )
+                precision = 1e-6 * system.units(point)[-1]
+                found = Finding("pitchfork", system.embed(point), precision, system)
+                if value.imag:
+                    found.kind, found.criticality = "hopf", "degenerate"
+                    found.period = 2 * math.pi / abs(value.imag)
+                else:
+                    found.ways = _patterns(basis.real)
+                yield row, found
 
 
 def with_symmetries(
@@ -108,7 +105,7 @@ def with_symmetries(
     found = [*itertools.compress(known, [is_new(finding) for _, finding in known]), *found]
     kept, signed = [], np.array(anatomy(system.setting.model).signed)[system.present]
     for row, finding in found:
-        odd = finding.kind == "pitchfork" or finding.facts.get("criticality") == "degenerate"
+        odd = finding.kind == "pitchfork" or finding.criticality == "degenerate"
         if finding.index < 0 and (alike.any() or odd):
             point = finding.point[system.columns]
             basis = _critical(system, point)[1]
@@ -117,7 +114,7 @@ def with_symmetries(
             if np.abs(lacking.sum(axis=0)).max() < 1e-4 < np.abs(lacking).max(initial=0.0):
                 continue
             differ = np.abs(basis[:, None] - basis).max(axis=2) > 1e-3
-            finding.facts["multiplicity"] = basis.shape[1]
-            finding.facts["breaks_symmetry"] = bool((alike & differ).any())
+            finding.multiplicity = basis.shape[1]
+            finding.breaks_symmetry = bool((alike & differ).any())
         kept.append((row, finding))
     return kept

@@ -15,7 +15,7 @@ from trophic.dynamics.attractors.targets import Target, cycle_target, is_zero, s
 from trophic.dynamics.attractors.troubles import Trouble, grows
 from trophic.dynamics.attractors.volterra import has_volterra_function
 from trophic.dynamics.cycles.cycle import closes, same_orbit
-from trophic.dynamics.cycles.shooting import ShootingError, Shot, cycle_through, scales_for
+from trophic.dynamics.cycles.shooting import NoCycle, Shot, cycle_through, scales_for
 from trophic.dynamics.steady.balance import Balance
 from trophic.dynamics.steady.roots import Root, RootSet, inside, lies_in_family
 from trophic.dynamics.steady.states import SteadyState, classify, limit_state, vector
@@ -165,7 +165,7 @@ class AutonomousSurvey(Survey):
                 continue
             try:
                 shot = self._shortest(cycle_through(self.flow, state, run.t))
-            except ShootingError:
+            except NoCycle:
                 if distance < 1e-6 * size and size > 1e-3 and scout.looks > 1:
                     self._note_unrefined(scout, state, run.t)
                     return False

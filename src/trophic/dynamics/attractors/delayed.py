@@ -20,11 +20,10 @@ from trophic.dynamics.cycles.collocation import (
     MAX_VARIABLES,
     Collocation,
     CycleEquations,
-    NoCycle,
     corrected,
 )
 from trophic.dynamics.cycles.profiles import Profile, spread
-from trophic.dynamics.cycles.shooting import trace
+from trophic.dynamics.cycles.shooting import NoCycle, trace
 from trophic.dynamics.delays.run import DelayRun
 from trophic.dynamics.delays.terms import lags, without_delays
 from trophic.dynamics.steady.states import SteadyState, vector

@@ -16,6 +16,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.cycles.profiles import GAUSS_POINTS, Profile, basis, refined, refitted, spread
+from trophic.dynamics.cycles.shooting import NoCycle
 from trophic.dynamics.delays.field import delay_field, rates_per_head
 from trophic.dynamics.delays.terms import past_symbols
 from trophic.engine.compiling.compiled import compile_function
@@ -29,10 +30,6 @@ MULTIPLIERS = 6
 _MOST_UNKNOWNS = 9000
 _TRACE = -600.0
 _CHECKED = np.array([1e-9, 0.35, 0.65, 1 - 1e-9])
-
-
-class NoCycle(Exception):
-    """A guess led to no periodic orbit."""
 
 
 class CycleEquations:

@@ -19,7 +19,7 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.dynamics.cycles.cycle import distinct
 from trophic.dynamics.cycles.rays import Ray, Return, best_ray
-from trophic.dynamics.cycles.shooting import ShootingError, Shot, cycle_through
+from trophic.dynamics.cycles.shooting import NoCycle, Shot, cycle_through
 from trophic.dynamics.steady.states import SteadyState
 from trophic.engine.flow import Flow
 from trophic.progress import advance
@@ -132,7 +132,7 @@ def _add_cycle(scan: RayScan, inner: Return, outer: Return) -> None:
     try:
         state = ray.states(np.array([point.start]))[0]
         scan.cycles.append(cycle_through(ray.flow, state, point.time, backward))
-    except ShootingError:
+    except NoCycle:
         scan.finished = False
 
 

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.continuation.arclength import StepFailed
 from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow, Run, Section
 from trophic.engine.stepping.driver import Stop
@@ -28,7 +29,7 @@ TRACE = -1e5
 _MAX_STEPS = 40_000
 
 
-class ShootingError(Exception):
+class NoCycle(StepFailed):
     """A guess led to no periodic orbit."""
 
 
@@ -180,7 +181,7 @@ def sections_of(flow: Flow, mesh: Mesh) -> tuple[list[Section], Array]:
     normals = np.concatenate([headings[1:], headings[:1]]) / mesh.scales
     lengths = np.abs(normals).max(axis=1, keepdims=True)
     if not (np.isfinite(lengths).all() and lengths.all()):
-        raise ShootingError("a node is a steady state")
+        raise NoCycle("a node is a steady state")
     normals /= lengths
     origins = np.where(targets == ABSENT, TRACE, targets)
     planes = [Section(*pair) for pair in zip(origins, normals / mesh.scales, strict=True)]
@@ -204,9 +205,7 @@ def _cross(run: Run, section: Section, expected: float, mesh: Mesh) -> tuple[flo
         if least < 0.03 or (run.t > expected and least < 0.3):
             break
     if best is None:
-        raise ShootingError(
-            "it slides along a threshold" if run.stop == Stop.SLIDING else "no return"
-        )
+        raise NoCycle("it slides along a threshold" if run.stop == Stop.SLIDING else "no return")
     return best
 
 
@@ -241,7 +240,7 @@ def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
     ends = np.where(absent, ABSENT, rows[:, :n])
     transfers = rows[:, n:-1].reshape(len(rows), -1, n).transpose(0, 2, 1) / scales[:, None]
     if not np.isfinite(rows).all():
-        raise ShootingError("errors grow without bound")
+        raise NoCycle("errors grow without bound")
     velocities = flow.velocity(ends)
     return Shot(
         flow=flow,
@@ -270,7 +269,7 @@ def moved(flow: Flow, mesh: Mesh, change: Array, stretch: float = 1.0) -> Mesh:
 
 
 def converge(flow: Flow, mesh: Mesh) -> Shot:
-    """Newton's method from a guess. Raises `ShootingError` if it finds no orbit."""
+    """Newton's method from a guess. Raises `NoCycle` if it finds no orbit."""
     sections, normals = sections_of(flow, mesh)
     previous = math.inf
     for iteration in range(16):
@@ -292,7 +291,7 @@ def converge(flow: Flow, mesh: Mesh) -> Shot:
             return shot
         mesh = moved(flow, shot.mesh, change * min(1.0, 0.5 * shot.amplitude / length))
         previous = length
-    raise ShootingError("Newton's method did not converge")
+    raise NoCycle("Newton's method did not converge")
 
 
 def trace(flow: Flow, mesh: Mesh, refine: int = 4) -> Array:
@@ -336,7 +335,7 @@ def mesh_along(flow: Flow, path: Array) -> Mesh:
             break
         chosen.append(following)
     else:
-        raise ShootingError("it is too unstable to follow")
+        raise NoCycle("it is too unstable to follow")
     return Mesh(states[chosen], np.diff([*times[chosen], period]), scales)
 
 
@@ -344,7 +343,7 @@ def cycle_through(flow: Flow, state: Array, period: float, backward: bool = Fals
     """The orbit near a state that almost returns after `period`, forwards or backwards."""
     run = Run(flow, state, refine=3, backward=backward)
     if run.advance(period, _MAX_STEPS) != Stop.END:
-        raise ShootingError("no return")
+        raise NoCycle("no return")
     path = run.samples()
     if backward:
         path = path[::-1] * [-1, *[1] * flow.size]

@@ -12,6 +12,7 @@ from trophic.arrays import Array
 from trophic.dynamics.conservation import ConservedTotal
 from trophic.dynamics.delays.spectrum import LinearSystem, Spectrum, rightmost_roots
 from trophic.dynamics.delays.terms import past_symbols
+from trophic.dynamics.steady.states import Criticality
 from trophic.engine.compiling.compiled import CompiledFunction, compile_function
 from trophic.model.algebra.calculus import along, evaluate, jacobian
 from trophic.model.algebra.expression import Expr, substitute, symbol
@@ -84,7 +85,7 @@ class Linearisation:
 
     def criticality(
         self, state: Array, changed: Mapping[str, float], frequency: float
-    ) -> tuple[str, float]:
+    ) -> tuple[Criticality, float]:
         """The kind of a Hopf point and its first Lyapunov coefficient.
 
         The formula is that of Diekmann, van Gils, Verduyn Lunel & Walther (1995), Delay

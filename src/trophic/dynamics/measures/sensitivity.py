@@ -10,7 +10,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.conservation import Reduction, reduce_by_totals
-from trophic.dynamics.cycles.shooting import CYCLE_RTOL, Mesh, ShootingError, sections_of, shoot
+from trophic.dynamics.cycles.shooting import CYCLE_RTOL, Mesh, NoCycle, sections_of, shoot
 from trophic.dynamics.kept_signs import with_signs_kept
 from trophic.dynamics.steady.balance import on_face
 from trophic.engine.flow import Flow
@@ -93,7 +93,7 @@ def of_period(reduction: Reduction, mesh: Mesh) -> Elasticities | None:
         shot = shoot(flow, mesh, sections)
         (matrix, period), size = shot.linearised(normals), len(shot.mismatch)
         moves = -np.linalg.solve(matrix[:, :size], matrix[:, size:])
-    except (ShootingError, np.linalg.LinAlgError):
+    except (NoCycle, np.linalg.LinAlgError):
         return None
     return {
         "period": as_elasticities(reduction, period[:size] @ moves + period[size:], shot.period)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from itertools import cycle
+from typing import Literal
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from trophic.engine.stepping.driver import Stop
 from trophic.model.model import Model, anatomy
 from trophic.results import Status
 
+Criticality = Literal["supercritical", "subcritical", "degenerate"]
 _PROBES = 6
 _JITTER = 3e-14
 _FOREVER = 1e100

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.continuation.arclength import Continuation, StepControl, StepFailed, Stop
 from trophic.dynamics.attractors.long_run import LongRun, long_run
 from trophic.dynamics.attractors.troubles import Trouble
 from trophic.dynamics.conservation import reduce_by_totals
@@ -25,6 +26,7 @@ STANDINGS = ("stable", "unstable", "absent")
 SEARCH_FACTOR = 1e6
 # The share of the usual search that a bootstrap draw gets, unless that leaves a doubt
 GLANCE = 0.1
+_CONTROL = StepControl(first=0.4, longest=4.0, shortest=1e-6, most_steps=2000)
 
 
 def _densities(state: SteadyState) -> Array:
@@ -74,23 +76,46 @@ def _settle(flow: Flow, value: float, guess: Array) -> tuple[Array, float] | Non
     return None
 
 
+class _WhileAlike(Continuation[tuple[float, Array]]):
+    """Follows coexistence up while it is stable, or down while it is not.
+
+    A point is the logarithm of the factor by which the parameter has changed, and the state.
+    """
+
+    def __init__(self, model: Model, enrich: str, start: SteadyState) -> None:
+        self._flow, self._is_stable = Flow(model, [enrich]), start.stable
+        super().__init__((0.0, self._flow.field.to_working(_densities(start))), _CONTROL)
+        self._value, self._slope = model.parameters[enrich], np.zeros(len(start.state))
+        self._is_bracketed = False
+
+    def value_at(self, travelled: float) -> float:
+        return self._value * math.exp(travelled if self._is_stable else -travelled)
+
+    def reach(self) -> tuple[float, int]:
+        return math.log(SEARCH_FACTOR) - self.here[0], 0
+
+    def shortened(self, length: float) -> float:
+        return length / 2
+
+    def step(self, length: float, bound: int | None) -> tuple[tuple[float, Array], float]:
+        travelled, state = self.here[0] + length, self.here[1]
+        found = _settle(self._flow, self.value_at(travelled), state + self._slope * length)
+        if found is None or (found[1] < 0) != self._is_stable:
+            self._is_bracketed |= found is not None
+            raise StepFailed
+        self._slope = (found[0] - state) / length
+        longer = min(1.5 * length, _CONTROL.first + travelled / 4)
+        return (travelled, found[0]), length / 2 if self._is_bracketed else longer
+
+
 def _threshold(model: Model, enrich: str, start: SteadyState) -> float:
-    """Follow coexistence up while it is stable, or down while it is not."""
-    flow, position = Flow(model, [enrich]), math.log(model.parameters[enrich])
-    state = flow.field.to_working(_densities(start))
-    direction = 1 if start.stable else -1
-    step, travelled, slope, narrowing = 0.4, 0.0, np.zeros(len(state)), False
-    while travelled < math.log(SEARCH_FACTOR):
-        found = _settle(flow, math.exp(position + direction * step), state + slope * step)
-        if found is not None and (found[1] < 0) == start.stable:
-            state, slope = found[0], (found[0] - state) / step
-            position, travelled = position + direction * step, travelled + step
-            step = step / 2 if narrowing else min(1.5 * step, 0.4 + travelled / 4)
-        else:
-            narrowing, step = narrowing or found is not None, step / 2
-        if step < 1e-6:
-            return math.exp(position + direction * step)
-    return math.inf if start.stable else 0.0
+    steps = _WhileAlike(model, enrich, start)
+    for step in steps:
+        if step.length < 2 * _CONTROL.shortest:
+            break
+    if steps.end.stop is Stop.BOUND:
+        return math.inf if start.stable else 0.0
+    return steps.value_at(steps.here[0] + _CONTROL.shortest)
 
 
 def _main_state(model: Model, states: Sequence[SteadyState]) -> SteadyState | None:
