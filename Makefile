@@ -1,5 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The matrices are small, so further threads only spin. Tests start many processes, and each would
+# compile the sources anew if it could not keep bytecode.
+export OMP_NUM_THREADS := 1
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo kernels quick test lint audit manual wheels
 
@@ -10,10 +14,10 @@ kernels: .venv/installed-dev
 	$(BIN)/python -m trophic.engine.compiling.bitcode
 
 quick: kernels
-	$(BIN)/pytest -q -n 2 -m "not slow" --ignore tests/audit
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow" --ignore tests/audit
 
 test: kernels
-	$(BIN)/pytest -q -n 2 -rs
+	$(BIN)/pytest -q -n 2 --dist worksteal -rs
 
 audit: kernels
 	$(BIN)/python -m audit

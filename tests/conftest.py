@@ -1,3 +1,4 @@
+import gc
 import json
 import sys
 from dataclasses import dataclass
@@ -16,6 +17,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Searching all that was imported for cycles, again and again, would slow every test."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 @dataclass

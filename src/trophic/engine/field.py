@@ -52,7 +52,9 @@ from trophic.model.system import System
 _PRESENT_ABOVE = number(-1e290)
 # The equations see no density below exp of this, since subnormal numbers are slow.
 _SMALLEST_LOGARITHM = number(-700)
-_TRACE, _FROM_TRACES = number(1e-306), number(1e-50)
+_TRACE = number(1e-306)
+# The most that such traces can produce, even under a root
+FROM_TRACES = 1e-50
 # Where terms can cancel, errors below this share of a variable's peak are rounding noise.
 _NOISE_FLOOR = 1e-6
 _DIRECTION = "direction:"
@@ -217,7 +219,7 @@ class Field:
         rates = list(self._in_the_limit(self._rates))
         for i in np.flatnonzero(~(self.logarithmic | self.signed) & self._has_limits):
             # What the traces alone produce must not bring a species in.
-            idle = node("lt", node("abs", rates[i]), _FROM_TRACES)
+            idle = node("lt", node("abs", rates[i]), number(FROM_TRACES))
             empty = node("le", symbol(self.variables[i]), ZERO)
             rates[i] = choose(node("and", empty, idle), ZERO, rates[i])
         return [self._as_rate(*pair) for pair in enumerate(rates)]

@@ -127,7 +127,9 @@ class Anatomy:
 
     @cached_property
     def _factored(self) -> tuple[Expr | None, ...]:
-        return _per_capita_rates(self.variables, self.system.rates, tuple(self.signs.items()))
+        rates = _per_capita_rates(self.variables, self.system.rates, tuple(self.signs.items()))
+        fed = self.system.fed_by_pulses
+        return tuple(None if k in fed else g for k, g in zip(self.variables, rates, strict=True))
 
     def _vanishes_with(self, name: str, per_head: Expr) -> bool:
         """N*(1 - 1/N) has the factor N, and yet is not zero with it."""

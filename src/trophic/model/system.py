@@ -5,7 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from trophic.model.algebra.expression import KINKS, TIME, Expr, names_in, symbol, uses, walk
+from trophic.model.algebra.expression import (
+    KINKS,
+    TIME,
+    ZERO,
+    Expr,
+    names_in,
+    substitute,
+    symbol,
+    uses,
+    walk,
+)
 from trophic.model.language.indices import stem_of
 from trophic.model.language.syntax import Side, Statement
 from trophic.model.language.tokens import Source, Token
@@ -92,6 +102,19 @@ class System:
     @cached_property
     def depends_on_time(self) -> bool:
         return TIME in names_in(self.rates)
+
+    @cached_property
+    def fed_by_pulses(self) -> frozenset[str]:
+        """The variables that a regular pulse fills from others, as births do a stage.
+
+        Such a one returns from zero, so it has no rate per head and invades only with those others.
+        """
+        return frozenset(
+            name
+            for event in self.events
+            for name, value in event.assignments * (event.kind == "every")
+            if names_in(substitute([value], {symbol(name): ZERO})) & {*self.variables}
+        )
 
     @cached_property
     def has_kinks(self) -> bool:

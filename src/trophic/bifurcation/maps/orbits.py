@@ -15,7 +15,7 @@ from trophic.dynamics.cycles.shooting import CYCLE_RTOL, TRACE, with_traces
 from trophic.dynamics.forcing import period_formula
 from trophic.dynamics.kept_signs import with_signs_kept
 from trophic.engine.events import Schedule
-from trophic.engine.field import ABSENT
+from trophic.engine.field import ABSENT, FROM_TRACES
 from trophic.engine.flow import Flow, Run
 from trophic.engine.stepping.driver import Stop
 from trophic.errors import InputError
@@ -138,9 +138,11 @@ class Orbits:
         stop = Schedule(run).advance(float(times[-1]), _MAX_STEPS * self.turns)
         if stop != Stop.END or not np.isfinite(run.extended).all() or not period > 0:
             return None
-        images = np.where(self.traces, ABSENT, run.samples()[:, 1 : n + 1])
-        if is_zero(flow, images[-1])[free].any() or run.state[self.stages].any():
+        images = np.where(free, run.samples()[:, 1 : n + 1], state)
+        # What a trace alone produces, such as its own earlier value, has not come in.
+        if is_zero(flow, images[-1])[free].any() or (run.state[self.stages] > FROM_TRACES).any():
             return None
+        is_absent = np.where(self.traces, run.extremes < TRACE / 2, run.extremes <= FROM_TRACES)
         slopes = run.tangents[free]
         if lengthening.any():
             speed = flow.velocity(run.state, run.t)[free]
@@ -155,7 +157,7 @@ class Orbits:
             stages=run.tangents[self.stages][:, np.flatnonzero(self.stages[moving])],
             growth=np.where(endless, 700 * endless, run.state - TRACE)[self.traces].clip(-1e9),
             images=images,
-            extremes=np.where(self.traces & (run.extremes < TRACE / 2), ABSENT, run.extremes),
+            extremes=np.where(is_absent & ~free, state, run.extremes),
             period=float(times[-1]),
         )
 

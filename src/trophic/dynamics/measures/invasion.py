@@ -21,9 +21,8 @@ _MOST_STEPS = 200_000
 
 
 def absent_in(model: Model, highest: Array) -> Array:
-    inside = anatomy(model)
-    own = [name not in inside.system.pasts for name in model.variables]
-    return np.asarray((highest == 0) & ~np.array(inside.signed) & own)
+    """Those that hold a map's earlier values are among them, since they invade with the present."""
+    return np.asarray((highest == 0) & ~np.array(anatomy(model).signed))
 
 
 def by_group(pattern: Array, rate_of: Callable[[Array], float]) -> Array:

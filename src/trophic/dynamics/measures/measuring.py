@@ -51,7 +51,8 @@ class Measurer:
 
     def _of_absent(self, highest: Array, rates: Array) -> dict[str, float]:
         absent = itertools.compress(self.model.variables, invasion.absent_in(self.model, highest))
-        return dict(zip(absent, rates.tolist(), strict=True))
+        pairs = zip(absent, rates.tolist(), strict=True)
+        return {name: rate for name, rate in pairs if name not in self.system.pasts}
 
     def _with_delays(self, state: Array, absent: Array) -> Array:
         linear = Linearisation(self.model).at(state)
