@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     AnyAxes = Axes | Sequence[Axes] | np.ndarray | None
 
 Status = Literal["proved", "computed", "incomplete"]
+Criticality = Literal["supercritical", "subcritical", "degenerate"]
 
 
 class Look(TypedDict, total=False):

@@ -48,3 +48,16 @@ def test_a_diagram_owns_to_the_states_on_a_threshold():
     result = trophic.bifurcate(model, {"p": (0, 1)})
     assert result.status == "incomplete"
     assert all(len(interval.regime.attractors) == 1 for interval in result.intervals)
+
+
+def test_a_state_where_two_thresholds_cross():
+    """With half of each jump, N' = N(1 - 1/4 - 1/2 - 1/4) and P' = P(1/2 - 1/2) are both zero."""
+    text = "N' = N*(1 - N/4) - N*P - if(N > 1, 0.5*N, 0); P' = P*(N - 0.5) - if(P > 0.5, P, 0)"
+    (held,) = [s for s in trophic.analyze(trophic.parse(text)).steady_states if s.sliding]
+    assert held.state == pytest.approx({"N": 1, "P": 0.5})
+    assert (held.stable, held.eigenvalues) == (True, ())
+
+
+def test_thresholds_that_only_turn_the_state_round_leave_the_list_in_doubt():
+    text = "x' = if(y > 1, -1, 1) + 0.1*(1 - x); y' = if(x > 1, 1, -1) + 0.1*(1 - y)"
+    assert not trophic.analyze(trophic.parse(text), starts=1, time_limit=0.5).steady_states_complete

@@ -27,6 +27,7 @@ from trophic.dynamics.conservation import Reduction, reduce_by_totals
 from trophic.dynamics.delays.lasting import lasting_model, steady_equations
 from trophic.dynamics.delays.terms import lags
 from trophic.dynamics.forcing import period_formula, without_idle_forcing
+from trophic.dynamics.kept_signs import note_on_kept_signs
 from trophic.dynamics.measures.measuring import MEASURES
 from trophic.dynamics.passing import what_lasts
 from trophic.errors import InputError, unknown_name
@@ -184,6 +185,7 @@ def _diagram(
     if measure and begin is not FlowExploration:
         raise InputError("For measures of a map, or with forcing or delays, use 'trophic sweep'.")
     reduction = _reduced(lasting, ranges)
+    notes += note_on_kept_signs(lasting) * (len(model.variables) > 1)
     for name in names:
         _check_effect(name, model, dataclasses.replace(reduction, full=lasting))
     caveat = "" if last_change is None else " That is its value at the start, before any change."

@@ -45,7 +45,6 @@ ON_A = {
     "border-collision": Ending("it shrinks onto a steady state at a kink"),
     "period-doubling": HALVES,
     "cycle-transcritical": DIES_OUT,
-    "pitchfork": MEETS_ANOTHER,
     "homoclinic": Ending("it becomes a homoclinic orbit"),
     "heteroclinic": Ending("it becomes a heteroclinic loop"),
 }

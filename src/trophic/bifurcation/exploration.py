@@ -15,6 +15,7 @@ from trophic.bifurcation.searches import Search, Sighting
 from trophic.bifurcation.system import Setting
 from trophic.bifurcation.witness import Witness
 from trophic.dynamics.conservation import Reduction
+from trophic.model.language.indices import stem_of
 from trophic.model.model import Model
 from trophic.stopping import stoppable
 
@@ -22,11 +23,17 @@ _MOST_EXAMINATIONS = 3
 
 
 def _without_mirror_images(points: list[Point]) -> list[Point]:
-    """Of those that differ only in which of some like patches is which, the first."""
+    """Of those that differ only in which of some like patches is which, the first.
+
+    Only the entries of one indexed variable are alike. Species with names of their own are not.
+    """
+
+    def in_any_order(point: Point) -> list[float]:
+        return [x for _, x in sorted((stem_of(name), x) for name, x in point.state.items())]
 
     def are_twins(one: Point, other: Point) -> bool:
         places = [[*point.parameters.values(), point.period or 0.0] for point in (one, other)]
-        states = [sorted(point.state.values()) for point in (one, other)]
+        states = [in_any_order(one), in_any_order(other)]
         # Where many branches meet, each finds the state less precisely.
         loose = one.multiplicity > 1
         return (

@@ -10,8 +10,8 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.bifurcation.system import Setting, SteadySystem
-from trophic.dynamics.steady.states import Criticality
 from trophic.model.model import anatomy
+from trophic.results import Criticality
 
 if TYPE_CHECKING:
     from trophic.bifurcation.cycles.stepping import CyclePoint

@@ -57,5 +57,8 @@ class ParameterRange:
     @property
     def near_ends(self) -> list[float]:
         """Just inside both ends, where the equations themselves may be singular."""
-        inset = [1e-6 * self.unit(end) for end in (self.low, self.high)]
-        return [self.low + inset[0], self.high - inset[1]]
+        return self.inset(1e-6)
+
+    def inset(self, share: float) -> list[float]:
+        """Inside each end, by a share of the local unit."""
+        return [self.low + share * self.unit(self.low), self.high - share * self.unit(self.high)]

@@ -87,7 +87,9 @@ def regime_of(
         words if count == 1 else f"{words} ({count} alternatives)"
         for words, count in counts.items()
     ]
-    description = " or ".join(parts) or "no stable steady state or cycle"
+    # With a plain "or", "without P or Q alone" would read as one attractor.
+    joint = "; or " if any(" without " in words for words in parts[:-1]) else " or "
+    description = joint.join(parts) or "no stable steady state or cycle"
     if hidden:
         description += f", with {hidden} unstable cycle{'s' * (hidden > 1)}"
     stable = sum(o.kind == "cycle" and o.present == model.variables for o in outcomes)

@@ -196,6 +196,15 @@ class SteadySystem:
         rows = self.columns[: self.size]
         return values[:, rows], slopes[:, rows[:, None], self.columns]
 
+    def is_steady(self, point: Array) -> bool:
+        """The witness of a point with all its variables: the rates vanish there.
+
+        Beside a pole, Newton's method takes tiny steps where they do not.
+        """
+        values, sizes, slopes = self._balance(point)
+        rounding = 1e-10 * np.abs(slopes[:, self.columns]) @ self.units(point[self.columns])
+        return not (np.abs(values) > 1e-6 * sizes + rounding)[self.present].any()
+
     def units(self, points: Array) -> Array:
         units = np.abs(points)
         units[..., : self.size] += self._floors

@@ -17,7 +17,7 @@ from trophic.dynamics.forcing import (
     without_events,
     without_idle_forcing,
 )
-from trophic.dynamics.kept_signs import with_signs_kept
+from trophic.dynamics.kept_signs import note_on_kept_signs, with_signs_kept
 from trophic.dynamics.listing import attractors_by_id, lifted, reached, with_families
 from trophic.dynamics.measures.measuring import measured
 from trophic.dynamics.passing import what_lasts
@@ -25,7 +25,7 @@ from trophic.dynamics.result import Analysis
 from trophic.dynamics.steady.region import region_of
 from trophic.dynamics.steady.roots import has_none_beyond
 from trophic.engine.flow import Flow
-from trophic.errors import ComputationError, listed
+from trophic.errors import ComputationError
 from trophic.files import PathLike
 from trophic.model.model import Model, anatomy, with_start, with_system
 from trophic.results import as_limited
@@ -117,12 +117,7 @@ def _analyze_autonomous(
     cycles = [cycle_of(reduction, shot) for shot in found.cycles]
     if found.roots.doubt:
         notes.append(f"The list of steady states is not proved complete: {found.roots.doubt}.")
-    if kept := [
-        n
-        for n in anatomy(model).system.signed
-        if n not in anatomy(with_signs_kept(model)).system.signed
-    ]:
-        notes.append(f"{listed(kept)} cannot change sign, so cycles are sought above zero only.")
+    notes += note_on_kept_signs(model)
     notes += filter(None, dict.fromkeys([*found.troubles.values(), *found.shortfalls]))
     region = region_of(autonomous) if reduction.totals else found.roots.region
     attracting = [(i, steady_states[i], found.steady_states[i]) for i in found.attracting]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from trophic.dynamics.delays.terms import past_symbols
+from trophic.errors import listed
 from trophic.model.algebra.expression import substitute
 from trophic.model.algebra.factoring import NON_NEGATIVE, per_capita, possible_signs
 from trophic.model.model import Model, anatomy, with_system
@@ -27,3 +28,11 @@ def with_signs_kept(model: Model) -> Model:
                 kept.add(name)
     signed = tuple(name for name in system.signed if name not in kept)
     return with_system(model, replace(system, signed=signed)) if kept else model
+
+
+def note_on_kept_signs(model: Model) -> list[str]:
+    free = anatomy(with_signs_kept(model)).system.signed
+    kept = [name for name in anatomy(model).system.signed if name not in free]
+    return [f"{listed(kept)} cannot change sign, so cycles are sought above zero only."] * bool(
+        kept
+    )

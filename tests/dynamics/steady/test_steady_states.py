@@ -9,6 +9,7 @@ import trophic
 from trophic.dynamics.steady.balance import Balance
 from trophic.dynamics.steady.region import scattered_states
 from trophic.dynamics.steady.roots import find_roots
+from trophic.dynamics.steady.states import find_steady_states
 
 
 def states(result):
@@ -263,3 +264,11 @@ def test_an_enzymes_totals_are_sums_of_amounts():
 )
 def test_with_no_attractor_the_fate_is_named(rate, words):
     assert words in trophic.analyze(trophic.parse(f"N' = {rate}")).notes[0]
+
+
+@pytest.mark.parametrize(("help_", "is_stable"), [(0.0, True), (0.5, True), (2.0, False)])
+def test_a_predator_exactly_on_its_threshold_dies_out_unless_it_helps_itself(help_, is_stable):
+    """With N = 1 - P on the centre manifold, P' = (c - 1) P²."""
+    model = trophic.parse(f"N' = N*(1 - N - P); P' = P*(N - 1 + c*P); c = {help_}")
+    (state,) = [s for s in find_steady_states(model)[0] if s.state == {"N": 1, "P": 0}]
+    assert (state.kind, state.stable) == ("degenerate", is_stable)

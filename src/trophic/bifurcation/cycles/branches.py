@@ -107,7 +107,9 @@ class CycleBranches:
             origin, doublings = self._origins.pop(0)
             if any(end.finding is origin for arc in self.arcs for end in arc.ends):
                 continue
-            if origin.kind != "period-doubling" or self._ends_a_stable_stretch(origin):
+            if origin.kind == "pitchfork":
+                self._leave_crossing(origin, doublings)
+            elif origin.kind != "period-doubling" or self._ends_a_stable_stretch(origin):
                 self._leave(origin, doublings)
             else:
                 self.notes[_FINE] = None
@@ -132,6 +134,21 @@ class CycleBranches:
                     if end.finding is None and end.reason == endings.ON_A[kind]:
                         last = arc.orbits[-side][0]
                         end.finding = self._known(kind, last, last.shot.period / turns)
+
+    def _leave_crossing(self, origin: Finding, doublings: int) -> None:
+        assert origin.cycle is not None
+        try:
+            pair = starts.from_crossing(self.stepper, origin.cycle)
+        except NoCycle:
+            self.findings[:] = [finding for finding in self.findings if finding is not origin]
+            where = self._where(origin.point[-1])
+            self._shortfalls.add(f"A cycle's multiplier passes 1 at {where}, and why is not known.")
+            return
+        if pair[0].parameter_rates[0] * pair[1].parameter_rates[0] < 0:
+            origin.kind, origin.detail = "cycle-transcritical", "two cycles exchange stability"
+        for start in pair:
+            orbits, end = self._walk(start, doublings)
+            self._keep(CycleArc(orbits, (End(endings.MEETS_ANOTHER, origin), end)))
 
     def _leave(self, origin: Finding, doublings: int) -> None:
         try:
@@ -248,7 +265,7 @@ class CycleBranches:
                     and doublings < self.most_doublings
                 ):
                     self._origins.append((finding, doublings + 1))
-                elif kept is finding and finding.index >= 0:
+                elif kept is finding and (finding.index >= 0 or finding.kind == "pitchfork"):
                     self._origins.append((finding, doublings))
             orbits.append((stride.end, None))
             points.append(stride.end)

@@ -117,6 +117,6 @@ def points_in(stepper: Stepper, stride: Stride, wild: bool) -> Iterator[tuple[fl
             and passing > max(1e-5, 0.2 * min(map(abs, rates)))
         ):
             # The branch goes straight on, so another one crosses it.
-            idle = np.ptp(point.shot.extremes[:, point.shot.mesh.present], axis=0) < 1e-100
-            kind = "cycle-transcritical" if idle.any() else "pitchfork"
+            idle = (np.ptp(point.shot.extremes, axis=0) < 1e-100) & ~point.shot.flow.field.signed
+            kind = "cycle-transcritical" if idle[point.shot.mesh.present].any() else "pitchfork"
         yield share, cycle_finding(kind, point, precision)

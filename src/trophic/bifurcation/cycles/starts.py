@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from trophic.arrays import Array
 from trophic.bifurcation.cycles.stepping import CyclePoint, Stepper
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.steady.normal_form import critical_pair
-from trophic.dynamics.cycles.shooting import Mesh, NoCycle, moved, scales_for
+from trophic.dynamics.cycles.shooting import Mesh, NoCycle, Shot, moved, scales_for
 from trophic.engine.field import ABSENT
 from trophic.engine.flow import Run
 
 Guess = tuple[Mesh, Array]  # and the change in the nodes that leads away from the point
+_SAME_DIRECTION = 0.999  # as the cosine between two tangents
 
 
 def _first_good(
@@ -59,19 +61,41 @@ def from_hopf(stepper: Stepper, hopf: Finding) -> CyclePoint:
     return _first_good(stepper, values, guess, (1e-2, 2e-3, 3e-4, 4e-5))
 
 
-def from_doubling(stepper: Stepper, doubling: CyclePoint) -> CyclePoint:
-    shot = doubling.shot
+def _eigenvector(shot: Shot, multiplier: float) -> Array:
+    """Of the multiplier nearest to a given one, at each node."""
     matrix, basis = shot.return_matrix
     values, vectors = np.linalg.eig(matrix)
-    direction = vectors[:, np.argmin(np.abs(values + 1))].real @ basis
+    direction = vectors[:, np.argmin(np.abs(values - multiplier))].real @ basis
     directions = []
     for transfer, velocity in zip(shot.transfers, shot.end_velocities, strict=True):
         directions.append(direction)
         direction = transfer[:, : len(direction)] @ direction
         direction = direction - velocity * (direction @ velocity) / (velocity @ velocity)
-    away = np.array([*directions, *(-d for d in directions)])
-    away /= np.abs(away).max()
-    mesh = shot.mesh
+    return np.asarray(np.array(directions) / np.abs(directions).max())
+
+
+def from_crossing(stepper: Stepper, crossing: CyclePoint) -> list[CyclePoint]:
+    """A cycle on each arm of the branch that crosses another. They are that point's witness."""
+    shot, way = crossing.shot, _eigenvector(crossing.shot, 1.0)
+    # A signed variable that rests at zero on the cycle has no size there.
+    usual = np.maximum(shot.mesh.scales, stepper.setting.largest * shot.flow.field.signed)
+    way /= np.abs(way * (shot.mesh.scales / usual)[shot.mesh.present]).max()
+
+    def guess(away: Array, size: float) -> Guess:
+        return moved(stepper.flow, shot.mesh, size * min(shot.amplitude, 1.0) * away), away
+
+    pair = [
+        _first_good(stepper, crossing.values, partial(guess, away), (5e-3, 1e-3))
+        for away in (way, -way)
+    ]
+    if any(abs(start.alignment(crossing)) > _SAME_DIRECTION for start in pair):
+        raise NoCycle("they lie on the branch itself")
+    return pair
+
+
+def from_doubling(stepper: Stepper, doubling: CyclePoint) -> CyclePoint:
+    shot, mesh = doubling.shot, doubling.shot.mesh
+    away = np.vstack([once := _eigenvector(shot, -1.0), -once])
     headings = None if mesh.headings is None else np.tile(mesh.headings, (2, 1))
     twice = Mesh(np.tile(mesh.nodes, (2, 1)), np.tile(mesh.durations, 2), mesh.scales, headings)
 

@@ -86,7 +86,8 @@ class SteadyCurves:
                 arc = trace(problem, start)
                 self.curves.append((problem, arc))
                 for found in special_points(problem, arc):
-                    add_finding(self.setting, self.findings, found, 1e-5)
+                    if problem.system.is_steady(found.point):
+                        add_finding(self.setting, self.findings, found, 1e-5)
                 return
         self.shortfalls.add(f"A curve of {finding.kind} points could not be followed.")
 

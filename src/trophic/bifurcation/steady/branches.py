@@ -33,6 +33,7 @@ from trophic.model.model import anatomy
 from trophic.progress import advance
 
 _SEARCHES = 11
+_FURTHER_IN = 1e-3
 _MOST_ARCS = 400
 _FOLD_SEARCH_BOXES = 1500
 _MOST_VARIABLES_FOR_FOLD_SEARCH = 4
@@ -62,16 +63,18 @@ def search_across(
 ) -> tuple[Setting, list[Array], set[str]]:
     """Steady states at values across the range, and any doubts that they are all."""
     seeds, doubts = list[Array](), set[str]()
-    values = span.samples(_SEARCHES if len(reduction.model.variables) <= 6 else 3) + span.near_ends
+    # A branch that runs off to infinity at an end is out of reach beside it, but not further in.
+    outer = [*span.near_ends, *span.inset(_FURTHER_IN)]
+    values = span.samples(_SEARCHES if len(reduction.model.variables) <= 6 else 3) + outer
     for count, value in enumerate(values):
         advance("Searching for steady states", count / len(values))
         there = at_values(reduction, {span.name: value})
         found = find_roots(there.model, thorough=len(doubts) == 0)
         seeds += [np.r_[root.state, value] for root in found.roots if there.admits(root.state)]
-        if found.doubt and value not in span.near_ends:
+        if found.doubt and value not in outer:
             doubts.add(found.doubt)
     states = np.abs(np.array(seeds).reshape(-1, len(reduction.model.variables) + 1)[:, :-1])
-    inner = [np.isin(seed[-1], span.near_ends, invert=True) for seed in seeds]
+    inner = [np.isin(seed[-1], outer, invert=True) for seed in seeds]
     largest = variable_scales(reduction.model, list(states[inner]))
     for i, name in enumerate(reduction.model.variables):
         if anatomy(reduction.model).signed[i] and name in reduction.model.ranges:
@@ -176,6 +179,8 @@ class SteadyBranches:
             return
         self.arcs.append(new)
         for row, finding in with_symmetries(system, new.arc, points_on(system, new.arc)):
+            if not system.is_steady(finding.point):
+                continue
             kept = add_finding(self.setting, self.findings, finding)
             new.points.append((row, kept))
             if kept is finding:

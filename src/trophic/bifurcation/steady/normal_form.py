@@ -13,10 +13,10 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.bifurcation.system import SteadySystem
-from trophic.dynamics.steady.states import Criticality
 from trophic.engine.compiling.compiled import CompiledFunction, compile_function
 from trophic.model.algebra.calculus import along
 from trophic.model.algebra.expression import Expr, symbol
+from trophic.results import Criticality
 
 _ROUNDING = 1e-9
 

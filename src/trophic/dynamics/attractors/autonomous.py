@@ -179,6 +179,10 @@ class AutonomousSurvey(Survey):
             if target and self._witnessed(shot):
                 self.cycles.append(shot)
                 return self.add(target)
+            if target is None and distance < 1e-6 * size:
+                # It started within a plane that it cannot leave, and that holds this saddle cycle.
+                self.give_up(scout, Trouble.BALANCED)
+                return False
         return False
 
     def _returns_closer(self, run: Run, scales: Array, distance: float) -> bool:

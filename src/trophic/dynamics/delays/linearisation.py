@@ -12,11 +12,11 @@ from trophic.arrays import Array
 from trophic.dynamics.conservation import ConservedTotal
 from trophic.dynamics.delays.spectrum import LinearSystem, Spectrum, rightmost_roots
 from trophic.dynamics.delays.terms import past_symbols
-from trophic.dynamics.steady.states import Criticality
 from trophic.engine.compiling.compiled import CompiledFunction, compile_function
 from trophic.model.algebra.calculus import along, evaluate, jacobian
 from trophic.model.algebra.expression import Expr, substitute, symbol
 from trophic.model.model import Model, anatomy
+from trophic.results import Criticality
 
 # A first Lyapunov coefficient below this share of its terms counts as zero.
 _CANCELLED = 1e-8

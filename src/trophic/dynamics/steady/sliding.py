@@ -1,8 +1,13 @@
-"""Steady states on a threshold, where a blend of the rates on its two sides vanishes."""
+"""Steady states on thresholds, where a blend of the rates on their sides vanishes (Filippov 1988).
+
+Where several thresholds meet, each has its own share in the blend.
+"""
 
 from __future__ import annotations
 
 import dataclasses
+import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,10 +28,10 @@ from trophic.model.algebra.expression import (
 )
 from trophic.model.model import Model, anatomy, with_system
 
-_SHARE = "share:"
+_MOST_BLENDS = 64
 
 
-def _on_side(model: Model, threshold: Expr, above: bool) -> list[Expr]:
+def _on_side(rates: Sequence[Expr], threshold: Expr, above: bool) -> list[Expr]:
     true, false = node("lt", ZERO, ONE), node("lt", ONE, ZERO)
 
     def visit(part: Expr, args: list[Expr]) -> Expr:
@@ -36,61 +41,87 @@ def _on_side(model: Model, threshold: Expr, above: bool) -> list[Expr]:
             return args[1] if args[0] is true else args[2]
         return rebuild(part, args)
 
-    return fold(anatomy(model).system.rates, visit)
+    return fold(rates, visit)
 
 
-def _blends(model: Model) -> list[Model]:
-    """For each threshold that can hold a state: the equations, with the blend as a variable."""
-    system, thresholds = anatomy(model).system, list[Expr]()
+def _jumps(model: Model) -> list[Expr]:
+    """The functions of the state at whose zeros the rates may jump."""
+    thresholds = list[Expr]()
     densities = {k for k, s in zip(model.variables, anatomy(model).signed, strict=True) if not s}
-    for left, right in (part.args for part in walk(system.rates) if part.op in ("lt", "le")):
+    comparisons = (part for part in walk(anatomy(model).system.rates) if part.op in ("lt", "le"))
+    for left, right in (part.args for part in comparisons):
         one_sided = ZERO in (left, right) and (left.name or right.name) in densities
         if names_in([left, right]) & {*model.variables} and not one_sided:
             thresholds += [left - right] * (not {left - right, right - left} & {*thresholds})
-    models = []
-    for threshold in thresholds:
-        sides = [_on_side(model, threshold, above) for above in (True, False)]
-        speeds = (dict(zip(model.variables, side, strict=True)) for side in sides)
-        if len({along([threshold], speed)[0] for speed in speeds}) == 2:
-            share = symbol(_SHARE)
-            rates = [
-                a if a is b else share * a + (1 - share) * b for a, b in zip(*sides, strict=True)
-            ]
-            blend = dataclasses.replace(
-                system,
-                variables=(*model.variables, _SHARE),
-                rates=(*rates, threshold),
-                ranges={**system.ranges, _SHARE: (ZERO, ONE)},
-            )
-            models.append(with_system(model, blend))
-    return models
+    return thresholds
 
 
-def _along_the_threshold(jacobian: Array) -> tuple[Array, float]:
-    """The eigenvalues of the sliding motion, and a rate that is negative if both sides push."""
-    inner, jump, normal = jacobian[:-1, :-1], jacobian[:-1, -1], jacobian[-1, :-1]
-    if not (across := float(normal @ jump)):
-        return np.empty(0), 0.0
-    values = np.linalg.eigvals(inner - np.outer(jump, normal @ inner) / across).astype(complex)
-    values = np.delete(values, np.argmin(np.abs(values)))
+def _blend(model: Model, thresholds: Sequence[Expr]) -> Model | None:
+    """The equations with each share as a variable. None unless the shares can hold a state."""
+    system, shares = anatomy(model).system, [f"share:{k}" for k in range(len(thresholds))]
+    rates = list(system.rates)
+    for threshold, share in zip(thresholds, map(symbol, shares), strict=True):
+        sides = zip(*(_on_side(rates, threshold, above) for above in (True, False)), strict=True)
+        rates = [a if a is b else share * a + (1 - share) * b for a, b in sides]
+    speeds = along(thresholds, dict(zip(model.variables, rates, strict=True)))
+    felt = [names_in([speed]) & {*shares} for speed in speeds]
+    if not all(felt) or set().union(*felt) != {*shares}:
+        return None
+    variables, ranges = (*model.variables, *shares), dict.fromkeys(shares, (ZERO, ONE))
+    blend = dataclasses.replace(
+        system, variables=variables, rates=(*rates, *thresholds), ranges=system.ranges | ranges
+    )
+    return with_system(model, blend)
+
+
+def _along_the_thresholds(jacobian: Array, count: int) -> tuple[Array, Array]:
+    """The eigenvalues of the sliding motion, and the speed across each by each share."""
+    inner, jumps = jacobian[:-count, :-count], jacobian[:-count, -count:]
+    across = (normals := jacobian[-count:, :-count]) @ jumps
+    values = np.linalg.eigvals(inner - jumps @ np.linalg.pinv(across) @ normals @ inner)
+    values = np.delete(values, np.argsort(np.abs(values))[:count]).astype(complex)
     return values[np.lexsort((-values.imag, -values.real))], across
+
+
+def _is_held(across: Array) -> bool | None:
+    """Whether the thresholds draw a state in, however steep each of them is. None if unknown.
+
+    Where some side leads away, no run ever stays. The test for holding is Lyapunov's, with each
+    share in the unit of its own pull.
+    """
+    pulls = -np.diag(across)
+    if np.linalg.det(-across) <= 0 or (pulls.min() < 0 and pulls.max() <= 0):
+        return False
+    if pulls.min() < 0 or (len(pulls) > 2 and not pulls.all()):
+        return None
+    if len(pulls) <= 2:
+        return bool(pulls.any()) or None
+    scaled = -across / np.sqrt(np.outer(pulls, pulls))
+    return bool(np.linalg.eigvalsh(scaled + scaled.T)[0] > 0) or None
 
 
 def sliding_states(model: Model, thorough: bool) -> tuple[list[SteadyState], str]:
     """The states, and why there may be more."""
-    blends, states = _blends(model), []
-    doubt = "the rates jump at too many thresholds" * (len(blends) > MAX_THRESHOLDS)
-    for blend in blends[:MAX_THRESHOLDS]:
+    jumps, size, states = _jumps(model), len(model.variables), list[SteadyState]()
+    meetings = (
+        x for k in range(min(size, len(jumps))) for x in itertools.combinations(jumps, k + 1)
+    )
+    chosen = list(itertools.islice(meetings, _MOST_BLENDS + 1))
+    too_many = len(chosen) > _MOST_BLENDS or len(jumps) > MAX_THRESHOLDS
+    doubt = "the rates jump at too many thresholds" * too_many
+    for blend in filter(None, (_blend(model, some) for some in chosen[:_MOST_BLENDS])):
         found, roots = find_steady_states(blend, thorough)
         # Where the rates do not jump, a state on the threshold suits every blend.
         doubt = doubt or roots.doubt * (not roots.families)
-        for steady in (s for s in found if s.jacobian and 1e-9 < vector(s)[-1] < 1 - 1e-9):
-            values, across = _along_the_threshold(np.array(steady.jacobian))
-            if across < 0:  # where both sides lead away, no run ever stays
-                kind, state = (
-                    kind_of([*values, across]),
-                    {k: steady.state[k] for k in model.variables},
-                )
-                facts = tuple(values.tolist()), (), (), steady.status, steady.residual
-                states.append(SteadyState(state, kind.startswith("stable"), kind, *facts, True))
+        for steady in (s for s in found if s.jacobian):
+            shares = vector(steady)[size:]
+            if not (np.abs(shares - 0.5) < 0.5 - 1e-9).all():
+                continue
+            values, across = _along_the_thresholds(np.array(steady.jacobian), len(shares))
+            if (is_held := _is_held(across)) is None:
+                doubt = doubt or "where thresholds meet, it is not known if they can hold a state"
+            elif is_held:
+                kind, state = kind_of([*values, -1]), {k: steady.state[k] for k in model.variables}
+                rest = tuple(values.tolist()), (), (), steady.status, steady.residual
+                states.append(SteadyState(state, kind.startswith("stable"), kind, *rest, True))
     return states, doubt

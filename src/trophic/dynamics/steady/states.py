@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from itertools import cycle
-from typing import Literal
 
 import numpy as np
 
@@ -20,10 +19,10 @@ from trophic.engine.stepping.driver import Stop
 from trophic.model.model import Model, anatomy
 from trophic.results import Status
 
-Criticality = Literal["supercritical", "subcritical", "degenerate"]
 _PROBES = 6
 _JITTER = 3e-14
 _FOREVER = 1e100
+_CANCELLED = 1e-9  # a sum this far below its terms may be rounding alone
 
 
 @dataclass(frozen=True)
@@ -162,6 +161,27 @@ def _attracts(model: Model, state: Array, room: Array, rarity: float) -> bool:
     return True
 
 
+def _crowding_at_threshold(
+    balance: Balance, state: Array, jacobian: Array, eigenvalues: Array
+) -> float:
+    """How the growth of a species that only just fails to invade changes with its own density.
+
+    The residents adjust to it, so this is the quadratic term on the centre manifold (Carr 1981).
+    It is 0 unless that species gives the only eigenvalue that is not stable.
+    """
+    if np.count_nonzero(eigenvalues.real >= 0) != 1:
+        return 0.0
+    absent = balance.absent(state)
+    if (critical := absent & (np.diag(jacobian) == 0)).sum() != 1:
+        return 0.0
+    (k,), slopes = np.flatnonzero(critical), balance(state)[2]
+    if not np.isfinite(slopes).all():
+        return 0.0
+    response = np.linalg.solve(slopes[np.ix_(~absent, ~absent)], -slopes[~absent, k])
+    terms = np.append(slopes[k, ~absent] * response, slopes[k, k])
+    return float(terms.sum()) if abs(terms.sum()) > _CANCELLED * np.abs(terms).sum() else 0.0
+
+
 def room_around(state: Array, others: Sequence[Array], scales: Array) -> Array:
     """For each variable, a distance from the state within which no other state lies."""
     rows = np.array([state, *others])
@@ -192,7 +212,9 @@ def classify(model: Model, root: Root, scales: Array, others: Sequence[Array] = 
         eigenvalues = _clean_eigenvalues(jacobians)
         kind = kind_of(eigenvalues)
     stable = kind.startswith("stable")
-    if kind in ("singular", "degenerate") and not (eigenvalues.real > 0).any():
+    if crowding := _crowding_at_threshold(balance, root.state, jacobian, eigenvalues):
+        stable = crowding < 0
+    elif kind in ("singular", "degenerate") and not (eigenvalues.real > 0).any():
         room = room_around(root.state, others, scales)
         # The room of a species with no steady size is a guess, and may be far too much.
         rarities = (1e-5, 1e-25)[: 1 + bool(((root.state == 0) & ~balance.signed).any())]

@@ -66,9 +66,10 @@ def outcome(result: Analysis, attractor: Attractor) -> str:
     )
     if attractor.kind == "steady state":
         spiral = "spiral" in result.steady_states[attractor.index or 0].kind
-        state = assignments(
-            {k: v for k, v in attractor.max.items() if v or k in result.model.ranges}, most=6
-        )
+        # A density of zero has been named as dying out. A signed variable has not.
+        named = any(anatomy(result.model).signed)
+        shown = {k: v for k, v in attractor.max.items() if v or named or k in result.model.ranges}
+        state = assignments(shown, most=6)
         if not result.steady_states[attractor.index or 0].stable:
             return f"From some starts, the system falls into the singular point {state}."
         return f"{who} at a steady state{', after damped oscillations' * spiral}: {state}."

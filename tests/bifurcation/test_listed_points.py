@@ -1,0 +1,71 @@
+"""Every point that is listed is real, and none is lost to a symmetry or to the end of a range."""
+
+import math
+
+import pytest
+
+import trophic
+
+pytestmark = pytest.mark.slow
+
+MUTUALISTS = """
+x' = x*(g*u*y*(1 - x/k)/(w + u*y) - m); y' = y*(e*u*x/(w + u*y) - d)
+signed x, y; x(0) = 5; y(0) = 5; u = 0.5
+"""
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        (0.8, 50, 2, 0.1, 0.2, 0.3),
+        (1, 16, 1, 0.25, 0.8, 0.3),
+    ],
+)
+def test_mutualists_have_two_folds_and_nothing_at_their_pole(values):
+    text = MUTUALISTS + "; ".join(
+        f"{name} = {value}" for name, value in zip("gkwmed", values, strict=True)
+    )
+    points = trophic.bifurcate(trophic.parse(text), {"u": (0, 1)}).points
+    g, k, w, m, e, d = values
+    folds = [d * g * w / (e * k * (math.sqrt(g) + s * math.sqrt(m)) ** 2) for s in (1, -1)]
+    assert [(p.kind, p.parameters["u"]) for p in points] == [
+        ("fold", pytest.approx(u)) for u in folds
+    ]
+
+
+def test_each_of_three_like_species_has_its_own_threshold():
+    """May and Leonard's (1975) competitors invade each other's states at the rate 1 - b."""
+    text = "x' = x*(1 - x - a*y - b*z); y' = y*(1 - b*x - y - a*z); z' = z*(1 - a*x - b*y - z)"
+    points = trophic.bifurcate(trophic.parse(f"{text}; a = 0.8; b = 1"), {"b": (0.6, 1.1)}).points
+    assert [(p.kind, p.parameters["b"]) for p in points] == [
+        ("transcritical", pytest.approx(1))
+    ] * 3
+    assert {max(p.state, key=p.state.get) for p in points} == {"x", "y", "z"}
+
+
+def test_both_cycles_that_are_born_in_a_pitchfork_are_followed():
+    """The unit circle at z = 0 gives way to the pair at z = ±√p."""
+    text = """
+    g = 1 - x^2 - y^2; x' = g*x - y; y' = g*y + x; z' = 0.1*z*(p - z^2)
+    signed x, y, z; p = 0.5; z(0) = -1
+    """
+    diagram = trophic.bifurcate(trophic.parse(text), {"p": (-0.4, 0.5)}, starts=2)
+    (fork,) = [point for point in diagram.points if point.period]
+    assert (fork.kind, fork.parameters["p"]) == ("pitchfork", pytest.approx(0, abs=1e-6))
+    arms = [
+        b for b in diagram.branches if "it meets another branch" in b.ends and b.kind == "cycle"
+    ]
+    assert sorted(arm.max["z"][-1] for arm in arms) == pytest.approx([-(0.5**0.5), 0.5**0.5])
+    assert len(diagram.intervals[-1].regime.attractors) == 2
+
+
+def test_a_branch_of_cycles_that_crosses_another_is_no_pitchfork():
+    """The unit circle lies at z = 0 and at z = p."""
+    text = """
+    g = 1 - x^2 - y^2; x' = g*x - y; y' = g*y + x; z' = 0.1*z*(p - z)
+    signed x, y, z; p = 0.5; z(0) = -1
+    """
+    diagram = trophic.bifurcate(trophic.parse(text), {"p": (-0.4, 0.5)}, starts=2)
+    assert [point.kind for point in diagram.points if point.period] == ["cycle-transcritical"]
+    heights = [b.max["z"][end] for b in diagram.branches if b.kind == "cycle" for end in (0, -1)]
+    assert (min(heights), max(heights)) == pytest.approx((-0.4, 0.5))
