@@ -5,7 +5,7 @@ BIN := .venv/bin
 export OMP_NUM_THREADS := 1
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo kernels quick test lint audit manual wheels
+.PHONY: demo dist kernels quick test lint audit manual wheels
 
 demo: .venv/installed
 	$(BIN)/trophic analyze rosenzweig-macarthur --out report.html
@@ -26,7 +26,14 @@ manual: .venv/installed-dev
 	$(BIN)/python docs/illustrate.py
 	$(BIN)/python -m docs.screenshots
 
-wheels: .venv/installed-dev
+# In an environment of its own, so that it need not wait for the installation
+dist:
+	$(PYTHON) -m venv --clear build/tools
+	build/tools/bin/python -m pip install --quiet build
+	rm -rf dist
+	build/tools/bin/python -m build >/dev/null
+
+wheels: dist .venv/installed-dev
 	$(BIN)/python tests/wheels.py
 
 lint: .venv/installed-dev
@@ -43,5 +50,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile -e ".[dev]"
 	touch $@ .venv/installed

@@ -1,6 +1,6 @@
 """`make wheels`: check that trophic installs and runs with no compiler, here and elsewhere.
 
-The wheel is built from the sdist, and run with the oldest llvmlite that it admits. Its bitcode is
+`make dist` builds the wheel from the sdist. It is run with the oldest llvmlite that it admits. Its bitcode is
 left in the checkout, so that the tests run what users get, with the newest llvmlite.
 """
 
@@ -64,12 +64,7 @@ def oldest_llvmlite(wheel):
 
 
 def check_wheel(folder):
-    subprocess.run(
-        [sys.executable, "-m", "build", "--outdir", folder, ROOT],
-        check=True,
-        stdout=subprocess.DEVNULL,
-    )
-    (built,) = folder.glob("*-py3-none-any.whl")
+    (built,) = (ROOT / "dist").glob("*-py3-none-any.whl")
     with zipfile.ZipFile(built) as wheel:
         oldest = oldest_llvmlite(wheel)
         wheel.extractall(ROOT / "src", [x for x in wheel.namelist() if x.endswith(".bc")])

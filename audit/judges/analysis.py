@@ -64,6 +64,7 @@ class Analyze(ModelCase):
             yield from self._attractor(answer, entry)
         for entry in answer["boundary_attractors"]:
             yield from expect_equal("boundary_attractors.kind", entry["kind"], IRREGULAR)
+            yield from expect_equal("boundary_attractors.saddles", entry["saddles"], [])
             yield from attractors.irregular_claims(self, "boundary_attractors", entry, [])
         yield from self._shares(answer)
         yield from self._own_start(answer)
@@ -121,9 +122,9 @@ class Analyze(ModelCase):
         kind, index, extremes = entry["kind"], entry["index"], self.extremes(entry)
         at = f"on the {kind} up to {shown(extremes[1])}"
         if kind == LOOP:
-            if not any(fate.kind == LOOP for fate in self.long_run.fates):
-                yield false("attractors.kind", "no run approaches a loop of saddles")
+            yield from attractors.loop_claims(self, entry)
             return
+        yield from expect_equal("attractors.saddles", entry["saddles"], [])
         if kind == IRREGULAR:
             if index is not None:
                 yield false("attractors.index", "an irregular attractor has none")

@@ -13,9 +13,10 @@ from audit.judges.model_case import ModelCase
 from audit.judges.steady_states import invasion_claims
 from audit.oracle import steady
 from audit.oracle.averages import Estimate, Wandering
-from audit.oracle.fates import CYCLE, IRREGULAR, STEADY, STEPS, UNKNOWN, Fate, LongRun
+from audit.oracle.fates import CYCLE, IRREGULAR, LOOP, STEADY, STEPS, UNKNOWN, Fate, LongRun
 from audit.oracle.kernels import GONE, Array
 from audit.oracle.orbits import starts_within
+from audit.oracle.system import LOOSE
 
 # Two estimates agree within so many standard errors. Those come from ten batches or so, which
 # gives Student's heavy tails, and batches that are not quite independent.
@@ -167,3 +168,30 @@ def invasion_verdict_claims(
             )
         else:
             yield unjudged("invasion.can_invade", f"{name} has the rates {shown(rates)}")
+
+
+def loop_claims(case: ModelCase, entry: Answer) -> Objections:
+    """Runs approach it, and an invader of each saddle leads to the next."""
+    system, long_run = case.system, case.long_run
+    if not any(fate.kind == LOOP for fate in long_run.fates):
+        is_sure = all(fate.kind != UNKNOWN for fate in long_run.fates)
+        yield (false if is_sure else unjudged)("attractors.kind", "no run approaches a loop")
+    blank = ("index", "lyapunov_exponent", "lyapunov_error", "mean", "cv", "lag", "invasion_rates")
+    for key in (key for key in blank if entry[key] not in (None, {})):
+        yield false(f"attractors.{key}", "a loop of saddles has none")
+    saddles = np.reshape([case.plain(x) for x in entry["saddles"]], (-1, len(case.names)))
+    highest = saddles.max(axis=0, initial=0.0)
+    if len(saddles) < 2:
+        yield false("attractors.saddles", "a loop has two or more")
+        return
+    for here, there in zip(saddles, np.roll(saddles, -1, axis=0), strict=True):
+        start = system.coordinates(np.where((here == 0) & (there > 0), 1e-6, here))
+        end = long_run.fate(start)
+        if not ((here == 0) & (there > 0)).any() or not end.matches(there, there, 1e-4):
+            yield false("attractors.saddles", f"{shown(here)} does not lead to {shown(there)}")
+            return
+        bounds = system.run(start, 1e4, LOOSE).bounds
+        highest = np.maximum(highest, system.state(bounds[1]))
+    low, high = case.extremes(entry)
+    yield from expect("attractors.max", high, highest, 1e-2)
+    yield from expect("attractors.min", low[~saddles.all(axis=0)].sum(), 0.0, 0.0)

@@ -45,7 +45,7 @@ def test_a_species_at_the_brink_of_invading_chaos_is_not_said_to_die_out():
 
 NAMED = dict.fromkeys(
     "state min max log10_min mean cv lag invasion_rates region can_invade parameters weights "
-    "values steady_state_families".split(),
+    "values steady_state_families saddles".split(),
     1,
 ) | {"elasticities": 2}
 KINDS = ["stable node", "stable spiral", "unstable node", "unstable spiral", "saddle"]
@@ -61,6 +61,7 @@ SPOILERS = {
     "steady_states.sign_pattern": lambda rows: [x.translate({43: 45, 45: 43}) for x in rows],
     "*.residual": lambda _: 0.01,
     "*attractors.kind": ["steady state", "cycle", "irregular"],
+    "attractors.saddles": lambda saddles: saddles[::-1] or [{}],
     "*.standard_errors.*": far_larger,
     "*.lyapunov_error": far_larger,
     "*.lag.*": lambda lag: (lag + 0.3) % 1,
@@ -82,12 +83,15 @@ def cases():
     ricker = {"N": "N*exp(r*(1 - N) - 0.1*P)", "M": "M*exp(s - N - M)", "P": "P*exp(0.2*N - 0.9)"}
     ricker["L"] = "0.5*L + N"
     epidemic = {"S": "-b*S*I", "I": "b*S*I - 0.4*I", "R": "0.4*I"}
+    turns = ("xyz", "yzx", "zxy")
+    rivals = {x: f"{x}*(1 - {x} - a*{y} - b*{z})" for x, y, z in turns}
     grazed = {**ROSENZWEIG, "Z": "Z*(0.1*P - 0.9)"}
     return [
         planted(Analyze, grazed, {"r": 1, "K": 9, "m": 0.75}, "--sensitivity"),
         planted(Analyze, ROSENZWEIG, {"r": 1, "K": 5, "m": 0.75}),
         planted(Analyze, ricker, {"r": 3, "s": 1.3}, gives_next=True),
         planted(Analyze, {"N": "r*N*(1 - N)"}, {"r": 1, "T": 1}, period="T", pulse={"N": "N/2"}),
+        planted(Analyze, rivals, {"a": 0.7, "b": 1.7}),
         planted(Analyze, epidemic, {"b": 2}, total=dict.fromkeys(epidemic, 1)),
         planted(Analyze, {"N": "r*N - N*P", "P": "N*P - 0.5*P"}, {"r": 1}),
         planted(Analyze, {"N": "N*(4 - N) - 5*N*step(N - L)"}, {"L": 1}, thresholds=[("N", "L")]),

@@ -13,12 +13,12 @@ from trophic.dynamics.attractors.forced import is_plain_map
 from trophic.errors import listed
 from trophic.model.model import Model, anatomy
 
-_MOTIONS = ("steady state", "cycle", "irregular")
+_MOTIONS = ("steady state", "cycle", "irregular", "heteroclinic")
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """An attractor: its `kind` (steady state, cycle or irregular) and who is present on it.
+    """An attractor: its `kind` and who is present on it.
 
     For a cycle of a map or of a forced model, `turns` counts its steps or its forcing periods.
     """
@@ -51,6 +51,8 @@ def _words(model: Model, outcome: Outcome) -> str:
         cycle += f" of {counted.format(outcome.turns)}"
     if not outcome.present:
         return "extinction"
+    if outcome.kind == "heteroclinic":
+        return "a loop of saddles" + f" without {listed(absent, 4)}" * bool(absent)
     if not absent:
         together = len(names) > 1 and not any(anatomy(model).signed)
         steady = "stable coexistence" if together else "a stable steady state"

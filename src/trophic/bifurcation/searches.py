@@ -68,12 +68,13 @@ class Search:
         attractors = [outcome_of(full, "steady state", there.lift(vector(s))) for s in states]
         attractors += [outcome_of(full, "cycle", highest(shot.extremes)) for shot in cycles]
         attractors += [outcome_of(full, "irregular", highest(i.extremes)) for i in found.irregular]
+        attractors += [outcome_of(full, "heteroclinic", highest(x.extremes)) for x in found.loops]
         unfollowed = sum(not s.jacobian for s in states) + sum(not shot.stable for shot in cycles)
         return Sighting(
             attractors,
             # Beyond the plane, unstable cycles bound no basin, and there can be endlessly many.
             [highest(s.extremes) for s in found.cycles if self.is_planar and not s.stable],
-            unfollowed + len(found.irregular),
+            unfollowed + len(found.irregular) + len(found.loops),
             [natural(item.path[:, 1:]) for item in found.irregular],
             found.shortfalls,
             not found.roots.doubt,

@@ -18,7 +18,7 @@ from trophic.dynamics.forcing import (
     without_idle_forcing,
 )
 from trophic.dynamics.kept_signs import note_on_kept_signs, with_signs_kept
-from trophic.dynamics.listing import attractors_by_id, lifted, reached, with_families
+from trophic.dynamics.listing import attractors_by_id, heteroclinic, lifted, reached, with_families
 from trophic.dynamics.measures.measuring import measured
 from trophic.dynamics.passing import what_lasts
 from trophic.dynamics.result import Analysis
@@ -127,6 +127,7 @@ def _analyze_autonomous(
     listed_attractors = attractors_by_id(
         reduction, coordinates, attracting, orbits, found.irregular
     )
+    listed_attractors |= {id(x): heteroclinic(reduction, coordinates, x) for x in found.loops}
     attractors, start_reaches = reached(listed_attractors, found.shares, found.own_fate, notes)
     # One variable cannot cycle, so its steady states are the whole answer.
     on_a_line = len(model.variables) == 1 and all(

@@ -10,6 +10,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.attractors.attractor import Attractor
+from trophic.dynamics.attractors.heteroclinic import Loop
 from trophic.dynamics.attractors.irregular import Irregular
 from trophic.dynamics.attractors.targets import Target
 from trophic.dynamics.attractors.troubles import Trouble
@@ -53,6 +54,15 @@ def attractors_by_id(
         path = np.column_stack([one.path[:, 0], states])
         found[id(one)] = Attractor("irregular", None, *ends, exponent, error, _path=path)
     return found
+
+
+def heteroclinic(reduction: Reduction, coordinates: Field, loop: Loop) -> Attractor:
+    states = reduction.lift(coordinates.to_natural(loop.path))
+    ends = named(reduction.full, states.min(axis=0)), named(reduction.full, states.max(axis=0))
+    saddles = tuple(lifted(reduction, saddle).state for saddle in loop.saddles)
+    # How rare the others are as it passes a saddle says nothing, and would call for log axes.
+    states[np.abs(states) < 0.01 * states.max(axis=0)] = 0.0
+    return Attractor("heteroclinic", None, *ends, None, saddles=saddles, _loop=states)
 
 
 def reached(

@@ -54,11 +54,11 @@ class Analysis(Findings):
             ends = {f"{n}_{end}": v[n] for n in low for end, v in (("min", low), ("max", high))}
             return {"kind": kind, "stable": stable, "period": period, **ends}
 
-        irregular = [attractor for attractor in self.attractors if attractor.kind == "irregular"]
+        others = [attractor for attractor in self.attractors if attractor.index is None]
         return [
             *(row(s.kind, s.stable, None, s.state, s.state) for s in self.steady_states),
             *(row("cycle", c.stable, c.period, c.min, c.max) for c in self.cycles),
-            *(row("irregular", True, None, a.min, a.max) for a in irregular),
+            *(row(a.kind, True, None, a.min, a.max) for a in others),
         ]
 
     def phase_plane(

@@ -162,6 +162,7 @@ def _evidence(analysis: Analysis) -> str:
         "stable cycle": sum(cycle.stable for cycle in analysis.cycles),
         "unstable cycle": sum(not cycle.stable for cycle in analysis.cycles),
         "irregular attractor": sum(a.kind == "irregular" for a in analysis.attractors),
+        "heteroclinic loop": sum(bool(a.saddles) for a in analysis.attractors),
     }
     found = [f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count]
     found += ["no limit cycle"] * (not analysis.cycles)

@@ -107,8 +107,7 @@ def test_the_lyapunov_exponent_of_lorenz():
 def test_a_loop_of_saddles_is_no_attracting_state():
     text = "x' = x(1 - x - 0.8y - 1.4z); y' = y(1 - y - 0.8z - 1.4x); z' = z(1 - z - 0.8x - 1.4y)"
     result = trophic.analyze(trophic.parse(text))
-    assert (result.attractors, result.cycles) == ((), ())
-    assert "loop of saddles" in result.notes[0]
+    assert ([one.kind for one in result.attractors], result.cycles) == (["heteroclinic"], ())
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.attractors.heteroclinic import Loops, loop_target
 from trophic.dynamics.attractors.scouts import Scout
 from trophic.dynamics.attractors.starts import Sizes
 from trophic.dynamics.attractors.survey import Survey
@@ -41,7 +42,7 @@ class AutonomousSurvey(Survey):
     ) -> None:
         super().__init__(flow, sizes)
         self.model, self.roots, self._balance = model, roots, Balance(model)
-        self.steady_states = list(steady_states)
+        self.steady_states, self.loops = list(steady_states), Loops(self.rough, self.targets)
         self.looks_are_costly = flow.size <= _MAX_VARIABLES_FOR_CYCLES
         self._places = [vector(steady) for steady in steady_states]
         for steady in steady_states:
@@ -108,6 +109,19 @@ class AutonomousSurvey(Survey):
         rare = (state == 0) & self.flow.field.logarithmic & ~is_zero(self.flow, scout.state)
         if not (self._balance(state)[0][rare] > 1e-12 * self._balance(state)[1][rare]).any():
             self.give_up(scout, Trouble.FAMILY)
+
+    def ends_on_a_loop(self, scout: Scout, is_suspect: bool) -> bool:
+        if not (is_suspect or self.loops.is_climbing_out(scout.state)):
+            return False
+        # A logarithm may have sunk past the floats, and then an earlier window still has its depth.
+        lacking = is_zero(self.flow, scout.peak)
+        states = [scout.state, *(window.start for window in scout.windows[::-1] if is_suspect)]
+        whole = (state for state in states if (is_zero(self.flow, state) == lacking).all())
+        if loop := next(filter(None, map(self.loops.approached_from, whole)), None):
+            if not any(target.item is loop for target in self.targets):
+                self.add(loop_target(self.flow, loop, self.sizes))
+            scout.fate = next(target for target in self.targets if target.item is loop)
+        return loop is not None
 
     def note_rest(self, scout: Scout) -> None:
         natural = self.flow.field.to_natural(scout.state)

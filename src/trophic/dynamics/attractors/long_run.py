@@ -9,6 +9,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.attractors.autonomous import AutonomousSurvey
+from trophic.dynamics.attractors.heteroclinic import Loop
 from trophic.dynamics.attractors.irregular import Irregular
 from trophic.dynamics.attractors.scouts import STEPS_WORTH_READY_LANES
 from trophic.dynamics.attractors.starts import (
@@ -60,12 +61,13 @@ class LongRun:
     shares: Mapping[int, float]
     own_fate: Target | Trouble | None
     invaded: list[Irregular]
+    loops: list[Loop]
 
     @property
     def shortfalls(self) -> list[str]:
         """Why the list of attractors may not be whole."""
         words = [text for trouble, text in self.troubles.items() if trouble not in FINDINGS]
-        found = self.attracting or self.irregular or self.attracting_cycles
+        found = self.attracting or self.irregular or self.attracting_cycles or self.loops
         explained = self.troubles.keys() - {Trouble.BALANCED}
         return words if found or explained or was_stopped() else [NO_ATTRACTOR]
 
@@ -192,4 +194,5 @@ def long_run(
         shares,
         survey.own_fate,
         survey.invaded,
+        [loop for loop in survey.loops.found if survey.draws_in(loop)],
     )

@@ -252,6 +252,14 @@ class Survey:
         """A target of which it can be shown that nothing else attracts."""
         return None
 
+    def ends_on_a_loop(self, scout: Scout, is_suspect: bool) -> bool:
+        """Give a run that tends to a loop of saddles that fate. A suspect is looked at harder."""
+        return False
+
+    def _note_deepening(self, scout: Scout) -> None:
+        if not self.ends_on_a_loop(scout, is_suspect=True):
+            self.give_up(scout, Trouble.DEEPENING)
+
     def note_rest(self, scout: Scout) -> None:
         """Decide the fate of a run that has gone on for ever."""
 
@@ -264,7 +272,7 @@ class Survey:
             held = target.holds(np.array([scout.state for scout in waiting]))
             for scout in (scout for scout, there in zip(waiting, held, strict=True) if there):
                 if self._lost_an_invader(scout, target):
-                    self.give_up(scout, Trouble.LOOP)
+                    self._note_deepening(scout)
                 elif not isinstance(target.item, Irregular) or self._roams_over(scout, target):
                     scout.fate = target
         for scout in scouts if stage >= _FIRST_HEADING else ():
@@ -380,10 +388,10 @@ class Survey:
                 self.give_up(scout, Trouble.OVERSHOT)
             else:
                 self.give_up(scout, Trouble.UNBOUNDED, grows(self.flow.model.variables[largest]))
-        elif self._ends_in_limit(scout):
+        elif self._ends_in_limit(scout) or self.ends_on_a_loop(scout, is_suspect=False):
             return
         elif self._is_looping(scout):
-            self.give_up(scout, Trouble.LOOP)
+            self._note_deepening(scout)
         elif (
             run.stop == Stop.STEP_VANISHED
             and not self.period

@@ -14,7 +14,7 @@ class Trouble(enum.Enum):
     NEUTRAL = enum.auto()
     BALANCED = enum.auto()  # at rest on a state that attracts nothing else
     FAMILY = enum.auto()  # at rest on a continuum of steady states
-    LOOP = enum.auto()  # of saddles
+    DEEPENING = enum.auto()  # of troughs, without end
     SLIDING = enum.auto()
     UNDEFINED = enum.auto()
     UNSETTLED = enum.auto()
@@ -41,9 +41,9 @@ WORDS = {
         "Some trajectories come to rest on a continuum of steady states, at a place that depends "
         "on the start."
     ),
-    Trouble.LOOP: (
-        "Some trajectories approach a loop of saddles on the boundary: the species take turns to "
-        "dominate, each for longer than the last. Such a loop is not among the attractors listed."
+    Trouble.DEEPENING: (
+        "On some trajectories, species come back from ever deeper troughs. Where that leads could "
+        "not be made out, so an attractor may be missing."
     ),
     Trouble.UNSETTLED: (
         "Some trajectories had not settled when the search ended, so an attractor may be missing. "

@@ -143,6 +143,8 @@ class Measurer:
 
     def attractor(self, one: Attractor, found: Findings) -> Attractor:
         """`found` holds the steady states and cycles, which are measured already."""
+        if one.saddles:
+            return one
         if one._path is not None:
             columns, (rates, doubts) = (
                 self._columns(one._path),

@@ -126,6 +126,8 @@ def _found_curves(analysis: Findings, names: list[str]) -> list[Curve]:
     curves += [
         Curve("irregular", a._path[:, columns]) for a in analysis.attractors if a._path is not None
     ]
+    for loop in (a._loop for a in analysis.attractors if a._loop is not None):
+        curves.append(Curve("heteroclinic loop", loop[:, [column - 1 for column in columns]]))
     for members in analysis.steady_state_families:
         curves.append(
             Curve("steady states", np.array([[m[name] for name in names] for m in members]))

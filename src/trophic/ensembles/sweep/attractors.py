@@ -47,6 +47,8 @@ def _own_end(found: Analysis) -> _End | None:
     if found.start_reaches is None:
         return None
     attractor = found.attractors[found.start_reaches]
+    if attractor.saddles:
+        return None  # it has no averages
     if attractor.index is None:
         # Only there can a species be left out that has not been shown to decline.
         errors = attractor.standard_errors["invasion_rates"]

@@ -9,6 +9,7 @@ const CURVES = {
   "unstable manifold": { name: "out of a saddle", color: GREEN, width: 0.9 },
   "stable manifold": { name: "separatrix", color: PURPLE, width: 1.6 },
   "closed orbit": { color: INK, width: 0.9 },
+  "heteroclinic loop": { name: "loop of saddles", color: INK, width: 2.6 },
   irregular: { name: "irregular attractor", color: INK, width: 0.6, opacity: 0.7 },
   nullcline: { width: 2 },
   cobweb: { name: "steps from the start", color: VERMILION, width: 0.9 },

@@ -44,9 +44,9 @@ def _outcome(model: Model, found: LongRun) -> Outcome:
     orbits = [shot.mesh.nodes for shot in found.attracting_cycles]
     for states in (*orbits, *(irregular.path for irregular in found.irregular)):
         ends.add("cycles" if (states > ABSENT).all() else "extinction")
-    if found.shortfalls and found.troubles.keys() - {Trouble.BALANCED} != {Trouble.LOOP}:
+    if found.shortfalls:
         return "unknown"
-    if Trouble.LOOP in found.troubles or (ends and Trouble.NEGATIVE in found.troubles):
+    if found.loops or (ends and Trouble.NEGATIVE in found.troubles):
         ends.add("extinction")
     if Trouble.NEUTRAL in found.troubles:
         ends.add("cycles")

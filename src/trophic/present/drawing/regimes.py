@@ -6,8 +6,8 @@ import zlib
 from collections.abc import Collection, Iterable, Sequence
 
 EXTINCTION, STEADY, CYCLE, IRREGULAR = "#b9c0ca", "#9fcbea", "#f6c28b", "#d9aecd"
-EITHER, FIRST_ALONE = "#f5ec9c", "#a9dcc6"
-_TOGETHER = {"steady state": STEADY, "cycle": CYCLE, "irregular": IRREGULAR}
+EITHER, FIRST_ALONE, LOOP = "#f5ec9c", "#a9dcc6", "#e9a3a3"
+_TOGETHER = {"steady state": STEADY, "cycle": CYCLE, "irregular": IRREGULAR, "heteroclinic": LOOP}
 _SPARE = (
     *("#dcd8f0", "#e6d8c8", "#d3e8a8", "#f3b9b1", "#b5b9ea", "#d9f1ef"),
     *("#d8c08a", "#8fc9c9", "#fbe3ea", "#b4c79a", "#e2a678", "#bfa6cf"),

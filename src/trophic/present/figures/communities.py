@@ -67,10 +67,10 @@ def abundances(result: Analysis, ax: Place, log: bool | None) -> Figure:
     """On the attractor that most starts reach: along the patches, or else by rank."""
     figure, ax = axes_for(ax)
     set_title(ax, model_title(result.model))
-    if not result.attractors:
-        ax.text(0.5, 0.5, "no attractor was found", ha="center", transform=ax.transAxes)
+    if not (averaged := [one for one in result.attractors if one.mean]):
+        ax.text(0.5, 0.5, "no attractor has mean abundances", ha="center", transform=ax.transAxes)
         return figure
-    usual, names = max(result.attractors, key=lambda a: a.share or 0.0), result.model.variables
+    usual, names = max(averaged, key=lambda a: a.share or 0.0), result.model.variables
     in_space = anatomy(result.model).system.has_neighbours
     ranked = sorted((name for name in names if usual.max[name]), key=lambda k: -usual.mean[k])
     ranks = {name: rank for rank, name in enumerate(ranked, 1)}

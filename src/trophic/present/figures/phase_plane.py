@@ -25,6 +25,7 @@ from trophic.present.drawing.lettering import axis_label, literal, set_title, sy
 _CURVES: dict[str, dict[str, Any]] = {
     "stable cycle": {"color": style.INK, "linewidth": 2.0, "zorder": 4},
     "unstable cycle": {"color": style.INK, "linestyle": "--", "zorder": 4},
+    "heteroclinic loop": {"color": style.INK, "linewidth": 2.0, "zorder": 4},
     "stable manifold": {"color": style.PURPLE, "linewidth": 1.3},
     "unstable manifold": {"color": style.GREEN, "linewidth": 0.8},
     "closed orbit": {"color": style.INK, "linewidth": 0.8},
@@ -40,6 +41,7 @@ _ORBITS = (
     "unstable cycle",
     "stable manifold",
     "unstable manifold",
+    "heteroclinic loop",
     "closed orbit",
     "trajectory",
 )
@@ -57,6 +59,7 @@ _LABELS = {
     "stable manifold": "separatrix into a saddle",
     "unstable manifold": "orbit out of a saddle",
     "irregular": "irregular attractor",
+    "heteroclinic loop": "loop of saddles",
     "map": "next value",
     "cobweb": "steps from the start",
 }

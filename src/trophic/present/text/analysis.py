@@ -60,6 +60,12 @@ def _who(highest: Mapping[str, float], signed: tuple[bool, ...]) -> str:
 def outcome(result: Analysis, attractor: Attractor) -> str:
     if not any(attractor.max.values()) and not any(anatomy(result.model).signed):
         return "Everything dies out."
+    if attractor.saddles:
+        turns = [listed((k for k, x in saddle.items() if x), 4) for saddle in attractor.saddles]
+        return (
+            f"The community goes round a loop of saddles: {', then '.join(turns)}. Each visit is "
+            "longer than the last, and the others become ever rarer, so in nature some die out."
+        )
     pasts = anatomy(result.model).system.pasts
     who = _who(
         {k: x for k, x in attractor.max.items() if k not in pasts}, anatomy(result.model).signed
@@ -120,8 +126,9 @@ def _verdict(result: Analysis) -> list[Block]:
         blocks += [Paragraph("The outcome depends on the start:"), Bullets(items)]
     elif outcomes:
         blocks.append(Paragraph(outcomes[0]))
-    if outcomes and len(result.model.variables) > _MOST_NAMED:
-        usual = max(result.attractors, key=lambda attractor: attractor.share or 0.0)
+    averaged = [attractor for attractor in result.attractors if attractor.mean]
+    if averaged and len(result.model.variables) > _MOST_NAMED:
+        usual = max(averaged, key=lambda attractor: attractor.share or 0.0)
         blocks += [Paragraph("On the one that most starts reach:")] * (len(outcomes) > 1)
         blocks += _by_family(result, usual)
     blocks += invasion_words(result)

@@ -66,7 +66,7 @@ def rates_text(rates: Mapping[str, float], most: int = 3) -> str:
 def invasion_words(result: Analysis) -> list[Block]:
     if not result.invasion or any(anatomy(result.model).signed):
         return []
-    lacking = [one.invasion_rates for one in result.attractors]
+    lacking = [one.invasion_rates for one in result.attractors if not one.saddles]
     unable = [name for name, able in result.invasion.can_invade.items() if able is False]
     if {} in lacking and result.invasion.verdict == "mutual":
         words = "each species grows when rare, in the community that is left without it"
@@ -74,7 +74,11 @@ def invasion_words(result: Analysis) -> list[Block]:
     if {} in lacking and unable:
         words = f"once rare enough, {listed(unable, 6)} may not come back"
         return [Paragraph(f"Coexistence is not by mutual invasion: {words}.")]
-    if len(lacking) == 1 and lacking[0] and all(rate < 0 for rate in lacking[0].values()):
+    if (
+        len(result.attractors) == 1
+        and any(lacking)
+        and all(rate < 0 for rate in lacking[0].values())
+    ):
         rates = rates_text(lacking[0], 5)
         return [Paragraph(f"No absent species can invade. Their growth rates when rare: {rates}.")]
     return []
@@ -97,6 +101,8 @@ def measures(result: Analysis) -> list[Block]:
     """For the attractors. JSON has them for what is unstable too."""
     blocks: list[Block] = []
     for attractor in result.attractors[:_MOST_ATTRACTORS]:
+        if attractor.saddles:
+            continue
         if attractor.kind != "steady state":
             blocks += _averages(result, attractor)
         elif len(result.attractors) == 1:

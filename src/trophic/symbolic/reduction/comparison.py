@@ -87,6 +87,7 @@ def behaviour(analysis: Analysis, slow: Sequence[str], until: float) -> Behaviou
     model, kinds = analysis.model, [attractor.kind for attractor in analysis.attractors]
     wanted = _named(model, slow)
     words = {"steady state": "settles", "cycle": "cycles", "irregular": "irregular"}
+    words["heteroclinic"] = "approaches a loop of saddles"
     outcome = " or ".join(words[kind] for kind in words if kind in kinds)
     if not outcome:
         outcome = "settles" if analysis.steady_state_families else "no attractor"
