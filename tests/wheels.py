@@ -1,7 +1,7 @@
 """`make wheels`: check that trophic installs and runs with no compiler, here and elsewhere.
 
-`make dist` builds the wheel from the sdist. It is run with the oldest llvmlite that it admits. Its bitcode is
-left in the checkout, so that the tests run what users get, with the newest llvmlite.
+`make dist` builds the wheel from the sdist. It is run with the oldest llvmlite that it admits. Its
+bitcode is left in the checkout, so that the tests run what users get, with the newest llvmlite.
 """
 
 import json
