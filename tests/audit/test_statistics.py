@@ -44,9 +44,21 @@ def test_an_interval_ends_on_the_higher_of_two_hills(seed):
     assert objections(*answered("fit", seed)) == []
 
 
-@pytest.mark.parametrize("seed", [400058, 400105, 410196])
+@pytest.mark.parametrize("seed", [400058, 400105, 410196, 500114])
 def test_a_derived_interval_ends_on_a_floor_or_in_another_lobe(seed):
     assert objections(*answered("fit", seed)) == []
+
+
+def test_two_groups_share_the_value_that_is_best_for_both():
+    """The statistic is SciPy's, from one fit to both groups."""
+    first = answered("fit", 500009)[1]["comparisons"][0]
+    assert (first["parameter"], first["statistic"]) == ("a", pytest.approx(9.143043, rel=1e-5))
+
+
+def test_a_parameter_that_is_said_to_be_on_its_floor_is_held_there():
+    simple, larger = answered("fit", 500089)[1]["fits"]
+    assert larger["flags"]["b"] == "lower-bound"
+    assert larger["standard_errors"]["a"] == pytest.approx(simple["standard_errors"]["a"], 1e-3)
 
 
 def test_a_peak_on_a_corner_has_no_standard_error():

@@ -48,14 +48,14 @@ def _curvature_along(surface: Surface, peak: Point, direction: Array) -> Array:
     return np.asarray(guess)
 
 
-def covariance_at(surface: Surface, peak: Point) -> Covariance:
-    """Parameters at a limit or on a kink are held there, and so is the place along a ridge.
+def covariance_at(surface: Surface, peak: Point, held: Array | bool = False) -> Covariance:
+    """Parameters at a limit, on a kink or `held` do not move, nor does the place along a ridge.
 
     Differences cannot resolve a nearly flat direction, but the surface's own curvature, a sum of
     squares, can. So that chooses the directions, and the Hessian is measured along them.
     """
     box, u, size = surface.coordinates, peak.u, len(peak.u)
-    inside = (u > box.lower) & (u < box.upper)
+    inside = (u > box.lower) & (u < box.upper) & np.logical_not(held)
     on_kink = inside & (np.abs(peak.gradient) > 0.02 * np.sqrt(np.diag(peak.curvature)) + 1e-4)
     free = np.flatnonzero(inside & ~on_kink)
     block, embedding = np.ix_(free, free), np.eye(size)[:, free]

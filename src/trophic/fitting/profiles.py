@@ -82,6 +82,12 @@ class Profile:
     def depth(self, point: Point) -> float:
         return math.sqrt(2 * max(self.peak.loglik - point.loglik, 0.0))
 
+    def halfway(self) -> list[Array]:
+        """On each side, the point that was found nearest to half the depth of the cut-off."""
+        here = self.peak.u[self.i]
+        sides = ([p for p in self.points if sign * (p.u[self.i] - here) > 0] for sign in (-1, 1))
+        return [min(x, key=lambda p: abs(2 * self.depth(p) - self.goal)).u for x in sides if x]
+
     def _visit(self, target: float, inner: Point, behind: Point | None, heading: Array) -> Point:
         surface, box, i = self.surface, self.surface.coordinates, self.i
         change = np.clip(heading * (target - inner.u[i]), -60, 60)

@@ -35,6 +35,7 @@ class Estimation:
         quantile: The intervals end where the log-likelihood has fallen by half its square.
         edges: The points where they do so.
         extremes: The last points of the profiles that never fall so far.
+        halfway: On each side of each profile, the point that is nearest to half that depth.
         unprofiled: Parameters whose interval comes from the standard error, for want of time.
         disputed: Those whose interval a fresh search kept widening, so that it is too narrow.
         lost: Those whose profile could not be followed to an end, which is given as the limit.
@@ -50,6 +51,7 @@ class Estimation:
     quantile: float
     edges: list[Array]
     extremes: list[Array]
+    halfway: list[Array]
     unprofiled: list[str]
     disputed: list[str]
     lost: list[str]
@@ -157,7 +159,7 @@ def _assess(surface: Surface, peak: Point, goal: float, may_move: bool) -> Estim
     values = dict(zip(box.names, box.reported(peak.u).tolist(), strict=True))
     spread = np.sqrt(np.diag(covariance)) * box.stretch(peak.u)
     errors = dict(zip(box.names, spread.tolist(), strict=True))
-    found = Estimation(peak, values, errors, {}, {}, covariance, goal, [], [], [], [], [])
+    found = Estimation(peak, values, errors, {}, {}, covariance, goal, [], [], [], [], [], [])
     profiles = [Profile(surface, peak, i, row, goal, may_move) for i, row in enumerate(covariance)]
     ends: list[list[End]] = []
 
@@ -185,6 +187,7 @@ def _assess(surface: Surface, peak: Point, goal: float, may_move: bool) -> Estim
     for point in (point for profile in profiles for point in profile.points):
         if point.loglik > peak.loglik - FLAT:
             on_ridge |= ~on_kink & ((point.u - peak.u) ** 2 > 0.25 * np.diag(covariance) + 1e-4)
+    on_floor = np.zeros(len(ends), bool)
     for i, (item, pair) in enumerate(zip(box.items, ends, strict=True)):
         low, high = (
             float(box.reported(end.point.u)[i]) if end.is_finite else item.limits[side]
@@ -193,6 +196,7 @@ def _assess(surface: Surface, peak: Point, goal: float, may_move: bool) -> Estim
         found.intervals[item.name] = (low, high)
         for end in pair:
             (found.edges if end.is_finite else found.extremes).append(end.point.u)
+        found.halfway.extend(profiles[i].halfway())
         if any(end.kind == "lost" for end in pair):
             found.lost.append(item.name)
         reach = min(abs(end.point.u - peak.u)[i] if end.is_finite else 0.0 for end in pair)
@@ -208,6 +212,14 @@ def _assess(surface: Surface, peak: Point, goal: float, may_move: bool) -> Estim
                 return pair[0].point  # as good, and the simpler model
         if flag := flag or ("ridge" if on_ridge[i] else "kink" if on_kink[i] else None):
             found.flags[item.name], errors[item.name] = flag, math.nan
+        on_floor[i] = flag == "lower-bound" and item.closed[0] and not on_ridge[i]
+    if (on_floor & (peak.u > box.lower)).any():
+        # What is said to be on its floor counts as there, though its best value is a hair above.
+        found = replace(found, covariance=covariance_at(surface, peak, on_floor).matrix)
+        spread = np.sqrt(np.diag(found.covariance)) * box.stretch(peak.u)
+        errors |= {
+            k: float(x) for k, x in zip(box.names, spread, strict=True) if k not in found.flags
+        }
     return found
 
 

@@ -145,7 +145,8 @@ def derived_with_intervals(surface: TrialSurface, found: Estimation) -> tuple[Ar
 
     Each end is sought from the end of a profile that is furthest its way. Unless the value is
     nearly linear over a closed region, there may be several local ends. Then the peak and the
-    opposite tip of the region are starts too, and all the others if those disagree.
+    opposite tip of the region are starts too, and all the others if those disagree. An open region
+    has long arms, so the search also starts half way along each.
     """
     points = np.array([found.peak.u, *found.edges, *found.extremes])
     table = derived_values(surface, points)
@@ -159,6 +160,8 @@ def derived_with_intervals(surface: TrialSurface, found: Estimation) -> tuple[Ar
         if found.extremes or not _is_nearly_linear(surface, found, points, values, column):
             first |= {0, int(np.argmax(np.linalg.norm(points - points[best], axis=1)))}
         furthest = [_furthest(surface, found, points[k], column, sign) for k in sorted(first)]
+        if found.extremes:
+            furthest += [_furthest(surface, found, u, column, sign) for u in found.halfway]
         if not math.isclose(min(furthest), max(furthest), rel_tol=1e-3):
             others = np.delete(points, list(first), axis=0)[:_MAX_STARTS]
             furthest += [_furthest(surface, found, u, column, sign) for u in others]

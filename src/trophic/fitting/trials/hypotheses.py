@@ -100,7 +100,9 @@ def loss_if_shared(groups: Sequence[tuple[TrialSurface, Estimation]], i: int) ->
 
     ends = np.array([box.working(s.coordinates.values(e.peak.u))[i] for s, e in groups])
     grid = np.linspace(ends.min(), ends.max(), 5 + int(min(np.ptp(ends), 40)))
-    grid = np.union1d(grid, middle := float(np.median(ends)))
+    # In place of its neighbour, since two that differ by rounding would close the bracket.
+    middle = float(np.median(ends))
+    grid[1 + np.argmin(np.abs(grid[1:-1] - middle))] = middle
     losses = np.zeros(len(grid))
     for k in np.argsort(np.abs(grid - middle)):
         losses[k] = loss(grid[k])
