@@ -43,11 +43,17 @@ def test_an_optimal_diet_is_the_limit_of_a_steep_switch():
     assert list(trophic.simulate(model, until=40).final.values()) == pytest.approx(peer, rel=1e-4)
 
 
-def test_a_diagram_owns_to_the_states_on_a_threshold():
+def test_a_diagram_follows_the_states_on_a_threshold():
+    """N = 1 - p until that falls to the threshold, at p = 1/2. There it is held."""
     model = trophic.parse("N' = N*(1 - N) - if(N > 0.5, p, 0)*N; p = 1")
     result = trophic.bifurcate(model, {"p": (0, 1)})
-    assert result.status == "incomplete"
-    assert all(len(interval.regime.attractors) == 1 for interval in result.intervals)
+    (point,) = result.points
+    assert (result.status, point.kind) == ("computed", "border-collision")
+    assert point.parameters["p"] == pytest.approx(0.5)
+    (held,) = (branch for branch in result.branches if not branch.spectrum.size)
+    assert held.max["N"] == pytest.approx([0.5] * len(held.stable))
+    assert held.stable.all()
+    assert held.parameters["p"][[0, -1]] == pytest.approx([0.5, 1])
 
 
 def test_a_state_where_two_thresholds_cross():

@@ -22,12 +22,11 @@ from trophic.bifurcation.plane.diagram import Curves, Slices, two_parameter_diag
 from trophic.bifurcation.regimes import UNRESOLVED
 from trophic.bifurcation.result import Diagram, Interval, unresolved_regions
 from trophic.bifurcation.system import Setting
-from trophic.dynamics.attractors.forced import is_plain_map
 from trophic.dynamics.conservation import Reduction, reduce_by_totals
 from trophic.dynamics.delays.lasting import lasting_model, steady_equations
 from trophic.dynamics.delays.terms import lags
-from trophic.dynamics.forcing import period_formula, without_idle_forcing
-from trophic.dynamics.kept_signs import note_on_kept_signs
+from trophic.dynamics.forcing import is_plain_map, period_formula, without_idle_forcing
+from trophic.dynamics.invariants import notes_on_invariants, with_bounds_kept
 from trophic.dynamics.measures.measuring import MEASURES
 from trophic.dynamics.passing import what_lasts
 from trophic.errors import InputError, unknown_name
@@ -166,6 +165,7 @@ def _diagram(
         _with_starts_as_parameters(inner, names),
         ["The noise is left out."][: len(system.noise)],
     )
+    notes, inner = notes + notes_on_invariants(inner), with_bounds_kept(inner)
     lasting, last_change = what_lasts(without_idle_forcing(inner, names), notes, names)
     if any(event.kind == "when" for event in system.events):
         raise InputError(
@@ -185,7 +185,6 @@ def _diagram(
     if measure and begin is not FlowExploration:
         raise InputError("For measures of a map, or with forcing or delays, use 'trophic sweep'.")
     reduction = _reduced(lasting, ranges)
-    notes += note_on_kept_signs(lasting) * (len(model.variables) > 1)
     for name in names:
         _check_effect(name, model, dataclasses.replace(reduction, full=lasting))
     caveat = "" if last_change is None else " That is its value at the start, before any change."

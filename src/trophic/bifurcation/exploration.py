@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from trophic.model.language.indices import stem_of
 from trophic.model.model import Model
 from trophic.stopping import stoppable
 
-_MOST_EXAMINATIONS = 3
+# Each halves the gaps between searches, or follows what the last has found.
+_MOST_EXAMINATIONS = 16
 
 
 def _without_mirror_images(points: list[Point]) -> list[Point]:
@@ -96,15 +97,16 @@ class Exploration:
                     cuts.append(end)
         return points, branches, stretches(span, cuts)
 
+    def search(self, efforts: Mapping[float, float]) -> None:
+        for value, seen in self.witness.search(efforts):
+            self.take_in(value, seen)
+
     def cross_examine(self) -> None:
-        """Search each stretch, and again if that has changed the stretches."""
-        parts = self.drawn()[2]
+        """Search wherever the witness wants to, and follow what it finds."""
         for _ in range(_MOST_EXAMINATIONS):
-            for value, seen in self.witness.examine(parts):
-                self.take_in(value, seen)
-            before, parts = parts, self.drawn()[2]
-            if before == parts:
+            if not (efforts := self.witness.wanted(*self.drawn()[1:])):
                 return
+            self.search(efforts)
 
 
 Begin = Callable[[Reduction, ParameterRange, int | None], Exploration]
@@ -126,17 +128,18 @@ def one_parameter_diagram(
         found.cross_examine()
     if found is None:
         return None
-    witness, (points, branches, parts) = found.witness, found.drawn()
-    intervals = witness.intervals(branches, parts)
+    points, branches, parts = found.drawn()
+    intervals, resolution, sampled, doubts = found.witness.conclude(branches, parts)
     remarks, shortfalls = found.remarks()
-    shortfalls = [*dict.fromkeys([*found.doubts, *shortfalls, *witness.shortfalls.values()])]
+    shortfalls = [*dict.fromkeys([*found.doubts, *shortfalls, *doubts])]
     return Diagram(
         status="incomplete" if shortfalls else "computed",
-        notes=(*notes, *witness.notes, *remarks, *shortfalls),
+        notes=(*notes, *sampled, *remarks, *shortfalls),
         settings={"vary": {span.name: (span.low, span.high)}},
         model=model,
         ranges={span.name: (span.low, span.high)},
         points=tuple(points),
         branches=tuple(branches),
         intervals=intervals,
+        resolution=resolution,
     )

@@ -15,7 +15,7 @@ from trophic.bifurcation.system import at_values
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.cycles.cycle import as_cycle
 from trophic.dynamics.cycles.shooting import CYCLE_RTOL, trace
-from trophic.dynamics.kept_signs import with_signs_kept
+from trophic.dynamics.invariants import with_signs_kept
 from trophic.dynamics.listing import lifted
 from trophic.dynamics.measures.measuring import Measurer, names_of, values_of
 from trophic.dynamics.measures.sensitivity import as_elasticities, present_at, slopes

@@ -13,28 +13,27 @@ from trophic.bifurcation.parameter_range import ParameterRange
 from trophic.bifurcation.result import Branch
 from trophic.bifurcation.searches import Search, Sighting
 from trophic.bifurcation.steady.branches import SteadyBranches, search_across
-from trophic.dynamics.attractors.long_run import LongRun
-from trophic.dynamics.attractors.troubles import Trouble
+from trophic.bifurcation.witness import QUICK
+from trophic.dynamics.attractors.outcomes import RunOutcome
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.steady.states import vector
-from trophic.progress import advance
+from trophic.model.model import Model, anatomy
 
 _CYCLE_SEARCHES = 7
 _MOST_CYCLE_SEARCHES = 30
 _MAX_VARIABLES_FOR_CYCLES = 20
-_SLIDING = "Steady states on a threshold are not followed, and their bifurcations are missing."
 
 
 class SteadyExploration(Exploration):
-    """It starts with its first steady states, and no branch yet."""
+    """It starts with its first steady states, and no branch yet. `lasting` has any delays."""
 
     def __init__(
-        self, reduction: Reduction, span: ParameterRange, finder: Search, starts: int | None
+        self, lasting: Model, reduction: Reduction, span: ParameterRange, starts: int | None
     ) -> None:
         setting, self._seeds, doubts = search_across(reduction, span)
-        super().__init__(setting, finder, starts)
+        super().__init__(setting, Search(lasting), starts)
         self.doubts += [f"Branches of steady states may be missing: {d}." for d in sorted(doubts)]
-        self.steady = SteadyBranches(setting)
+        self.steady = SteadyBranches(setting, may_slide=not anatomy(lasting).system.delays)
 
     def explore(self, brief: bool = False) -> None:
         self.steady.explore(self._seeds)
@@ -48,7 +47,7 @@ class SteadyExploration(Exploration):
 
 class FlowExploration(SteadyExploration):
     def __init__(self, reduction: Reduction, span: ParameterRange, starts: int | None) -> None:
-        super().__init__(reduction, span, Search(reduction.model), starts)
+        super().__init__(reduction.model, reduction, span, starts)
         self.findings = self.steady.findings
         self.cycles: CycleBranches | None = None
 
@@ -67,15 +66,15 @@ class FlowExploration(SteadyExploration):
             _note_criticality(self.cycles.arcs)
 
     def take_in(self, value: float, seen: Sighting) -> None:
-        search: LongRun = seen.found
+        system = seen.found.system
         hopfs = [finding for finding in self.findings if finding.kind == "hopf"]
-        regular = [steady for steady in search.steady_states if steady.stable and steady.jacobian]
+        regular = [x for x in system.steady_states if x.sliding or (x.stable and x.jacobian)]
         self.steady.follow([np.r_[vector(steady), value] for steady in regular])
         if self.cycles:
             if len(hopfs) < sum(finding.kind == "hopf" for finding in self.findings):
                 self.cycles.from_hopf_points()
             self.cycles.amid_chaos = self.witness.has_seen_chaos
-            for shot in search.cycles:
+            for shot in system.cycles:
                 self.cycles.from_orbit(shot, value)
 
     def branches(self) -> list[Branch]:
@@ -88,13 +87,10 @@ class FlowExploration(SteadyExploration):
 
     def remarks(self) -> tuple[list[str], list[str]]:
         notes, shortfalls = super().remarks()
-        searches: list[LongRun] = [seen.found for seen in self.witness.searches.values()]
-        if any(Trouble.NEUTRAL in search.troubles for search in searches):
+        if any(RunOutcome.NEUTRAL in x.found.outcomes for x in self.witness.searches.values()):
             notes.append(
                 "Neutral closed orbits exist. They are no limit cycles, and are not drawn."
             )
-        if any(steady.sliding for search in searches for steady in search.steady_states):
-            shortfalls.append(_SLIDING)
         if self.cycles:
             return [*notes, *self.cycles.notes], [*self.cycles.shortfalls, *shortfalls]
         return notes, shortfalls
@@ -118,9 +114,7 @@ def _search_for_cycles(found: Exploration, searches: int) -> None:
     # Beyond the plane, every window in chaos has more windows beside it.
     most = _MOST_CYCLE_SEARCHES if len(setting.largest) == 2 else len(values) + 4
     while values:
-        for count, value in enumerate(values):
-            advance("Searching for cycles", count / len(values))
-            found.take_in(value, found.witness.search(value))
+        found.search(dict.fromkeys(values, QUICK))
         # Look once between every two bifurcations, unless they are all but the same.
         gaps = stretches(
             span,

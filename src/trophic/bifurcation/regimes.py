@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.attractors.forced import is_plain_map
+from trophic.dynamics.forcing import is_plain_map
 from trophic.errors import listed
 from trophic.model.model import Model, anatomy
 

@@ -241,7 +241,9 @@ def joined_at_kinks(branches: list[Branch]) -> list[Branch]:
             else []
         )
         for a, i, b in ways:
-            if a._endings[1] == b._endings[0] == endings.AT_KINK and tip(a, -1) == tip(b, 0):
+            meet = a._endings[1] == b._endings[0] == endings.AT_KINK and tip(a, -1) == tip(b, 0)
+            # A sliding state has fewer eigenvalues, and keeps a branch of its own.
+            if meet and a.spectrum.shape[1] == b.spectrum.shape[1]:
                 branches[i] = _spliced(
                     [(a, slice(None)), (b, slice(None))], (a._endings[0], b._endings[1])
                 )

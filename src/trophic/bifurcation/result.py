@@ -121,7 +121,11 @@ def unresolved_regions(ranges: Sequence[ParameterRange]) -> RegionMap:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Diagram(Result):
-    """A bifurcation diagram. It has `intervals` for one parameter, and `regions` for two."""
+    """A bifurcation diagram. It has `intervals` for one parameter, and `regions` for two.
+
+    Its `resolution` is the narrowest stretch that it could not have missed: the widest gap between
+    its searches for attractors. In a plane it is the width of such a gap along the first parameter.
+    """
 
     _topic = "diagram"
 
@@ -131,6 +135,7 @@ class Diagram(Result):
     branches: tuple[Branch, ...]
     intervals: tuple[Interval, ...] = ()
     regions: RegionMap | None = None
+    resolution: float | None = None
     _irregular: Array | None = None  # for a map: rows of the parameter and a state
 
     def _columns(self) -> Any:

@@ -1,4 +1,4 @@
-"""The search for attractors at one point of a diagram, in the terms that a diagram uses."""
+"""Searches for attractors at points of a diagram, in the terms that a diagram uses."""
 
 from __future__ import annotations
 
@@ -6,17 +6,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from trophic.arrays import Array
 from trophic.bifurcation.regimes import Outcome, outcome_of
-from trophic.dynamics.attractors.long_run import long_run
-from trophic.dynamics.conservation import Reduction
-from trophic.dynamics.kept_signs import with_signs_kept
-from trophic.dynamics.steady.states import vector
-from trophic.engine.flow import Flow
+from trophic.dynamics.attractors.irregular import Irregular
+from trophic.dynamics.attractors.system import DynamicalSystem, Scope
+from trophic.dynamics.conservation import Reduction, no_reduction
+from trophic.dynamics.cycles.stroboscope import ForcedOrbit
+from trophic.dynamics.forcing import period_formula
+from trophic.dynamics.long_run import LongRun, long_runs, motion_of, system_of
 from trophic.model.algebra.expression import uses
 from trophic.model.model import Model, anatomy
+from trophic.progress import advance
+
+
+def longest_cycle(model: Model) -> int:
+    """That is followed, in periods or steps. Longer ones are windows in irregular motion."""
+    return 16 if anatomy(model).system.is_map else 8
 
 
 @dataclass(frozen=True)
@@ -26,22 +31,24 @@ class Sighting:
     Attributes:
         unstable: The maxima of each unstable cycle, in the plane.
         unfollowed: How many of the attractors are of a kind that lies on no branch.
-        irregular: Rows of states on each irregular attractor.
-        has_all_states: Whether it is sure that no stable steady state is missing.
-        found: The search's own result, from which branches can be started.
+        irregular: A few states on each irregular attractor.
     """
 
+    found: LongRun
+    effort: float
     attractors: list[Outcome]
     unstable: list[Array]
     unfollowed: int
     irregular: list[Array]
-    shortfalls: list[str]
-    has_all_states: bool
-    found: Any
+
+    @property
+    def has_all_states(self) -> bool:
+        """Whether it is sure that no stable steady state is missing."""
+        return self.found.system.lists_all_states and not self.found.system.roots.doubt
 
 
 class Search:
-    """For ordinary differential equations. Other kinds of model have their own.
+    """For the equations of a `model`, which has its delays if there are any.
 
     Attributes:
         is_planar: Whether it finds every cycle, stable or not.
@@ -50,33 +57,37 @@ class Search:
     """
 
     def __init__(self, model: Model) -> None:
-        size, inside = len(model.variables), anatomy(model)
-        self.is_planar, self.is_costly = size == 2, size > 2
-        self.is_rich = size > 2 or inside.divides_by_densities or uses(inside.system.rates, "if")
+        self._model, size, inside = model, len(model.variables), anatomy(model)
+        is_flow = not (inside.system.delays or period_formula(model))
+        self.is_planar = is_flow and size == 2
+        self.is_costly = size > 2 if is_flow else not inside.system.is_map
+        is_rough = inside.divides_by_densities or uses(inside.system.rates, "if")
+        self.is_rich = size > 2 or is_rough or not is_flow
 
-    def __call__(
-        self, there: Reduction, effort: float, hints: Sequence[Array], starts: int | None
-    ) -> Sighting:
-        found = long_run(there, effort, hints, repeated=True, starts=starts)
-        natural, full = Flow(with_signs_kept(there.model)).field.to_natural, there.full
+    def __call__(self, places: Sequence[tuple[Reduction, Scope]]) -> list[Sighting]:
+        """They are all made in one batch."""
+        systems = list[DynamicalSystem]()
+        for there, scope in places:
+            advance("Searching for attractors", len(systems) / len(places))
+            if anatomy(self._model).system.delays:
+                there = no_reduction(self._model.with_values(there.full.parameters))
+            systems.append(system_of(there, scope))
+        return [self._sighting(found) for found in long_runs(systems)]
 
-        def highest(extremes: Array) -> Array:
-            return np.asarray(there.lift(natural(extremes)).max(axis=0))
-
-        states = [found.steady_states[i] for i in found.attracting]
-        cycles = found.attracting_cycles
-        attractors = [outcome_of(full, "steady state", there.lift(vector(s))) for s in states]
-        attractors += [outcome_of(full, "cycle", highest(shot.extremes)) for shot in cycles]
-        attractors += [outcome_of(full, "irregular", highest(i.extremes)) for i in found.irregular]
-        attractors += [outcome_of(full, "heteroclinic", highest(x.extremes)) for x in found.loops]
-        unfollowed = sum(not s.jacobian for s in states) + sum(not shot.stable for shot in cycles)
-        return Sighting(
-            attractors,
-            # Beyond the plane, unstable cycles bound no basin, and there can be endlessly many.
-            [highest(s.extremes) for s in found.cycles if self.is_planar and not s.stable],
-            unfollowed + len(found.irregular) + len(found.loops),
-            [natural(item.path[:, 1:]) for item in found.irregular],
-            found.shortfalls,
-            not found.roots.doubt,
-            found,
-        )
+    def _sighting(self, found: LongRun) -> Sighting:
+        system, attractors, irregular, unfollowed = found.system, [], [], 0
+        for item in found.attractors:
+            kind, turns = motion_of(item), None
+            if isinstance(item, ForcedOrbit) and (turns := len(item.images)) > longest_cycle(
+                self._model
+            ):
+                kind, turns = "irregular", None
+            if kind == "irregular":
+                states: Any = item.states if isinstance(item, Irregular) else item.images
+                irregular.append(system.flow.field.to_natural(states[:: len(states) // 3 + 1]))
+            attractors.append(outcome_of(system.reduction.full, kind, found.highest(item), turns))
+            is_regular = getattr(item, "stable", False) and getattr(item, "kind", "") != "singular"
+            unfollowed += kind == "irregular" or not is_regular
+        # Beyond the plane, unstable cycles bound no basin, and there can be endlessly many.
+        unstable = [found.highest(x) for x in system.cycles if self.is_planar and not x.stable]
+        return Sighting(found, system.scope.effort, attractors, unstable, unfollowed, irregular)

@@ -16,9 +16,10 @@ from trophic.bifurcation.parameter_range import LOCAL_UNITS, ParameterRange
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.steady.balance import Balance, balances, on_face, term_sizes
 from trophic.dynamics.steady.pieces import Piece, smooth_pieces
+from trophic.dynamics.steady.sliding import sliding_pieces
 from trophic.engine.compiling.compiled import CompiledFunction, compile_function
 from trophic.errors import InputError
-from trophic.model.algebra.calculus import evaluate
+from trophic.model.algebra.calculus import evaluate, jacobian
 from trophic.model.algebra.expression import (
     Expr,
     as_expr,
@@ -103,15 +104,17 @@ class Setting:
     def balance(self) -> Balance:
         return Balance(self.model, self.names)
 
-    def pieces(self, present: Array) -> list[Piece]:
+    def pieces(self, present: Array, may_slide: bool) -> list[Piece]:
         """The balances of the present species, in each of their smooth forms."""
-        kept = on_face(self.model, present)
-        pieces = list(itertools.islice(smooth_pieces(kept), _MOST_PIECES + 1))
+        sliding = sliding_pieces(self.model, present) if may_slide else ()
+        pieces = list(
+            itertools.islice(smooth_pieces(on_face(self.model, present)), _MOST_PIECES + 1)
+        )
         if len(pieces) > _MOST_PIECES:
             raise InputError(
                 f"The kinks cut this model into over {_MOST_PIECES} pieces. Smooth some."
             )
-        return pieces
+        return [*pieces, *itertools.islice(sliding, _MOST_PIECES)]
 
 
 def at_values(reduction: Reduction, values: dict[str, float]) -> Reduction:
@@ -167,8 +170,10 @@ class SteadySystem:
         if not anatomy(model).system.has_kinks:
             return self.setting.balance
         own = iter(self.piece.equations)
-        pairs = zip(self.present, balances(model), strict=True)
-        return Balance(model, self.setting.names, [next(own) if p else h for p, h in pairs])
+        others = iter(self.piece.invasion or itertools.compress(balances(model), ~self.present))
+        return Balance(
+            model, self.setting.names, [next(own if p else others) for p in self.present]
+        )
 
     @cached_property
     def _margins(self) -> CompiledFunction:
@@ -227,14 +232,21 @@ class SteadySystem:
 
     def invasion_rates(self, points: Array) -> tuple[Array, Array]:
         """Each absent species' growth rate when rare, and the size of its terms."""
-        values, sizes, _ = self.setting.balance(self.embed(points))
+        values, sizes, _ = self._balance(self.embed(points))
         return values[:, ~self.present], sizes[:, ~self.present]
 
     def eigenvalues(self, points: Array) -> Array:
-        """Those among the present variables, then the invasion rates."""
-        inner = (
-            np.linalg.eigvals(self.jacobians(points)) if self.size else np.empty((len(points), 0))
-        )
+        """Those among the present variables, along any thresholds, then the invasion rates."""
+        matrices, model = self.jacobians(points), self.setting.model
+        if count := len(self.piece.thresholds):
+            rows = jacobian(
+                self.piece.thresholds, [*itertools.compress(model.variables, self.present)]
+            )
+            slopes = compile_function(itertools.chain(*rows), self._inputs, model.parameters)
+            normals = slopes(self.embed(points), self._balance.parameters)
+            along = np.linalg.svd(normals.reshape(len(points), count, -1))[2][:, count:]
+            matrices = along @ matrices @ along.swapaxes(1, 2)
+        inner = np.linalg.eigvals(matrices) if matrices.size else np.empty((len(points), 0))
         return np.hstack([inner, self.invasion_rates(points)[0]]).astype(complex)
 
     @cached_property

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -19,21 +19,23 @@ from trophic.bifurcation.regimes import UNRESOLVED, Outcome, Regime, regime_of
 from trophic.bifurcation.result import Branch, Interval
 from trophic.bifurcation.searches import Search, Sighting
 from trophic.bifurcation.system import Setting
-from trophic.progress import advance
-from trophic.stopping import stoppable, was_stopped
+from trophic.dynamics.attractors.system import Scope
+from trophic.stopping import was_stopped
 
-QUICK = 0.25
-# As shares of the range
-_NARROWEST, _BORDER, _WIDE, _SPACING = 2e-3, 6e-3, 0.05, 0.1
-_NARROWEST_IN_CHAOS = 0.01
-_MOST_BISECTIONS = 40
+# Efforts: between values that are close together, at most others, and once in each wide stretch
+GLANCE, QUICK, FULL = 0.1, 0.25, 1.0
+# As shares of the range. A narrower stretch is not searched, and a wider one is searched in full.
+_NARROWEST, _WIDE = 1e-3, 0.05
+# Searches are this far apart where attractors may lie on no branch, in a diagram with irregular
+# motion, and beside that motion. The last is also how well a border is placed.
+_SPACING, _SPACING_WITH_CHAOS, _BORDER = 0.1, 0.025, 0.012
 _SAMPLED = (
     "Some attractors lie on no branch, as singular points and irregular motion do. Their borders "
     "are placed by sampling, to about 1% of the range."
 )
-_WINDOWS = (
-    "Irregular motion has periodic windows, and those between the values searched are missing."
-)
+_WINDOWS = "Irregular motion has periodic windows. Those narrower than {:.2g} may be missing."
+
+Stretch = tuple[float, float]
 
 
 class Witness:
@@ -43,148 +45,154 @@ class Witness:
         self.setting, (self.span,), self.starts = setting, setting.ranges, starts
         self.finder = finder
         self.searches: dict[float, Sighting] = {}
-        self.notes: dict[str, None] = {}
-        self.shortfalls: dict[str, str] = {}  # the first of each kind
-        self._thorough: set[float] = set()
-        self._bisections, self._unresolved = 0, 0.0
+        self._doubts: dict[str, str] = {}  # the first of each kind
 
     @property
     def has_seen_chaos(self) -> bool:
         return any(search.irregular for search in self.searches.values())
 
-    def search(self, value: float, effort: float = QUICK) -> Sighting:
-        advance("Searching for attractors")
-        nearest = sorted(self.searches, key=lambda other: abs(other - value))[:2]
-        paths = [path for other in nearest for path in self.searches[other].irregular]
-        hints = [row for path in paths for row in path[:: len(path) // 3 + 1]]
-        starts = self.starts and math.ceil(self.starts * effort)
-        there = self.setting.at([value])
-        self.searches[value] = self.finder(there, effort, hints, starts)
-        if effort >= 1:
-            self._thorough.add(value)
-        return self.searches[value]
+    def search(self, efforts: Mapping[float, float]) -> list[tuple[float, Sighting]]:
+        """At each value with its effort. Irregular motion nearby gives further starts."""
+        places = []
+        for value, effort in efforts.items():
+            below = max((x for x in self.searches if x <= value), default=None)
+            above = min((x for x in self.searches if x > value), default=None)
+            paths = [y for x in (below, above) if x is not None for y in self.searches[x].irregular]
+            starts = self.starts and math.ceil(self.starts * effort)
+            scope = Scope(effort, starts, [*itertools.chain(*paths)], repeated=True)
+            places.append((self.setting.at([value]), scope))
+        found = list(zip(efforts, self.finder(places), strict=True))
+        self.searches |= found
+        return found
 
-    def examine(self, stretches: Sequence[tuple[float, float]]) -> Iterator[tuple[float, Sighting]]:
-        """Search each stretch once in full. Where there can be more than branches, search on."""
-        span, varied = self.span, self.finder.is_rich
-        for low, high in stretches:
-            width, chaos = (high - low) / span.unit(low), self.has_seen_chaos
-            if width < (_NARROWEST_IN_CHAOS if chaos else _NARROWEST):
-                continue
-            if not any(
-                low < x < high
-                for x in (self.searches if chaos and width < _WIDE else self._thorough)
-            ):
-                value = low + 0.463 * (high - low)
-                yield value, self.search(value, 1.0 if width > _WIDE else QUICK)
-                self._thorough.add(value)
-            ends = low + _BORDER * span.unit(low), high - _BORDER * span.unit(high)
-            count = 1 + math.ceil((high - low) / span.width / _SPACING)
-            for value in (
-                np.linspace(*ends, count).tolist()
-                if varied and width > (_WIDE if chaos else _WIDE / 2)
-                else ()
-            ):
-                reach = (_BORDER if value in ends else _SPACING / 2) * span.unit(value)
-                if not any(low < x < high and abs(x - value) < reach for x in self.searches):
-                    yield value, self.search(value)
+    def _within(self, stretch: Stretch) -> list[float]:
+        margin = 1e-4 * self.span.unit(stretch[0])
+        return sorted(x for x in self.searches if stretch[0] + margin < x < stretch[1] - margin)
 
-    def intervals(
-        self, branches: Sequence[Branch], stretches: Sequence[tuple[float, float]]
-    ) -> tuple[Interval, ...]:
-        return joined(part for low, high in stretches for part in self._parts(branches, low, high))
+    def wanted(
+        self, branches: Sequence[Branch], stretches: Sequence[Stretch]
+    ) -> dict[float, float]:
+        """The values to search next, with their efforts. Coarse ones first, since they cut anew."""
+        for choose in (self._first_searches, self._closer_searches):
+            if efforts := {x: e for part in stretches for x, e in choose(branches, part)}:
+                return efforts
+        return {}
 
-    def _parts(
-        self, branches: Sequence[Branch], low: float, high: float
-    ) -> Iterator[tuple[float, float, Regime]]:
-        margin = 1e-4 * self.span.unit(low)
-        values = sorted(value for value in self.searches if low + margin < value < high - margin)
-        regimes = {value: self._regime(branches, value) for value in values}
-        known = {value: regime for value, regime in regimes.items() if regime}
-        if not known:
-            named = self._named(
-                *on_branches(self.setting.reduction.full, branches, (low + high) / 2)
-            )
-            # With no search to confirm it, the lack of a stable branch shows nothing.
-            if not named.attractors:
-                named, self._unresolved = UNRESOLVED, self._unresolved + high - low
-                if self._unresolved > 0.01 * self.span.width and not was_stopped():
-                    self.shortfalls["unresolved"] = (
-                        "What attracts is not resolved in some stretches."
-                    )
-            yield low, high, named
+    def _first_searches(
+        self, branches: Sequence[Branch], stretch: Stretch
+    ) -> Iterator[tuple[float, float]]:
+        """One in each stretch. Where there can be more than branches, also along it."""
+        (low, high), unit, chaos = stretch, self.span.unit, self.has_seen_chaos
+        width, done, middle = (
+            (high - low) / unit(low),
+            self._within(stretch),
+            low + 0.463 * (high - low),
+        )
+        if width < _NARROWEST:
             return
-        with stoppable():
-            while middle := self._next_bisection(known, regimes):
-                self.search(middle)
-                if regime := regimes.setdefault(middle, self._regime(branches, middle)):
-                    known[middle] = regime
-        values = sorted(known)
-        edges = [low, *((a + b) / 2 for a, b in itertools.pairwise(values)), high]
-        for value, (start, stop) in zip(values, itertools.pairwise(edges), strict=True):
-            yield start, stop, known[value]
+        if chaos and width < _WIDE:
+            # Each window makes more such stretches, so those that a branch names are left.
+            if not done and (width > _BORDER or not self._on_branches(branches, middle)[0]):
+                yield middle, GLANCE
+            return
+        effort = FULL if width > _WIDE else QUICK
+        if not any(self.searches[x].effort >= effort for x in done):
+            done.append(middle)
+            yield middle, effort
+        ends = low + _BORDER / 2 * unit(low), high - _BORDER / 2 * unit(high)
+        count = 1 + math.ceil((high - low) / self.span.width / _SPACING)
+        for value in np.linspace(*ends, count).tolist() if width > _WIDE / 2 else ():
+            reach = (_BORDER if value in ends else _SPACING) / 2 * unit(value)
+            if self.finder.is_rich and not any(abs(x - value) < reach for x in done):
+                yield value, QUICK
 
-    def _next_bisection(
-        self, known: dict[float, Regime], tried: dict[float, Regime | None]
-    ) -> float | None:
-        for a, b in itertools.pairwise(sorted(known)):
-            if known[a] == known[b] or UNRESOLVED in (known[a], known[b]):
-                continue
-            self.notes[_SAMPLED] = None
-            if b - a > 2 * _BORDER * self.span.unit(a):
-                # Runs are slowest to settle on the border itself, so a failure is tried beside it.
-                for middle in (a + share * (b - a) for share in (0.5, 0.3, 0.7)):
-                    if middle not in tried and self._bisections < _MOST_BISECTIONS:
-                        self._bisections += 1
-                        return middle
-                if b - a > 3 * _BORDER * self.span.width:
-                    self._fall_short(
-                        "border",
-                        a,
-                        f"What attracts changes before {b:.6g}, but it is not known where.",
-                    )
-        return None
+    def _closer_searches(
+        self, branches: Sequence[Branch], stretch: Stretch
+    ) -> Iterator[tuple[float, float]]:
+        """Harder ones where nothing is known, and more where the regime changes or is irregular."""
+        regimes = {value: self._regime(branches, value) for value in self._within(stretch)}
+        for value, regime in regimes.items():
+            seen = self.searches[value]
+            is_blank = not (seen.attractors or self._on_branches(branches, value)[0])
+            if regime is None and seen.effort < FULL and (is_blank or not any(regimes.values())):
+                yield value, QUICK if seen.effort < QUICK else FULL
+        known = {value: regime for value, regime in regimes.items() if regime}
+        for a, b in itertools.pairwise([stretch[0], *known, stretch[1]]):
+            sides = [known[x] for x in (a, b) if x in known]
+            changes = len(set(sides)) > 1 and UNRESOLVED not in sides
+            if changes or any(self.searches[x].irregular for x in (a, b) if x in known):
+                is_wide = b - a > _BORDER * (self.span.unit(a) if changes else self.span.width)
+            else:
+                is_wide = self.has_seen_chaos and b - a > _SPACING_WITH_CHAOS * self.span.width
+            # Runs are slowest to settle on a border itself, so a failure is tried beside it.
+            tried = sum(a < x < b for x in regimes)
+            if is_wide and tried < 3:
+                yield a + (0.5, 0.3, 0.7)[tried] * (b - a), QUICK if changes else GLANCE
+
+    def conclude(
+        self, branches: Sequence[Branch], stretches: Sequence[Stretch]
+    ) -> tuple[tuple[Interval, ...], float, list[str], list[str]]:
+        """The intervals, the widest gap between searches that tell, the notes and the doubts."""
+        span, parts, told, notes = self.span, [], [], []
+        self._doubts.clear()
+        for low, high in stretches:
+            regimes = {value: self._regime(branches, value) for value in self._within((low, high))}
+            known = {value: regime for value, regime in regimes.items() if regime}
+            told += [value for value, regime in known.items() if regime != UNRESOLVED]
+            if not known:
+                named = self._named(*self._on_branches(branches, middle := (low + high) / 2))
+                # With no search to confirm it, the lack of a stable branch shows nothing.
+                known[middle] = named if named.attractors else UNRESOLVED
+            pairs = list(itertools.pairwise(known))
+            for a, b in pairs:
+                if known[a] != known[b] and UNRESOLVED not in (known[a], known[b]):
+                    notes = [_SAMPLED]
+                    if b - a > 1.5 * _BORDER * span.width:
+                        words = f"What attracts changes before {b:.6g}, but it is not known where."
+                        self._doubt("border", a, words)
+            edges = itertools.pairwise([low, *((a + b) / 2 for a, b in pairs), high])
+            parts += [(*ends, regime) for ends, regime in zip(edges, known.values(), strict=True)]
+        blank = [high - low for low, high, regime in parts if regime == UNRESOLVED]
+        if max([sum(blank) / 10, *blank]) > _NARROWEST * span.width and not was_stopped():
+            self._doubts["unresolved"] = "What attracts is not resolved in some stretches."
+        resolution = float(np.diff([span.low, *told, span.high]).max())
+        notes += [_WINDOWS.format(resolution)] * self.has_seen_chaos
+        return joined(parts), resolution, notes, [*self._doubts.values()]
+
+    def _on_branches(
+        self, branches: Sequence[Branch], value: float
+    ) -> tuple[list[Outcome], list[Array]]:
+        return on_branches(self.setting.reduction.full, branches, value)
 
     def _named(self, attractors: list[Outcome], unstable: list[Array]) -> Regime:
         planar = self.finder.is_planar
         return regime_of(self.setting.reduction.full, attractors, unstable if planar else [])
 
-    def _fall_short(self, kind: str, value: float, words: str) -> None:
-        self.shortfalls.setdefault(kind, f"At {self.span.name} = {value:.6g}: {words}")
+    def _doubt(self, kind: str, value: float, words: str) -> None:
+        self._doubts.setdefault(kind, f"At {self.span.name} = {value:.6g}: {words}")
 
     def _regime(self, branches: Sequence[Branch], value: float) -> Regime | None:
         """What the branches and the search say together. None if a quick search could not tell."""
-        reduction, found = self.setting.reduction, self.searches[value]
-        followed, unstable = on_branches(reduction.full, branches, value)
-        seen, hidden = found.attractors, found.unstable
-        if found.shortfalls:
-            if value in self._thorough or not (followed or seen):
-                self._fall_short("search", value, found.shortfalls[0])
-                if not (followed or seen):
+        seen, (followed, unstable) = self.searches[value], self._on_branches(branches, value)
+        if shortfalls := seen.found.shortfalls:
+            if seen.effort >= FULL:
+                self._doubt("search", value, shortfalls[0])
+                if not (followed or seen.attractors):
                     return UNRESOLVED
-            elif not found.irregular:
+            elif not seen.irregular:
                 return None
-        said, extra = Counter(followed), Counter(seen) - Counter(followed)
-        if found.irregular:
-            self.shortfalls["windows"] = _WINDOWS
-        if extra.total() > found.unfollowed:
-            if self.has_seen_chaos and not followed and value not in self._thorough:
-                self.shortfalls["windows"] = _WINDOWS
+        said, extra = Counter(followed), Counter(seen.attractors) - Counter(followed)
+        if extra.total() > seen.unfollowed:
+            if self.has_seen_chaos and not followed and seen.effort < FULL:
                 return None  # a window, which says nothing of the values around it
-            self._fall_short("extra", value, "An attractor was found that lies on no branch drawn.")
+            self._doubt("extra", value, "An attractor was found that lies on no branch drawn.")
         # A search can miss a cycle with a small basin, but not in the plane.
-        planar = self.finder.is_planar
-        surplus = Counter(
-            o for o in (said - Counter(seen)).elements() if planar or o.kind != "cycle"
-        )
-        if surplus and found.has_all_states:
-            self._fall_short(
-                "surplus",
-                value,
-                "A branch is drawn as stable where the search finds no such attractor.",
-            )
+        missed = (said - Counter(seen.attractors)).elements()
+        surplus = Counter(x for x in missed if self.finder.is_planar or x.kind != "cycle")
+        if surplus and seen.has_all_states:
+            words = "A branch is drawn as stable where the search finds no such attractor."
+            self._doubt("surplus", value, words)
             said -= surplus
         return self._named(
-            [*said.elements(), *extra.elements()],
-            hidden if len(hidden) > len(unstable) else unstable,
+            [*said.elements(), *extra.elements()], max(unstable, seen.unstable, key=len)
         )

@@ -7,29 +7,32 @@ import dataclasses
 import numpy as np
 
 from trophic.arguments import as_model, search_options
-from trophic.dynamics.attractors.long_run import long_run
-from trophic.dynamics.attractors.troubles import Trouble
-from trophic.dynamics.conservation import reduce_by_totals
-from trophic.dynamics.cycles.cycle import cycle_of
+from trophic.dynamics.attractors.outcomes import RunOutcome
+from trophic.dynamics.attractors.system import Scope
+from trophic.dynamics.conservation import no_reduction, reduce_by_totals
+from trophic.dynamics.cycles.stroboscope import StroboscopicMap
+from trophic.dynamics.delays.lasting import lasting_model
 from trophic.dynamics.delays.terms import without_zero_lags
-from trophic.dynamics.forcing import (
-    forcing_period,
-    without_events,
-    without_idle_forcing,
-)
-from trophic.dynamics.kept_signs import note_on_kept_signs, with_signs_kept
-from trophic.dynamics.listing import attractors_by_id, heteroclinic, lifted, reached, with_families
+from trophic.dynamics.forcing import forcing_period, without_events, without_idle_forcing
+from trophic.dynamics.invariants import notes_on_invariants, with_bounds_kept
+from trophic.dynamics.listing import Listing
+from trophic.dynamics.long_run import LongRun, long_run
 from trophic.dynamics.measures.measuring import measured
 from trophic.dynamics.passing import what_lasts
 from trophic.dynamics.result import Analysis
 from trophic.dynamics.steady.region import region_of
 from trophic.dynamics.steady.roots import has_none_beyond
-from trophic.engine.flow import Flow
+from trophic.dynamics.systems.flow import FlowSystem
+from trophic.dynamics.systems.stroboscopic import StroboscopicSystem
 from trophic.errors import ComputationError
 from trophic.files import PathLike
 from trophic.model.model import Model, anatomy, with_start, with_system
 from trophic.results import as_limited
-from trophic.stopping import limited
+from trophic.stopping import limited, was_stopped
+
+_ONLY_STABLE = "With delays, only the cycles that attract are sought. 'bifurcate' follows others."
+_CONSERVED = "With delays and a conserved total, cycles are not sought."
+_WHEN = "The 'when' events are left out, and may change the outcome. 'simulate' applies them."
 
 
 @np.errstate(all="ignore")  # searches visit places where the equations overflow
@@ -62,30 +65,26 @@ def analyze(
 
 
 def _analyze(model: Model, starts: int | None) -> Analysis:
-    system = anatomy(model).system
-    if system.delays:
-        if anatomy(plain := without_zero_lags(model)).system.delays:
-            from trophic.dynamics.delay_analysis import analyze_delayed
-
-            return analyze_delayed(model, starts)
-        return dataclasses.replace(_analyze(plain, starts), model=model)
-    notes = []
-    if system.noise:
+    notes, scope = notes_on_invariants(model), Scope(starts=starts)
+    bounded = with_bounds_kept(without_zero_lags(model))
+    if anatomy(bounded).system.delays:
+        lasting = lasting_model(with_bounds_kept(model), passing := list[str]())
+        found = long_run(no_reduction(lasting), scope)
+        # A passing change may have carried the model's own start elsewhere.
+        if anatomy(lasting).system.structure != anatomy(with_bounds_kept(model)).system.structure:
+            found = dataclasses.replace(found, own_outcome=None)
+        last = _CONSERVED if found.system.steady_equations.totals else _ONLY_STABLE
+        return _listed(model, found, notes + passing, last)
+    if anatomy(model).system.noise:
         notes.append("The noise is left out. For runs with it, use 'trophic ensemble'.")
-    lasting, last_change = what_lasts(without_idle_forcing(model), notes)
+    lasting, last_change = what_lasts(without_idle_forcing(bounded), notes)
     period = forcing_period(lasting)
     if last_change is not None:
         lasting = with_start(lasting, _state_after(model, last_change, period))
-    if period:
-        from trophic.dynamics.periodic_analysis import analyze_periodic
-
-        return analyze_periodic(model, lasting, period, notes, starts)
-    result = _analyze_autonomous(model, without_events(lasting, "when"), notes, starts)
-    if anatomy(lasting).system.events:
-        note = (
-            "The 'when' events are left out, and may change the outcome. 'simulate' applies them."
-        )
-        return dataclasses.replace(result, status="incomplete", notes=(*result.notes, note))
+    followed = lasting if period else without_events(lasting, "when")
+    result = _listed(model, long_run(reduce_by_totals(followed), scope), notes)
+    if followed is not lasting:
+        return dataclasses.replace(result, status="incomplete", notes=(*result.notes, _WHEN))
     return result
 
 
@@ -107,51 +106,45 @@ def _state_after(model: Model, time: float, period: float | None) -> list[float]
     return [x or 1e-300 * (name in rare) for name, x in run.final.items()]
 
 
-def _analyze_autonomous(
-    model: Model, autonomous: Model, notes: list[str], starts: int | None
-) -> Analysis:
-    reduction = reduce_by_totals(autonomous)
-    found = long_run(reduction, starts=starts)
-    members, families = with_families(reduction, found.roots, found.scales)
-    steady_states = [lifted(reduction, steady) for steady in (*found.steady_states, *members)]
-    cycles = [cycle_of(reduction, shot) for shot in found.cycles]
-    if found.roots.doubt:
-        notes.append(f"The list of steady states is not proved complete: {found.roots.doubt}.")
-    notes += note_on_kept_signs(model)
-    notes += filter(None, dict.fromkeys([*found.troubles.values(), *found.shortfalls]))
-    region = region_of(autonomous) if reduction.totals else found.roots.region
-    attracting = [(i, steady_states[i], found.steady_states[i]) for i in found.attracting]
-    coordinates = Flow(with_signs_kept(reduction.model)).field
-    drawn = {id(shot) for shot in found.attracting_cycles}
-    orbits = [(i, cycles[i], shot) for i, shot in enumerate(found.cycles) if id(shot) in drawn]
-    listed_attractors = attractors_by_id(
-        reduction, coordinates, attracting, orbits, found.irregular
-    )
-    listed_attractors |= {id(x): heteroclinic(reduction, coordinates, x) for x in found.loops}
-    attractors, start_reaches = reached(listed_attractors, found.shares, found.own_fate, notes)
-    # One variable cannot cycle, so its steady states are the whole answer.
-    on_a_line = len(model.variables) == 1 and all(
-        s.kind.endswith("node") and s.status == "proved" for s in steady_states
-    )
-    on_a_line = on_a_line and has_none_beyond(autonomous, region)
-    fell_short = found.roots.doubt or found.shortfalls
+def _is_proved(found: LongRun) -> bool:
+    """One variable cannot cycle, so its steady states are the whole answer."""
+    system, model = found.system, found.system.reduction.full
+    if not (isinstance(system, FlowSystem) and len(model.variables) == 1):
+        return False
+    are_nodes = all(x.kind.endswith("node") and x.status == "proved" for x in system.steady_states)
+    return are_nodes and has_none_beyond(model, system.roots.region)
+
+
+def _listed(model: Model, found: LongRun, notes: list[str], last_note: str = "") -> Analysis:
+    system, listing = found.system, Listing(found)
+    roots, equations, is_listed = system.roots, system.steady_equations, system.lists_all_states
+    if roots.doubt:
+        notes.append(f"The list of steady states is not proved complete: {roots.doubt}.")
+    notes += [*found.outcomes.values(), *found.shortfalls]
+    start_reaches, strobe = listing.own_attractor(notes), None
+    if isinstance(system, StroboscopicSystem):
+        images = equations.lift(system.flow.field.to_natural(system.late_images(found.own_outcome)))
+        strobe = StroboscopicMap(system.period, dict(zip(model.variables, images.T, strict=True)))
+    region = region_of(equations.full) if equations.totals else roots.region
+    box = dict(zip(model.variables, map(tuple, region.box.tolist()), strict=True))
+    fell_short = found.shortfalls or (roots.doubt and not roots.is_explained)
     return Analysis(
-        status="incomplete" if fell_short else "proved" if on_a_line else "computed",
-        notes=tuple(notes),
+        status="incomplete" if fell_short else "proved" if _is_proved(found) else "computed",
+        notes=tuple(filter(None, dict.fromkeys([*notes, last_note]))),
         settings={},
         model=model,
-        steady_states=tuple(steady_states),
-        steady_states_complete=not (found.roots.doubt or reduction.totals),
-        region=dict(zip(model.variables, map(tuple, region.box.tolist()), strict=True)),
-        smallest_density=float(region.floors.min()),
-        steady_state_families=families,
-        cycles=tuple(cycles),
-        closed_orbits=Trouble.NEUTRAL in found.troubles,
-        attractors=attractors,
+        steady_states=tuple(listing.steady_states),
+        steady_states_complete=is_listed and not (roots.doubt or equations.totals or was_stopped()),
+        region=box if is_listed else {},
+        smallest_density=float(region.floors.min()) * is_listed,
+        steady_state_families=listing.families,
+        cycles=tuple(listing.cycles),
+        closed_orbits=RunOutcome.NEUTRAL in found.outcomes,
+        attractors=listing.attractors,
         start_reaches=start_reaches,
-        boundary_attractors=(
-            *attractors_by_id(reduction, coordinates, [], [], found.invaded).values(),
-        ),
-        conserved=reduction.totals,
-        _reduction=reduction,
+        boundary_attractors=listing.boundary_attractors,
+        conserved=equations.totals,
+        stroboscopic_map=strobe,
+        _reduction=system.reduction,
+        _steady=equations,
     )

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from trophic.dynamics.attractors.attractor import Attractor
-from trophic.dynamics.attractors.stroboscope import StroboscopicMap
 from trophic.dynamics.conservation import ConservedTotal, Reduction
 from trophic.dynamics.cycles.cycle import Cycle
+from trophic.dynamics.cycles.stroboscope import StroboscopicMap
 from trophic.dynamics.steady.states import SteadyState
 from trophic.model.model import Model
 from trophic.results import Result

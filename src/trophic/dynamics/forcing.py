@@ -41,6 +41,12 @@ def without_idle_forcing(model: Model, varied: Collection[str] = ()) -> Model:
     return model if idle.depends_on_time else with_system(model, idle)
 
 
+def is_plain_map(model: Model) -> bool:
+    """Whether it is a map whose steps are all alike."""
+    system = anatomy(model).system
+    return system.is_map and not (system.depends_on_time or system.events)
+
+
 def without_events(model: Model, *kinds: str) -> Model:
     events = tuple(event for event in anatomy(model).system.events if event.kind not in kinds)
     if events == anatomy(model).system.events:

@@ -11,7 +11,7 @@ import numpy as np
 from trophic.arguments import as_model, positive_number, tolerance, whole_number
 from trophic.arrays import Array
 from trophic.dynamics.delays.terms import without_zero_lags
-from trophic.dynamics.kept_signs import with_signs_kept
+from trophic.dynamics.invariants import with_bounds_kept, with_signs_kept
 from trophic.dynamics.outputs import outputs_along
 from trophic.engine.diagnosis import explain
 from trophic.engine.events import Schedule
@@ -185,7 +185,7 @@ def _checked_times(model: Model, given: Any, until: float | None, most: int) -> 
 
 
 def _start(model: Model, rtol: float, times: Array) -> Run:
-    model = with_signs_kept(without_zero_lags(model))
+    model = with_bounds_kept(with_signs_kept(without_zero_lags(model)))
     if anatomy(model).system.delays:
         from trophic.dynamics.delays.run import DelayRun
 

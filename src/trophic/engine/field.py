@@ -1,8 +1,8 @@
 """A model's equations in the form that the steppers need.
 
-Densities that factor out of their own equation are held as logarithms. Every comparison
-becomes a switch: a smooth function whose sign, its mode, is held fixed during a step. The
-steppers so see smooth equations only, and the driver changes the modes where they cross.
+The rates are those of the working coordinates. Every comparison becomes a switch: a smooth
+function whose sign, its mode, is held fixed during a step. The steppers so see smooth equations
+only, and the driver changes the modes where they cross.
 """
 
 from __future__ import annotations
@@ -15,10 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from trophic.arrays import Array
 from trophic.engine.compiling.compiled import CompiledFunction, compile_function
+from trophic.engine.coordinates import Coordinates
 from trophic.engine.sliding import with_sliding
 from trophic.engine.stepping.extended import ABSENT as ABSENT
+from trophic.engine.wide_range import in_wide_range
 from trophic.errors import InputError
 from trophic.model.algebra.calculus import derivative, jacobian, with_branches
 from trophic.model.algebra.expression import (
@@ -43,27 +44,25 @@ from trophic.model.algebra.factoring import (
     NON_NEGATIVE,
     Signs,
     per_capita,
+    per_vacancy,
     possible_signs,
     without_removable_zeros,
 )
 from trophic.model.model import Model, anatomy
 from trophic.model.system import System
 
-_PRESENT_ABOVE = number(-1e290)
-# The equations see no density below exp of this, since subnormal numbers are slow.
-_SMALLEST_LOGARITHM = number(-700)
-_TRACE = number(1e-306)
-# The most that such traces can produce, even under a root
+# The most that the traces of absent species can produce, even under a root
 FROM_TRACES = 1e-50
 # Where terms can cancel, errors below this share of a variable's peak are rounding noise.
 _NOISE_FLOOR = 1e-6
 _DIRECTION = "direction:"
 
 
-class Field:
+class Field(Coordinates):
     """Compiled rates, Jacobians and switches in working coordinates.
 
     The functions take the parameters, then the direction of time, then the modes.
+    `ceilings` are the tops of the ranges that may be bounds.
     """
 
     is_map, can_slide = False, True
@@ -75,12 +74,22 @@ class Field:
         signs: tuple[tuple[str, Signs], ...],
         sensitivities: tuple[str, ...],
         rough_at_zero: bool = False,
+        ceilings: tuple[tuple[str, float], ...] = (),
     ) -> None:
-        self.variables = system.variables
-        self.sensitivities = sensitivities
-        self.logarithmic = np.array([rate is not None for rate in per_capita])
-        self._signs = dict(signs)
-        self.signed = np.array([-1 in self._signs[name] for name in self.variables])
+        self.sensitivities, self._signs, tops = sensitivities, dict(signs), dict(ceilings)
+        names = system.variables
+        of_odds = [
+            per_vacancy(g, name, tops[name], self._signs) if g and name in tops else None
+            for name, g in zip(names, per_capita, strict=True)
+        ]
+        super().__init__(
+            names,
+            np.array([rate is not None for rate in per_capita]),
+            np.array([-1 in self._signs[name] for name in names]),
+            np.array([tops[k] if h else np.inf for k, h in zip(names, of_odds, strict=True)]),
+        )
+        choices = zip(of_odds, per_capita, system.rates, strict=True)
+        self.working_rates = [h or g or f for h, g, f in choices]
         self.noise_floor = np.array(
             [self._noise_floor(*pair) for pair in zip(self.variables, system.rates, strict=True)]
         )
@@ -89,7 +98,7 @@ class Field:
         # The order matters: switches of events first, then those of rates, then landmarks.
         self.conditions = self._lock([e.trigger for e in system.events if e.kind == "when"])
         self.event_switches = len(self._switches)
-        self._rates = self._lock([g or f for g, f in zip(per_capita, system.rates, strict=True)])
+        self._rates = self._lock(self.working_rates)
         # By a switch's mode: the function that stands in for it, and the surface that is crossed
         self._stand_ins: dict[Expr, tuple[Expr, Expr]] = {}
         if self.can_slide:
@@ -138,11 +147,10 @@ class Field:
         used = names_in(jumps) - names_in(self._switches)
         modes = list(self._switches.items())[self.event_switches :]
         thresholds = {h: mode for h, mode in modes if mode.name in used}
-        factors = [
-            symbol(name) if logarithmic else ONE
-            for name, logarithmic in zip(self.variables, self.logarithmic, strict=True)
-        ]
-        motion = {k: symbol(_DIRECTION) * x for k, x in zip(self.variables, factors, strict=True)}
+        motion = {
+            name: symbol(_DIRECTION) * self.stretch_formula(i)
+            for i, name in enumerate(self.variables)
+        }
         signed = set(itertools.compress(self.variables, self.signed))
         self._rates, self._stand_ins = with_sliding(
             self._rates, thresholds, motion, signed, self._mode
@@ -167,29 +175,18 @@ class Field:
                 if TIME in names and not names & {*self.variables}:
                     self._mode(candidate)
 
-    @cached_property
-    def _inputs(self) -> dict[str, Expr]:
-        """Each working coordinate's name, with the variable's value in terms of it."""
-        inputs = {}
-        for name, logarithmic in zip(self.variables, self.logarithmic, strict=True):
-            u = symbol(f"log:{name}" if logarithmic else name)
-            density = node("exp", node("max", u, _SMALLEST_LOGARITHM))
-            inputs[u.name] = _if_present(u, density) if logarithmic else u
-        return inputs
-
     def compile(self, outputs: Iterable[Expr], sparse: bool = True) -> CompiledFunction:
         """Compile expressions of the variables as a function of the working coordinates."""
-        values = dict(zip(map(symbol, self.variables), self._inputs.values(), strict=True))
-        may_undershoot = not (self.logarithmic | self.signed).all()
+        may_undershoot, inputs = self.plain.any(), [u.name for u in self.symbols]
 
         def visit(part: Expr, args: list[Expr]) -> Expr:
             # A trial stage may dip below zero, where a root of a density is undefined.
             if may_undershoot and is_root(part):
                 if possible_signs(part.args[0], self._signs) <= NON_NEGATIVE:
                     args[0] = node("max", args[0], ZERO)
-            return values.get(part) or rebuild(part, args)
+            return self.densities.get(part) or rebuild(part, args)
 
-        return compile_function(fold(outputs, visit), self._inputs, self.parameters, sparse)
+        return compile_function(fold(outputs, visit), inputs, self.parameters, sparse)
 
     def gradients(self, expressions: Sequence[Expr]) -> list[list[Expr]]:
         """For each expression, its derivatives by working coordinate, by time, by sensitivity."""
@@ -197,27 +194,29 @@ class Field:
         for row in rows:
             for column in np.flatnonzero(self.logarithmic).tolist():
                 if row[column] is not ZERO:
-                    name = self.variables[column]
-                    row[column] = _if_present(symbol(f"log:{name}"), row[column] * symbol(name))
+                    slope = row[column] * self.stretch_formula(column)
+                    row[column] = self.if_present(column, slope)
         return rows
 
     def _as_rate(self, index: int, rate: Expr) -> Expr:
         rate = symbol(_DIRECTION) * rate
         if self.logarithmic[index] and rate is not ZERO:
-            return _if_present(symbol(f"log:{self.variables[index]}"), rate)
+            return self.if_present(index, rate)
         return rate
 
     def _in_the_limit(self, expressions: Sequence[Expr]) -> Sequence[Expr]:
         """With a density that is zero seen as a trace, so that 0/0 takes its limit."""
         if not self._has_limits:
             return expressions
-        densities = map(symbol, itertools.compress(self.variables, ~self.signed))
-        return substitute(expressions, {x: node("max", x, _TRACE) for x in densities})
+        # A constant that is zero must not pass for the larger term of a sum.
+        zeros = {k for k, signs in self._signs.items() if signs == {0}} - {*self.sensitivities}
+        expressions = substitute(expressions, dict.fromkeys(map(symbol, zeros), ZERO))
+        return in_wide_range(expressions, self.traces)
 
     @cached_property
     def _limited_rates(self) -> list[Expr]:
         rates = list(self._in_the_limit(self._rates))
-        for i in np.flatnonzero(~(self.logarithmic | self.signed) & self._has_limits):
+        for i in np.flatnonzero(self.plain & self._has_limits):
             # What the traces alone produce must not bring a species in.
             idle = node("lt", node("abs", rates[i]), number(FROM_TRACES))
             empty = node("le", symbol(self.variables[i]), ZERO)
@@ -243,19 +242,6 @@ class Field:
     @cached_property
     def switches(self) -> CompiledFunction:
         return self.compile(self.switch_functions, sparse=False)
-
-    def to_working(self, densities: Array) -> Array:
-        """Working coordinates of one state, or of rows of states."""
-        values = np.array(densities, dtype=np.float64)
-        chosen = values[..., self.logarithmic]
-        absent = np.full_like(chosen, ABSENT)
-        values[..., self.logarithmic] = np.log(chosen, out=absent, where=chosen > 0)
-        return values
-
-    def to_natural(self, working: Array) -> Array:
-        values = np.where(self.signed, working, np.maximum(working, 0.0))
-        values[..., self.logarithmic] = np.exp(np.minimum(working[..., self.logarithmic], 709.0))
-        return values
 
 
 class MapField(Field):
@@ -298,19 +284,19 @@ def _logarithm(factor: Expr) -> Expr:
     return exponent + apply("log", rest)
 
 
-def _if_present(logarithm: Expr, value: Expr) -> Expr:
-    return choose(node("lt", _PRESENT_ABOVE, logarithm), value, ZERO)
-
-
 _field, _map_field = lru_cache(maxsize=128)(Field), lru_cache(maxsize=128)(MapField)
 
 
-def field_of(model: Model, sensitivities: tuple[str, ...] = ()) -> Field:
-    """The field of a model. Models that differ in values alone share their machine code."""
+def field_of(model: Model, sensitivities: tuple[str, ...] = (), odds: bool = True) -> Field:
+    """The field of a model. Models that differ in values alone share their machine code.
+
+    Without `odds`, a frequency is held as its logarithm, and may start on or above its ceiling.
+    """
     if anatomy(model).system.delays:
         raise InputError("This needs a model without delays. Replace delay(N, tau) by N.")
     inside = anatomy(model)
     signs = tuple(inside.signs.items())
     if inside.system.is_map:
         return _map_field(inside.system, signs, sensitivities, inside.is_rough_at_zero)
-    return _field(inside.system, inside.per_capita, signs, sensitivities, inside.is_rough_at_zero)
+    options = sensitivities, inside.is_rough_at_zero, tuple(inside.ceilings.items()) * odds
+    return _field(inside.system, inside.per_capita, signs, *options)

@@ -26,7 +26,7 @@ DEFAULT_RTOL = 1e-10
 # A kernel cannot hear Ctrl-C, so it comes back after about this many updates of a component.
 _WORK_PER_CALL = 200_000
 _OUTPUT_ROWS = 2048
-_NO_TIMES = np.empty(0)
+NO_TIMES = np.empty(0)
 _NO_ALGEBRA = (np.empty((0, 0, 0), complex), np.empty((0, 0), np.int64), np.empty((0, 0), complex))
 
 
@@ -65,6 +65,7 @@ class Flow:
         table[layout.NOISE_FLOOR] = field.noise_floor
         table[layout.LOWER] = np.where(field.logarithmic, -math.inf, -LARGEST)
         table[layout.UPPER] = np.where(field.logarithmic, math.log(LARGEST), LARGEST)
+        table[layout.UPPER, field.frequency] = math.inf
         for i in np.flatnonzero(field.signed):
             name = model.variables[i]
             width = np.ptp(model.ranges.get(name, (0.0, model.initial[name] or 1.0)))
@@ -140,7 +141,7 @@ class Run:
         t: float = 0.0,
         *,
         tangents: Array | None = None,
-        times: Array = _NO_TIMES,
+        times: Array = NO_TIMES,
         refine: int = 0,
         section: Section | None = None,
         extremes: bool = False,
@@ -162,7 +163,7 @@ class Run:
         self._table = table = flow.table.copy()
         self._work = np.zeros((layout.WORK_ROWS, size))
         self._switches = np.zeros((SWITCH_ROWS, len(field.modes)))
-        self._linear = _NO_TIMES
+        self._linear = NO_TIMES
         self._algebra = _NO_ALGEBRA
         self._times = np.ascontiguousarray(times, dtype=np.float64)
         self._output = np.empty((_OUTPUT_ROWS, 1 + n) if refine else (len(times), 1 + size))
@@ -192,7 +193,7 @@ class Run:
             table[layout.MINIMUM] = table[layout.MAXIMUM] = start
         if bounds is not None:
             table[layout.LOWER] = np.where(start == ABSENT, -math.inf, bounds[0])
-            table[layout.UPPER] = bounds[1]
+            table[layout.UPPER] = np.where(start == -ABSENT, math.inf, bounds[1])
         if refine:
             record["refine"] = refine
             self.note_state()
@@ -280,6 +281,10 @@ class Run:
             rows = self._output[: record["filled"]]
             first = np.searchsorted(rows[:, 0], self.t - 1e-14 * abs(self.t))
             rows[first:, 1:] = self.extended
+
+    def scale(self, chosen: Array | slice, factor: float) -> None:
+        """Multiply some components of the extended state, in which the equations are linear."""
+        self.extended[chosen] *= factor
 
     def rewind(self) -> None:
         """Set the clock to zero and forget the extremes, keeping the step and the method."""

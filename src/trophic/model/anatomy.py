@@ -97,6 +97,19 @@ class Anatomy:
         return tuple(g if g and self._vanishes_with(name, g) else None for name, g in pairs)
 
     @cached_property
+    def ceilings(self) -> dict[str, float]:
+        """The top of each range from zero that may be a bound: no value moves it, no event resets
+        the variable, and the start is within it."""
+        reset = {name for event in self.system.events for name, _ in event.assignments}
+        return {
+            name: top
+            for name in self.variables
+            if name in self.ranges and name not in reset and not self.system.is_map
+            for low, top in [self.ranges[name]]
+            if low == 0 and self.initial[name] <= top and not names_in(self.system.ranges[name])
+        }
+
+    @cached_property
     def divides_by_densities(self) -> bool:
         """Whether a rate, or a rate per head, has no value where densities are zero."""
         if self.system.delays:

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import trophic
-from trophic.dynamics.attractors.autonomous import AutonomousSurvey
-from trophic.dynamics.attractors.starts import sizes_of
-from trophic.dynamics.steady.states import find_steady_states, vector
-from trophic.engine.flow import Flow
+from trophic.dynamics.attractors.system import Scope
+from trophic.dynamics.conservation import no_reduction
+from trophic.dynamics.systems.flow import FlowSystem
 
 RIVALS = """
 x' = x*(1 - x - a*y - b*z); y' = y*(1 - b*x - y - a*z); z' = z*(1 - a*x - b*y - z)
@@ -17,11 +16,7 @@ a = 0.8; b = 1.6; x(0) = 1; y(0) = 0.8; z(0) = 0.2
 
 def loop_from(text, state, **values):
     model = trophic.parse(text).with_values(values)
-    flow, (states, roots) = Flow(model), find_steady_states(model)
-    survey = AutonomousSurvey(
-        model, flow, sizes_of(flow, [*map(vector, states)]), states, roots, []
-    )
-    return survey.loops.approached_from(np.array(state))
+    return FlowSystem(no_reduction(model), Scope()).loops.approached_from(np.array(state))
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,6 @@ from trophic.bifurcation.cycles.walk import Stride, Walk, is_wild
 from trophic.bifurcation.findings import Finding, add_finding
 from trophic.bifurcation.system import Setting
 from trophic.dynamics.cycles.shooting import Mesh, NoCycle, Shot, converge
-from trophic.engine.field import ABSENT
 
 _MOST_BRANCHES = 40
 _CANARD_WIDTH = 1e-5
@@ -320,7 +319,8 @@ class CycleBranches:
             known = self._known("cycle-transcritical", last, last.shot.period)
             if known is None and last.shot.flow.field.logarithmic[species]:
                 mesh = last.shot.mesh
-                nodes = np.where(np.arange(len(mesh.scales)) == species, ABSENT, mesh.nodes)
+                nodes = mesh.nodes.copy()
+                nodes[:, species] = last.shot.flow.field.nearest_face(nodes[0])[species]
                 self._boundary_seeds.append((Mesh(nodes, mesh.durations, mesh.scales), last.values))
             return End(endings.ON_A["cycle-transcritical"], known)
         if ends.period_diverges(setting, points, self._precision):

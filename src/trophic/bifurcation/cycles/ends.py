@@ -14,6 +14,7 @@ from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.system import Setting
 from trophic.dynamics.cycles.shooting import trace
 from trophic.dynamics.steady.states import find_steady_states
+from trophic.engine.coordinates import is_absent
 from trophic.engine.field import ABSENT, Field
 
 _LONGEST_PERIOD_RATIO = 500
@@ -56,7 +57,7 @@ def fading_species(setting: Setting, points: Sequence[CyclePoint]) -> int | None
     """A species whose peak keeps falling, though the parameter has stopped moving."""
     last, before = points[-1], points[-2]
     field = last.shot.flow.field
-    peaks = [field.to_natural(point.shot.extremes[1]) for point in (before, last)]
+    peaks = [field.abundance(point.shot.extremes) for point in (before, last)]
     fading = (peaks[1] > 0) & (peaks[1] < 0.8 * peaks[0]) & (peaks[1] < 1e-4 * setting.smallest)
     fading &= ~field.signed
     settled = fading.any() and _parameter_gap(setting, last, before.values) < 1e-4
@@ -142,10 +143,10 @@ def _remainder(before: CyclePoint, last: CyclePoint, recent_change: float) -> fl
 
 def _approach(field: Field, paths: Sequence[Array], state: Array, sizes: Array) -> float:
     """By how many e-folds the later of two orbits comes nearer to a state than the earlier."""
-    absent, nearest = field.logarithmic & (state == 0), []
+    absent, nearest = is_absent(field.to_working(state)), []
     for path in paths:
         gaps = np.abs((field.to_natural(path[:, 1:]) - state) / sizes).max(axis=1)
-        depths = path[gaps < gaps.min() + 1e-3, 1:][:, absent]
+        depths = -np.abs(path[gaps < gaps.min() + 1e-3, 1:][:, absent])
         depths = depths[:, (depths > ABSENT).all(axis=0)]
         # Rounding limits a distance, but not the depth of a trough.
         nearest.append(depths.min() if depths.size else math.log(gaps.min() + 1e-300))

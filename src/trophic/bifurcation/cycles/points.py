@@ -14,7 +14,7 @@ from trophic.bifurcation.cycles.walk import Stride
 from trophic.bifurcation.findings import Finding
 from trophic.continuation.scalar_roots import bracketed_root
 from trophic.dynamics.cycles.shooting import NoCycle
-from trophic.engine.field import ABSENT
+from trophic.engine.coordinates import is_absent
 
 FOLD, DOUBLING, TORUS, FIRST_INVADER = range(4)
 KINDS = ("cyclic-fold", "period-doubling", "torus")
@@ -96,7 +96,7 @@ def points_in(stepper: Stepper, stride: Stride, wild: bool) -> Iterator[tuple[fl
             continue
         share, point, precision = _locate(stepper, stride, which)
         multipliers = point.shot.multipliers
-        absent = np.flatnonzero(point.shot.mesh.nodes[0] == ABSENT)
+        absent = np.flatnonzero(is_absent(point.shot.mesh.nodes[0]))
         if which >= FIRST_INVADER:
             yield (
                 share,

@@ -13,7 +13,7 @@ from trophic.bifurcation.cycles.stepping import CyclePoint, Stepper
 from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.steady.normal_form import critical_pair
 from trophic.dynamics.cycles.shooting import Mesh, NoCycle, Shot, moved, scales_for
-from trophic.engine.field import ABSENT
+from trophic.engine.coordinates import is_absent
 from trophic.engine.flow import Run
 
 Guess = tuple[Mesh, Array]  # and the change in the nodes that leads away from the point
@@ -48,10 +48,10 @@ def from_hopf(stepper: Stepper, hopf: Finding) -> CyclePoint:
     scales = scales_for(
         stepper.flow, np.array([centre, np.where(field.signed, stepper.setting.largest, centre)])
     )
-    eigenvector /= np.where(field.logarithmic & (state != 0), state, scales)
+    eigenvector /= np.where(is_absent(centre), 1.0, field.stretch(state) * scales)
     # Turn to the ellipse's long axis, where the flow is across it.
     eigenvector *= np.exp(-0.5j * np.angle(eigenvector @ eigenvector))
-    direction = eigenvector.real[centre != ABSENT] / np.abs(eigenvector.real).max()
+    direction = eigenvector.real[~is_absent(centre)] / np.abs(eigenvector.real).max()
     heading = -eigenvector.imag * scales
     point = Mesh(centre[None], np.array([hopf.period], float), scales, heading[None])
 
@@ -108,21 +108,21 @@ def from_doubling(stepper: Stepper, doubling: CyclePoint) -> CyclePoint:
 def from_invasion(stepper: Stepper, boundary: CyclePoint, invader: int) -> CyclePoint:
     old = boundary.shot.mesh
     # How the invader's logarithm rises and falls round the orbit while it is too rare to matter
-    levels, peak = [-1e4], -math.inf
+    levels, peak, side = [-1e4], -math.inf, -np.sign(old.nodes[0, invader])
     for node, duration in zip(old.nodes, old.durations, strict=True):
         start = node.copy()
-        start[invader] = levels[-1]
+        start[invader] = side * levels[-1]
         run = Run(boundary.shot.flow, start, extremes=True)
         run.advance(duration)
-        levels.append(float(run.state[invader]))
-        peak = max(peak, run.extremes[1, invader])
+        levels.append(side * run.state[invader])
+        peak = max(peak, *side * run.extremes[:, invader])
 
     def guess(size: float) -> Guess:
         nodes = old.nodes.copy()
-        nodes[:, invader] = (
+        nodes[:, invader] = side * (
             np.array(levels[:-1]) - peak + math.log(size * stepper.setting.smallest[invader])
         )
         mesh = Mesh(nodes, old.durations, old.scales)
-        return mesh, np.tile(mesh.present == invader, (len(nodes), 1)).astype(float)
+        return mesh, np.tile(mesh.present == invader, (len(nodes), 1)) * side
 
     return _first_good(stepper, boundary.values, guess, (1e-3, 1e-4, 1e-5))

@@ -27,7 +27,7 @@ from trophic.dynamics.cycles.shooting import (
     shoot,
     trace,
 )
-from trophic.dynamics.kept_signs import with_signs_kept
+from trophic.dynamics.invariants import with_signs_kept
 from trophic.engine.flow import Flow, Run, Section
 
 BRANCH_RTOL = 1e-10
@@ -83,7 +83,7 @@ class Stepper:
             np.ptp(shot.extremes, axis=0) / mesh.scales, 0.5 * min(shot.amplitude, 1.0)
         )
         # A species that is only just invading can grow manyfold without changing anything else.
-        rare = field.logarithmic & (shot.extremes[1] < np.log(1e-2 * self.setting.smallest))
+        rare = field.logarithmic & (field.abundance(shot.extremes) < 1e-2 * self.setting.smallest)
         spans = np.where(rare, np.maximum(spans, 5.0), spans)[mesh.present]
         units = self.setting.parameter_units(values)
         for low, high in self._narrows:

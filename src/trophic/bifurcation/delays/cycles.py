@@ -151,9 +151,7 @@ class DelayCycleBranches:
             or 2 * np.abs(vector / sizes).max()
         )
         wave = (
-            np.exp(2j * math.pi * spread(edges))[:, None]
-            * vector
-            / np.where(field.logarithmic, sizes, 1.0)
+            np.exp(2j * math.pi * spread(edges))[:, None] * vector / (field.stretch(state) + 1e-300)
         )
         way = Profile(edges, (wave.real * ((state != 0) | field.signed))[:, present], np.zeros(2))
         for size in (_SMALLEST, _SMALLEST / 10):

@@ -6,60 +6,55 @@ delays. Their stability and Hopf points come from the characteristic roots.
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from trophic.arrays import Array
 from trophic.bifurcation import reporting
 from trophic.bifurcation.delays.cycles import DelayCycleBranches
 from trophic.bifurcation.delays.hopf import HopfSearch, Sample
 from trophic.bifurcation.findings import AT_KINKS, Finding, add_finding, distance
 from trophic.bifurcation.one_parameter import SteadyExploration
 from trophic.bifurcation.parameter_range import ParameterRange
-from trophic.bifurcation.regimes import outcome_of
 from trophic.bifurcation.result import Branch
-from trophic.bifurcation.searches import Search, Sighting
+from trophic.bifurcation.searches import Sighting
 from trophic.bifurcation.steady.branches import SteadyArc
 from trophic.bifurcation.system import Setting
-from trophic.dynamics.attractors.delayed import STARTS, unstable_cycles_near_no_delay
-from trophic.dynamics.conservation import Reduction
-from trophic.dynamics.cycles.collocation import MAX_VARIABLES
-from trophic.dynamics.delay_analysis import delayed_long_run
+from trophic.dynamics.conservation import Reduction, no_reduction
+from trophic.dynamics.cycles.collocation import MAX_VARIABLES, Collocation, CycleEquations
+from trophic.dynamics.cycles.samples import cycle_near, guess_from
+from trophic.dynamics.cycles.shooting import NoCycle, trace
 from trophic.dynamics.delays.linearisation import Linearisation
-from trophic.dynamics.delays.terms import lags
-from trophic.dynamics.steady.states import vector
+from trophic.dynamics.delays.terms import lags, without_delays
+from trophic.dynamics.long_run import long_run
 from trophic.model.model import Model
 
 _UNSTABLE_BIRTHS = "Cycles that are born on an unstable steady state are not followed."
 _UNSTABLE_CYCLES = "With delays, an unstable cycle that joins no branch drawn may be missing."
 
 
-class DelaySearch(Search):
-    def __init__(self, lasting: Model) -> None:
-        self.is_planar, self.is_rich, self.is_costly = False, True, True
-        self._lasting = lasting
-
-    def __call__(
-        self, there: Reduction, effort: float, hints: Sequence[Array], starts: int | None
-    ) -> Sighting:
-        model = self._lasting.with_values(there.full.parameters)
-        count = starts or max(2, round(STARTS * effort))
-        found, full = delayed_long_run(model, there, count, thorough=False), there.full
-        states = [vector(steady) for steady in found.steady_states if steady.stable]
-        attractors = [outcome_of(full, "steady state", state) for state in states]
-        for cycle in (cycles := found.survey.cycles if found.survey else []):
-            highest = cycle.equations.field.to_natural(cycle.extremes[1])
-            attractors.append(outcome_of(full, "cycle", highest))
-        return Sighting(attractors, [], 0, [], [*found.shortfalls], not found.roots.doubt, cycles)
+def _unstable_cycles_near_no_delay(model: Model) -> Iterator[Collocation]:
+    """No run finds an unstable cycle, but with short lags it lies near one of the plain model."""
+    equations = CycleEquations(model)
+    for shot in long_run(no_reduction(without_delays(model))).system.cycles:
+        if shot.stable or len(shot.mesh.present) < len(model.variables):
+            continue
+        path, times = trace(shot.flow, shot.mesh, 16), np.linspace(0, shot.period, 2000)
+        working = equations.field.to_working(shot.flow.field.to_natural(path[:, 1:]))
+        states = np.column_stack([np.interp(times, path[:, 0], column) for column in working.T])
+        sizes = np.where(equations.field.logarithmic, 1.0, np.abs(states).max(axis=0))
+        guess = guess_from(equations, sizes > 0, times, states, sizes, shot.period)
+        with contextlib.suppress(NoCycle):
+            yield from [cycle_near(guess, 1e-6)] if guess else []
 
 
 class DelayExploration(SteadyExploration):
     def __init__(
         self, lasting: Model, reduction: Reduction, span: ParameterRange, starts: int | None
     ) -> None:
-        super().__init__(reduction, span, DelaySearch(lasting), starts)
+        super().__init__(lasting, reduction, span, starts)
         lasting = lasting.with_values(reduction.full.parameters)
         self._linearisation = Linearisation(lasting, reduction.totals)
         self._steady_branches: list[Branch] = []
@@ -102,11 +97,11 @@ class DelayExploration(SteadyExploration):
         (span,), lasting = self.setting.ranges, self._linearisation.model
         models = {value: lasting.with_values({span.name: value}) for value in span.near_ends}
         value = min(models, key=lambda end: max(lags(models[end]).values()))
-        for cycle in unstable_cycles_near_no_delay(models[value]):
+        for cycle in _unstable_cycles_near_no_delay(models[value]):
             self.cycles.from_cycle(cycle, value)
 
     def take_in(self, value: float, seen: Sighting) -> None:
-        for cycle in seen.found:
+        for cycle in seen.found.system.cycles:
             self.cycles.from_cycle(cycle, value)
 
     def branches(self) -> list[Branch]:

@@ -19,7 +19,6 @@ from trophic.bifurcation.maps.orbits import (
     SMALLEST_SPLIT,
     Orbits,
     PeriodMap,
-    longest_cycle,
 )
 from trophic.bifurcation.maps.points import (
     Place,
@@ -29,12 +28,12 @@ from trophic.bifurcation.maps.points import (
     points_on,
 )
 from trophic.bifurcation.result import Branch
+from trophic.bifurcation.searches import longest_cycle
 from trophic.continuation.arclength import End, Stop
 from trophic.continuation.arcs import Arc, passes_through, trace
 from trophic.continuation.newton import between, correct, start_at
 from trophic.continuation.problem import Points, Problem, joined
-from trophic.dynamics.attractors.stroboscope import images_of
-from trophic.dynamics.attractors.targets import is_zero
+from trophic.dynamics.cycles.stroboscope import images_of
 from trophic.model.model import anatomy
 from trophic.progress import advance
 
@@ -154,7 +153,7 @@ class OrbitBranches:
                 self._leave(*self._origins.pop(0))
                 continue
             state, turns, values = self._seeds.pop()
-            orbits = Orbits(self.periods, ~is_zero(self.periods.flow, state), turns)
+            orbits = Orbits(self.periods, state, turns)
             point = orbits.at_widest(orbits.point_at(state, values))
             if not self._covered(orbits, point) and (start := start_at(orbits, point)):
                 self._follow(orbits, start)
@@ -177,7 +176,7 @@ class OrbitBranches:
         return found is not None and any(
             lies_on(old.orbits, old.orbits, old.arc, found.images, values)
             for old in self.arcs
-            if old.orbits.turns == orbits.turns and np.array_equal(old.orbits.free, orbits.free)
+            if old.orbits.turns == orbits.turns and old.orbits.has_species_of(orbits)
         )
 
     def _follow(self, orbits: Orbits, start: Points) -> None:
@@ -187,7 +186,7 @@ class OrbitBranches:
         if len(self.arcs) >= _MOST_BRANCHES:
             self.shortfalls[f"Only {_MOST_BRANCHES} branches were followed."] = None
             return
-        peaks = orbits.field.to_natural(first.extremes[1])
+        peaks = orbits.field.abundance(first.extremes)
         orbits.faintest = np.where(peaks > 0, np.minimum(orbits.faintest, peaks / 9), 1.0)
         orbits.wildest = max(orbits.wildest, 2 * np.abs(first.multipliers).max(initial=0.0))
         if (orbits.margins(start.at)[0] < 0).any():
@@ -223,9 +222,10 @@ class OrbitBranches:
             self._seeds.append((middle, orbits.turns // 2, values))
         elif found and ending == endings.DIES_OUT:
             field = orbits.field
-            faint = field.to_natural(found.extremes[1]) < 100 * orbits.faintest
-            rest = field.to_natural(state) * ~(faint & ~field.signed)
-            self._seeds.append((field.to_working(rest), orbits.turns, values))
+            faint = (field.abundance(found.extremes) < 100 * orbits.faintest) & ~field.signed
+            self._seeds.append(
+                (np.where(faint, field.nearest_face(state), state), orbits.turns, values)
+            )
         elif ending.failed:
             if not (end.stop is Stop.STALLED and found and self._passes_kink(new, point)):
                 where = f"{self.setting.names[0]} = {values[0]:.6g}"
@@ -297,7 +297,7 @@ def _corrected(orbits: Orbits, guess: Array, way: Array) -> Points | None:
 
 def _doubled(place: Place) -> tuple[Orbits, Points | None]:
     old = place.orbits
-    orbits = Orbits(old.periods, old.free, 2 * old.turns)
+    orbits = Orbits(old.periods, old.face + old.free, 2 * old.turns)
     nudged = place.point + 1e-6 * critical_direction(old, place.point, -1.0)
     centre, found = place.point, orbits.round_at(nudged)
     if found and (parent := orbits.round_at(centre)):
@@ -324,12 +324,13 @@ def _invaded(place: Place, invader: int) -> tuple[Orbits, Points | None]:
         added[old.stages] = np.abs(vectors[:, np.argmax(values.real)])
         added *= added > 1e-12 * added.max()
     added *= 1e-4 / (added / usual).max()
-    start = field.to_working(field.to_natural(old.state_at(place.point)) + added)
+    side = np.where(old.face > 0, -1.0, 1.0)
+    start = field.to_working(field.to_natural(old.state_at(place.point)) + added * side)
     # The newcomer may bring others with it.
     flow, period, _ = old.periods.at(place.point[old.size :])
     state = next(iter(images_of(flow, start, period * old.turns, 1)), start)
     state = np.where(old.free, start, state)
-    orbits = Orbits(old.periods, ~is_zero(flow, state), old.turns)
+    orbits = Orbits(old.periods, state, old.turns)
     guess = orbits.point_at(state, place.point[old.size :])
-    way = np.r_[(added == added.max())[orbits.free], 0.0]
+    way = np.r_[(side * (added == added.max()))[orbits.free], 0.0]
     return orbits, _corrected(orbits, guess, way) if way.any() else None

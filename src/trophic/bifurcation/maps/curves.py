@@ -68,7 +68,7 @@ class MapCurves(Curves):
     def _follow(self, finding: Finding, values: Array) -> bool:
         place = place_of(finding)
         old = place.orbits
-        orbits = Orbits(self._periods, old.free, old.turns)
+        orbits = Orbits(self._periods, old.face + old.free, old.turns)
         point = np.r_[place.point[: old.size], values]
         if not (found := orbits.round_at(point)) or finding.kind == "border-collision":
             return False
@@ -76,7 +76,7 @@ class MapCurves(Curves):
             return True  # it is too faint or too unstable to bound any region
         for known, arc in self._curves:
             alike = (known.which, known.orbits.turns) == (place.which, old.turns)
-            if alike and np.array_equal(known.orbits.free, old.free):
+            if alike and known.orbits.has_species_of(old):
                 if lies_on(orbits, known, arc, found.images, values):
                     return True
         curve = _Curve(finding.kind, orbits, place.which)

@@ -10,18 +10,17 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.bifurcation.system import Setting
-from trophic.dynamics.attractors.targets import is_zero
-from trophic.dynamics.cycles.shooting import CYCLE_RTOL, TRACE, with_traces
+from trophic.dynamics.cycles.shooting import CYCLE_RTOL, TRACE_DEPTH, rise_of_traces, with_traces
 from trophic.dynamics.forcing import period_formula
-from trophic.dynamics.kept_signs import with_signs_kept
+from trophic.dynamics.invariants import with_signs_kept
 from trophic.engine.events import Schedule
-from trophic.engine.field import ABSENT, FROM_TRACES
+from trophic.engine.field import FROM_TRACES
 from trophic.engine.flow import Flow, Run
 from trophic.engine.stepping.driver import Stop
 from trophic.errors import InputError
 from trophic.model.algebra.calculus import evaluate, jacobian
 from trophic.model.algebra.expression import ONE
-from trophic.model.model import Model, anatomy
+from trophic.model.model import anatomy
 
 # The margins, in order
 DIES_OUT, HALVES, TOO_UNSTABLE, ESCAPES, OVERDRAWN = range(5)
@@ -29,11 +28,6 @@ _MAX_STEPS = 20_000
 _MOST_REMEMBERED = 4000
 _FAINT, _FAR = 1e-5, 1e6
 SMALLEST_SPLIT = 7e-4
-
-
-def longest_cycle(model: Model) -> int:
-    """That is followed, in periods or steps. Longer ones are windows in irregular motion."""
-    return 16 if anatomy(model).system.is_map else 8
 
 
 class PeriodMap:
@@ -89,22 +83,27 @@ class Round:
 class Orbits:
     """A point is the `free` variables at the start of a period, then the varied parameters.
 
-    Densities are logarithms. The species that are not free are absent.
+    Densities are logarithms. The free species are those that the working state `like` has.
     """
 
-    def __init__(self, periods: PeriodMap, free: Array, turns: int) -> None:
-        self.periods, self.free, self.turns = periods, free, turns
+    def __init__(self, periods: PeriodMap, like: Array, turns: int) -> None:
+        self.periods, self.turns = periods, turns
+        self.free = free = ~periods.flow.field.is_zero(like)
+        self.face = np.where(free, 0.0, periods.flow.field.nearest_face(like))
         # The largest multiplier that is followed. Steps shrink with it, and long cycles are many.
         self.wildest = 1e8 if turns == 1 else 300.0 if turns <= 4 else 15.0
         self.setting = setting = periods.setting
         self.field = field = periods.flow.field
         self.size, self._dense = int(free.sum()), ~field.signed[free]
-        self._plain = (~field.logarithmic & ~field.signed)[free]
+        self._plain = field.plain[free]
         self.traces, self.stages = ~free & field.logarithmic, ~free & ~field.logarithmic
         self.faintest = _FAINT * setting.smallest
         spans = [(span.low, span.high) for span in setting.ranges]
         self.bounds = np.array([*[(-math.inf, math.inf)] * self.size, *spans]).T
         self._rounds: dict[bytes, Round | None] = {}
+
+    def has_species_of(self, other: Orbits) -> bool:
+        return np.array_equal(self.face + self.free, other.face + other.free)
 
     def point_at(self, state: Array, values: Array) -> Array:
         """From a working state."""
@@ -112,7 +111,7 @@ class Orbits:
         return np.concatenate([np.where(self._plain, np.log(np.abs(own)), own), values])
 
     def state_at(self, point: Array) -> Array:
-        state = np.where(self.traces, ABSENT, 0.0)
+        state = self.face.copy()
         state[self.free] = np.where(self._plain, np.exp(point[: self.size]), point[: self.size])
         return state
 
@@ -140,9 +139,14 @@ class Orbits:
             return None
         images = np.where(free, run.samples()[:, 1 : n + 1], state)
         # What a trace alone produces, such as its own earlier value, has not come in.
-        if is_zero(flow, images[-1])[free].any() or (run.state[self.stages] > FROM_TRACES).any():
+        if (
+            self.field.is_zero(images[-1])[free].any()
+            or (run.state[self.stages] > FROM_TRACES).any()
+        ):
             return None
-        is_absent = np.where(self.traces, run.extremes < TRACE / 2, run.extremes <= FROM_TRACES)
+        is_absent = np.where(
+            self.traces, np.abs(run.extremes) > TRACE_DEPTH / 2, run.extremes <= FROM_TRACES
+        )
         slopes = run.tangents[free]
         if lengthening.any():
             speed = flow.velocity(run.state, run.t)[free]
@@ -155,7 +159,9 @@ class Orbits:
             slopes=slopes - np.eye(*slopes.shape),
             monodromy=slopes[:, : self.size],
             stages=run.tangents[self.stages][:, np.flatnonzero(self.stages[moving])],
-            growth=np.where(endless, 700 * endless, run.state - TRACE)[self.traces].clip(-1e9),
+            growth=np.where(endless, 700 * endless, rise_of_traces(run.state))[self.traces].clip(
+                -1e9
+            ),
             images=images,
             extremes=np.where(is_absent & ~free, state, run.extremes),
             period=float(times[-1]),
@@ -198,7 +204,10 @@ class Orbits:
             if not (found := self.round_at(point)):
                 continue
             peaks = np.abs(self.field.to_natural(found.extremes)).max(axis=0) + 1e-300
-            row[DIES_OUT] = np.log(peaks / self.faintest)[self.free][self._dense].min(initial=1.0)
+            abundance = self.field.abundance(found.extremes) + 1e-300
+            row[DIES_OUT] = np.log(np.abs(abundance) / self.faintest)[self.free][self._dense].min(
+                initial=1.0
+            )
             row[HALVES] = self.splits(point, found).max() - SMALLEST_SPLIT
             row[TOO_UNSTABLE] = math.log(self.wildest / np.abs(found.multipliers).max(initial=1.0))
             row[ESCAPES] = math.log(_FAR / (peaks / setting.largest).max(initial=1.0))

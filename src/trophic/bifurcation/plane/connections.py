@@ -23,7 +23,7 @@ from trophic.continuation.arclength import StepControl
 from trophic.dynamics.cycles.collocation import MAX_VARIABLES, Collocation, CycleEquations
 from trophic.dynamics.cycles.profiles import Profile, spread
 from trophic.dynamics.cycles.shooting import NoCycle, Shot, trace
-from trophic.dynamics.kept_signs import with_signs_kept
+from trophic.dynamics.invariants import with_signs_kept
 
 # As shares of the ranges: how far from the connection a point should lie, and may
 _AIM, _MOST_SLACK = 1e-7, 1e-4

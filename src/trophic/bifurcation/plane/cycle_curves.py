@@ -20,7 +20,7 @@ from trophic.bifurcation.findings import Finding
 from trophic.bifurcation.result import Branch
 from trophic.bifurcation.system import Setting
 from trophic.dynamics.cycles.shooting import NoCycle, Shot
-from trophic.engine.field import ABSENT
+from trophic.engine.coordinates import is_absent
 
 _TESTS = {"cyclic-fold": FOLD, "period-doubling": DOUBLING, "torus": TORUS}
 _SMALLEST_AMPLITUDE = 0.01
@@ -70,7 +70,7 @@ class CycleCurves:
             return
         which = _TESTS.get(kind)
         if finding.index >= 0:
-            which = FIRST_INVADER + int((shot.mesh.nodes[0, : finding.index] == ABSENT).sum())
+            which = FIRST_INVADER + int(is_absent(shot.mesh.nodes[0, : finding.index]).sum())
         try:
             if which is None or len(self.curves) == _MOST_CURVES:
                 raise NoCycle

@@ -116,9 +116,9 @@ def two_parameter_diagram(
     with stoppable():
         curves.follow(slices, seeds)
     branches = curves.branches()
-    regions, sampled, doubts = unresolved_regions(ranges), False, set[str]()
+    regions, resolution, sampled, doubts = unresolved_regions(ranges), None, False, set[str]()
     with stoppable():
-        regions, sampled, doubts = map_regions(
+        regions, resolution, sampled, doubts = map_regions(
             setting, slices.finder, branches, slices.connections, starts
         )
     if sampled:
@@ -126,6 +126,8 @@ def two_parameter_diagram(
             "Some borders of regions follow no computed curve. They are placed by sampling, to "
             "about 1% of the ranges."
         )
+    if any(x.kind == "irregular" for regime in regions.regimes for x in regime.attractors):
+        notes.append("Irregular motion has periodic windows. Narrow ones may be missing.")
     shortfalls = doubts | slices.doubts | curves.shortfalls
     for branch in branches:
         if any(ending.failed for ending in branch._endings):
@@ -141,4 +143,5 @@ def two_parameter_diagram(
         points=tuple(reporting.as_point(setting, finding) for finding in findings),
         branches=tuple(branches),
         regions=regions,
+        resolution=resolution,
     )

@@ -17,13 +17,15 @@ from trophic.bifurcation.regimes import UNRESOLVED, Regime, regime_of
 from trophic.bifurcation.result import Branch, RegionMap
 from trophic.bifurcation.searches import Search
 from trophic.bifurcation.system import Setting
+from trophic.bifurcation.witness import FULL, GLANCE
+from trophic.dynamics.attractors.system import Scope
 from trophic.progress import advance
 
 _PIXELS = 300
 _LATTICE = 8
 _CELL = 50  # pixels between the samples beside a curve
 _SURE = 3.0  # pixels
-_GLANCE = 0.1
+_BATCH = 10
 _WITNESSES, _MOST_CONTRADICTIONS = 12, 4
 _MOST_PARTS = 60
 _UNSEEN = -1
@@ -43,6 +45,10 @@ def _walls(setting: Setting, branches: Sequence[Branch]) -> Array:
     return walls
 
 
+def _greatest(values: Array) -> tuple[int, int]:
+    return divmod(int(np.argmax(values)), int(values.shape[1]))
+
+
 class _Sampler:
     def __init__(self, setting: Setting, finder: Search, starts: int | None) -> None:
         self.setting, self.finder, self.starts = setting, finder, starts
@@ -56,22 +62,21 @@ class _Sampler:
         (first, second), (x, y) = self.setting.names, (self.x[column], self.y[row])
         self.doubts.setdefault(kind, f"At {first} = {x:.6g}, {second} = {y:.6g}: {words}")
 
-    def sample(self, row: int, column: int, effort: float = _GLANCE) -> int:
+    def sample(self, pixels: Sequence[tuple[int, int]], effort: float = GLANCE) -> list[int]:
+        """The labels at some rows and columns."""
         advance("Naming the regions")
-        reduction = self.setting.at([self.x[column], self.y[row]])
-        found = self.finder(reduction, effort, (), self.starts if effort >= 1 else None)
-        regime = regime_of(reduction.full, found.attractors, found.unstable)
-        regime = UNRESOLVED if found.shortfalls and not found.attractors else regime
-        if found.shortfalls and effort >= 1:
-            self.doubt("search", row, column, found.shortfalls[0])
-        if found.irregular:
-            self.doubt(
-                "windows", row, column, "Irregular motion has periodic windows, which are missing."
-            )
-        if regime not in self.regimes:
-            self.regimes.append(regime)
-        self.samples[row, column] = self.regimes.index(regime)
-        return self.regimes.index(regime)
+        scope = Scope(effort, self.starts if effort >= FULL else None, repeated=True)
+        places = [(self.setting.at([self.x[column], self.y[row]]), scope) for row, column in pixels]
+        for pixel, seen in zip(pixels, self.finder(places), strict=True):
+            regime = regime_of(self.setting.reduction.full, seen.attractors, seen.unstable)
+            if shortfalls := seen.found.shortfalls:
+                regime = regime if seen.attractors else UNRESOLVED
+                if effort >= FULL:
+                    self.doubt("search", *pixel, shortfalls[0])
+            if regime not in self.regimes:
+                self.regimes.append(regime)
+            self.samples[pixel] = self.regimes.index(regime)
+        return [int(self.samples[pixel]) for pixel in pixels]
 
     def nearest(self, part: Array) -> tuple[Array, Array]:
         """For every pixel, the label of the part's nearest sample, and how far that is."""
@@ -91,23 +96,19 @@ class _Sampler:
             doubt = distance * (border & part & clear)
             if doubt.max() < _SURE:
                 return budget
-            for _ in range(10):
-                row, column = map(int, np.unravel_index(np.argmax(doubt), doubt.shape))
-                if budget <= 0:
-                    if doubt.max() > 2 * _SURE:
-                        self.doubt(
-                            "border",
-                            row,
-                            column,
-                            "A border that follows no curve is placed only roughly.",
-                        )
-                    return 0
-                if (reach := int(doubt[row, column]) + 1) > 1:
-                    self.sample(row, column)
-                    budget -= 1
-                    doubt[
-                        max(row - reach, 0) : row + reach, max(column - reach, 0) : column + reach
-                    ] = 0
+            if budget <= 0:
+                if doubt.max() > 2 * _SURE:
+                    words = "A border that follows no curve is placed only roughly."
+                    self.doubt("border", *_greatest(doubt), words)
+                return 0
+            chosen = list[tuple[int, int]]()
+            while len(chosen) < min(budget, _BATCH) and (reach := int(doubt.max()) + 1) > 1:
+                row, column = _greatest(doubt)
+                chosen.append((row, column))
+                doubt[
+                    max(row - reach, 0) : row + reach, max(column - reach, 0) : column + reach
+                ] = 0
+            budget -= len(self.sample(chosen))
 
     def contradicts(self, part: Array, clear: Array, count: int) -> tuple[int, int] | None:
         """The witness: full searches where the samples are farthest. Returns one that disagrees."""
@@ -115,9 +116,10 @@ class _Sampler:
             labels, distance = self.nearest(part)
             inner = ndimage.maximum_filter(labels, 9) == ndimage.minimum_filter(labels, 9)
             distance *= part & clear & inner
-            row, column = map(int, np.unravel_index(np.argmax(distance), distance.shape))
-            if distance[row, column] and self.sample(row, column, 1.0) != labels[row, column]:
-                return row, column
+            if distance.any() and self.sample([pixel := _greatest(distance)], FULL) != [
+                labels[pixel]
+            ]:
+                return pixel
         return None
 
     def settle(self, part: Array, clearance: Array, budget: int) -> None:
@@ -160,13 +162,13 @@ def map_regions(
     branches: Sequence[Branch],
     connections: Sequence[Array],
     starts: int | None,
-) -> tuple[RegionMap, bool, set[str]]:
-    """The map, whether some of its boundaries come from sampling alone, and any doubts."""
+) -> tuple[RegionMap, float, bool, set[str]]:
+    """The map, its resolution, whether some borders come from sampling alone, and any doubts."""
     walls = _walls(setting, branches)
     parts, count = ndimage.label(~walls)
     clearance = ndimage.distance_transform_edt(np.pad(~walls, 1))[1:-1, 1:-1]
     areas = np.bincount(parts.ravel())
-    survey, labels, sampled = (
+    sampler, labels, sampled = (
         _Sampler(setting, finder, starts),
         np.full(walls.shape, _UNSEEN),
         False,
@@ -179,18 +181,19 @@ def map_regions(
             break
         chosen = first & part
         chosen.flat[np.argmax(clearance * part)] = True
-        for row, column in np.argwhere(chosen).tolist():
-            survey.sample(row, column)
-        survey.settle(part, clearance, int(budget * max(part.mean(), 0.4)))
-        labels[part] = survey.nearest(part)[0][part]
+        sampler.sample([(row, column) for row, column in np.argwhere(chosen).tolist()])
+        sampler.settle(part, clearance, int(budget * max(part.mean(), 0.4)))
+        labels[part] = sampler.nearest(part)[0][part]
         sampled |= bool(np.ptp(labels[part]))
     rows, columns = ndimage.distance_transform_edt(labels == _UNSEEN, return_indices=True)[1]
     labels = labels[rows, columns]
     order = np.argsort(-np.bincount(labels.ravel()), kind="stable")[: len(np.unique(labels))]
-    rank = np.zeros(len(survey.regimes), int)
+    rank = np.zeros(len(sampler.regimes), int)
     rank[order] = np.arange(len(order))
+    gap = float(ndimage.distance_transform_cdt(sampler.samples == _UNSEEN, "chessboard").max())
     return (
-        RegionMap(survey.x, survey.y, rank[labels], tuple(survey.regimes[k] for k in order)),
+        RegionMap(sampler.x, sampler.y, rank[labels], tuple(sampler.regimes[k] for k in order)),
+        min(2 * gap / _PIXELS, 1.0) * setting.ranges[0].width,
         sampled,
-        set(survey.doubts.values()),
+        set(sampler.doubts.values()),
     )

@@ -37,7 +37,7 @@ class SteadyCurves:
         if crossing:
             # The other branch leaves a set of states on which some variables are zero.
             present = present & ~vanished
-            if not vanished.any() or len(pieces := self.setting.pieces(present)) > 1:
+            if not vanished.any() or len(pieces := self.setting.pieces(present, False)) > 1:
                 return None
             piece = pieces[0]
         at_border = kind in AT_KINKS and index < len(piece.non_negative)

@@ -96,8 +96,8 @@ def _determinant(rows: list[list[Expr]]) -> Expr:
 
 
 class SteadyBranches:
-    def __init__(self, setting: Setting) -> None:
-        self.setting = setting
+    def __init__(self, setting: Setting, may_slide: bool) -> None:
+        self.setting, self._may_slide = setting, may_slide
         self.arcs: list[SteadyArc] = []
         self.findings: list[Finding] = []
         self.too_many = False
@@ -107,7 +107,7 @@ class SteadyBranches:
 
     def systems(self, present: Array) -> list[SteadySystem]:
         if present.tobytes() not in self._systems:
-            pieces = self.setting.pieces(present)
+            pieces = self.setting.pieces(present, self._may_slide)
             self._systems[present.tobytes()] = [
                 SteadySystem(self.setting, present, p) for p in pieces
             ]
@@ -145,7 +145,7 @@ class SteadyBranches:
             floors = np.r_[region.floors[present], 1e-6 * span.width]
             for system in self.systems(present):
                 equations = system.piece.equations
-                if span.name not in names_in(equations):
+                if span.name not in names_in(equations) or system.piece.thresholds:
                     continue
                 box = system.bounds.T.clip(-1e15, 1e15)
                 box[:-1, 0] += (box[:-1, 0] == 0) * 1e-6 * self.setting.smallest[present]
@@ -242,7 +242,7 @@ class SteadyBranches:
             finding = Finding(
                 "border-collision", point, precision, arc.system, index=arc.border_at(end) or 0
             )
-            if len(sides) > 1:
+            if len(sides) > 1 and not any(s.system.piece.thresholds for s, _ in sides):
                 before, after = (
                     s.system.jacobians(point[None, s.system.columns])[0] for s, _ in sides[:2]
                 )

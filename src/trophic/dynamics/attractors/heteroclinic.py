@@ -14,16 +14,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.attractors.scouts import FOREVER
+from trophic.dynamics.attractors import tolerances as tol
+from trophic.dynamics.attractors.invariant_sets import InvariantSet
 from trophic.dynamics.attractors.starts import Sizes
-from trophic.dynamics.attractors.targets import Target, is_zero
 from trophic.dynamics.steady.states import SteadyState
-from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow, Run
 from trophic.engine.stepping.driver import Stop
 
-# Below this logarithm, a species waits far longer than it takes the others to settle.
-_WAITING = -1e3
 # An invader comes in at this share of its usual size, and a connection is followed in rounds.
 _RARE, _STEPS_IN_A_ROUND, _MOST_ROUNDS = 1e-6, 20, 100
 # The depths must come back to the same proportions this closely, within so many passages.
@@ -31,7 +28,7 @@ _SAME_PROPORTIONS, _MOST_PASSAGES = 1e-7, 2000
 # The map leaves out what a logarithm changes by between the saddles, so a turn must add far more.
 _LEAST_DEEPENING = 200.0
 
-_Passage = tuple[Target, int]  # a saddle, and the species that invades it
+_Passage = tuple[InvariantSet, int]  # a saddle, and the species that invades it
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,41 +43,43 @@ class Loop:
         return np.array([self.path.min(axis=0), self.path.max(axis=0)])
 
 
-def loop_target(flow: Flow, loop: Loop, sizes: Sizes) -> Target:
+def loop_set(flow: Flow, loop: Loop, sizes: Sizes) -> InvariantSet:
     """No run counts as on it by being near: each must show that its troughs deepen."""
     units, invaders = np.ones(flow.size), np.zeros(flow.size, bool)
-    return Target(loop, flow, sizes, loop.path[:1], loop.extremes, units, -np.inf, 0.0, invaders)
+    return InvariantSet(
+        loop, flow, sizes, loop.path[:1], loop.extremes, units, -np.inf, 0.0, invaders
+    )
 
 
 class Loops:
     """Keeps the connections between saddles, and each loop that is found."""
 
-    def __init__(self, flow: Flow, targets: Sequence[Target]) -> None:
-        self._flow, self._targets, self.found = flow, targets, list[Loop]()
-        self._connections: dict[_Passage, tuple[Target | None, Array]] = {}
+    def __init__(self, flow: Flow, sets: Sequence[InvariantSet]) -> None:
+        self._flow, self._sets, self.found = flow, sets, list[Loop]()
+        self._connections: dict[_Passage, tuple[InvariantSet | None, Array]] = {}
 
-    def _settle(self, state: Array) -> tuple[Target | None, Array]:
+    def _settle(self, state: Array) -> tuple[InvariantSet | None, Array]:
         """The steady state that a run ends on, and its way there."""
         run = Run(self._flow, state, refine=4)
-        states = [t for t in self._targets if isinstance(t.item, SteadyState) and t.item.jacobian]
+        states = [t for t in self._sets if isinstance(t.item, SteadyState) and t.item.jacobian]
         for _ in range(_MOST_ROUNDS):
-            stop = run.advance(FOREVER, _STEPS_IN_A_ROUND)
+            stop = run.advance(tol.FOREVER, _STEPS_IN_A_ROUND)
             end = next((t for t in states if t.holds(run.state[None])[0]), None)
             if end or stop != Stop.STEP_LIMIT:
                 break
         return end, run.samples()[:, 1:]
 
-    def _connection(self, saddle: Target, invader: int) -> tuple[Target | None, Array]:
+    def _connection(self, saddle: InvariantSet, invader: int) -> tuple[InvariantSet | None, Array]:
         if (saddle, invader) not in self._connections:
             state = saddle.points[0].copy()
-            state[invader] = np.log(_RARE * saddle.sizes.smallest[invader])
+            state[invader] = saddle.sides[invader] * np.log(_RARE * saddle.sizes.smallest[invader])
             end, path = self._settle(state)
             self._connections[saddle, invader] = end, np.vstack([saddle.points, path])
         return self._connections[saddle, invader]
 
     def _loop(self, passages: Sequence[_Passage]) -> Loop:
         """It starts at the saddle that is listed first."""
-        first = int(np.argmin([self._targets.index(saddle) for saddle, _ in passages]))
+        first = int(np.argmin([self._sets.index(saddle) for saddle, _ in passages]))
         passages = [*passages[first:], *passages[:first]]
         saddles = tuple(t.item for t, _ in passages if isinstance(t.item, SteadyState))
         for known in self.found:
@@ -92,8 +91,9 @@ class Loops:
 
     def is_climbing_out(self, state: Array) -> bool:
         """Whether a species is on its way back from a deep trough."""
-        waiting = self._flow.field.logarithmic & (state < _WAITING)
-        return bool(waiting.any() and (self._flow.velocity(state)[waiting] > 0).any())
+        field = self._flow.field
+        waiting = field.logarithmic & (field.rarity(state) < tol.WAITING)
+        return bool(waiting.any() and (self._flow.velocity(state) * state < 0)[waiting].any())
 
     def approached_from(self, state: Array) -> Loop | None:
         """The loop that a run from a working state tends to.
@@ -101,12 +101,14 @@ class Loops:
         None if the eigenvalues cannot tell: no species is in a deep trough, or the run
         visits sets that are no steady states, or a species neither grows nor declines at one.
         """
-        logarithmic = self._flow.field.logarithmic
-        waiting, lacking = logarithmic & (state < _WAITING), is_zero(self._flow, state)
+        field = self._flow.field
+        logarithmic, lacking = field.logarithmic, field.is_zero(state)
+        waiting = logarithmic & (field.rarity(state) < tol.WAITING)
         if not (waiting & ~lacking).any():
             return None
-        saddle, passages = self._settle(np.where(waiting, ABSENT, state))[0], list[_Passage]()
-        depths = at_first = np.where(waiting & ~lacking, -state, 0.0)
+        saddle = self._settle(np.where(waiting, field.nearest_face(state), state))[0]
+        passages = list[_Passage]()
+        depths = at_first = np.where(waiting & ~lacking, np.abs(state), 0.0)
         # For each passage: its latest place in the order, the proportions then, and their scale
         seen: dict[_Passage, tuple[int, Array, float]] = {}
         scale = 0.0

@@ -1,4 +1,4 @@
-"""Irregular motion, which must be earned: it neither contracts nor settles, and it attracts."""
+"""Irregular motion: a run that neither contracts nor settles, on a set that attracts."""
 
 from __future__ import annotations
 
@@ -8,127 +8,139 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.attractors.scouts import Scout, advance_all
-from trophic.dynamics.attractors.starts import Sizes
-from trophic.dynamics.attractors.stretching import Stretching, largest_exponent
-from trophic.dynamics.attractors.targets import Target, is_zero
+from trophic.dynamics.attractors import tolerances as tol
+from trophic.dynamics.attractors.invariant_sets import InvariantSet, overlap
+from trophic.dynamics.attractors.lyapunov import LyapunovEstimate, invasion_rates, largest_exponent
+from trophic.dynamics.attractors.outcomes import RunOutcome
+from trophic.dynamics.attractors.system import DynamicalSystem
+from trophic.dynamics.attractors.trajectory import Batch, Trajectory, advance_all
 from trophic.dynamics.cycles.shooting import scales_for
 from trophic.engine.events import Schedule
-from trophic.engine.flow import Flow, Run
-from trophic.engine.stepping.driver import Stop
 from trophic.model.model import anatomy
 
-MEASURED_STEPS = 40_000
-_PATH_STEPS = 5000
 _COPIES = 8
-_LEAST_CONTRACTION = 20.0  # e-folds of volume while it is measured
+# How far copies are pushed off, and how much of its range each must then share with the set.
+# Chaos spreads any push by itself. Without stretching, the copies must also agree with each other.
+_CHAOTIC, _QUASI_PERIODIC, _AGREEMENT = (1e-6, tol.ALIKE), (0.08, 0.85), 0.97
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Irregular:
-    """`path` has rows of the time and the working state."""
+    """`path` has rows of the time and the working state. `states` lie on it at whole periods."""
 
-    stretching: Stretching
+    lyapunov: LyapunovEstimate
     path: Array
+    states: Array
 
     @property
     def extremes(self) -> Array:
-        blocks = self.stretching.extremes
+        blocks = self.lyapunov.extremes
         return np.array([blocks[:, 0].min(axis=0), blocks[:, 1].max(axis=0)])
 
 
-def overlap(flow: Flow, own: Array, other: Array) -> float:
-    """The least share of its range that a variable has in common between two pairs of extremes."""
-    shared = np.minimum(own[1], other[1]) - np.maximum(own[0], other[0])
-    widths = np.maximum(own[1] - own[0], other[1] - other[0])
-    moving = ~is_zero(flow, own[1]) & (widths > 1e-5 * scales_for(flow, own))
-    return float((shared[moving] / widths[moving]).min(initial=1.0))
-
-
-def _can_fold(flow: Flow) -> bool:
+def _can_fold(trajectory: Trajectory) -> bool:
     """Whether two states can be taken to one, which a flow never does."""
-    return flow.field.is_map or bool(anatomy(flow.model).system.events)
+    return trajectory.flow.field.is_map or bool(anatomy(trajectory.flow.model).system.events)
 
 
-def _has_room(flow: Flow, state: Array, period: float | None) -> bool:
-    """Poincaré and Bendixson leave none in the plane. Time is a dimension, and pulses can fold."""
-    moving = int((~is_zero(flow, state)).sum())
-    return moving + bool(period) + _can_fold(flow) >= 3
+def has_room(trajectory: Trajectory, state: Array) -> bool:
+    """Irregular motion needs three dimensions (Poincaré and Bendixson).
+
+    Forcing adds one, folding stands in for another, and a delay gives endlessly many.
+    """
+    moving = int((~trajectory.flow.field.is_zero(state)).sum())
+    others = bool(trajectory.period) + _can_fold(trajectory) + 2 * trajectory.has_past
+    return moving + others >= 3
 
 
-def _copies(flow: Flow, found: Irregular, period: float | None, kick: float) -> list[Scout]:
-    """Runs from states along the path, moved in turn out from its centre and in."""
-    rows = found.path
-    if period:
-        run = Run(flow, rows[0, 1:], times=period * np.arange(1, 5 * _COPIES))
-        Schedule(run).advance(5 * _COPIES * period)
-        rows = run.samples()
-    states = rows[np.linspace(0, len(rows) - 1, _COPIES).astype(int), 1:]
-    factors = 1 + kick * (-1.0) ** np.arange(_COPIES)[:, None]
-    centre, plain = states.mean(axis=0), ~(flow.field.logarithmic | flow.field.signed)
+def _copies(walker: Trajectory, push: float) -> tuple[Array, list[Trajectory]]:
+    """States further along a trajectory, and runs from them that are moved in turn out and in."""
+    field, forks = walker.flow.field, []
+    for _ in range(_COPIES):
+        walker.advance(tol.PATH_STEPS // _COPIES)
+        forks.append(walker.fork(walker.state))
+    states = np.array([fork.state for fork in forks])
+    centre, factors = states.mean(axis=0), 1 + push * (-1.0) ** np.arange(_COPIES)[:, None]
     moved = centre + factors * (states - centre)
-    states = np.where(
-        is_zero(flow, states), states, np.where(plain, np.maximum(moved, states / 2), moved)
-    )
-    return [Scout(flow, state, period) for state in flow.field.to_natural(states)]
+    moved = np.where(field.plain, np.maximum(moved, states / 2), moved)
+    moved = np.where(field.is_zero(states), states, moved)
+    return states, [fork.fork(state) for fork, state in zip(forks, moved, strict=True)]
 
 
-def _late_extremes(
-    copies: list[Scout], targets: Sequence[Target], share: float, worth: int
-) -> list[Array]:
-    """Those of each run after a long time. None at all if any fails, or ends on a target."""
-    for steps in (300, MEASURED_STEPS // 2):
-        advance_all(copies, steps, targets, worth=worth)
-        states = np.array([copy.state for copy in copies])
-        stopped = any(copy.run.stop not in (Stop.END, Stop.STEP_LIMIT) for copy in copies)
-        if stopped or any(target.holds(states).any() for target in targets):
-            return []
-    for copy in copies:
-        copy.advance(int(_PATH_STEPS * share))
-    return [copy.windows[-1].extremes for copy in copies]
+def _drifts(estimate: LyapunovEstimate) -> bool:
+    """Whether some variable's swing grows or shrinks from each block to the next."""
+    swings = np.ptp(estimate.extremes, axis=1)
+    changes = np.diff(swings, axis=0) / (swings[0] + 1e-300)
+    return bool(((changes > tol.STILL).all(axis=0) | (changes < -tol.STILL).all(axis=0)).any())
+
+
+def _stay(
+    copies: list[Trajectory], regular: Sequence[InvariantSet], system: DynamicalSystem
+) -> bool:
+    """Whether none of them fails or ends on a regular set, in a long time."""
+    share = system.scope.patience
+    for steps in (300, int(tol.MEASURED_STEPS * share / 2 / copies[0].step_cost)):
+        advance_all([Batch(copies, steps, regular)], system.scope.worth_lanes)
+        if any(x.has_failed or any(system.has_reached(x, y) for y in regular) for x in copies):
+            return False
+    for copy in (copy for copy in copies if copy.run.steps < tol.PATH_STEPS * share):
+        copy.advance(int(tol.PATH_STEPS * share))
+    return True
+
+
+def _path(trajectory: Trajectory, duration: float) -> Array:
+    run = trajectory.run_from(trajectory.state, refine=4)
+    Schedule(run).advance(run.t + duration, tol.PATH_STEPS)
+    return run.samples()
 
 
 def irregular_set(
-    flow: Flow,
-    scout: Scout,
-    state: Array,
-    regular: Sequence[Target],
-    effort: float,
-    steps_worth_lanes: int,
-) -> tuple[Irregular | None, bool]:
-    """The irregular attractor that a state is on, if any; and whether its motion is neutral."""
-    share = min(max(effort, 0.4), 1.0)
-    duration, period = scout.pace * MEASURED_STEPS * share, scout.period
+    system: DynamicalSystem, trajectory: Trajectory, state: Array
+) -> InvariantSet | RunOutcome | None:
+    """The irregular set that a trajectory is on, without the species that `state` lacks.
+
+    If it keeps volumes, it is a neutral orbit.
+    """
+    flow, period, walker = system.flow, trajectory.period, trajectory.fork(state)
+    duration = trajectory.time_per_step * tol.MEASURED_STEPS * system.scope.patience
     if period:
         most = 100 if flow.field.is_map else 5
         duration = period * 400 * max(1, min(round(duration / period / 400), most))
-    units = scales_for(flow, scout.windows[-1].extremes)
-    stretching = largest_exponent(flow, state, 0.0, duration, units)
-    margin = 3 * stretching.error
-    if not stretching.exponent > -margin:
-        return None, False
-    if abs(stretching.divergence) * duration < 1e-3:
-        return None, overlap(flow, stretching.extremes[0], stretching.extremes[-1]) > 0
-    chaotic = stretching.exponent > margin
-    contracts = stretching.divergence * duration < -_LEAST_CONTRACTION
-    if not (_has_room(flow, state, period) and (contracts or (chaotic and _can_fold(flow)))):
-        return None, False
-    run = Run(flow, stretching.end, refine=4)
-    Schedule(run).advance(duration, _PATH_STEPS)
-    found = Irregular(stretching, run.samples())
-    if np.ptp(found.extremes / units, axis=0).max() < 1e-3:
-        return None, False
+    scales = scales_for(flow, trajectory.windows[-1].extremes)
+    estimate = largest_exponent(walker, duration, scales)
+    if estimate is None or not estimate.exponent > -tol.SIGNIFICANT * estimate.error:
+        return None
+    if abs(estimate.divergence) * duration < tol.NEUTRAL_VOLUME:
+        is_bounded = overlap(flow, estimate.extremes[0], estimate.extremes[-1]) > 0
+        return RunOutcome.NEUTRAL if is_bounded else None
+    chaotic = estimate.exponent > tol.SIGNIFICANT * estimate.error
+    contracts = estimate.divergence * duration < -tol.LEAST_CONTRACTION
+    if not (has_room(walker, state) and (contracts or (chaotic and _can_fold(walker)))):
+        return None
+    if not chaotic and _drifts(estimate):
+        return None
     # Chaos may be a long transient, which some copies leave. Without stretching it may be a slow
     # spiral, on which copies that are pushed off keep an amplitude of their own.
-    late = _late_extremes(
-        _copies(flow, found, period, 1e-6 if chaotic else 0.08), regular, share, steps_worth_lanes
+    push, shared = _CHAOTIC if chaotic else _QUASI_PERIODIC
+    states, copies = _copies(walker, push)
+    found = Irregular(estimate, _path(walker, duration), states)
+    ranges, regular = np.ptp(found.extremes, axis=0), system.regular_sets
+    if (ranges / scales).max() < tol.MOVING or not _stay(copies, regular, system):
+        return None
+    late = [copy.windows[-1].extremes for copy in copies]
+    if not all(overlap(flow, found.extremes, seen) > shared for seen in late):
+        return None
+    units = ranges + tol.MOVING * scales_for(flow, found.extremes)
+    points, invaders = (
+        found.path[:: 2 - flow.field.is_map, 1:],
+        invasion_rates(walker, duration) >= 0,
     )
-    stays = all(overlap(flow, found.extremes, seen) > (0.5 if chaotic else 0.85) for seen in late)
-    agree = chaotic or all(overlap(flow, late[0], seen) > 0.97 for seen in late)
-    return found if late and stays and agree else None, False
-
-
-def irregular_target(flow: Flow, found: Irregular, sizes: Sizes, invaders: Array) -> Target:
-    units = np.ptp(found.extremes, axis=0) + 1e-3 * scales_for(flow, found.extremes)
-    points = found.path[:: 1 if flow.field.is_map else 2, 1:]
-    return Target(found, flow, sizes, points, found.extremes, units, 0.1, 0.0, invaders)
+    new = InvariantSet(
+        found, flow, system.sizes, points, found.extremes, units, tol.NEAR_IRREGULAR, 0.0, invaders
+    )
+    if chaotic:
+        return new
+    # A slow drift of phases keeps its extremes too, but it never returns, or it ends on a cycle.
+    returns = new.bears(np.array([copy.state for copy in copies])).mean() > tol.ALIKE
+    agree = all(overlap(flow, late[0], seen) > _AGREEMENT for seen in late)
+    return new if not system.refine(copies[0], copies[0].state) and returns and agree else None

@@ -10,6 +10,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.steady.states import SteadyState, variable_scales, vector
+from trophic.engine.field import Field
 from trophic.engine.flow import Flow
 from trophic.model.model import Model, anatomy
 
@@ -85,7 +86,8 @@ def starts_on_faces(model: Model, sizes: Sizes, count: int) -> list[Array]:
 def _invaded(state: Array, empty: Array, sizes: Sizes, singular: bool) -> list[Array]:
     """The absent species added. Near 0/0 their ratios decide, so each in turn is the rarest."""
     rare = 1e-3 * sizes.smallest * np.linspace(0.7, 1.3, len(state)) * empty
-    nudged = state * (1 + 1e-3 * np.cos(np.arange(len(state))))
+    rare[state != 0] *= -1  # at a frequency's ceiling
+    nudged = state * (1 + 1e-3 * np.cos(np.arange(len(state))) * ~empty)
     starts = [nudged + rare]
     for one in np.eye(len(state), dtype=bool)[empty] if singular else ():
         starts += [nudged + 1e-3 * rare * np.where(one, ratio, 1.0) for ratio in (1e-3, 1e-25)]
@@ -93,7 +95,7 @@ def _invaded(state: Array, empty: Array, sizes: Sizes, singular: bool) -> list[A
     return starts
 
 
-def starts_near(steady_states: Sequence[SteadyState], signed: Array, sizes: Sizes) -> list[Array]:
+def starts_near(steady_states: Sequence[SteadyState], field: Field, sizes: Sizes) -> list[Array]:
     """States just off each unstable steady state: among its own species, and with all invading."""
     starts = []
     for steady in steady_states:
@@ -101,7 +103,7 @@ def starts_near(steady_states: Sequence[SteadyState], signed: Array, sizes: Size
             continue
         state = vector(steady)
         units = np.where(state == 0, sizes.largest, np.abs(state))
-        empty = (state == 0) & ~signed
+        empty = field.is_zero(field.to_working(state))
         if empty.any():
             starts += _invaded(state, empty, sizes, steady.kind == "singular")
         if empty.all():

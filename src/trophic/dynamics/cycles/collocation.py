@@ -17,12 +17,12 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.dynamics.cycles.profiles import GAUSS_POINTS, Profile, basis, refined, refitted, spread
 from trophic.dynamics.cycles.shooting import NoCycle
-from trophic.dynamics.delays.field import delay_field, rates_per_head
+from trophic.dynamics.delays.field import delay_field
 from trophic.dynamics.delays.terms import past_symbols
 from trophic.engine.compiling.compiled import compile_function
 from trophic.engine.field import ABSENT, field_of
 from trophic.model.algebra.calculus import evaluate, jacobian, with_branches
-from trophic.model.algebra.expression import node, substitute, symbol, walk
+from trophic.model.algebra.expression import Expr, substitute, symbol, walk
 from trophic.model.model import Model, anatomy
 
 MAX_VARIABLES = 12
@@ -41,14 +41,13 @@ class CycleEquations:
         self.field = delay_field(model, system.delays) if system.delays else field_of(model)
         past = past_symbols(system.delays)
         self.lagged = np.array([model.variables.index(term.args[0].name) for term in past], int)
-        per_head = anatomy(model).per_capita
-        if system.delays:
-            per_head = rates_per_head(system, system.delays, anatomy(model).signs)
-        rates = substitute([g or f for g, f in zip(per_head, system.rates, strict=True)], past)
         inputs = [*map(symbol, model.variables), *past.values()]
-        logarithmic = self.field.logarithmic[np.r_[: len(rates), self.lagged]]
-        pairs = zip(inputs, logarithmic, strict=True)
-        rates = substitute(rates, {x: node("exp", x) for x, is_log in pairs if is_log})
+        natural = dict[Expr, Expr]()
+        for i, u in enumerate(inputs[: len(model.variables)]):
+            natural |= self.field.formulas(i, u)
+        for i, (term, u) in zip(self.lagged, past.items(), strict=True):
+            natural[term] = self.field.formulas(i, u)[term.args[0]]
+        rates = substitute(self.field.working_rates, natural)
         names = [*(x.name for x in inputs), *varied]
         slopes = [entry for row in jacobian(rates, names) for entry in row]
         parts = walk(with_branches(rates))

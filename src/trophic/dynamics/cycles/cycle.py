@@ -93,7 +93,8 @@ def full_extremes(
     natural = coordinates.to_natural(extremes)
     with np.errstate(all="ignore"):
         exact = coordinates.logarithmic & (extremes[0] != ABSENT)
-        rows = np.array([*natural, np.where(exact, extremes[0] / np.log(10), np.log10(natural[0]))])
+        depths = coordinates.without_ceilings(extremes[0]) / np.log(10)
+        rows = np.array([*natural, np.where(exact, depths, np.log10(natural[0]))])
         if not reduction.totals:
             return rows
         full = np.array([states.min(axis=0), states.max(axis=0), np.log10(states.min(axis=0))])

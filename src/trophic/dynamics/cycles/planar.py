@@ -175,8 +175,8 @@ def scan_ray(ray: Ray, steady: SteadyState) -> RayScan:
 
 
 def may_be_encircled(flow: Flow, steady: SteadyState) -> bool:
-    state = np.array(list(steady.state.values()))
-    return steady.kind != "saddle" and bool(((state > 0) | flow.field.signed).all())
+    state = flow.field.to_working(np.array(list(steady.state.values())))
+    return steady.kind != "saddle" and not flow.field.is_zero(state).any()
 
 
 def scan_plane(flow: Flow, steady_states: Sequence[SteadyState], scales: Array) -> list[RayScan]:

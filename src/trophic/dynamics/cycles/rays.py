@@ -12,7 +12,8 @@ from trophic.engine.flow import Flow, Run, Section
 from trophic.engine.stepping.driver import Stop
 
 _MAX_STEPS = 4000
-_REACH = 1e3
+# How far a ray goes: in largest steady values, or in log-odds
+_REACH, _ODDS_REACH = 1e3, 40.0
 _NO_TANGENTS = np.zeros((2, 0))
 
 
@@ -55,7 +56,8 @@ class Ray:
         self._origin, self._scale = float(centre[axis]), float(scales[axis])
         name = flow.model.variables[axis]
         top = flow.model.ranges.get(name, (0.0, _REACH * scales[axis]))[1]
-        self.length = max(self.distance_at(top), 1e-2)
+        is_odds = flow.field.frequency[axis]
+        self.length = _ODDS_REACH if is_odds else max(self.distance_at(top), 1e-2)
         across = flow.velocity(self.states(np.geomspace(1e-3, self.length, 24)))[:, 1 - axis]
         self._turn = 1.0 if across[0] > 0 else -1.0
         # The share of the ray that orbits cross in one direction

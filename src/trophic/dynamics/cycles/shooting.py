@@ -15,7 +15,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.continuation.arclength import StepFailed
-from trophic.engine.field import ABSENT
+from trophic.engine.coordinates import is_absent
 from trophic.engine.flow import Flow, Run, Section
 from trophic.engine.stepping.driver import Stop
 from trophic.model.model import anatomy
@@ -24,8 +24,8 @@ CYCLE_RTOL = 1e-11
 GROWTH_PER_SEGMENT = 200.0
 MAX_SEGMENTS = 120
 
-# An absent species rides along at this logarithm, where its change is its invasion rate.
-TRACE = -1e5
+# An absent species rides along at this depth, where its rise is its invasion rate.
+TRACE_DEPTH = 1e5
 _MAX_STEPS = 40_000
 
 
@@ -48,7 +48,7 @@ class Mesh:
 
     @cached_property
     def present(self) -> Array:
-        return np.flatnonzero(self.nodes[0] != ABSENT)
+        return np.flatnonzero(~is_absent(self.nodes[0]))
 
 
 @dataclass(frozen=True)
@@ -144,6 +144,10 @@ class Shot:
         run.advance(self.period / 2 - starts[k], _MAX_STEPS)
         return float(np.abs((run.state - mesh.nodes[0]) / mesh.scales).max() / self.amplitude)
 
+    def path(self) -> Array:
+        """Rows of the time and the working state."""
+        return trace(self.flow.with_tolerance(1e-9), self.mesh, refine=8)
+
     @property
     def stable(self) -> bool:
         return bool((np.abs(self.multipliers) < 1).all() and (self.invasion < 0).all())
@@ -166,9 +170,8 @@ def _unit_tangents(flow: Flow, state: Array, scales: Array) -> tuple[Array, Arra
 
     A density's tangent is as long as the density, so that leaving a trough counts as no growth.
     """
-    present = np.flatnonzero(state != ABSENT)
-    relative = ~(flow.field.logarithmic | flow.field.signed) & (state > 0)
-    lengths = np.where(relative, state, scales)[present]
+    present = np.flatnonzero(~is_absent(state))
+    lengths = np.where(flow.field.plain & (state > 0), state, scales)[present]
     tangents = np.zeros((flow.size, len(present) + len(flow.field.sensitivities)))
     tangents[present, np.arange(len(present))] = lengths
     return tangents, lengths
@@ -183,8 +186,9 @@ def sections_of(flow: Flow, mesh: Mesh) -> tuple[list[Section], Array]:
     if not (np.isfinite(lengths).all() and lengths.all()):
         raise NoCycle("a node is a steady state")
     normals /= lengths
-    origins = np.where(targets == ABSENT, TRACE, targets)
-    planes = [Section(*pair) for pair in zip(origins, normals / mesh.scales, strict=True)]
+    planes = [
+        Section(*pair) for pair in zip(_as_traces(targets), normals / mesh.scales, strict=True)
+    ]
     return planes, normals[:, mesh.present]
 
 
@@ -209,22 +213,31 @@ def _cross(run: Run, section: Section, expected: float, mesh: Mesh) -> tuple[flo
     return best
 
 
+def _as_traces(state: Array) -> Array:
+    return np.where(is_absent(state), np.sign(state) * TRACE_DEPTH, state)
+
+
 def with_traces(flow: Flow, state: Array) -> tuple[Array, Array]:
     """A state whose absent species ride along as traces, and the sign of each that cannot.
 
     Under a root such as sqrt(N), a trace would grow or shrink infinitely fast.
     """
-    traced = np.where(state == ABSENT, TRACE, state)
-    if not (state == ABSENT).any() or not anatomy(flow.model).divides_by_densities:
+    traced, absent = _as_traces(state), is_absent(state)
+    if not absent.any() or not anatomy(flow.model).divides_by_densities:
         return traced, np.zeros(len(state))
     rates = flow.velocity(traced)
-    endless = (state == ABSENT) & ~(np.abs(rates) < 1e30)
-    return np.where(endless, ABSENT, traced), np.where(rates < 0, -1.0, 1.0) * endless
+    endless = absent & ~(np.abs(rates) < 1e30)
+    return np.where(endless, state, traced), np.where(rates * state > 0, -1.0, 1.0) * endless
+
+
+def rise_of_traces(state: Array) -> Array:
+    """The logarithm of the factor by which each has grown."""
+    return np.asarray(TRACE_DEPTH - np.abs(state))
 
 
 def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
     n, present, scales = flow.size, mesh.present, mesh.scales
-    absent = mesh.nodes[0] == ABSENT
+    absent = is_absent(mesh.nodes[0])
     times, finals, extremes, growth = [], [], [], 0.0
     for node, expected, section in zip(mesh.nodes, mesh.durations, sections, strict=True):
         start, endless = with_traces(flow, node)
@@ -237,7 +250,7 @@ def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
         finals.append(final)
         extremes.append(bounds)
     rows, spans = np.array(finals), np.concatenate(extremes)
-    ends = np.where(absent, ABSENT, rows[:, :n])
+    ends = np.where(absent, mesh.nodes[0], rows[:, :n])
     transfers = rows[:, n:-1].reshape(len(rows), -1, n).transpose(0, 2, 1) / scales[:, None]
     if not np.isfinite(rows).all():
         raise NoCycle("errors grow without bound")
@@ -251,9 +264,9 @@ def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
         end_velocities=(velocities / scales)[:, present],
         transfers=transfers[:, present],
         divergence=float(rows[:, -1].sum()),
-        invasion=np.where(endless, 700 * endless, (rows[:, :n] - TRACE).sum(axis=0))[absent],
+        invasion=np.where(endless, 700 * endless, rise_of_traces(rows[:, :n]).sum(axis=0))[absent],
         growth=growth,
-        extremes=np.where(absent, ABSENT, [spans.min(axis=0), spans.max(axis=0)]),
+        extremes=np.where(absent, mesh.nodes[0], [spans.min(axis=0), spans.max(axis=0)]),
     )
 
 
@@ -261,8 +274,7 @@ def moved(flow: Flow, mesh: Mesh, change: Array, stretch: float = 1.0) -> Mesh:
     """A mesh with a scaled change added to its nodes."""
     nodes = mesh.nodes.copy()
     nodes[:, mesh.present] += change.reshape(len(nodes), -1) * mesh.scales[mesh.present]
-    densities = ~(flow.field.logarithmic | flow.field.signed)
-    if densities.any():
+    if (densities := flow.field.plain).any():
         nodes[:, densities] = np.maximum(nodes[:, densities], 0.01 * mesh.nodes[:, densities])
         nodes[:, densities & ~mesh.nodes.any(axis=0)] = 0.0
     return Mesh(nodes, mesh.durations * stretch, mesh.scales, mesh.headings)
@@ -313,10 +325,11 @@ def mesh_along(flow: Flow, path: Array) -> Mesh:
     from the last one have grown by `GROWTH_PER_SEGMENT`.
     """
     times, states = path[:, 0] - path[0, 0], path[:, 1:]
-    present = states[0] != ABSENT
+    present = ~is_absent(states[0])
     scales = scales_for(flow, np.array([states.min(axis=0), states.max(axis=0)]))
     speeds = np.abs(flow.velocity(states) / scales).max(axis=1)
-    natural = flow.field.to_natural(states)[:, present & ~flow.field.signed]
+    natural = flow.field.to_natural(states)
+    natural = (natural * (1 - natural / flow.field.ceilings))[:, present & ~flow.field.signed]
     fullness = (natural / (natural.max(axis=0) + 1e-300)).min(axis=1, initial=1.0)
     first = int(np.argmax((speeds * np.sqrt(fullness + 1e-300))[:-1]))
     period = times[-1]

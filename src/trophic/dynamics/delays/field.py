@@ -3,19 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 from trophic.dynamics.delays.history import HEADER, NODES, TERM_WIDTH
 from trophic.dynamics.delays.terms import past_symbols
 from trophic.engine.compiling.compiled import CompiledFunction
 from trophic.engine.field import Field
-from trophic.model.algebra.expression import ONE, TIME, ZERO, Expr, choose, node, substitute, symbol
+from trophic.model.algebra.calculus import along
+from trophic.model.algebra.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    choose,
+    node,
+    number,
+    substitute,
+    symbol,
+)
 from trophic.model.algebra.factoring import ANY_SIGN, Signs, per_capita
-from trophic.model.model import Model, anatomy
+from trophic.model.model import Model, anatomy, with_system
 from trophic.model.system import System
 
 
-def rates_per_head(
+def _rates_per_head(
     system: System, terms: tuple[Expr, ...], signs: Mapping[str, Signs]
 ) -> tuple[Expr | None, ...]:
     """A past value does not vanish with the present one, so it is factored as a stranger."""
@@ -38,14 +50,17 @@ class DelayField(Field):
     can_slide = False
 
     def __init__(
-        self, system: System, terms: tuple[Expr, ...], signs: tuple[tuple[str, Signs], ...]
+        self,
+        system: System,
+        terms: tuple[Expr, ...],
+        signs: tuple[tuple[str, Signs], ...],
+        ceilings: tuple[tuple[str, float], ...],
     ) -> None:
         self._strangers = past_symbols(terms)
         known = dict(signs)
         known |= {past.name: known[term.args[0].name] for term, past in self._strangers.items()}
-        super().__init__(
-            system, rates_per_head(system, terms, dict(signs)), tuple(known.items()), ()
-        )
+        per_head = _rates_per_head(system, terms, dict(signs))
+        super().__init__(system, per_head, tuple(known.items()), (), ceilings=ceilings)
         shares = [symbol(f"share:{k}") for k in range(HEADER + TERM_WIDTH * len(terms))]
         self.first_share = len(self.parameters) - len(self.modes)
         own = self.parameters[: self.first_share]
@@ -61,8 +76,13 @@ class DelayField(Field):
         for coefficient in share[NODES:0:-1]:
             fitted = fitted * position + coefficient
         index = self.variables.index(present.name)
+        is_short = node("lt", ZERO, short)
+        if self.frequency[index]:
+            top = float(self.ceilings[index])
+            odds = choose(is_short, present, ONE) * node("exp", node("min", fitted, number(600)))
+            return top * odds / (odds + choose(is_short, top - present, number(top)))
         if self.logarithmic[index]:
-            return choose(node("lt", ZERO, short), present, ONE) * node("exp", fitted)
+            return choose(is_short, present, ONE) * node("exp", fitted)
         value = fitted + short * present
         return value if self.signed[index] else node("max", value, ZERO)
 
@@ -79,6 +99,33 @@ class DelayField(Field):
 _delay_field = lru_cache(maxsize=128)(DelayField)
 
 
+def with_tangent(model: Model) -> Model:
+    """The model with its variational equations, for a change of the working coordinates."""
+    system = anatomy(model).system
+    return with_system(model, _variational(system, delay_field(model, system.delays)))
+
+
+@lru_cache(maxsize=16)
+def _variational(system: System, field: DelayField) -> System:
+    tangent = {name: symbol(f"tangent:{name}") for name in system.variables}
+    stretch = {name: field.stretch_formula(i) for i, name in enumerate(system.variables)}
+    direction, pasts = {k: tangent[k] * stretch[k] for k in tangent}, past_symbols(system.delays)
+    for term, past in pasts.items():
+        x, lag = term.args
+        earlier = substitute([stretch[x.name]], {x: past})[0]
+        direction[past.name] = node("delay", tangent[x.name], lag) * earlier
+    changes = along(substitute(field.working_rates, pasts), direction)
+    changes = substitute(changes, {past: term for term, past in pasts.items()})
+    names = tuple(x.name for x in tangent.values())
+    return replace(
+        system,
+        variables=(*system.variables, *names),
+        rates=(*system.rates, *changes),
+        signed=(*system.signed, *names),
+    )
+
+
 def delay_field(model: Model, terms: tuple[Expr, ...]) -> DelayField:
     """The field of a delay model, with its `terms` in the order of their shares."""
-    return _delay_field(anatomy(model).system, terms, tuple(anatomy(model).signs.items()))
+    inside = anatomy(model)
+    return _delay_field(inside.system, terms, (*inside.signs.items(),), (*inside.ceilings.items(),))

@@ -8,11 +8,12 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.delays import history, stepping
-from trophic.dynamics.delays.field import delay_field
+from trophic.dynamics.delays.field import delay_field, with_tangent
 from trophic.dynamics.delays.terms import lags
-from trophic.engine.flow import Flow, Run
+from trophic.engine.flow import NO_TIMES, Flow, Run
 from trophic.engine.stepping import extended as layout
 from trophic.errors import InputError
+from trophic.model.algebra.expression import Expr
 from trophic.model.model import Model
 
 MAX_TERMS = 500
@@ -43,16 +44,39 @@ def _distinct(values: Array) -> Array:
     return np.asarray(values[np.diff(values, prepend=0.0) > 1e-14 * values])
 
 
-class DelayRun(Run):
-    """A `Run` of a model whose lags are all positive. Before time 0 it rests at its start."""
+def _longest_first(model: Model) -> dict[Expr, float]:
+    if len(terms := dict(sorted(lags(model).items(), key=lambda item: -item[1]))) > MAX_TERMS:
+        raise InputError(f"The model has more than {MAX_TERMS} delayed terms. Lump some.")
+    return terms
 
-    def __init__(self, model: Model, rtol: float, times: Array) -> None:
-        terms = dict(sorted(lags(model).items(), key=lambda item: -item[1]))
-        if len(terms) > MAX_TERMS:
-            raise InputError(f"The model has more than {MAX_TERMS} delayed terms. Lump some.")
-        field = delay_field(model, tuple(terms))
+
+def at_constant_history(model: Model) -> Flow:
+    """The flow in which every past value is the present one, in the coordinates of a run."""
+    field = delay_field(model, tuple(terms := _longest_first(model)))
+    flow, first = Flow(model, field=field), field.first_share + history.HEADER
+    flow.parameters[first : first + len(terms) * history.TERM_WIDTH : history.TERM_WIDTH] = 1.0
+    return flow
+
+
+class DelayRun(Run):
+    """A `Run` of a model whose lags are all positive. Before time 0 it rests at its start.
+
+    That is the model's own, or a working state.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        rtol: float,
+        times: Array = NO_TIMES,
+        start: Array | None = None,
+        refine: int = 0,
+    ) -> None:
+        terms = _longest_first(model)
+        field, self.longest_lag = delay_field(model, tuple(terms)), max(terms.values())
         flow = Flow(model, rtol=rtol, field=field)
-        super().__init__(flow, flow.initial_state(), times=times, extremes=True)
+        start = flow.initial_state() if start is None else start
+        super().__init__(flow, start, times=times, extremes=True, refine=refine)
         # Events and diagnoses ask the flow for rates, which need the present polynomials.
         flow.parameters = self.parameters
         self._records = np.repeat(self._records, 2)
@@ -78,6 +102,35 @@ class DelayRun(Run):
         peaks = self._table[layout.PEAK]
         peaks[peaks == 0] = 1e-6 * smallest
 
+    def forked(self, state: Array, tangent: Array | None = None, refine: int = 0) -> DelayRun:
+        """A run from this time on, with its past moved along with its state.
+
+        A `tangent` becomes further variables, and has been the same at all earlier times.
+        """
+        model, start = self.flow.model, state
+        if tangent is not None:
+            model, start = with_tangent(model), np.concatenate([state, tangent])
+        other = DelayRun(model, self.flow.rtol, start=start, refine=refine)
+        self._make_room()
+        other._piece_times = self._piece_times.copy()
+        other._pieces = np.tile(other._pieces[:1], (len(self._pieces), 1, 1))
+        other._pieces[:, :, history.ALLOWED] = self.flow.rtol * np.abs(start[other._lagged])
+        # A species that is taken away, or brought in, keeps that constant past.
+        shifts = (state - self.state)[self._lagged]
+        is_zero = self.flow.field.is_zero
+        kept = np.flatnonzero(~(is_zero(state) | is_zero(self.state))[self._lagged])
+        other._pieces[:, kept] = self._pieces[:, kept]
+        other._pieces[:, kept, 0] += shifts[kept]
+        other._counts["pieces"], other._record["t"] = self._counts["pieces"], self.t
+        other._written.clear()
+        other.restart(start)
+        return other
+
+    def scale(self, chosen: Array | slice, factor: float) -> None:
+        super().scale(chosen, factor)
+        self._table[layout.PEAK, chosen] *= factor
+        self._pieces[:, np.isin(self._lagged, np.arange(self.flow.size)[chosen])] *= factor
+
     def sample(self, times: Array) -> None:
         """Forget the samples so far, and take new ones at these times to come."""
         self._times, self._output = times, np.empty((len(times), 1 + self.flow.size))
@@ -93,6 +146,8 @@ class DelayRun(Run):
     def _find_room(self) -> bool:
         if self._pieces.nbytes >= MAX_HISTORY_BYTES / 2:
             return False
+        if self._record["refine"]:
+            self._flush()
         self._make_room()
         return True
 

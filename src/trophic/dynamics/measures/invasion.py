@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.cycles.shooting import CYCLE_RTOL, TRACE, with_traces
+from trophic.dynamics.cycles.shooting import CYCLE_RTOL, rise_of_traces, with_traces
 from trophic.dynamics.findings import Findings, Invasion
 from trophic.engine.events import Schedule
 from trophic.engine.flow import Flow, Run
@@ -61,7 +61,8 @@ def along_path(model: Model, path: Array, legs: int) -> tuple[Array, Array]:
     absent = absent_in(model, states.max(axis=0))
     stages = absent & ~field.logarithmic
     # No leg starts in a trough that has underflowed, or on a pulse.
-    usable = ((states != 0) | absent | field.signed).all(axis=1)
+    zero = field.is_zero(field.to_working(states))
+    usable = (zero == zero.all(axis=0)).all(axis=1)
     usable &= np.r_[False, np.diff(times) > 0] & np.r_[np.diff(times) > 0, False]
     marks = np.searchsorted(times[usable], np.linspace(times[0], times[-1], legs + 1)[1:-1])
     rows = sorted({0, len(times) - 1, *np.flatnonzero(usable)[marks[marks < usable.sum()]]})
@@ -72,7 +73,7 @@ def along_path(model: Model, path: Array, legs: int) -> tuple[Array, Array]:
         run = Run(flow, start, times[first], tangents=tangents)
         if Schedule(run).advance(times[last], _MOST_STEPS) != Stop.END:
             return np.full(absent.sum(), math.nan), np.full(absent.sum(), math.nan)
-        growth[k] = np.where(endless, endless * math.inf, run.state - TRACE)
+        growth[k] = np.where(endless, endless * math.inf, rise_of_traces(run.state))
         if stages.any():
             growth[k, stages] = dominant(run.tangents[stages], True)
             product = run.tangents[stages] @ product

@@ -12,12 +12,12 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.attractors.attractor import Attractor
-from trophic.dynamics.attractors.forced import is_plain_map
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.cycles.cycle import Cycle
 from trophic.dynamics.delays.linearisation import Linearisation
 from trophic.dynamics.delays.spectrum import LinearSystem, rightmost_roots
 from trophic.dynamics.findings import Findings
+from trophic.dynamics.forcing import is_plain_map
 from trophic.dynamics.measures import averages, invasion, sensitivity
 from trophic.dynamics.outputs import outputs_along
 from trophic.dynamics.steady.balance import Balance

@@ -11,7 +11,7 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.dynamics.conservation import Reduction, reduce_by_totals
 from trophic.dynamics.cycles.shooting import CYCLE_RTOL, Mesh, NoCycle, sections_of, shoot
-from trophic.dynamics.kept_signs import with_signs_kept
+from trophic.dynamics.invariants import with_signs_kept
 from trophic.dynamics.steady.balance import on_face
 from trophic.engine.flow import Flow
 from trophic.model.algebra.calculus import evaluate, jacobian

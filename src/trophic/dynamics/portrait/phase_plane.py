@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.attractors.forced import is_plain_map
 from trophic.dynamics.conservation import reduce_by_totals
 from trophic.dynamics.findings import Findings
+from trophic.dynamics.forcing import is_plain_map
 from trophic.dynamics.portrait import manifolds
 from trophic.dynamics.portrait.nullclines import Slice, nullcline
 from trophic.dynamics.portrait.orbits import duration, smooth_run, whole_start
@@ -163,7 +163,7 @@ def _cobweb_curves(analysis: Findings, flow: Flow, window: Window) -> list[Curve
 
 def _natural_velocity(flow: Flow, states: Array) -> Array:
     rates = flow.velocity(flow.field.to_working(states))
-    return np.where(flow.field.logarithmic, rates * states, rates)
+    return np.asarray(rates * flow.field.stretch(states))
 
 
 def _arrows(flow: Flow, window: Window) -> Array:

@@ -11,10 +11,15 @@ from trophic.model.algebra.expression import COMPARISONS, ONE, ZERO, Expr, fold,
 
 @dataclass(frozen=True)
 class Piece:
-    """The equations take this form where all of `non_negative` are so."""
+    """The equations take this form where all of `non_negative` are so.
+
+    A state may slide along `thresholds`. The species that it lacks then have their own `invasion`.
+    """
 
     equations: tuple[Expr, ...]
     non_negative: tuple[Expr, ...] = ()
+    thresholds: tuple[Expr, ...] = ()
+    invasion: tuple[Expr, ...] = ()
 
 
 def decided(expressions: Sequence[Expr], outcomes: dict[Expr, bool]) -> list[Expr]:

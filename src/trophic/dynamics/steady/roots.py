@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,13 +32,23 @@ class Root:
 class RootSet:
     """Isolated steady states, and rows of samples of each continuum of them.
 
-    `doubt` says why more may exist in the region, and is empty if none do.
+    `doubt` says why more may exist in the region, and is empty if none do. It `is_explained` if
+    it only comes from the continua, in which no interval can isolate a state.
     """
 
     roots: list[Root]
     families: list[Array]
     doubt: str
     region: Region
+    is_explained: bool = False
+
+    def sorted_families(self, admits: Callable[[Array], Array]) -> list[Array]:
+        """With only the members that are possible."""
+        families = [members[admits(members)] for members in self.families]
+        return [members[np.lexsort(members.T[::-1])] for members in families if len(members)]
+
+    def doubted(self, doubt: str) -> RootSet:
+        return replace(self, doubt=self.doubt or doubt, is_explained=False) if doubt else self
 
 
 def _simplest_point(box: Array) -> Array:
@@ -154,7 +165,7 @@ def find_roots(model: Model, thorough: bool = True, region: Region | None = None
     Unless `thorough`, the interval search gives up early.
     """
     region, balance = region or region_of(model), Balance(model)
-    roots: list[Root] = []
+    roots, unfinished = list[Root](), None
     if len(model.variables) > MAX_VARIABLES:
         doubt = f"with more than {MAX_VARIABLES} variables, steady states are found by search"
         starts = _starts_for_large_system(model, region, balance)
@@ -163,7 +174,7 @@ def find_roots(model: Model, thorough: bool = True, region: Region | None = None
         roots, judged = _proved_roots(found, balance, region)
         roots = [root for root in roots if inside(root.state, region)]
         doubt = "a steady state is degenerate or singular, so its uniqueness is not proved"
-        if found.unfinished:
+        if unfinished := found.unfinished:
             doubt = "the interval search did not finish, so some steady states come from a search"
         elif judged and not found.unresolved:
             return RootSet(sorted(roots, key=_order), [], "", region)
@@ -175,9 +186,12 @@ def find_roots(model: Model, thorough: bool = True, region: Region | None = None
         if found.unfinished:
             starts = np.concatenate([starts, _starts_for_large_system(model, region, balance)])
     families = _add_searched(roots, starts, balance, region)
-    if families:
-        doubt = "the steady states are not isolated"
-    return RootSet(sorted(roots, key=_order), families, doubt, region)
+    if not families:
+        return RootSet(sorted(roots, key=_order), [], doubt, region)
+    on_a_family = [any(not x[0, ~face].any() for x in families) for face in unfinished or ()]
+    is_explained = unfinished is not None and all(on_a_family)
+    doubt = "the steady states are not isolated"
+    return RootSet(sorted(roots, key=_order), families, doubt, region, is_explained)
 
 
 def _order(root: Root) -> tuple[float, ...]:

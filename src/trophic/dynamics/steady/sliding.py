@@ -7,14 +7,16 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.steady.balance import balances, term_sizes
+from trophic.dynamics.steady.pieces import Piece, smooth_pieces
 from trophic.dynamics.steady.states import SteadyState, find_steady_states, kind_of, vector
 from trophic.engine.sliding import MAX_THRESHOLDS
-from trophic.model.algebra.calculus import along
+from trophic.model.algebra.calculus import along, jacobian
 from trophic.model.algebra.expression import (
     ONE,
     ZERO,
@@ -23,6 +25,7 @@ from trophic.model.algebra.expression import (
     names_in,
     node,
     rebuild,
+    substitute,
     symbol,
     walk,
 )
@@ -56,13 +59,52 @@ def _jumps(model: Model) -> list[Expr]:
     return thresholds
 
 
-def _blend(model: Model, thresholds: Sequence[Expr]) -> Model | None:
-    """The equations with each share as a variable. None unless the shares can hold a state."""
-    system, shares = anatomy(model).system, [f"share:{k}" for k in range(len(thresholds))]
-    rates = list(system.rates)
+def _blended(rates: Sequence[Expr], thresholds: Sequence[Expr]) -> tuple[list[Expr], list[str]]:
+    """The rates with a share for the upper side of each threshold, and the names of the shares."""
+    shares = [f"share:{k}" for k in range(len(thresholds))]
     for threshold, share in zip(thresholds, map(symbol, shares), strict=True):
         sides = zip(*(_on_side(rates, threshold, above) for above in (True, False)), strict=True)
         rates = [a if a is b else share * a + (1 - share) * b for a, b in sides]
+    return list(rates), shares
+
+
+def sliding_pieces(model: Model, present: Array) -> Iterator[Piece]:
+    """The balances of the present species while they slide along one threshold or two.
+
+    Each share is Filippov's, plus the distance from the threshold. That draws a state back onto
+    it, so that the steady states are regular ones, and can be followed as such.
+    """
+    jumps, names = _jumps(model)[:MAX_THRESHOLDS], [*itertools.compress(model.variables, present)]
+    zeros = dict.fromkeys(map(symbol, itertools.compress(model.variables, ~present)), ZERO)
+    factors = [
+        symbol(k) if g else ONE
+        for k, g in zip(model.variables, anatomy(model).per_capita, strict=True)
+    ]
+    for some in (x for count in (1, 2) for x in itertools.combinations(jumps, count)):
+        rates, shares = _blended(balances(model), some)
+        rates, thresholds = substitute(rates, zeros), substitute(some, zeros)
+        motion = {k: x * rate for k, x, rate in zip(model.variables, factors, rates, strict=True)}
+        speeds = along(thresholds, {name: motion[name] for name in names})
+        across = jacobian(speeds, shares)
+        (a, b), (c, d) = across if len(some) == 2 else ([*across[0], ZERO], [ZERO, -ONE])
+        if (determinant := a * d - b * c) is ZERO or names_in([a, b, c, d]) & {*shares}:
+            continue
+        u, v = [*substitute(speeds, dict.fromkeys(map(symbol, shares), ZERO)), ZERO][:2]
+        holding = (b * v - d * u) / determinant, (c * u - a * v) / determinant
+        pulls = (h / size for h, size in zip(thresholds, term_sizes(thresholds), strict=True))
+        values = [share + pull for share, pull in zip(holding, pulls, strict=False)]
+        margins = [*values, *(1 - x for x in values), -a, -d, determinant]
+        rates = substitute(rates, dict(zip(map(symbol, shares), values, strict=True)))
+        for piece in smooth_pieces([*rates, *(x for x in margins if x.op != "number")]):
+            own, limits = piece.equations[: len(rates)], piece.equations[len(rates) :]
+            equations, others = (tuple(itertools.compress(own, x)) for x in (present, ~present))
+            yield Piece(equations, (*piece.non_negative, *limits), tuple(thresholds), others)
+
+
+def _blend(model: Model, thresholds: Sequence[Expr]) -> Model | None:
+    """The equations with each share as a variable. None unless the shares can hold a state."""
+    system = anatomy(model).system
+    rates, shares = _blended(system.rates, thresholds)
     speeds = along(thresholds, dict(zip(model.variables, rates, strict=True)))
     felt = [names_in([speed]) & {*shares} for speed in speeds]
     if not all(felt) or set().union(*felt) != {*shares}:
@@ -74,10 +116,10 @@ def _blend(model: Model, thresholds: Sequence[Expr]) -> Model | None:
     return with_system(model, blend)
 
 
-def _along_the_thresholds(jacobian: Array, count: int) -> tuple[Array, Array]:
+def _along_the_thresholds(slopes: Array, count: int) -> tuple[Array, Array]:
     """The eigenvalues of the sliding motion, and the speed across each by each share."""
-    inner, jumps = jacobian[:-count, :-count], jacobian[:-count, -count:]
-    across = (normals := jacobian[-count:, :-count]) @ jumps
+    inner, jumps = slopes[:-count, :-count], slopes[:-count, -count:]
+    across = (normals := slopes[-count:, :-count]) @ jumps
     values = np.linalg.eigvals(inner - jumps @ np.linalg.pinv(across) @ normals @ inner)
     values = np.delete(values, np.argsort(np.abs(values))[:count]).astype(complex)
     return values[np.lexsort((-values.imag, -values.real))], across

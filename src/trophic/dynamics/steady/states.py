@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from itertools import cycle
 
@@ -142,7 +142,7 @@ def _attracts(model: Model, state: Array, room: Array, rarity: float) -> bool:
     """
     flow, random = Flow(model), np.random.default_rng(0)
     n, field = len(state), flow.field
-    empty = (state == 0) & ~field.signed
+    empty = field.is_zero(field.to_working(state))
     directions = random.normal(size=(4 + 2 * min(n, 6), n))
     directions *= np.abs(directions)
     directions /= np.abs(directions).max(axis=1, keepdims=True)
@@ -150,8 +150,10 @@ def _attracts(model: Model, state: Array, room: Array, rarity: float) -> bool:
     ratios = [*np.where(np.eye(n), 1, 1e-9)[empty], *1e-3 ** random.random(directions.shape)]
     reach = field.to_working(np.array([state - 0.2 * room, state + 0.2 * room]))
     for direction, ratio in zip(np.vstack([directions, -directions]), cycle(ratios)):
-        offset = room * np.where(empty, rarity * ratio, 1e-3 * direction)
-        goal = np.where(empty, 1e-2 * offset, 1e-4 * room)
+        offset = room * np.where(
+            empty, rarity * ratio * np.where(state == 0, 1, -1), 1e-3 * direction
+        )
+        goal = np.where(empty, 1e-2 * np.abs(offset) + 1e-15 * state, 1e-4 * room)
         run = Run(flow, field.to_working(state + offset), bounds=reach)
         schedule = Schedule(run)
         while not (np.abs(field.to_natural(run.state) - state) < goal).all():
@@ -236,6 +238,16 @@ def limit_state(model: Model, state: Array) -> SteadyState:
     """A singular point that runs tend to, though the rates vanish only along their way there."""
     named = dict(zip(model.variables, state.tolist(), strict=True))
     return SteadyState(named, False, "singular", (), (), (), "computed", 0.0)
+
+
+def family_members(
+    model: Model, roots: RootSet, admits: Callable[[Array], Array]
+) -> list[SteadyState]:
+    """One state from the middle of each continuum."""
+    middles = [members[len(members) // 2] for members in roots.sorted_families(admits)]
+    scales = variable_scales(model, [root.state for root in roots.roots])
+    states = [classify(model, Root(x, 1e-12 * np.abs(x), False), scales) for x in middles]
+    return [replace(steady, kind="degenerate", stable=False) for steady in states]
 
 
 def find_steady_states(

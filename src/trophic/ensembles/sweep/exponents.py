@@ -13,7 +13,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.engine.events import Schedule
-from trophic.engine.field import ABSENT
+from trophic.engine.field import ABSENT, field_of
 from trophic.engine.flow import Flow, Run
 from trophic.engine.lanes.conclusions import FINAL, GROWTH, OUTCOME, PERSISTS, SIZE, SUMMARY_LENGTH
 from trophic.engine.lanes.running import TANGENT
@@ -76,7 +76,8 @@ def _alone(
     model: Model, rtol: float, start: Array, sizes: Array, tangent: Array, span: float
 ) -> float:
     """The method of Benettin and others (1980): rescale the tangent at intervals."""
-    flow = Flow(model, rtol=rtol)
+    # A log-odds runs off where a frequency settles on its ceiling, and hides that contraction.
+    flow = Flow(model, rtol=rtol, field=field_of(model, odds=False))
     run = Run(flow, start, span, tangents=(tangent * sizes)[:, None])
     schedule = Schedule(run)
     longest = span / _LEAST_INTERVALS

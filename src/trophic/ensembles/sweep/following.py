@@ -9,7 +9,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.delays.terms import without_zero_lags
-from trophic.dynamics.kept_signs import with_signs_kept
+from trophic.dynamics.invariants import with_bounds_kept, with_signs_kept
 from trophic.engine.field import ABSENT
 from trophic.engine.lanes.batch import lane_rates, longest_step
 from trophic.engine.lanes.conclusions import (
@@ -60,7 +60,7 @@ class Follower:
         self._max_step = longest_step(field)
 
     def model_at(self, values: Array) -> Model:
-        return with_signs_kept(without_zero_lags(self.job.model_at(values)))
+        return with_bounds_kept(with_signs_kept(without_zero_lags(self.job.model_at(values))))
 
     def to_working(self, densities: Array) -> Array:
         logarithms = np.log(densities, out=np.full_like(densities, ABSENT), where=~(densities <= 0))

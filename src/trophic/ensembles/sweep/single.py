@@ -12,7 +12,15 @@ from trophic.engine.compiling.kernel import kernel
 from trophic.engine.compiling.signatures import Reals, Reals2
 from trophic.engine.events import Schedule
 from trophic.engine.flow import Flow, Run
-from trophic.engine.lanes.conclusions import FALL_TIME, FINAL, OUTCOME, REGIME, UNSETTLED, conclude
+from trophic.engine.lanes.conclusions import (
+    FALL_TIME,
+    FINAL,
+    OUTCOME,
+    REGIME,
+    STEADY,
+    UNSETTLED,
+    conclude,
+)
 from trophic.engine.lanes.observation import CLOSES, KIND, OPENS, PARTS, TOP, observe
 from trophic.engine.stepping.driver import Stop
 from trophic.engine.stepping.extended import DEGREE, LOGARITHM
@@ -31,6 +39,7 @@ OUTCOMES = {
 }
 
 _STEPS_AT_ONCE = 300
+_RARE = 1e-3
 # From the rises to seven evenly spaced samples, to the powers of the polynomial through them.
 _POWERS = np.linalg.inv((np.arange(1, DEGREE + 1)[:, None] / DEGREE) ** np.arange(1, DEGREE + 1))
 
@@ -76,7 +85,8 @@ class _Observed(Run):
 
     def observe(self, rows: Array, last: bool = False) -> None:
         assert self._watching is not None
-        _observe_samples(rows, *self._watching, last)
+        logarithms = self.flow.field.without_ceilings(rows[:, 1:])
+        _observe_samples(np.column_stack([rows[:, 0], logarithms]), *self._watching, last)
         self._latest = rows[-1:]
         if self._watching[2][FALL_TIME] < math.inf:
             raise _Fallen
@@ -91,15 +101,12 @@ class _Observed(Run):
 
 
 class _ObservedWithDelays(_Observed, DelayRun):
-    def _make_room(self) -> None:
-        if self._watching:
-            self._flush()
-        super()._make_room()
+    pass
 
 
 def new_run(model: Model, rtol: float) -> _Observed:
     if anatomy(model).system.delays:
-        return _ObservedWithDelays(model, rtol, np.empty(0))
+        return _ObservedWithDelays(model, rtol)
     flow = Flow(model, rtol=rtol)
     return _Observed(flow, flow.initial_state())
 
@@ -112,6 +119,15 @@ def awaits_events(model: Model, track: Array) -> bool:
     return any(time > limits[event.kind] for event, time in zip(timed, times, strict=True))
 
 
+def _leaves_a_ceiling(run: Run, summary: Array) -> bool:
+    """Whether a frequency only seems to be at rest, while the rest returns from a trough."""
+    field = run.flow.field
+    if summary[REGIME] != STEADY or not field.frequency.any():
+        return False
+    is_full = field.to_natural(run.state) > (1 - _RARE) * field.ceilings
+    return bool((is_full & (run.flow.velocity(run.state, run.t) * run.t < -1)).any())
+
+
 def follow_one(
     model: Model, until: float, rtol: float, tracks: Array | None, summary: Array, details: Array
 ) -> None:
@@ -121,10 +137,10 @@ def follow_one(
         if tracks is not None:
             run.watch(tracks, summary, details)
         summary[OUTCOME] = OUTCOMES[Schedule(run).advance(until, MAX_STEPS)]
-        details[:, FINAL] = run.state
+        details[:, FINAL] = run.flow.field.without_ceilings(run.state)
         if tracks is not None:
             run._flush(last=True)
-            if awaits_events(model, tracks[0]):
+            if awaits_events(model, tracks[0]) or _leaves_a_ceiling(run, summary):
                 summary[REGIME] = UNSETTLED
     except _Fallen:
         summary[OUTCOME] = Outcome.DONE

@@ -10,11 +10,11 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.continuation.arclength import Continuation, StepControl, StepFailed, Stop
-from trophic.dynamics.attractors.long_run import LongRun, long_run
-from trophic.dynamics.attractors.troubles import Trouble
+from trophic.dynamics.attractors.outcomes import RunOutcome
+from trophic.dynamics.attractors.system import Scope
 from trophic.dynamics.conservation import reduce_by_totals
+from trophic.dynamics.long_run import LongRun, long_run, motion_of
 from trophic.dynamics.steady.states import SteadyState, find_steady_states
-from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow
 from trophic.model.model import Model, anatomy
 
@@ -37,18 +37,17 @@ def _coexists(model: Model, state: SteadyState) -> bool:
     return bool(((_densities(state) > 0) | anatomy(model).signed).all())
 
 
-def _outcome(model: Model, found: LongRun) -> Outcome:
+def _outcome(found: LongRun) -> Outcome:
     ends: set[Outcome] = set()
-    for index in found.attracting:
-        ends.add("stable" if _coexists(model, found.steady_states[index]) else "extinction")
-    orbits = [shot.mesh.nodes for shot in found.attracting_cycles]
-    for states in (*orbits, *(irregular.path for irregular in found.irregular)):
-        ends.add("cycles" if (states > ABSENT).all() else "extinction")
+    for item in found.attractors:
+        has_all = ((found.highest(item) > 0) | anatomy(found.system.reduction.full).signed).all()
+        kinds: dict[str, Outcome] = {"steady state": "stable", "heteroclinic": "extinction"}
+        ends.add(kinds.get(motion_of(item), "cycles") if has_all else "extinction")
     if found.shortfalls:
         return "unknown"
-    if found.loops or (ends and Trouble.NEGATIVE in found.troubles):
+    if ends and RunOutcome.NEGATIVE in found.outcomes:
         ends.add("extinction")
-    if Trouble.NEUTRAL in found.troubles:
+    if RunOutcome.NEUTRAL in found.outcomes:
         ends.add("cycles")
     return "depends-on-start" if len(ends) > 1 else next(iter(ends), "unknown")
 
@@ -165,10 +164,10 @@ def outcome_and_threshold(
     It is infinite if that never happens, 0 if coexistence is never stable, NaN if there is none.
     """
     reduction = reduce_by_totals(model)
-    model, found = reduction.model, long_run(reduction, effort)
+    model, found = reduction.model, long_run(reduction, Scope(effort))
     if found.shortfalls and effort < 1:
         found = long_run(reduction)
-    outcome, states = _outcome(model, found), found.steady_states
+    outcome, states = _outcome(found), found.system.steady_states
     if enrich is None:
         return outcome, math.nan
     for factor in (1.0, 30.0, 1e4):

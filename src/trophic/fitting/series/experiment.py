@@ -10,6 +10,7 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.engine.diagnosis import explain
 from trophic.engine.events import Schedule
+from trophic.engine.field import field_of
 from trophic.engine.flow import Flow, Run
 from trophic.engine.stepping.driver import Stop
 from trophic.errors import InputError
@@ -40,8 +41,8 @@ class Experiment:
         # The engine simplifies by the signs of values, so none that will move may be 0.
         start = unknowns.values_in(0, unknowns.coordinates.values(unknowns.start))
         self.model = model.with_values({name: start[name] for name in unknowns.parameters})
-        self.flow = Flow(self.model, unknowns.parameters)
-        field, quantities = self.flow.field, list(observed.values())
+        field = field_of(self.model, tuple(unknowns.parameters), odds=False)
+        self.flow, quantities = Flow(self.model, field=field), list(observed.values())
         gradients = [entry for row in field.gradients(quantities) for entry in row]
         self._observe = field.compile([*quantities, *gradients])
         y = np.vstack([one.values for one in series])

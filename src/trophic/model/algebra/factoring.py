@@ -203,6 +203,25 @@ def per_capita(
     return factoring.quotient[rate]
 
 
+def per_vacancy(
+    per_head: Expr, name: str, ceiling: float, signs: Mapping[str, Signs]
+) -> Expr | None:
+    """A rate per head divided by 1 - name/ceiling, or None if that does not factor out.
+
+    It is then the rate of the log-odds.
+    """
+    x, vacancy = symbol(name), symbol("vacancy:")
+    # A past value does not reach the ceiling with the present one.
+    pasts = {
+        term: symbol(f"past:{k}") for k, term in enumerate(walk([per_head])) if term.op == "delay"
+    }
+    (rate,) = substitute([per_head], {x: ceiling - vacancy, **pasts})
+    if (rest := per_capita(rate, vacancy.name, {**signs, vacancy.name: NON_NEGATIVE})) is None:
+        return None
+    back = {ceiling - vacancy: x, vacancy: ceiling - x, **{v: k for k, v in pasts.items()}}
+    return ceiling * substitute([rest], back)[0]
+
+
 def without_removable_zeros(expression: Expr, signs: Mapping[str, Signs]) -> Expr:
     """Cancel each density that divides both sides of a quotient, as in (1 - exp(-N))/N."""
 

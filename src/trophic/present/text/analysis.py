@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from trophic.dynamics.attractors.attractor import Attractor
-from trophic.dynamics.attractors.forced import is_plain_map
 from trophic.dynamics.cycles.cycle import Cycle
+from trophic.dynamics.forcing import is_plain_map
 from trophic.dynamics.result import Analysis
 from trophic.errors import listed
 from trophic.model.language.indices import stem_of

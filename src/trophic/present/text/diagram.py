@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 
 from trophic.bifurcation.result import Branch, Diagram, Point
-from trophic.dynamics.attractors.forced import is_plain_map
+from trophic.dynamics.forcing import is_plain_map
 from trophic.errors import listed
 from trophic.model.language.indices import stem_of
 from trophic.model.model import Model, anatomy

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.attractors.targets import is_zero
-from trophic.dynamics.cycles.shooting import TRACE, scales_for, with_traces
+from trophic.dynamics.cycles.shooting import rise_of_traces, scales_for, with_traces
+from trophic.engine.coordinates import is_absent
 from trophic.engine.events import Schedule
-from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow, Run
 from trophic.engine.stepping.driver import Stop
 
@@ -53,6 +52,11 @@ class ForcedOrbit:
         return bool((high - low <= 1e-9 * np.abs(high) + 1e-12 * sizes * flow.field.signed).all())
 
     @property
+    def attracts_its_own(self) -> bool:
+        """Whether it is stable among the species that it has."""
+        return bool((np.abs(self.inner) < 1).all())
+
+    @property
     def stable(self) -> bool:
         return bool((np.abs(self.multipliers) < 1).all())
 
@@ -66,7 +70,7 @@ def images_of(flow: Flow, state: Array, period: float, count: int) -> Array:
 
 def units_at(flow: Flow, states: Array) -> Array:
     """Units for telling states apart. Two troughs differ even if both are tiny beside the peak."""
-    plain = ~(flow.field.logarithmic | flow.field.signed) & (states[-1] > 0)
+    plain = flow.field.plain & (states[-1] > 0)
     return np.where(plain, states[-1], scales_for(flow, states))
 
 
@@ -81,13 +85,13 @@ def _solve(flow: Flow, state: Array, duration: float) -> tuple[Array, Run, float
     field, best = flow.field, None
     change = np.zeros(flow.size)
     for _ in range(_NEWTON_STEPS):
-        run = _once_round(flow, state, state != ABSENT, duration)
+        run = _once_round(flow, state, ~is_absent(state), duration)
         error = math.inf
-        if run is not None and (run.extremes[1][state == ABSENT] != ABSENT).any():
+        if run is not None and not is_absent(run.extremes[1])[is_absent(state)].all():
             return None
         if run is not None:
-            free = ~is_zero(flow, run.extremes[1])
-            factors = ~(field.logarithmic | field.signed) & (state > 0) & (run.state > 0)
+            free = ~flow.field.is_zero(run.extremes[1])
+            factors = field.plain & (state > 0) & (run.state > 0)
             units = np.where(factors, state, scales_for(flow, run.extremes))
             gap = np.where(factors, np.log(run.state / state), (run.state - state) / units)[free]
             error = float(np.abs(gap).max(initial=0.0))
@@ -101,7 +105,7 @@ def _solve(flow: Flow, state: Array, duration: float) -> tuple[Array, Run, float
             best, base_units, base_factors = (state, run, error), units, factors
             if error < 30 * flow.rtol:
                 break
-            slopes = run.tangents[np.ix_(free, free[state != ABSENT])] * units[free]
+            slopes = run.tangents[np.ix_(free, free[~is_absent(state)])] * units[free]
             slopes /= np.where(factors, run.state, units)[free, None]
             change = np.zeros(flow.size)
             change[free] = np.linalg.lstsq(slopes - np.eye(len(gap)), -gap, rcond=1e-12)[0]
@@ -113,17 +117,17 @@ def _solve(flow: Flow, state: Array, duration: float) -> tuple[Array, Run, float
 
 def _outer_multipliers(flow: Flow, state: Array, run: Run, duration: float) -> tuple[Array, Array]:
     """Those of the absent species, and which of them invade. Stages invade together."""
-    absent = state == ABSENT
+    absent = is_absent(state)
     growth = np.zeros(0)
     if absent.any():
         start, endless = with_traces(flow, state)
         traced = Run(flow, start)
         if Schedule(traced).advance(duration, _MAX_STEPS // 10) != Stop.END:
             endless[:] = 1.0
-        growth = np.exp(np.where(endless, 700 * endless, np.minimum(traced.state - TRACE, 700.0)))[
-            absent
-        ]
-    stages = is_zero(flow, run.extremes[1]) & ~absent
+        growth = np.exp(
+            np.where(endless, 700 * endless, np.minimum(rise_of_traces(traced.state), 700.0))
+        )[absent]
+    stages = flow.field.is_zero(run.extremes[1]) & ~absent
     together = np.linalg.eigvals(run.tangents[np.ix_(stages, stages[~absent])])
     invaders = stages & (np.abs(together) >= 1).any()
     invaders[absent] = growth >= 1
@@ -134,7 +138,7 @@ def orbit_near(flow: Flow, state: Array, period: float, turns: int) -> ForcedOrb
     """The orbit of `turns` periods, or of a divisor of that, that Newton's method reaches."""
     # A pulse may bring in a species that the guess lacks.
     state = (
-        next(iter(images_of(flow, state, period, 1)), state) if (state == ABSENT).any() else state
+        next(iter(images_of(flow, state, period, 1)), state) if is_absent(state).any() else state
     )
     solved = _solve(flow, state, turns * period)
     if solved is None:
@@ -148,8 +152,8 @@ def orbit_near(flow: Flow, state: Array, period: float, turns: int) -> ForcedOrb
         return None
     if closed[:-1].any():
         return orbit_near(flow, state, period, int(np.argmax(closed)) + 1)
-    free = ~is_zero(flow, run.extremes[1])
-    inner = np.linalg.eigvals(run.tangents[np.ix_(free, free[state != ABSENT])])
+    free = ~flow.field.is_zero(run.extremes[1])
+    inner = np.linalg.eigvals(run.tangents[np.ix_(free, free[~is_absent(state)])])
     path = Run(flow, state, refine=16, extremes=True)
     Schedule(path).advance(turns * period)
     outer, invaders = _outer_multipliers(flow, state, run, turns * period)

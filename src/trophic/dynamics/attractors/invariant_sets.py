@@ -10,33 +10,23 @@ from functools import cached_property
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.attractors import tolerances as tol
 from trophic.dynamics.attractors.starts import Sizes
-from trophic.dynamics.cycles.shooting import Shot, trace
+from trophic.dynamics.cycles.collocation import Collocation
+from trophic.dynamics.cycles.shooting import Shot, scales_for
 from trophic.dynamics.steady.states import SteadyState, room_around, vector
+from trophic.engine.coordinates import is_absent
 from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow
 from trophic.model.model import anatomy
 
-# As shares of a variable's smallest steady size: where it counts as gone from a set that attracts
-# all its neighbours, and from a singular point, which an orbit may approach closely and leave.
-_GONE, VANISHED = 1e-4, 1e-80
-NEAR = 1e-2
-
-
-def is_zero(flow: Flow, states: Array) -> Array:
-    """Which densities are exactly zero, in working coordinates."""
-    field = flow.field
-    return np.asarray(
-        np.where(field.logarithmic, states <= 1e-9 * ABSENT, states == 0) & ~field.signed
-    )
-
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class InvariantSet:
     """A set that attracts runs, or would if none of its `invaders` were there.
 
     Attributes:
-        item: The steady state, cycle or irregular set that it stands for.
+        item: The steady state, cycle, irregular set or loop that it stands for.
         points: Working states on it. `joined` ones are the corners of a curve.
         units: In which distances are measured, and `radius` how near counts as on it.
         rate: The rate at which the slowest small departure from it dies away; negative.
@@ -57,13 +47,22 @@ class Target:
 
     @cached_property
     def absent(self) -> Array:
-        return is_zero(self.flow, self.extremes[1])
+        return self.flow.field.is_zero(self.extremes[1])
+
+    @cached_property
+    def sides(self) -> Array:
+        """-1 for a frequency that is at its ceiling, since the rest is absent there. Else 1."""
+        return np.where(self.extremes[1] == -ABSENT, -1.0, 1.0)
 
     @cached_property
     def _cutoffs(self) -> Array:
-        return self.flow.field.to_working(
-            self.sizes.smallest * (VANISHED if self.singular else _GONE)
+        field = self.flow.field
+        cutoffs = field.to_working(
+            self.sizes.smallest * (tol.VANISHED if self.singular else tol.GONE)
         )
+        # Where densities are divided by each other, no depth shows that a run will not come back.
+        turns_back = self.singular and anatomy(self.flow.model).divides_by_densities
+        return np.where(field.logarithmic & turns_back, ABSENT, cutoffs)
 
     @cached_property
     def _scaled(self) -> Array:
@@ -71,7 +70,7 @@ class Target:
 
     def admits(self, states: Array) -> Array:
         """Which runs lack its invaders, and have the species that it needs."""
-        zero = is_zero(self.flow, states)
+        zero = self.flow.field.is_zero(states)
         needed = ~self.absent & self.flow.field.logarithmic
         return np.asarray(zero[..., self.invaders].all(axis=-1) & ~zero[..., needed].any(axis=-1))
 
@@ -87,11 +86,11 @@ class Target:
     def holds(self, states: Array) -> Array:
         """Which rows of working states are on it."""
         absent = self.absent
-        held = self.admits(states) & (states[:, absent] <= self._cutoffs[absent]).all(axis=1)
+        held = self.admits(states) & (states * self.sides <= self._cutoffs)[:, absent].all(axis=1)
         if held.any():
             held[held] = self.bears(states[held])
         if self.singular and held.any():
-            rises = self.flow.velocity(states[held]) > 0
+            rises = self.flow.velocity(states[held]) * self.sides > 0
             held[held] = ~rises[:, absent & self.flow.field.logarithmic].any(axis=1)
         return np.asarray(held)
 
@@ -112,7 +111,7 @@ class Target:
     def gap(self, extremes: Array) -> float:
         """How far the extremes of a stretch of a run are from its own."""
         absent = self.absent
-        left = self.flow.field.to_natural(extremes[1]) / self.sizes.smallest
+        left = self.flow.field.to_natural((extremes * self.sides).max(axis=0)) / self.sizes.smallest
         own = np.abs(extremes - self.extremes) / self.units
         return float(max(left[absent].max(initial=0.0), own[:, ~absent].max(initial=0.0)))
 
@@ -141,28 +140,30 @@ def _repels_on_face(flow: Flow, point: Array, absent: Array) -> bool:
     return bool((values.real > 1e-9 * np.abs(values)).any())
 
 
-def steady_target(
+def steady_set(
     flow: Flow, steady: SteadyState, others: Sequence[Array], sizes: Sizes
-) -> Target | None:
+) -> InvariantSet | None:
     """None for a state that repels even among its own species."""
     state, field = vector(steady), flow.field
-    absent = (state == 0) & ~field.signed
-    invaders, rate, radius = np.zeros_like(absent), 0.0, NEAR
+    absent = field.is_zero(point := field.to_working(state))
+    invaders, rate, radius = np.zeros_like(absent), 0.0, tol.NEAR
     if steady.jacobian and not (steady.stable and steady.kind in ("degenerate", "centre")):
         invaders, rate = _invaders(steady, absent, field.logarithmic)
         if not (steady.stable or (invaders.any() and rate < 0)):
             return None
-        # Near a Hopf point, the basin may end at a small unstable cycle.
-        damping = [-z.real / abs(z) for z in steady.eigenvalues if z.real < 0]
-        radius = min(NEAR, 0.1 * math.sqrt(min(damping, default=1.0)))
     elif not steady.stable:
-        if absent.any() and _repels_on_face(flow, field.to_working(state), absent):
+        if absent.any() and _repels_on_face(flow, point, absent):
             return None
         radius = 1e-3 if absent.any() else 1e-9
+    elif steady.kind.startswith("stable") and steady.eigenvalues:
+        rate = steady.eigenvalues[0].real
+    # Near a Hopf point, the basin may end at a small unstable cycle.
+    damping = [-z.real / abs(z) for z in steady.eigenvalues if z.real < 0 and rate < 0]
+    radius = min(radius, 0.1 * math.sqrt(min(damping, default=1.0)))
+    is_ratio = absent.any() and anatomy(flow.model).divides_by_densities
     units = np.where(state == 0, sizes.largest, np.abs(state))
     room = (room_around(state, others, sizes.largest) / units)[~absent].min(initial=1.0)
-    point = field.to_working(state)
-    return Target(
+    return InvariantSet(
         steady,
         flow,
         sizes,
@@ -172,25 +173,32 @@ def steady_target(
         min(radius, 0.05 * room),
         rate,
         invaders,
-        singular=not (steady.stable or steady.jacobian),
+        singular=not steady.jacobian and bool(is_ratio or not steady.stable) and rate == 0,
     )
 
 
-def cycle_target(flow: Flow, shot: Shot, others: Sequence[Shot], sizes: Sizes) -> Target | None:
+def cycle_set(
+    flow: Flow, cycle: Shot | Collocation, others: Sequence[Shot | Collocation], sizes: Sizes
+) -> InvariantSet | None:
     """None for a cycle that repels even among its own species."""
-    strongest = float(np.abs(shot.multipliers).max())
-    invaders = shot.mesh.nodes[0] == ABSENT
-    invaders[invaders] = shot.invasion >= 0
+    field, extremes, scales = flow.field, cycle.extremes, scales_for(flow, cycle.extremes)
+    strongest, invaders = float(np.abs(cycle.multipliers).max()), is_absent(extremes[1])
+    invaders[invaders] = cycle.invasion >= 0
     if strongest >= 1:
-        invaders |= is_zero(flow, shot.extremes[1]) & ~flow.field.logarithmic
-        if not (invaders & ~flow.field.logarithmic).any():
+        invaders |= field.is_zero(extremes[1]) & field.plain
+        if not (invaders & field.plain).any():
             return None
-    gaps = [np.abs((shot.extremes - other.extremes) / shot.mesh.scales).max() for other in others]
-    radius = NEAR * min(shot.amplitude, 1.0) + 1e-4 * shot.amplitude
+    gaps = [np.abs((extremes - other.extremes) / scales).max() for other in others]
+    radius = tol.NEAR * min(cycle.amplitude, 1.0) + 1e-4 * cycle.amplitude
     radius = min([radius, *(0.1 * gap for gap in gaps if gap > 0)])
-    slowest = max([math.log(min(strongest, 1.0) + 1e-300), *shot.invasion[shot.invasion < 0]])
-    path = trace(shot.flow.with_tolerance(1e-9), shot.mesh, refine=8)[:, 1:]
-    rate = slowest / shot.period
-    return Target(
-        shot, flow, sizes, path, shot.extremes, shot.mesh.scales, radius, rate, invaders, True
-    )
+    slowest = max([math.log(min(strongest, 1.0) + 1e-300), *cycle.invasion[cycle.invasion < 0]])
+    path, rate = cycle.path()[:, 1:], slowest / cycle.period
+    return InvariantSet(cycle, flow, sizes, path, extremes, scales, radius, rate, invaders, True)
+
+
+def overlap(flow: Flow, own: Array, other: Array) -> float:
+    """The least share of its range that a variable has in common between two pairs of extremes."""
+    shared = np.minimum(own[1], other[1]) - np.maximum(own[0], other[0])
+    widths = np.maximum(own[1] - own[0], other[1] - other[0])
+    moving = ~flow.field.is_zero(own[1]) & (widths > 10 * tol.STILL * scales_for(flow, own))
+    return float((shared[moving] / widths[moving]).min(initial=1.0))

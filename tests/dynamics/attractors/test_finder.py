@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import trophic
-from trophic.dynamics.attractors import survey
+from trophic.dynamics.attractors import tolerances
 from trophic.dynamics.attractors.volterra import has_volterra_function
 
 
@@ -95,7 +95,7 @@ def test_a_forced_model_lists_no_cycle_that_is_only_a_slow_return():
 
 
 def test_a_search_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr(survey, "_MOST_STEPS", 70)
+    monkeypatch.setattr(tolerances, "MOST_STEPS", 70)
     result = trophic.analyze("food-chain")
     assert result.status == "incomplete"
     assert any("had not settled" in note for note in result.notes)

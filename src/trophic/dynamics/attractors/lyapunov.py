@@ -1,0 +1,84 @@
+"""The largest Lyapunov exponent, by following one tangent vector (Benettin and others 1980)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.attractors.trajectory import Trajectory
+from trophic.dynamics.cycles.shooting import rise_of_traces, with_traces
+from trophic.engine.coordinates import is_absent
+from trophic.engine.events import Schedule
+from trophic.engine.stepping.driver import Stop
+
+_BLOCKS, _RENORMALISATIONS_PER_BLOCK = 10, 40
+# Shear alone stretches a vector by about so many e-folds, which is a bias in a finite run.
+_SHEAR = 6.0
+_FEW = 1e-120
+
+
+@dataclass(frozen=True)
+class LyapunovEstimate:
+    """The exponent with its standard error, the mean divergence, and each block's extremes."""
+
+    exponent: float
+    error: float
+    divergence: float
+    extremes: Array
+
+
+def invasion_rates(trajectory: Trajectory, duration: float) -> Array:
+    """The mean growth rate when rare of each absent species, and -inf for the others.
+
+    They ride along as traces. Stages do not factor out, so they are scaled down together.
+    """
+    flow, state = trajectory.flow, trajectory.state
+    absent = is_absent(state)
+    stages = flow.field.is_zero(state) & ~absent
+    if not (absent | stages).any():
+        return np.full(flow.size, -math.inf)
+    start, endless = with_traces(flow, state)
+    run, growth = trajectory.run_from(np.where(stages, _FEW, start)), 1e100 * endless
+    schedule, riding = Schedule(run), absent & (endless == 0)
+    parts = _BLOCKS * (_RENORMALISATIONS_PER_BLOCK if stages.any() else 4)
+    for _ in range(parts):
+        if schedule.advance(run.t + duration / parts, 8_000_000 // parts) != Stop.END:
+            return np.where(absent | stages, math.inf, -math.inf)
+        factor = run.state[stages].max(initial=1e-300) / _FEW
+        growth += np.where(riding, rise_of_traces(run.state), stages * math.log(factor))
+        run.scale(np.flatnonzero(stages), 1 / factor)
+        run.restart(np.where(riding, start, run.state))
+    return np.where(absent | stages, growth / duration, -math.inf)
+
+
+def largest_exponent(
+    trajectory: Trajectory, duration: float, scales: Array
+) -> LyapunovEstimate | None:
+    """The average over a `duration` from where a trajectory is. None if the run fails."""
+    n, present = trajectory.flow.size, ~trajectory.flow.field.is_zero(trajectory.state)
+    direction = np.random.default_rng(0).normal(size=n) * present * scales
+    run, tangent = trajectory.run_from(trajectory.state, direction), slice(n, 2 * n)
+    schedule, rates, extremes, block = Schedule(run), [], [], duration / _BLOCKS
+    # A run that was slow in a trough may wake up, and must not then take all day.
+    most_steps = 20_000 if trajectory.is_timed else 3000
+    # The first block only lets the vector turn into the most unstable direction.
+    for _ in range(_BLOCKS + 1):
+        growth = 0.0
+        run.forget_extremes()
+        for _ in range(_RENORMALISATIONS_PER_BLOCK):
+            stop = schedule.advance(run.t + block / _RENORMALISATIONS_PER_BLOCK, most_steps)
+            length = float(np.linalg.norm(run.extended[tangent] / scales))
+            if stop != Stop.END or not 0 < length < math.inf:
+                return None
+            run.scale(tangent, 1 / length)
+            growth += math.log(length)
+        rates.append(growth / block)
+        extremes.append(run.extremes[:, :n])
+        if len(rates) > 2 and max(rates[-2:]) * block < -3 * _SHEAR:  # it plainly contracts
+            return LyapunovEstimate(rates[-1], 0.0, math.nan, np.array(extremes))
+    error = math.hypot(float(np.std(rates[1:], ddof=1)) / math.sqrt(_BLOCKS), _SHEAR / duration)
+    divergence = -math.inf if trajectory.has_past else run.divergence / (duration + block)
+    return LyapunovEstimate(float(np.mean(rates[1:])), error, divergence, np.array(extremes[1:]))

@@ -1,0 +1,201 @@
+"""Plain runs, advanced in windows: one at a time, or in SIMD lanes once the windows are long."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from trophic.arrays import Array
+from trophic.dynamics.attractors import tolerances as tol
+from trophic.dynamics.attractors.invariant_sets import InvariantSet
+from trophic.dynamics.attractors.outcomes import WORDS, RunOutcome
+from trophic.engine.events import Schedule
+from trophic.engine.field import Field
+from trophic.engine.flow import Flow, Run
+from trophic.engine.lanes.batch import carry, fits_in_lanes
+from trophic.engine.stepping import extended as layout
+from trophic.engine.stepping.driver import Stop
+from trophic.model.model import anatomy
+from trophic.progress import advance
+
+_STEPS_PER_PERIOD = 20
+# In explicit steps
+_IMPLICIT_COST, _EVENT_COST = 4, 25
+
+
+class Window(NamedTuple):
+    """A stretch of a run: when and where it opened, its extremes, and its mean velocity."""
+
+    time: float
+    start: Array
+    extremes: Array
+    drift: Array
+
+
+class Trajectory:
+    """A run from a working state, to be advanced until it has an `outcome`.
+
+    Args:
+        period: Of the forcing, if there is any. The run then pauses at its multiples only.
+
+    Attributes:
+        since_jump: The windows since it was last moved by extrapolation.
+        troughs: The depths from which it was lifted.
+        searches: How often it was searched for a new set.
+    """
+
+    has_past, step_cost = False, 1
+
+    def __init__(self, flow: Flow, start: Array, period: float | None = None) -> None:
+        self.flow, self.start, self.period = flow, start.copy(), period
+        self.outcome: InvariantSet | RunOutcome | None = None
+        self.windows: list[Window] = []
+        self.troughs: list[float] = []
+        self.words, self.since_jump, self.searches = "", 0, 0
+        self.time, self.time_per_step, self.is_stiff = 0.0, math.inf, False
+        self.run, self.peak = self._first_run(), start.copy()
+        self.schedule = Schedule(self.run)
+
+    def _first_run(self) -> Run:
+        bounds = None
+        if anatomy(self.flow.model).divides_by_densities and not self.period:
+            bounds = self.flow.table[[layout.LOWER, layout.UPPER]]
+            bounds[0, self.flow.field.logarithmic] = tol.DEEPEST_RATIO
+        return Run(self.flow, self.start, extremes=True, bounds=bounds)
+
+    def run_from(self, state: Array, tangent: Array | None = None, refine: int = 0) -> Run:
+        """Another run with the same past. Its extended state has any `tangent` after the state."""
+        tangents = None if tangent is None else tangent[:, None]
+        return Run(self.flow, state, tangents=tangents, refine=refine, extremes=True)
+
+    def fork(self, state: Array) -> Self:
+        """Another trajectory with the same past."""
+        other = type(self)(self.flow, state, self.period)
+        other.run, other.time_per_step = self.run_from(state), self.time_per_step
+        other.schedule = Schedule(other.run)
+        return other
+
+    @property
+    def state(self) -> Array:
+        return self.run.state
+
+    @property
+    def lacks_none(self) -> bool:
+        """Whether every species was there from the start, or has come in."""
+        return not self.flow.field.is_zero(self.peak).any()
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether its windows end at set times, and not after a count of steps."""
+        return bool(self.period) or self.has_past
+
+    @property
+    def is_at_floor(self) -> bool:
+        run = self.run
+        is_logarithm = run.stop == Stop.LEFT_BOUNDS and self.flow.field.logarithmic[run.culprit]
+        return bool(is_logarithm and run.state[run.culprit] < 0)
+
+    @property
+    def has_failed(self) -> bool:
+        paused = self.run.stop == Stop.STEP_LIMIT and not self.is_timed
+        return not (self.run.stop == Stop.END or paused or self.is_at_floor)
+
+    def end(self, outcome: RunOutcome, words: str | None = None) -> None:
+        self.outcome, self.words = outcome, WORDS[outcome] if words is None else words
+
+    def jump(self, state: Array) -> None:
+        self.run.restart(state)
+        self.since_jump = 0
+
+    def _open_window(self, steps: int) -> tuple[float, int]:
+        """The time at which it ends, and the most steps that it may take."""
+        if self.is_at_floor:
+            self.run.drop_floor(self.run.culprit)
+        self.run.rewind()
+        if not self.period:
+            return tol.FOREVER, steps
+        self.schedule = Schedule(self.run)
+        least = self.period if self.flow.field.is_map else _STEPS_PER_PERIOD
+        periods = math.ceil(steps / max(self.period / self.time_per_step, least))
+        return periods * self.period, 200_000 + 20 * steps
+
+    def advance(self, steps: int) -> float:
+        """Take a window of about so many steps, and return what that cost in steps."""
+        run, (until, most) = self.run, self._open_window(steps)
+        opening, opened, before, stiff_before = run.state.copy(), run.t, run.steps, run.stiff_steps
+        self.schedule.advance(until, most)
+        taken, stiff, span = run.steps - before, run.stiff_steps - stiff_before, run.t - opened
+        self.windows.append(
+            Window(self.time, opening, run.extremes, (run.state - opening) / (span or 1.0))
+        )
+        self.time, self.time_per_step = self.time + span, span / max(taken, 1) or math.inf
+        self.is_stiff, self.since_jump = stiff > 0.2 * taken, self.since_jump + 1
+        np.maximum(self.peak, self.windows[-1].extremes[1], out=self.peak)
+        lost = self.flow.field.plain & (self.peak > 0) & (run.state < tol.UNDERFLOW)
+        if lost.any() and not self.has_failed:
+            run.restart(np.where(lost, tol.UNDERFLOW, run.state))
+        cost = self.step_cost * (taken + _IMPLICIT_COST * stiff)
+        return cost + _EVENT_COST * len(self.schedule.fired)
+
+
+class Batch(NamedTuple):
+    """Trajectories at one set of values, the steps wanted of each, and the work allowed for all."""
+
+    trajectories: Sequence[Trajectory]
+    steps: int
+    sets: Sequence[InvariantSet]
+    allowed: float = math.inf
+
+
+def _lane_times(batch: Batch) -> dict[Trajectory, float]:
+    """How long to carry each of the trajectories that lanes suit."""
+    chosen = [x for x in batch.trajectories if not x.is_stiff and x.time_per_step < math.inf]
+    if batch.steps <= 2 * tol.LEAST_WINDOW or not chosen or not fits_in_lanes(chosen[0].flow):
+        return {}
+    usual = float(np.median([x.time_per_step for x in chosen]))
+    duration = usual * batch.steps
+    if period := chosen[0].period:
+        duration = period * math.ceil(duration / period)
+    return {x: duration for x in chosen if 0.25 * usual <= x.time_per_step <= 20 * usual}
+
+
+def _carry_in_lanes(batches: Sequence[Batch], worth: int) -> set[Trajectory]:
+    """Take trajectories through most of their round together. Returns those that were taken."""
+    if sum(len(batch.trajectories) * batch.steps for batch in batches) < worth:
+        return set()
+    groups, carried = defaultdict[Field, dict[Trajectory, float]](dict), set()
+    for times in filter(None, map(_lane_times, batches)):
+        groups[next(iter(times)).flow.field] |= times
+    for times in (times for times in groups.values() if len(times) > 1):
+        states, durations = np.array([x.state for x in times]), np.array([*times.values()])
+        ends, followed = carry([x.flow for x in times], states, durations)
+        for one, end, done in zip(times, ends, followed, strict=True):
+            if done:
+                one.run.restart(end)
+                one.time += times[one]
+                carried.add(one)
+    return carried
+
+
+def advance_all(batches: Sequence[Batch], worth: int) -> list[float]:
+    """Advance every trajectory by one window. Returns the work that was done for each batch.
+
+    Lanes are used if the steps wanted are `worth` them.
+    """
+    carried, works = _carry_in_lanes(batches, worth), []
+    for trajectories, steps, sets, allowed in batches:
+        in_lanes = np.array([one in carried for one in trajectories])
+        window = min(max(steps // 30, tol.LEAST_WINDOW), tol.MOST_WINDOW)
+        wanted, work = np.where(in_lanes, window, steps), tol.LANE_COST * steps * in_lanes.sum()
+        # One that has arrived needs no window to show where it is going.
+        for known in (x for x in sets if x.rate < 0 and not x.singular) if in_lanes.any() else ():
+            wanted[known.holds(np.array([one.state for one in trajectories]))] = 5
+        for one, count in zip(trajectories, wanted.tolist(), strict=True):
+            advance("Following trajectories")
+            work += one.advance(count) if work < allowed else 0.0
+        works.append(float(work))
+    return works
