@@ -102,7 +102,8 @@ def irregular_claims(case: ModelCase, key: str, entry: Answer, hints: list[Array
     if key == "attractors" and (value > _ERRORS * doubt).any():
         yield false(key, f"a species can invade, at the rates {shown(value)}, {at}")
     if key != "attractors" and not (value > -_ERRORS * doubt).any():
-        yield false(key, f"no species can invade {at}")
+        is_known = not np.isnan(value[~fate.present]).any()
+        yield (false if is_known else unjudged)(key, f"no species can invade {at}")
     said, error = (
         np.array(entry[x], float) * time for x in ("lyapunov_exponent", "lyapunov_error")
     )

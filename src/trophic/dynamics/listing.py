@@ -75,7 +75,8 @@ class Listing:
         return dict(zip(self._system.reduction.full.variables, values.tolist(), strict=True))
 
     def _lifted(self, steady: SteadyState) -> SteadyState:
-        return lifted(self._system.reduction, steady)
+        stable = self._found.stability.get(id(steady), steady.stable)
+        return lifted(self._system.reduction, dataclasses.replace(steady, stable=stable))
 
     def _attractor(self, item: Any) -> Attractor:
         system = self._system

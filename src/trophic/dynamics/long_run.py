@@ -14,9 +14,8 @@ from trophic.dynamics.attractors.heteroclinic import Loop
 from trophic.dynamics.attractors.invariant_sets import InvariantSet
 from trophic.dynamics.attractors.irregular import Irregular
 from trophic.dynamics.attractors.outcomes import CONCLUSIVE, RunOutcome
-from trophic.dynamics.attractors.starts import scattered_starts
+from trophic.dynamics.attractors.starts import scattered_starts, starts_all_round
 from trophic.dynamics.attractors.system import DynamicalSystem, Scope
-from trophic.dynamics.attractors.trajectory import Trajectory
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.forcing import forcing_period
 from trophic.dynamics.steady.states import SteadyState, vector
@@ -41,6 +40,7 @@ class LongRun:
         invaded: The irregular sets that attract only while some species is absent.
         outcomes: In words, whatever runs did other than settle.
         own_outcome: That of the model's own start.
+        stability: By `id`, whether all runs from beside a singular point end on it.
     """
 
     system: DynamicalSystem
@@ -49,6 +49,7 @@ class LongRun:
     invaded: list[Irregular]
     outcomes: dict[RunOutcome, str]
     own_outcome: InvariantSet | RunOutcome | None
+    stability: Mapping[int, bool]
 
     @property
     def shortfalls(self) -> list[str]:
@@ -96,8 +97,25 @@ def _starts_without_each_species(system: DynamicalSystem) -> list[Array]:
     return [*starts[np.isfinite(flow.velocity(flow.field.to_working(starts))).all(axis=1)]]
 
 
-def _gathered(system: DynamicalSystem, trajectories: Sequence[Trajectory]) -> LongRun:
+def _probes(finder: AttractorFinder) -> dict[InvariantSet, AttractorFinder]:
+    """For each singular point on a face that may be stable, the runs from all round it."""
+    system, ends, probes = finder.system, {one.outcome for one in finder.trajectories}, {}
+    for known in system.sets:
+        steady = known.item
+        if isinstance(steady, SteadyState) and known.singular and known.absent.any():
+            # A diagram only asks whether it attracts at all.
+            if (known in ends and not system.scope.repeated) or (
+                steady.stable and known not in ends
+            ):
+                starts = starts_all_round(vector(steady), known.absent, system.sizes)
+                probes[known] = AttractorFinder(system, starts[system.reduction.admits(starts)])
+    return probes
+
+
+def _gathered(finder: AttractorFinder, probes: dict[InvariantSet, AttractorFinder]) -> LongRun:
+    system, trajectories = finder.system, finder.trajectories
     outcomes, field = dict(system.outcomes), system.flow.field
+    beside = {id(k.item): [x.outcome is k for x in runs.trajectories] for k, runs in probes.items()}
     for one in trajectories:
         # Others that lack a species were only looking for what is unstable, on a face.
         counts = one.lacks_none or one is trajectories[0] or one.outcome is RunOutcome.NEUTRAL
@@ -110,23 +128,30 @@ def _gathered(system: DynamicalSystem, trajectories: Sequence[Trajectory]) -> Lo
     shares = {id(x.item): ends.count(x) / len(ends) for x in system.sets if x in ends}
     others = [x.item for kind in (Irregular, Loop) for x in system.sets if isinstance(x.item, kind)]
     items = [*system.steady_states, *system.cycles, *others]
-    attractors = [x for x in items if id(x) in shares or getattr(x, "stable", False)]
+    attractors = [
+        x for x in items if id(x) in shares or any(beside.get(id(x), [getattr(x, "stable", False)]))
+    ]
     invaded = [x.item for x in system.sets if x.invaders.any() and id(x.item) not in shares]
     own = trajectories[0].outcome if trajectories else None
     irregular = [x for x in invaded if isinstance(x, Irregular)]
-    return LongRun(system, attractors, shares, irregular, outcomes, own)
+    return LongRun(
+        system, attractors, shares, irregular, outcomes, own, {k: all(x) for k, x in beside.items()}
+    )
 
 
 def long_runs(systems: Sequence[DynamicalSystem]) -> list[LongRun]:
     """Search several systems in one batch. They may be one model at many values."""
     finders = [AttractorFinder(system, system.starts()) for system in systems]
+    probes: list[dict[InvariantSet, AttractorFinder]] = [{} for _ in systems]
     with stoppable():
         follow(finders)
+        probes = [*map(_probes, finders)]
+        follow([finder for own in probes for finder in own.values()])
         follow([AttractorFinder(x, _starts_without_each_species(x)) for x in systems])
     again = [system.finish() for system in systems]
     return [
-        long_runs([wider])[0] if wider else _gathered(finder.system, finder.trajectories)
-        for finder, wider in zip(finders, again, strict=True)
+        long_runs([wider])[0] if wider else _gathered(finder, own)
+        for finder, own, wider in zip(finders, probes, again, strict=True)
     ]
 
 

@@ -6,8 +6,8 @@ ceiling either, is held as its log-odds. Other variables are held as they are.
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property, reduce
 
@@ -141,18 +141,22 @@ class Coordinates:
 
     @cached_property
     def traces(self) -> dict[Expr, Wide]:
-        """Each density, with one that is zero as a trace that is far rarer than any other."""
+        """Each density, with one that is zero as a trace that is far rarer than any other.
+
+        Stages invade from zero, so their traces are the less rare.
+        """
 
         def or_else(exponent: Expr, other: Expr) -> Expr:
             return choose(node("lt", -_PRESENT_WITHIN, exponent), exponent, other)
 
-        depths: Sequence[Expr] = [2 * or_else(e, ZERO) for _, e in self._parts.values()]
+        depths = [2 * or_else(exponent, ZERO) for _, exponent in self._parts.values()]
         floor = reduce(lambda a, b: node("min", a, b), depths, number(math.log(TRACE_DENSITY)))
         wide = {}
-        for x in (symbol(k) for k, s in zip(self.variables, self.signed, strict=True) if not s):
-            value = node("max", x, number(TRACE_DENSITY))
-            wide[x] = Wide(value, value, {})
+        for x in map(symbol, itertools.compress(self.variables, ~self.signed)):
             if x in self._parts:
-                mantissa, exponent = self._parts[x]
-                wide[x] = Wide(value, mantissa, {or_else(exponent, floor): Fraction(1)})
+                mantissa, exponent = self._parts[x][0], or_else(self._parts[x][1], 1.2 * floor)
+            else:
+                is_there = node("lt", number(TRACE_DENSITY), x)
+                mantissa, exponent = choose(is_there, x, ONE), choose(is_there, ZERO, floor)
+            wide[x] = Wide(node("max", x, number(TRACE_DENSITY)), mantissa, {exponent: Fraction(1)})
         return wide

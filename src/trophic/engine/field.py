@@ -299,4 +299,4 @@ def field_of(model: Model, sensitivities: tuple[str, ...] = (), odds: bool = Tru
     if inside.system.is_map:
         return _map_field(inside.system, signs, sensitivities, inside.is_rough_at_zero)
     options = sensitivities, inside.is_rough_at_zero, tuple(inside.ceilings.items()) * odds
-    return _field(inside.system, inside.per_capita, signs, *options)
+    return _field(inside.system, inside.per_head, signs, *options)

@@ -41,6 +41,13 @@ def _size(threshold: Expr, motion: Mapping[str, Expr], signed: Set[str]) -> Expr
     return total(node("abs", along([threshold], {name: size})[0]) for name, size in pairs)
 
 
+def _are_apart(rates: Sequence[Expr], first: Sequence[Expr], second: Sequence[Expr]) -> bool:
+    """Each is a threshold's mode, and its speeds on the two sides."""
+    modes = {first[0].name, second[0].name}
+    parts = [first, second, *([rate] for rate in rates)]
+    return not any(modes <= names_in(part) for part in parts)
+
+
 def with_sliding(
     rates: Sequence[Expr],
     thresholds: Mapping[Expr, Expr],
@@ -75,9 +82,12 @@ def with_sliding(
         push = node("min", below, -above)
         band = choose(is_on, ONE * _STILL_ON_IT, ONE * _ON_IT) * _size(threshold, motion, signed)
         margin = node("min", push, band - node("abs", threshold))
-        # Along two thresholds at once the rule gives no one motion.
-        for other in (other for other in own_modes if other is not own):
-            margin = choose(node("lt", ZERO, other), MINUS_ONE, margin)
+        # Along two thresholds at once the rule gives one motion only if neither feels the other.
+        for other, theirs in zip(own_modes, slides, strict=True):
+            if other is not own and not _are_apart(
+                rates, (mode, above, below), (theirs[1], *theirs[3:])
+            ):
+                margin = choose(node("lt", ZERO, other), MINUS_ONE, margin)
         stand_ins[mode] = choose(is_on, ONE, threshold), threshold
         stand_ins[own] = margin, choose(is_on, threshold, push)
     return blended, stand_ins

@@ -9,7 +9,17 @@ from types import MappingProxyType
 
 from trophic.errors import InputError
 from trophic.model.algebra.calculus import evaluate
-from trophic.model.algebra.expression import TIME, Expr, is_root, names_in, number, walk
+from trophic.model.algebra.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    is_root,
+    names_in,
+    number,
+    substitute,
+    symbol,
+    walk,
+)
 from trophic.model.algebra.factoring import (
     ANY_SIGN,
     NON_NEGATIVE,
@@ -95,6 +105,25 @@ class Anatomy:
             return rates
         pairs = zip(self.variables, rates, strict=True)
         return tuple(g if g and self._vanishes_with(name, g) else None for name, g in pairs)
+
+    @cached_property
+    def per_head(self) -> tuple[Expr | None, ...]:
+        """As `per_capita`, and also for a host whose only other losses are to its parasites.
+
+        Under a term such as P^2/H they die out as fast as it does, so it cannot cross zero either.
+        """
+        pairs = zip(self.variables, self.per_capita, self.system.rates, strict=True)
+        return tuple(g or (f / symbol(k) if self._is_host(k, f) else None) for k, g, f in pairs)
+
+    def _is_host(self, name: str, rate: Expr) -> bool:
+        if not self.divides_by_densities or name in self.system.fed_by_pulses:
+            return False
+        own = {k: g for k, g in zip(self.variables, self.per_capita, strict=True) if g}
+        falls = self.at_level([*own.values()], 1.0, {name: 1e-60})
+        zeros = [name, *(k for k, x in zip(own, falls, strict=True) if x < -1e50)]
+        inflow = substitute([rate], dict.fromkeys(map(symbol, zeros), ZERO))[0]
+        is_density = self.signs[name] == NON_NEGATIVE
+        return is_density and inflow is ZERO and self.at_level([rate], 1.0, {name: 0.0})[0] < 0
 
     @cached_property
     def ceilings(self) -> dict[str, float]:

@@ -10,7 +10,8 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.bifurcation.system import Setting
-from trophic.dynamics.cycles.shooting import CYCLE_RTOL, TRACE_DEPTH, rise_of_traces, with_traces
+from trophic.dynamics.cycles.shooting import CYCLE_RTOL
+from trophic.dynamics.cycles.traces import TRACE_DEPTH, growth_when_rare, with_traces
 from trophic.dynamics.forcing import period_formula
 from trophic.dynamics.invariants import with_signs_kept
 from trophic.engine.events import Schedule
@@ -129,11 +130,10 @@ class Orbits:
     def _run(self, point: Array) -> Round | None:
         flow, period, lengthening = self.periods.at(point[self.size :])
         state, free, n = self.state_at(point), self.free, flow.size
-        start, endless = with_traces(flow, state)
         moving, varied = ~self.traces, len(lengthening)
         tangents = np.hstack([np.eye(n)[:, moving], np.zeros((n, varied))])
         times = period * np.arange(1, self.turns + 1)
-        run = Run(flow, start, tangents=tangents, times=times, extremes=True)
+        run = Run(flow, with_traces(flow, state), tangents=tangents, times=times, extremes=True)
         stop = Schedule(run).advance(float(times[-1]), _MAX_STEPS * self.turns)
         if stop != Stop.END or not np.isfinite(run.extended).all() or not period > 0:
             return None
@@ -154,14 +154,13 @@ class Orbits:
         slopes = slopes[:, np.r_[free[moving], [True] * varied]]
         slopes /= np.where(self._plain, run.state[free], 1.0)[:, None]
         slopes[:, : self.size] *= np.where(self._plain, state[free], 1.0)
+        growth = growth_when_rare(flow, state, (0.0, run.t), run.state)
         return Round(
             gap=(self.point_at(run.state, point[self.size :]) - point)[: self.size],
             slopes=slopes - np.eye(*slopes.shape),
             monodromy=slopes[:, : self.size],
             stages=run.tangents[self.stages][:, np.flatnonzero(self.stages[moving])],
-            growth=np.where(endless, 700 * endless, rise_of_traces(run.state))[self.traces].clip(
-                -1e9
-            ),
+            growth=np.nan_to_num(growth[self.traces], posinf=700, neginf=-700).clip(-1e9),
             images=images,
             extremes=np.where(is_absent & ~free, state, run.extremes),
             period=float(times[-1]),

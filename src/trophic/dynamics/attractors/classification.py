@@ -97,8 +97,7 @@ def _vanishing(trajectory: Trajectory, smallest: Array) -> Array:
     depends, heights = _dependence(anatomy(trajectory.flow.model).system), field.rarity(state)
     if (field.plain & ~zero & (shares < tol.VANISHED)).any():
         # Plain densities underflow soon after this, and their ratios with them.
-        entangled = (depends & rare & ~np.eye(len(rare), dtype=bool)).any(axis=1)
-        returns = field.logarithmic & (windows[-1].drift > 0) & ~entangled
+        returns = field.logarithmic & ((windows[-1].drift > 0) | (velocity > 0))
         return np.asarray((shares < tol.VANISHED) & ~returns)
     if not trajectory.is_timed and trajectory.run.stop != Stop.STEP_LIMIT:
         before, last = windows[-1].drift, velocity  # it fell so evenly that steps grew without end

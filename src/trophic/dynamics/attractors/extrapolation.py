@@ -57,9 +57,8 @@ def skip_trough(trajectory: Trajectory) -> None:
         & (field.rarity(last.extremes) < tol.DEEP).all(axis=0)
     )
     deep &= (field.rarity(before.extremes) < tol.DEEP / 10).all(axis=0)
-    elapsed = trajectory.time - before.time
-    rates = (state - before.start) / elapsed
-    climbing = deep & (last.drift * state < 0) & (rates * state < 0)
+    rates, whole = last.drift, (state - before.start) / (trajectory.time - before.time)
+    climbing = deep & (rates * state < 0) & (whole * state < 0)
     # Where the equations divide by densities, the rarest may matter to each other.
     if not climbing.any() or (
         deep.sum() > 1 and anatomy(trajectory.flow.model).divides_by_densities
@@ -72,11 +71,11 @@ def skip_trough(trajectory: Trajectory) -> None:
 
     waits = np.where(climbing, (np.abs(state) + tol.DEEP / 3) / np.abs(rates), math.inf)
     checked = min(trajectory.time - last.time, tol.MOST_WINDOW * trajectory.time_per_step)
-    if trajectory.period:
-        checked = trajectory.period * math.ceil(checked / trajectory.period)
-    if not agrees(last.drift) or waits.min() < 2 * checked:
+    if not agrees(whole) or (skipped := waits.min() - checked) < checked:
         return
-    landing = np.where(deep, state + rates * (waits.min() - checked), state)
+    if period := trajectory.period:
+        checked, skipped = period * math.ceil(checked / period), period * (skipped // period)
+    landing = np.where(deep, state + rates * skipped, state)
     run = trajectory.run_from(landing)
     if Schedule(run).advance(checked, 20 * tol.MOST_WINDOW) == Stop.END:
         # Rounding hides the change of a species that is far deeper than the first to return.

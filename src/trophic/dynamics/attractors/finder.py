@@ -164,7 +164,9 @@ class AttractorFinder:
     def _extrapolate(self) -> None:
         waiting, jumps = [one for one in self.batch().trajectories if not one.has_past], 0
         for one in waiting:
-            skip_trough(one)
+            # Where the first start ends is reported, and a jump may change that. So it waits.
+            if one is not self.trajectories[0] or self._steps > tol.MEASURED_STEPS:
+                skip_trough(one)
             jumps += self._round >= tol.FIRST_JUMP and halve_spiral(one, self.system.sets)
         self._jumped = self._round if 8 * jumps > len(waiting) else self._jumped
 

@@ -152,7 +152,8 @@ def steady_set(
         if not (steady.stable or (invaders.any() and rate < 0)):
             return None
     elif not steady.stable:
-        if absent.any() and _repels_on_face(flow, point, absent):
+        grows = any(z.real > 0 for z in steady.eigenvalues) and steady.sliding
+        if grows or (absent.any() and _repels_on_face(flow, point, absent)):
             return None
         radius = 1e-3 if absent.any() else 1e-9
     elif steady.kind.startswith("stable") and steady.eigenvalues:

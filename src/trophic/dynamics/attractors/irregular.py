@@ -143,4 +143,6 @@ def irregular_set(
     # A slow drift of phases keeps its extremes too, but it never returns, or it ends on a cycle.
     returns = new.bears(np.array([copy.state for copy in copies])).mean() > tol.ALIKE
     agree = all(overlap(flow, late[0], seen) > _AGREEMENT for seen in late)
-    return new if not system.refine(copies[0], copies[0].state) and returns and agree else None
+    copies[0].searches = tol.MOST_FAILURES
+    is_cycle = system.refine(copies[0], copies[0].state) or copies[0].outcome
+    return new if returns and agree and not is_cycle else None

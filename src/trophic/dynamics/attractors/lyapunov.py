@@ -9,10 +9,11 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.attractors.trajectory import Trajectory
-from trophic.dynamics.cycles.shooting import rise_of_traces, with_traces
+from trophic.dynamics.cycles.traces import TRACE_DEPTH, each_alone, with_traces
 from trophic.engine.coordinates import is_absent
 from trophic.engine.events import Schedule
 from trophic.engine.stepping.driver import Stop
+from trophic.model.model import anatomy
 
 _BLOCKS, _RENORMALISATIONS_PER_BLOCK = 10, 40
 # Shear alone stretches a vector by about so many e-folds, which is a bias in a finite run.
@@ -30,28 +31,32 @@ class LyapunovEstimate:
     extremes: Array
 
 
-def invasion_rates(trajectory: Trajectory, duration: float) -> Array:
-    """The mean growth rate when rare of each absent species, and -inf for the others.
-
-    They ride along as traces. Stages do not factor out, so they are scaled down together.
-    """
-    flow, state = trajectory.flow, trajectory.state
-    absent = is_absent(state)
-    stages = flow.field.is_zero(state) & ~absent
-    if not (absent | stages).any():
-        return np.full(flow.size, -math.inf)
-    start, endless = with_traces(flow, state)
-    run, growth = trajectory.run_from(np.where(stages, _FEW, start)), 1e100 * endless
-    schedule, riding = Schedule(run), absent & (endless == 0)
-    parts = _BLOCKS * (_RENORMALISATIONS_PER_BLOCK if stages.any() else 4)
+def _mean_growth(trajectory: Trajectory, start: Array, duration: float) -> Array:
+    """That of the traces in a start. Stages do not factor out, so they are scaled down together."""
+    riding = np.abs(start) == TRACE_DEPTH
+    stages, run, growth = start == _FEW, trajectory.run_from(start), np.zeros(len(start))
+    schedule, parts = Schedule(run), _BLOCKS * (_RENORMALISATIONS_PER_BLOCK if stages.any() else 4)
     for _ in range(parts):
         if schedule.advance(run.t + duration / parts, 8_000_000 // parts) != Stop.END:
-            return np.where(absent | stages, math.inf, -math.inf)
+            return np.where(riding | stages, math.inf, -math.inf)
         factor = run.state[stages].max(initial=1e-300) / _FEW
-        growth += np.where(riding, rise_of_traces(run.state), stages * math.log(factor))
+        growth += np.where(riding, TRACE_DEPTH - np.abs(run.state), math.log(factor))
         run.scale(np.flatnonzero(stages), 1 / factor)
         run.restart(np.where(riding, start, run.state))
-    return np.where(absent | stages, growth / duration, -math.inf)
+    return np.where(riding | stages, growth / duration, -math.inf)
+
+
+def invasion_rates(trajectory: Trajectory, duration: float) -> Array:
+    """The mean growth rate when rare of each absent species, and -inf for the others."""
+    flow, state = trajectory.flow, trajectory.state
+    stages, rates = flow.field.is_zero(state) & flow.field.plain, np.full(len(state), -math.inf)
+    starts = [np.where(stages, _FEW, with_traces(flow, state))]
+    if anatomy(flow.model).divides_by_densities:
+        alone, rates[is_absent(state)] = each_alone(flow, state)
+        starts += [*alone[np.isfinite(rates[is_absent(state)])]]
+    for start in (start for start in starts if (start != state).any()):
+        rates = np.where(start != state, _mean_growth(trajectory, start, duration), rates)
+    return rates
 
 
 def largest_exponent(

@@ -95,6 +95,13 @@ def _invaded(state: Array, empty: Array, sizes: Sizes, singular: bool) -> list[A
     return starts
 
 
+def starts_all_round(state: Array, empty: Array, sizes: Sizes) -> Array:
+    """States very near a singular point, with the absent species in many ratios."""
+    offsets = np.array(_invaded(state, empty, sizes, singular=True)) - state
+    ratios = 1e-4 ** np.random.default_rng(0).random((6, len(state)))
+    return np.asarray(state + 1e-3 * np.vstack([offsets, offsets[0] * ratios]))
+
+
 def starts_near(steady_states: Sequence[SteadyState], field: Field, sizes: Sizes) -> list[Array]:
     """States just off each unstable steady state: among its own species, and with all invading."""
     starts = []

@@ -101,7 +101,7 @@ class Trajectory:
 
     @property
     def has_failed(self) -> bool:
-        paused = self.run.stop == Stop.STEP_LIMIT and not self.is_timed
+        paused = self.run.stop == Stop.STEP_LIMIT and not self.period
         return not (self.run.stop == Stop.END or paused or self.is_at_floor)
 
     def end(self, outcome: RunOutcome, words: str | None = None) -> None:

@@ -15,17 +15,15 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.continuation.arclength import StepFailed
+from trophic.dynamics.cycles.traces import as_traces, growth_when_rare, with_traces
 from trophic.engine.coordinates import is_absent
 from trophic.engine.flow import Flow, Run, Section
 from trophic.engine.stepping.driver import Stop
-from trophic.model.model import anatomy
 
 CYCLE_RTOL = 1e-11
 GROWTH_PER_SEGMENT = 200.0
 MAX_SEGMENTS = 120
 
-# An absent species rides along at this depth, where its rise is its invasion rate.
-TRACE_DEPTH = 1e5
 _MAX_STEPS = 40_000
 
 
@@ -187,7 +185,7 @@ def sections_of(flow: Flow, mesh: Mesh) -> tuple[list[Section], Array]:
         raise NoCycle("a node is a steady state")
     normals /= lengths
     planes = [
-        Section(*pair) for pair in zip(_as_traces(targets), normals / mesh.scales, strict=True)
+        Section(*pair) for pair in zip(as_traces(targets), normals / mesh.scales, strict=True)
     ]
     return planes, normals[:, mesh.present]
 
@@ -213,39 +211,17 @@ def _cross(run: Run, section: Section, expected: float, mesh: Mesh) -> tuple[flo
     return best
 
 
-def _as_traces(state: Array) -> Array:
-    return np.where(is_absent(state), np.sign(state) * TRACE_DEPTH, state)
-
-
-def with_traces(flow: Flow, state: Array) -> tuple[Array, Array]:
-    """A state whose absent species ride along as traces, and the sign of each that cannot.
-
-    Under a root such as sqrt(N), a trace would grow or shrink infinitely fast.
-    """
-    traced, absent = _as_traces(state), is_absent(state)
-    if not absent.any() or not anatomy(flow.model).divides_by_densities:
-        return traced, np.zeros(len(state))
-    rates = flow.velocity(traced)
-    endless = absent & ~(np.abs(rates) < 1e30)
-    return np.where(endless, state, traced), np.where(rates * state > 0, -1.0, 1.0) * endless
-
-
-def rise_of_traces(state: Array) -> Array:
-    """The logarithm of the factor by which each has grown."""
-    return np.asarray(TRACE_DEPTH - np.abs(state))
-
-
 def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
     n, present, scales = flow.size, mesh.present, mesh.scales
-    absent = is_absent(mesh.nodes[0])
+    absent, invasion = is_absent(mesh.nodes[0]), np.zeros(n)
     times, finals, extremes, growth = [], [], [], 0.0
     for node, expected, section in zip(mesh.nodes, mesh.durations, sections, strict=True):
-        start, endless = with_traces(flow, node)
         tangents, lengths = _unit_tangents(flow, node, scales)
-        run = Run(flow, start, tangents=tangents, section=section, extremes=True)
+        run = Run(flow, with_traces(flow, node), tangents=tangents, section=section, extremes=True)
         t, final, bounds = _cross(run, section, expected, mesh)
         final[n : n + n * len(present)] *= np.repeat(scales[present] / lengths, n)
         growth = max(growth, run.growth)
+        invasion += growth_when_rare(flow, node, (0.0, t), final[:n])
         times.append(t)
         finals.append(final)
         extremes.append(bounds)
@@ -264,7 +240,7 @@ def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
         end_velocities=(velocities / scales)[:, present],
         transfers=transfers[:, present],
         divergence=float(rows[:, -1].sum()),
-        invasion=np.where(endless, 700 * endless, rise_of_traces(rows[:, :n]).sum(axis=0))[absent],
+        invasion=np.nan_to_num(invasion, posinf=700, neginf=-700)[absent],
         growth=growth,
         extremes=np.where(absent, mesh.nodes[0], [spans.min(axis=0), spans.max(axis=0)]),
     )

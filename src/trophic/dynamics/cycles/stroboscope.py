@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.cycles.shooting import rise_of_traces, scales_for, with_traces
+from trophic.dynamics.cycles.shooting import scales_for
+from trophic.dynamics.cycles.traces import growth_when_rare
 from trophic.engine.coordinates import is_absent
 from trophic.engine.events import Schedule
 from trophic.engine.flow import Flow, Run
@@ -118,15 +119,8 @@ def _solve(flow: Flow, state: Array, duration: float) -> tuple[Array, Run, float
 def _outer_multipliers(flow: Flow, state: Array, run: Run, duration: float) -> tuple[Array, Array]:
     """Those of the absent species, and which of them invade. Stages invade together."""
     absent = is_absent(state)
-    growth = np.zeros(0)
-    if absent.any():
-        start, endless = with_traces(flow, state)
-        traced = Run(flow, start)
-        if Schedule(traced).advance(duration, _MAX_STEPS // 10) != Stop.END:
-            endless[:] = 1.0
-        growth = np.exp(
-            np.where(endless, 700 * endless, np.minimum(rise_of_traces(traced.state), 700.0))
-        )[absent]
+    growth = growth_when_rare(flow, state, (0.0, duration))[absent]
+    growth = np.exp(np.nan_to_num(growth, nan=700.0).clip(-700, 700))
     stages = flow.field.is_zero(run.extremes[1]) & ~absent
     together = np.linalg.eigvals(run.tangents[np.ix_(stages, stages[~absent])])
     invaders = stages & (np.abs(together) >= 1).any()

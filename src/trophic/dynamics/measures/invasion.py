@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.dynamics.cycles.shooting import CYCLE_RTOL, rise_of_traces, with_traces
+from trophic.dynamics.cycles.shooting import CYCLE_RTOL
+from trophic.dynamics.cycles.traces import growth_when_rare, with_traces
 from trophic.dynamics.findings import Findings, Invasion
 from trophic.engine.events import Schedule
 from trophic.engine.flow import Flow, Run
@@ -68,12 +69,12 @@ def along_path(model: Model, path: Array, legs: int) -> tuple[Array, Array]:
     rows = sorted({0, len(times) - 1, *np.flatnonzero(usable)[marks[marks < usable.sum()]]})
     growth, product, shrunk = np.zeros((len(rows) - 1, flow.size)), np.eye(stages.sum()), 0.0
     for k, (first, last) in enumerate(itertools.pairwise(rows)):
-        start, endless = with_traces(flow, field.to_working(states[first]))
+        start = field.to_working(states[first])
         tangents = np.eye(flow.size)[:, stages] if stages.any() else None
-        run = Run(flow, start, times[first], tangents=tangents)
+        run = Run(flow, with_traces(flow, start), times[first], tangents=tangents)
         if Schedule(run).advance(times[last], _MOST_STEPS) != Stop.END:
             return np.full(absent.sum(), math.nan), np.full(absent.sum(), math.nan)
-        growth[k] = np.where(endless, endless * math.inf, rise_of_traces(run.state))
+        growth[k] = growth_when_rare(flow, start, (times[first], times[last]), run.state)
         if stages.any():
             growth[k, stages] = dominant(run.tangents[stages], True)
             product = run.tangents[stages] @ product
@@ -117,10 +118,12 @@ def mutual_invasion(found: Findings) -> Invasion:
     for rates, errors, unstable in _communities(found):
         groups = {name: name if name in alone else rate for name, rate in rates.items()}
         invaders = {groups[name] for name, rate in rates.items() if rate > 0}
+        is_known = not any(map(math.isnan, rates.values()))
         for name, rate in rates.items():
             outcomes = tried.setdefault(name, [])
             if unstable <= len(invaders) and invaders <= {groups[name]}:
-                outcomes.append(rate > 0 if abs(rate) > 3 * errors.get(name, 0.0) else None)
+                is_clear = abs(rate) > 3 * errors.get(name, 0.0) and (is_known or rate > 0)
+                outcomes.append(rate > 0 if is_clear else None)
     can = {
         name: False
         if False in tried[name]
@@ -132,8 +135,10 @@ def mutual_invasion(found: Findings) -> Invasion:
         for name in model.variables
         if name in tried
     }
-    unlisted = found.closed_orbits or found.steady_state_families or anatomy(model).system.delays
+    unlisted = found.closed_orbits or anatomy(model).system.delays
     if found.status == "incomplete" or unlisted:
         can = {name: None if able else able for name, able in can.items()}
+    if found.steady_state_families:  # the rates differ along them
+        can = dict.fromkeys(can)
     verdict = "mutual" if len(can) > 1 and all(can.values()) else "undecided"
     return Invasion("not mutual" if False in can.values() else verdict, can)

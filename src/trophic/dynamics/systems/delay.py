@@ -62,7 +62,7 @@ class DelayTrajectory(Trajectory):
     def _open_window(self, steps: int) -> tuple[float, int]:
         self.run.forget_extremes()
         span = steps * self.time_per_step if self.time_per_step < math.inf else 0.0
-        return self.run.t + max(span, _LEAST_LAGS * self.run.longest_lag), 60_000 + 20 * steps
+        return self.run.t + max(span, _LEAST_LAGS * self.run.longest_lag), 2000 + 3 * steps
 
 
 class DelaySystem(DynamicalSystem):
@@ -83,6 +83,7 @@ class DelaySystem(DynamicalSystem):
         flow, places = at_constant_history(model), [vector(x) for x in self.steady_states]
         super().__init__(no_reduction(model), flow, sizes_of(flow, places), scope)
         self.steady_equations, self._equations, self._wasted = equations, CycleEquations(model), 0
+        self._longest_lag = max(lags(model).values())
         for steady in (steady for steady in self.steady_states if steady.stable):
             self.add(steady_set(flow, steady, places, self.sizes))
         if equations.totals and not self.sets:
@@ -126,7 +127,9 @@ class DelaySystem(DynamicalSystem):
         return DelayTrajectory(self.rough, state)
 
     def has_stayed(self, trajectory: Trajectory, known: InvariantSet) -> bool:
-        return known.gap(trajectory.windows[-1].extremes) < 2 * known.radius
+        window = trajectory.windows[-1]
+        is_long = trajectory.time - window.time > self._longest_lag
+        return is_long and known.gap(window.extremes) < 2 * known.radius
 
     def as_cycle(self, orbit: Collocation) -> Cycle:
         parts = (
@@ -168,7 +171,7 @@ class DelaySystem(DynamicalSystem):
         sizes = (scales_for(self.flow, run.extremes) + floors)[present]
         if np.ptp(states[len(states) // 2 :] / sizes, axis=0).max(initial=0.0) < tol.MOVING:
             return False
-        period = near_return(times, states / sizes, max(lags(self.flow.model).values()))
+        period = near_return(times, states / sizes, self._longest_lag)
         guess = period and guess_from(self._equations, present, times, states, sizes, period)
         known = [x.item for x in self.sets if isinstance(x.item, Collocation)]
         if not guess or any(same_cycle(guess, other, 2e-3) for other in known):

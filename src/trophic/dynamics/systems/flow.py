@@ -75,9 +75,16 @@ class FlowSystem(DynamicalSystem):
             scans = scan_plane(flow, states, self.sizes.largest) if flow.size == 2 else []
         self.steady_states = [_with_evidence(steady, scans) for steady in states]
         self._enclosed, self.loops = len(states), Loops(self.rough, self.sets)
-        for steady in self.steady_states:
-            self.add(steady_set(flow, steady, self._places, self.sizes))
+        for k, steady in enumerate(self.steady_states):
+            if self._may_end_a_family(steady):
+                self.steady_states[k] = replace(steady, stable=False)
+            else:
+                self.add(steady_set(flow, steady, self._places, self.sizes))
         self._take_in(scans)
+
+    def _may_end_a_family(self, steady: SteadyState) -> bool:
+        """Runs then come to rest beside it, however near they start."""
+        return bool(self.roots.families) and steady.kind == "degenerate"
 
     def _take_in(self, scans: list[RayScan]) -> None:
         self.cycles = [shot for shot in cycles_in(scans) if self._witnessed(shot)]
@@ -162,7 +169,8 @@ class FlowSystem(DynamicalSystem):
             self.steady_states.append(steady := limit_state(self.model, state))
             self._places.append(state)
             self.add(steady_set(self.flow, steady, self._places, self.sizes))
-        return self._set_of(steady)
+        # A species that is merely rare has not been shown to vanish.
+        return self._set_of(steady) if ((vector(steady) == 0) == (state == 0)).all() else None
 
     def _listed_at(self, state: Array, reach: float) -> SteadyState | None:
         for steady, place in zip(self.steady_states, self._places, strict=True):
@@ -221,6 +229,8 @@ class FlowSystem(DynamicalSystem):
                     trajectory.end(RunOutcome.UNSETTLED)
         elif any(value.real > 0 for value in steady.eigenvalues) or not trajectory.lacks_none:
             trajectory.end(RunOutcome.BALANCED)
+        elif self._may_end_a_family(steady):
+            trajectory.end(RunOutcome.FAMILY)
         else:
             # Eigenvalues could not tell, and it attracts from one side at least.
             if (known := self._set_of(steady)) is None:

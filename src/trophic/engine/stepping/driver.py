@@ -63,6 +63,7 @@ _END, _SECTION, _TANGENTS_GREW, _EVENT, _LEFT_BOUNDS, _STEP_LIMIT = range(6)
 _STEP_VANISHED, _NEGATIVE, _SLIDING, _OUTPUT_FULL, _NEEDS_JACOBIAN = range(6, 11)
 RUNNING = -1
 _MAX_STALLS = 50
+_UNDERFLOW = 1e-280
 
 
 @subroutine
@@ -284,7 +285,8 @@ def integrate(
         else:
             for i in range(n):
                 if table[KIND, i] == DENSITY and y[i] < 0:
-                    y[i] = 0.0
+                    # At exactly zero a far larger error is allowed, which would then be followed.
+                    y[i] = -y[i] if y[i] > -_UNDERFLOW else 0.0
         if end < 1 or switched:
             slope(run, p, linear, run.t, y, work[0])
             if switched and run.size > n:

@@ -21,6 +21,7 @@ from trophic.model.algebra.expression import (
     rebuild,
     substitute,
     symbol,
+    total,
     walk,
 )
 
@@ -222,6 +223,36 @@ def per_vacancy(
     return ceiling * substitute([rest], back)[0]
 
 
+def _as_sum_of_densities(part: Expr, signs: Mapping[str, Signs]) -> Expr | None:
+    """For 1 - w with w = 1 - u - v: that is u + v, which rounding would lose if it is small."""
+    if part.op != "sub" or part.args[0].op != "number":
+        return None
+    rest, terms = part.args[1], []
+    while rest.op == "sub" and possible_signs(rest.args[1], signs) == NON_NEGATIVE:
+        rest, terms = rest.args[0], [rest.args[1], *terms]
+    return total(terms) if terms and rest is part.args[0] else None
+
+
+def _without_cancelling_sums(expression: Expr, signs: Mapping[str, Signs]) -> Expr:
+    """With each such sum written out, and cancelled where it divides both sides of a quotient."""
+    sums = {x: s for x in walk([expression]) if (s := _as_sum_of_densities(x, signs))}
+    small = symbol("sum:")
+
+    def visit(part: Expr, args: list[Expr]) -> Expr:
+        for written in sums.keys() & walk(part.args[1:]) if part.op == "div" else ():
+            whole, rest = written.args
+            sides = substitute(part.args, {written: small, rest: whole - small})
+            top, bottom = (
+                per_capita(x, small.name, {**signs, small.name: NON_NEGATIVE}) for x in sides
+            )
+            if top and bottom:
+                (limit,) = substitute([top / bottom], {small: sums[written]})
+                return node("near_zero", sums[written] / whole, limit, rebuild(part, args))
+        return sums.get(part) or rebuild(part, args)
+
+    return fold([expression], visit)[0] if sums else expression
+
+
 def without_removable_zeros(expression: Expr, signs: Mapping[str, Signs]) -> Expr:
     """Cancel each density that divides both sides of a quotient, as in (1 - exp(-N))/N."""
 
@@ -234,6 +265,7 @@ def without_removable_zeros(expression: Expr, signs: Mapping[str, Signs]) -> Exp
                 args = [top, bottom] if top and bottom else args
         return rebuild(part, args)
 
+    expression = _without_cancelling_sums(expression, signs)
     # The quotient inside near_zero is already guarded.
     guarded = {part: part for part in walk([expression]) if part.op == "near_zero"}
     return fold([expression], lambda part, args: guarded.get(part) or visit(part, args))[0]
