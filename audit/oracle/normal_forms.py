@@ -109,19 +109,22 @@ def doubling_is_supercritical(orbit: Orbit, name: str) -> bool | None:
     """Whether the doubled orbit lies on the side where the single one has lost its stability."""
     values, vectors = np.linalg.eig(orbit.jacobian)
     way = vectors[:, np.argmin(np.abs(values + 1))].real
-    once, split = orbit.returns, 3e-3
+    once = orbit.returns
     twice = dataclasses.replace(once, turns=2 * once.turns, patience=2 * once.patience)
+    # Far down a cascade all is small, so the split shrinks until the multiplier changes little.
+    for split in (3e-3, 3e-4, 3e-5):
 
-    def size(there: ReturnMap, x: Array, _: Array) -> float:
-        gap = once.gap(x, there.system)
-        return math.nan if gap is None else way @ gap + 2 * split
+        def size(there: ReturnMap, x: Array, _: Array, split: float = split) -> float:
+            gap = once.gap(x, there.system)
+            return math.nan if gap is None else way @ gap + 2 * split
 
-    doubled = _with_parameter_free(twice, name, orbit.point + split * way, size)
-    single = doubled and closed(dataclasses.replace(once, system=doubled.system), orbit.point)
-    if not single:
-        return None
-    before, after = (x.inner[np.argmin(np.abs(x.inner + 1))].real for x in (orbit, single))
-    return None if abs(after - before) < 1e-6 else bool(after < before)
+        doubled = _with_parameter_free(twice, name, orbit.point + split * way, size)
+        single = doubled and closed(dataclasses.replace(once, system=doubled.system), orbit.point)
+        if single:
+            before, after = (x.inner[np.argmin(np.abs(x.inner + 1))].real for x in (orbit, single))
+            if abs(after - before) < 0.1:
+                return None if abs(after - before) < 1e-6 else bool(after < before)
+    return None
 
 
 def kind_of_crossing(

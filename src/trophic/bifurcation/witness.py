@@ -91,8 +91,7 @@ class Witness:
         if width < _NARROWEST:
             return
         if chaos and width < _WIDE:
-            # Each window makes more such stretches, so those that a branch names are left.
-            if not done and (width > _BORDER or not self._on_branches(branches, middle)[0]):
+            if not done:  # each window makes more such stretches
                 yield middle, GLANCE
             return
         effort = FULL if width > _WIDE else QUICK
@@ -120,10 +119,12 @@ class Witness:
         for a, b in itertools.pairwise([stretch[0], *known, stretch[1]]):
             sides = [known[x] for x in (a, b) if x in known]
             changes = len(set(sides)) > 1 and UNRESOLVED not in sides
+            # A gap at the end of a stretch joins that of the next.
+            gap = (b - a) * (1 if len(sides) == 2 else 2)
             if changes or any(self.searches[x].irregular for x in (a, b) if x in known):
-                is_wide = b - a > _BORDER * (self.span.unit(a) if changes else self.span.width)
+                is_wide = gap > _BORDER * (self.span.unit(a) if changes else self.span.width)
             else:
-                is_wide = self.has_seen_chaos and b - a > _SPACING_WITH_CHAOS * self.span.width
+                is_wide = self.has_seen_chaos and gap > _SPACING_WITH_CHAOS * self.span.width
             # Runs are slowest to settle on a border itself, so a failure is tried beside it.
             tried = sum(a < x < b for x in regimes)
             if is_wide and tried < 3:

@@ -15,7 +15,7 @@ from trophic.dynamics.attractors import classification as shows
 from trophic.dynamics.attractors import tolerances as tol
 from trophic.dynamics.attractors.extrapolation import halve_spiral, skip_trough
 from trophic.dynamics.attractors.invariant_sets import InvariantSet, overlap
-from trophic.dynamics.attractors.irregular import Irregular, irregular_set
+from trophic.dynamics.attractors.irregular import Irregular, irregular_set, watching_time
 from trophic.dynamics.attractors.outcomes import RunOutcome
 from trophic.dynamics.attractors.system import SCATTERED_STARTS, DynamicalSystem
 from trophic.dynamics.attractors.trajectory import Batch, Trajectory, advance_all
@@ -40,6 +40,8 @@ class AttractorFinder:
         self.trajectories = [system.trajectory(system.flow.field.to_working(x)) for x in starts]
         effort = max(scope.effort, (scope.starts or 0) / SCATTERED_STARTS)
         self._allowance = self._work = tol.MOST_WORK * effort / max(1.0, system.flow.size / 3)
+        self._thrift = min(scope.effort, 1.0) / scope.patience
+        self._most_failures = tol.MOST_FAILURES if scope.effort > 0.2 else 1
         self._steps, self._round = tol.FIRST_STEPS, 0
         # The rounds in which runs last jumped and were all refined, and how often that was in vain
         self._jumped, self._refined, self._fruitless = -tol.FIRST_IRREGULAR, 0, 0
@@ -125,8 +127,8 @@ class AttractorFinder:
         known, work = len(sets), self._work
         closed = {x: shows.repeats(x) for x in self.batch().trajectories if len(x.windows) > 1}
         for one in sorted(closed, key=lambda x: (not closed[x], x.searches)):
-            is_wanted = (is_due and failures < tol.MOST_FAILURES) or (
-                closed[one] and (failures < tol.MOST_FAILURES or not one.searches)
+            is_wanted = (is_due and failures < self._most_failures) or (
+                closed[one] and (failures < self._most_failures or not one.searches)
             )
             if one.outcome is not None or not is_wanted or len(sets) >= tol.MOST_SETS:
                 continue
@@ -148,7 +150,7 @@ class AttractorFinder:
         return is_early and shows.is_in_transit(one, state)
 
     def _adds_irregular_set(self, one: Trajectory, state: Array) -> bool:
-        self._work -= 3 * tol.MEASURED_STEPS * min(self.system.scope.effort, 1.0)
+        self._work -= 3 * tol.MEASURED_STEPS * watching_time(one, self.system) * self._thrift
         count, new = len(self.system.sets), irregular_set(self.system, one, state)
         if not isinstance(new, InvariantSet):
             if new:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +17,7 @@ from trophic.dynamics.cycles.shooting import scales_for
 from trophic.engine.events import Schedule
 from trophic.model.model import anatomy
 
-_COPIES = 8
+_COPIES, _MOST_PATIENCE = 8, 8.0
 # How far copies are pushed off, and how much of its range each must then share with the set.
 # Chaos spreads any push by itself. Without stretching, the copies must also agree with each other.
 _CHAOTIC, _QUASI_PERIODIC, _AGREEMENT = (1e-6, tol.ALIKE), (0.08, 0.85), 0.97
@@ -74,18 +73,22 @@ def _drifts(estimate: LyapunovEstimate) -> bool:
     return bool(((changes > tol.STILL).all(axis=0) | (changes < -tol.STILL).all(axis=0)).any())
 
 
-def _stay(
-    copies: list[Trajectory], regular: Sequence[InvariantSet], system: DynamicalSystem
-) -> bool:
+def _stay(copies: list[Trajectory], system: DynamicalSystem, share: float) -> bool:
     """Whether none of them fails or ends on a regular set, in a long time."""
-    share = system.scope.patience
+    regular, window = system.regular_sets, int(tol.PATH_STEPS * min(share, 1.0))
     for steps in (300, int(tol.MEASURED_STEPS * share / 2 / copies[0].step_cost)):
         advance_all([Batch(copies, steps, regular)], system.scope.worth_lanes)
         if any(x.has_failed or any(system.has_reached(x, y) for y in regular) for x in copies):
             return False
-    for copy in (copy for copy in copies if copy.run.steps < tol.PATH_STEPS * share):
-        copy.advance(int(tol.PATH_STEPS * share))
+    for copy in (copy for copy in copies if copy.run.steps < window):
+        copy.advance(window)
     return True
+
+
+def watching_time(trajectory: Trajectory, system: DynamicalSystem) -> float:
+    """In multiples of the usual. A run that has been slow to settle is watched for longer."""
+    elapsed = trajectory.time / trajectory.time_per_step / tol.MEASURED_STEPS
+    return min(max(system.scope.patience, elapsed / 2), _MOST_PATIENCE)
 
 
 def _path(trajectory: Trajectory, duration: float) -> Array:
@@ -102,10 +105,11 @@ def irregular_set(
     If it keeps volumes, it is a neutral orbit.
     """
     flow, period, walker = system.flow, trajectory.period, trajectory.fork(state)
-    duration = trajectory.time_per_step * tol.MEASURED_STEPS * system.scope.patience
-    if period:
-        most = 100 if flow.field.is_map else 5
-        duration = period * 400 * max(1, min(round(duration / period / 400), most))
+    share = watching_time(trajectory, system)
+    duration = trajectory.time_per_step * tol.MEASURED_STEPS * share
+    if period:  # each renormalisation comes at a whole period
+        most = 100 * _MOST_PATIENCE if flow.field.is_map else 5 * max(share, 1.0)
+        duration = period * 400 * max(1, round(min(duration / period / 400, most)))
     scales = scales_for(flow, trajectory.windows[-1].extremes)
     estimate = largest_exponent(walker, duration, scales)
     if estimate is None or not estimate.exponent > -tol.SIGNIFICANT * estimate.error:
@@ -124,17 +128,15 @@ def irregular_set(
     push, shared = _CHAOTIC if chaotic else _QUASI_PERIODIC
     states, copies = _copies(walker, push)
     found = Irregular(estimate, _path(walker, duration), states)
-    ranges, regular = np.ptp(found.extremes, axis=0), system.regular_sets
-    if (ranges / scales).max() < tol.MOVING or not _stay(copies, regular, system):
+    ranges = np.ptp(found.extremes, axis=0)
+    if (ranges / scales).max() < tol.MOVING or not _stay(copies, system, share):
         return None
     late = [copy.windows[-1].extremes for copy in copies]
     if not all(overlap(flow, found.extremes, seen) > shared for seen in late):
         return None
     units = ranges + tol.MOVING * scales_for(flow, found.extremes)
-    points, invaders = (
-        found.path[:: 2 - flow.field.is_map, 1:],
-        invasion_rates(walker, duration) >= 0,
-    )
+    points = found.path[:: 1 if flow.field.is_map else 2, 1:]
+    invaders = invasion_rates(walker, duration) >= 0
     new = InvariantSet(
         found, flow, system.sizes, points, found.extremes, units, tol.NEAR_IRREGULAR, 0.0, invaders
     )

@@ -24,7 +24,7 @@ from trophic.progress import advance
 
 _STEPS_PER_PERIOD = 20
 # In explicit steps
-_IMPLICIT_COST, _EVENT_COST = 4, 25
+_IMPLICIT_COST, _EVENT_COST, _MAP_COST = 4, 25, 0.2
 
 
 class Window(NamedTuple):
@@ -139,6 +139,7 @@ class Trajectory:
         if lost.any() and not self.has_failed:
             run.restart(np.where(lost, tol.UNDERFLOW, run.state))
         cost = self.step_cost * (taken + _IMPLICIT_COST * stiff)
+        cost *= _MAP_COST if self.flow.field.is_map else 1.0
         return cost + _EVENT_COST * len(self.schedule.fired)
 
 

@@ -15,8 +15,11 @@ from trophic.dynamics.cycles.shooting import NoCycle
 _MOST_PEAKS = 16
 
 
-def near_return(times: Array, states: Array, lag: float) -> float | None:
-    """The shortest time after which the end of a run repeats about as well as it ever does."""
+def near_return(times: Array, states: Array, lag: float, worst: float) -> float | None:
+    """The shortest time after which the end of a run repeats about as well as it ever does.
+
+    `worst` is the largest misfit that counts, as a share of the swing.
+    """
     spans = np.ptp(states[len(states) // 2 :], axis=0)
     lead = states[:, np.argmax(spans)]
     level = lead[len(lead) // 2 :].mean()
@@ -30,7 +33,7 @@ def near_return(times: Array, states: Array, lag: float) -> float | None:
         if times[late][0] - period >= times[0]:
             earlier = np.array([np.interp(times[late] - period, times, x) for x in states.T]).T
             misfits[period] = np.abs(states[late] - earlier).max() / spans.max()
-    good = min(0.05, 3 * min(misfits.values(), default=0.0) + 2e-3)
+    good = min(worst, 3 * min(misfits.values(), default=0.0) + 2e-3)
     return next((period for period, misfit in misfits.items() if misfit < good), None)
 
 

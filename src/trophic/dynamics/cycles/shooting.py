@@ -24,7 +24,8 @@ CYCLE_RTOL = 1e-11
 GROWTH_PER_SEGMENT = 200.0
 MAX_SEGMENTS = 120
 
-_MAX_STEPS = 40_000
+# A density that is no logarithm takes some tens of steps for each e-fold of its trough.
+_MAX_STEPS = 200_000
 
 
 class NoCycle(StepFailed):
@@ -313,6 +314,8 @@ def mesh_along(flow: Flow, path: Array) -> Mesh:
     states = np.concatenate([states[first:-1], states[:first]])
     # Climbing out of a trough stretches errors by its depth, in any orbit however stable.
     limit = GROWTH_PER_SEGMENT * max(1.0, float((np.ptp(states, axis=0) / scales).max()))
+    # No node lies where a density that is no logarithm has underflowed.
+    is_held = (states >= 1e-200 * states.max(axis=0))[:, flow.field.plain].all(axis=1)
     chosen = [0]
     while len(chosen) <= MAX_SEGMENTS:
         tangents, _ = _unit_tangents(flow, states[chosen[-1]], scales)
@@ -320,6 +323,7 @@ def mesh_along(flow: Flow, path: Array) -> Mesh:
         if run.advance(period, _MAX_STEPS, limit) != Stop.TANGENTS_GREW:
             break
         following = max(int(np.searchsorted(times, run.t)) - 1, chosen[-1] + 1)
+        following += int(np.argmax(np.append(is_held[following:], True)))
         if following >= len(times) - 1:
             break
         chosen.append(following)

@@ -171,7 +171,9 @@ class DelaySystem(DynamicalSystem):
         sizes = (scales_for(self.flow, run.extremes) + floors)[present]
         if np.ptp(states[len(states) // 2 :] / sizes, axis=0).max(initial=0.0) < tol.MOVING:
             return False
-        period = near_return(times, states / sizes, self._longest_lag)
+        # Chaos comes near to repeating again and again, and each such try is costly.
+        worst = 0.05 if self._wasted == 0 else 0.01
+        period = near_return(times, states / sizes, self._longest_lag, worst)
         guess = period and guess_from(self._equations, present, times, states, sizes, period)
         known = [x.item for x in self.sets if isinstance(x.item, Collocation)]
         if not guess or any(same_cycle(guess, other, 2e-3) for other in known):
@@ -182,6 +184,7 @@ class DelaySystem(DynamicalSystem):
             cycle = cycle_near(guess, 1e-6 if self.scope.repeated else 1e-9)
             if any(same_cycle(cycle, other) for other in known):
                 return False
+            self._wasted += not cycle.stable
             self.cycles += [cycle] * cycle.stable
             return self.add(cycle_set(self.flow, cycle, known, self.sizes))
         except NoCycle:

@@ -63,7 +63,7 @@ _END, _SECTION, _TANGENTS_GREW, _EVENT, _LEFT_BOUNDS, _STEP_LIMIT = range(6)
 _STEP_VANISHED, _NEGATIVE, _SLIDING, _OUTPUT_FULL, _NEEDS_JACOBIAN = range(6, 11)
 RUNNING = -1
 _MAX_STALLS = 50
-_UNDERFLOW = 1e-280
+_UNDERFLOW, _FAINTEST = 1e-280, 1e-300
 
 
 @subroutine
@@ -129,8 +129,8 @@ def check_state(run: Any, table: Array, y: Array) -> int:
         # After a contraction, tangents hide a later expansion, but volumes show it.
         volume = y[run.size - 1]
         for i in range(run.n):
-            if table[KIND, i] == DENSITY and y[i] > 0:
-                volume -= math.log(y[i])
+            if table[KIND, i] == DENSITY and table[PEAK, i] > 0:
+                volume -= math.log(max(y[i], _UNDERFLOW))
         run.least_divergence = min(run.least_divergence, volume)
         growth = math.exp(min(volume - run.least_divergence, 700.0))
     for i in range(run.n):
@@ -159,6 +159,13 @@ def _next_step(run: Any, error: float) -> float:
     run.last_error, run.accepted_h, run.rejected = max(error, 1e-3), run.h, 0
     # An unchanged step can reuse the factorisation.
     return float(run.h if run.stiff and run.n > 8 and 1 < factor < 1.4 else run.h * factor)
+
+
+@subroutine
+def _turns_negative(table: Array, work: Array, i: int) -> bool:
+    """Whether a step takes a density below zero by more than its error, or than underflow."""
+    is_below = work[NEXT, i] * work[WEIGHT, i] < -10 and work[NEXT, i] < -_UNDERFLOW
+    return bool(table[KIND, i] == DENSITY and is_below)
 
 
 @kernel
@@ -220,7 +227,7 @@ def integrate(
         t_end = run.end if last else run.t + run.h
         falls_to_zero = escapes = False
         for i in range(n):
-            falls_to_zero |= table[KIND, i] == DENSITY and work[NEXT, i] * work[WEIGHT, i] < -10
+            falls_to_zero |= _turns_negative(table, work, i)
             escapes |= work[NEXT, i] > table[UPPER, i]
         below = run.has_section and height(run, table, np.int64(NORMAL), y) < 0
         rises = below and height(run, table, np.int64(NORMAL), work[NEXT]) >= 0
@@ -249,7 +256,7 @@ def integrate(
             if work[NEXT, i] > table[UPPER, i]:
                 end, emptied, switched = level_root(work, i, table[UPPER, i], end), -1, False
                 interpolate(work, end, run.size, work[NEXT])
-            if table[KIND, i] == DENSITY and work[NEXT, i] * work[WEIGHT, i] < -10:
+            if _turns_negative(table, work, i):
                 end, emptied, switched = level_root(work, i, 0.0, end), i, False
                 interpolate(work, end, run.size, work[NEXT])
         if below and height(run, table, np.int64(NORMAL), work[NEXT]) >= 0:
@@ -269,6 +276,10 @@ def integrate(
             table[MINIMUM, i] = min(table[MINIMUM, i], work[NEXT, i])
             table[MAXIMUM, i] = max(table[MAXIMUM, i], work[NEXT, i])
 
+        for i in range(n):
+            # At exactly zero a far larger error is allowed, so no density gets there by underflow.
+            if y[i] > 0 and -_UNDERFLOW < work[NEXT, i] < _FAINTEST and table[KIND, i] == DENSITY:
+                work[NEXT, i] = _FAINTEST if emptied != i and not switched else 0.0
         for i in range(run.size):
             y[i] = work[NEXT, i]
             work[0, i] = work[END_SLOPE, i]
@@ -285,8 +296,7 @@ def integrate(
         else:
             for i in range(n):
                 if table[KIND, i] == DENSITY and y[i] < 0:
-                    # At exactly zero a far larger error is allowed, which would then be followed.
-                    y[i] = -y[i] if y[i] > -_UNDERFLOW else 0.0
+                    y[i] = 0.0
         if end < 1 or switched:
             slope(run, p, linear, run.t, y, work[0])
             if switched and run.size > n:

@@ -154,8 +154,10 @@ def derived_with_intervals(surface: TrialSurface, found: Estimation) -> tuple[Ar
     for (column, values), (side, sign) in itertools.product(enumerate(table.T), enumerate((-1, 1))):
         ends[column, side] = values[best := int(np.argmax(sign * values))]
         here, usual = (np.abs(_logarithm(surface, points[k], column)[1]) > 1e-6 for k in (best, 0))
-        if not 0 < values[best] < math.inf or np.count_nonzero(here | usual) <= 1:
-            continue  # it is at its limit, or follows one parameter and so that one's profile
+        # On a limit a formula may take another form, and so seem to follow one parameter.
+        follows_one = np.count_nonzero(here | usual) <= 1 and not found.extremes
+        if not 0 < values[best] < math.inf or follows_one:
+            continue  # it is at its limit, or its ends are those of a parameter's profile
         first = {best}
         if found.extremes or not _is_nearly_linear(surface, found, points, values, column):
             first |= {0, int(np.argmax(np.linalg.norm(points - points[best], axis=1)))}
