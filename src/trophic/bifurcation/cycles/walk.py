@@ -23,6 +23,8 @@ _TRUSTED_ERROR = 1e-3
 _ROUND_A_CORNER, _FINEST_LOOK = 2e-3, 0.02
 # No size that must stay positive falls below this share of itself in one step.
 _LARGEST_FALL = 0.25
+# Turns that differ by this share of what they did a step before are the same, but for rounding.
+_SAME_ORBIT = 1e-3
 
 
 class Rejection(enum.Enum):
@@ -61,6 +63,9 @@ def rejection(stride: Stride, before: Array, after: Array) -> Rejection | None:
         return Rejection.THROUGH_ZERO
     if new.shot.half_way_gap < _LARGEST_FALL * min(here.shot.half_way_gap, 0.3):
         return Rejection.THROUGH_DOUBLING
+    # A window in chaos lies close beside a shorter orbit that is gone round several times.
+    if new.shot.odd_way_gap < _SAME_ORBIT * here.shot.odd_way_gap:
+        return Rejection.OTHER_BRANCH
     # Where the period grows fast, an earlier orbit gone round twice can fit the guess.
     moved = (new.values - here.values) * here.weights[-1 - len(here.values) : -1]
     against = (moved * here.parameter_rates < 0) & (moved * new.parameter_rates < 0)

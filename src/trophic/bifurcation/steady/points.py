@@ -14,8 +14,11 @@ from trophic.bifurcation.system import SteadySystem
 from trophic.continuation.arcs import Arc
 from trophic.continuation.events import Test, brackets, locate
 from trophic.continuation.problem import Points
+from trophic.model.model import anatomy
 
 _DIFFERENCE = 1e-5
+# Where two branches cross, a point is known to half the digits.
+_ROUNDING = 1e-8
 
 
 def pair_sums(eigenvalues: Array) -> tuple[Array, Array]:
@@ -114,13 +117,20 @@ def _zeros(
         yield row, pair, found, float(error[-1])
 
 
+def _is_on_a_face(system: SteadySystem, point: Array) -> bool:
+    densities = ~np.array(anatomy(system.setting.model).signed)[system.present]
+    return bool((np.abs(point) < _ROUNDING * system.units(point))[: system.size][densities].any())
+
+
 def _crossings(system: SteadySystem, arc: Arc) -> Iterator[tuple[int, Finding]]:
     signs = np.sign(arc.points.orientation)
     for row in np.flatnonzero(signs[1:] * signs[:-1] <= 0).tolist():
         if refined := refine_branch_point(system, arc.points.at[row : row + 2].mean(axis=0)):
             point, tangents = refined
             point = np.where(np.abs(point) < 1e-12 * system.units(point), 0.0, point)
-            kind = "pitchfork" if np.abs(tangents[:, -1]).min() < 1e-6 else "transcritical"
+            # A density cannot leave zero both ways.
+            is_upright = np.abs(tangents[:, -1]).min() < 1e-6 and not _is_on_a_face(system, point)
+            kind = "pitchfork" if is_upright else "transcritical"
             precision = 1e-12 * float(system.units(point)[-1])
             yield row, Finding(kind, system.embed(point), precision, system, ways=tangents)
 
@@ -130,8 +140,8 @@ def points_on(system: SteadySystem, arc: Arc) -> list[tuple[int, Finding]]:
     found = list(_crossings(system, arc)) if system.size else []
     for row, _, fold, error in _zeros(system, arc, lambda points: points.tangents[:, -1]):
         point, units = system.embed(fold.at[0]), system.embed(system.units(fold.at[0])) + 1e-300
-        # A pitchfork's side branch turns there too.
-        if not any(
+        # A pitchfork's side branch turns there too, and one that ends on another may seem to.
+        if not _is_on_a_face(system, fold.at[0]) and not any(
             np.abs((other.point - point) / units).max() < 1e-3
             for _, other in found
             if other.kind != "fold"

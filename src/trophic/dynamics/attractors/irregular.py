@@ -80,7 +80,7 @@ def _stay(copies: list[Trajectory], system: DynamicalSystem, share: float) -> bo
         advance_all([Batch(copies, steps, regular)], system.scope.worth_lanes)
         if any(x.has_failed or any(system.has_reached(x, y) for y in regular) for x in copies):
             return False
-    for copy in (copy for copy in copies if copy.run.steps < window):
+    for copy in copies:  # a last window, which holds none of the way there
         copy.advance(window)
     return True
 

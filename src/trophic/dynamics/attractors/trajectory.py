@@ -139,8 +139,9 @@ class Trajectory:
         if lost.any() and not self.has_failed:
             run.restart(np.where(lost, tol.UNDERFLOW, run.state))
         cost = self.step_cost * (taken + _IMPLICIT_COST * stiff)
-        cost *= _MAP_COST if self.flow.field.is_map else 1.0
-        return cost + _EVENT_COST * len(self.schedule.fired)
+        return cost * (_MAP_COST if self.flow.field.is_map else 1.0) + _EVENT_COST * len(
+            self.schedule.fired
+        )
 
 
 class Batch(NamedTuple):

@@ -131,17 +131,25 @@ class Shot:
         errors = np.abs(carried - ends).max(axis=2).min(axis=0)
         return float((errors / np.abs(ends).max(axis=1)).max())
 
-    @cached_property
-    def half_way_gap(self) -> float:
-        """How far the orbit is from being a shorter one gone round twice, against its size."""
+    def _gap_after(self, share: float) -> float:
         mesh = self.mesh
         if len(mesh.present) < 3:
             return 1.0
         starts = np.cumsum(mesh.durations) - mesh.durations
-        k = int(np.searchsorted(starts, self.period / 2, "right")) - 1
+        k = int(np.searchsorted(starts, share * self.period, "right")) - 1
         run = Run(self.flow, mesh.nodes[k])
-        run.advance(self.period / 2 - starts[k], _MAX_STEPS)
+        run.advance(share * self.period - starts[k], _MAX_STEPS)
         return float(np.abs((run.state - mesh.nodes[0]) / mesh.scales).max() / self.amplitude)
+
+    @cached_property
+    def half_way_gap(self) -> float:
+        """How far the orbit is from being a shorter one gone round twice, against its size."""
+        return self._gap_after(1 / 2)
+
+    @cached_property
+    def odd_way_gap(self) -> float:
+        """The same, for the nearest of three, five and seven times."""
+        return min(self._gap_after(1 / turns) for turns in (3, 5, 7))
 
     def path(self) -> Array:
         """Rows of the time and the working state."""

@@ -227,7 +227,7 @@ def _as_sum_of_densities(part: Expr, signs: Mapping[str, Signs]) -> Expr | None:
     """For 1 - w with w = 1 - u - v: that is u + v, which rounding would lose if it is small."""
     if part.op != "sub" or part.args[0].op != "number":
         return None
-    rest, terms = part.args[1], []
+    rest, terms = part.args[1], list[Expr]()
     while rest.op == "sub" and possible_signs(rest.args[1], signs) == NON_NEGATIVE:
         rest, terms = rest.args[0], [rest.args[1], *terms]
     return total(terms) if terms and rest is part.args[0] else None
