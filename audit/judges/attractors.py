@@ -99,7 +99,9 @@ def irregular_claims(case: ModelCase, key: str, entry: Answer, hints: list[Array
     )
     if (error > 100 * doubt + 0.1 * np.abs(value)).any():
         yield false(f"{key}.standard_errors.invasion_rates", f"{shown(error)} for {shown(doubt)}")
-    if key == "attractors" and (value > _ERRORS * doubt).any():
+    # Rare species can doom each other, as under ratio dependence, though each could invade.
+    is_reached = any(one is fate for one in case.long_run.fates)
+    if key == "attractors" and (value > _ERRORS * doubt).any() and not is_reached:
         yield false(key, f"a species can invade, at the rates {shown(value)}, {at}")
     if key != "attractors" and not (value > -_ERRORS * doubt).any():
         is_known = not np.isnan(value[~fate.present]).any()

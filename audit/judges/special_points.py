@@ -392,7 +392,7 @@ def point_claims(case: DiagramCase, point: Answer, hints: list[Array]) -> Object
     elif point["period"] is not None and "hopf" not in kind:
         yield from _cycle_claims(case, point, hints, at)
     elif (rest := case.rest(place, state)).imbalance > 1e-6 and not (
-        kind in AT_KINKS and steady.sliding_variables(rest.system, state)
+        rest.slides or (kind in AT_KINKS and steady.sliding_variables(rest.system, state))
     ):
         yield false("points.state", f"the rates do not vanish {at}")
     elif kind in AT_KINKS:

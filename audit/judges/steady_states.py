@@ -107,7 +107,11 @@ class Rest:
         if growth > MARGIN or (growth < -MARGIN and (self.is_smooth or self.slides)):
             return growth < 0
         ends = set(map(self._ends_here, self._neighbours(8)))
-        if ends == {None} and self.is_smooth:
+        if (
+            ends == {None}
+            and self.is_smooth
+            and abs(np.linalg.eigvals(self.jacobian).real.max()) < 1e-13
+        ):
             # Orbits beside a centre are too small to be seen to close, so larger ones are tried.
             wider = (self.system.coordinates(self.state * (1 + x)) for x in (0.02, 0.05))
             ends |= {False} if all(self.long_run.fate(u).kind == NEUTRAL for u in wider) else set()

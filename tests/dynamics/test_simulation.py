@@ -125,7 +125,7 @@ def test_extremes_lie_between_samples():
         ("x' = x^2", 1, "blows up"),
         ("x' = x", math.log(1e300), "without bound"),
         ("x' = -1", 1, "reaches zero"),
-        ("x' = if(x > 2, -1, 1); y' = if(y > 1.5, -1, 1)", 1, "back and forth"),
+        ("x' = if(x > 2, -1, 1); y' = if(y > 1.5 + x/8, -1, 3/4)", 1, "back and forth"),
         ("x' = 3 + log(2 - t)", 2, "undefined"),
         ("x' = 0; at t = 3: x = x - 2", 3, "negative"),
     ],

@@ -64,6 +64,12 @@ def test_a_state_where_two_thresholds_cross():
     assert (held.stable, held.eigenvalues) == (True, ())
 
 
+def test_a_state_slides_along_two_thresholds_that_do_not_feel_each_other():
+    text = "x' = if(x > 2, -1, 1); y' = if(y > 1.5, -1, 1); z' = x*y - z; z(0) = 0"
+    result = trophic.simulate(trophic.parse(text), until=40)
+    assert result.final == pytest.approx({"x": 2, "y": 1.5, "z": 3})
+
+
 def test_thresholds_that_only_turn_the_state_round_leave_the_list_in_doubt():
     text = "x' = if(y > 1, -1, 1) + 0.1*(1 - x); y' = if(x > 1, 1, -1) + 0.1*(1 - y)"
     assert not trophic.analyze(trophic.parse(text), starts=1, time_limit=0.5).steady_states_complete

@@ -232,7 +232,7 @@ class SteadySystem:
 
     def invasion_rates(self, points: Array) -> tuple[Array, Array]:
         """Each absent species' growth rate when rare, and the size of its terms."""
-        values, sizes, _ = self._balance(self.embed(points))
+        values, sizes = self._balance.invasion(self.embed(points))
         return values[:, ~self.present], sizes[:, ~self.present]
 
     def eigenvalues(self, points: Array) -> Array:

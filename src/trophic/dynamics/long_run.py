@@ -16,6 +16,7 @@ from trophic.dynamics.attractors.irregular import Irregular
 from trophic.dynamics.attractors.outcomes import CONCLUSIVE, RunOutcome
 from trophic.dynamics.attractors.starts import scattered_starts, starts_all_round
 from trophic.dynamics.attractors.system import DynamicalSystem, Scope
+from trophic.dynamics.attractors.trajectory import Trajectory
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.forcing import forcing_period
 from trophic.dynamics.steady.states import SteadyState, vector
@@ -97,6 +98,17 @@ def _starts_without_each_species(system: DynamicalSystem) -> list[Array]:
     return [*starts[np.isfinite(flow.velocity(flow.field.to_working(starts))).all(axis=1)]]
 
 
+def _check_own_start(finder: AttractorFinder) -> None:
+    """A jump may change which of several attractors a run reaches, so a plain run is tried."""
+    system, runs = finder.system, finder.trajectories
+    ends = {x.outcome for x in runs if isinstance(x.outcome, InvariantSet) and x.lacks_none}
+    if len(ends) > 1 and runs[0].has_jumped and not system.scope.repeated:
+        start = system.flow.field.to_natural(runs[0].start)
+        follow([plain := AttractorFinder(system, [start], may_jump=False)])
+        if isinstance(plain.trajectories[0].outcome, InvariantSet):
+            runs[0] = plain.trajectories[0]
+
+
 def _probes(finder: AttractorFinder) -> dict[InvariantSet, AttractorFinder]:
     """For each singular point on a face that may be stable, the runs from all round it."""
     system, ends, probes = finder.system, {one.outcome for one in finder.trajectories}, {}
@@ -112,10 +124,18 @@ def _probes(finder: AttractorFinder) -> dict[InvariantSet, AttractorFinder]:
     return probes
 
 
+def _ends_on(trajectory: Trajectory, key: int) -> bool:
+    return isinstance(trajectory.outcome, InvariantSet) and id(trajectory.outcome.item) == key
+
+
 def _gathered(finder: AttractorFinder, probes: dict[InvariantSet, AttractorFinder]) -> LongRun:
     system, trajectories = finder.system, finder.trajectories
     outcomes, field = dict(system.outcomes), system.flow.field
-    beside = {id(k.item): [x.outcome is k for x in runs.trajectories] for k, runs in probes.items()}
+    beside = {id(known.item): runs.trajectories for known, runs in probes.items()}
+    stability = {key: all(_ends_on(x, key) for x in runs) for key, runs in beside.items()}
+    drawn = {
+        key: any(_ends_on(x, key) and x.lacks_none for x in runs) for key, runs in beside.items()
+    }
     for one in trajectories:
         # Others that lack a species were only looking for what is unstable, on a face.
         counts = one.lacks_none or one is trajectories[0] or one.outcome is RunOutcome.NEUTRAL
@@ -129,14 +149,12 @@ def _gathered(finder: AttractorFinder, probes: dict[InvariantSet, AttractorFinde
     others = [x.item for kind in (Irregular, Loop) for x in system.sets if isinstance(x.item, kind)]
     items = [*system.steady_states, *system.cycles, *others]
     attractors = [
-        x for x in items if id(x) in shares or any(beside.get(id(x), [getattr(x, "stable", False)]))
+        x for x in items if id(x) in shares or drawn.get(id(x), getattr(x, "stable", False))
     ]
     invaded = [x.item for x in system.sets if x.invaders.any() and id(x.item) not in shares]
     own = trajectories[0].outcome if trajectories else None
     irregular = [x for x in invaded if isinstance(x, Irregular)]
-    return LongRun(
-        system, attractors, shares, irregular, outcomes, own, {k: all(x) for k, x in beside.items()}
-    )
+    return LongRun(system, attractors, shares, irregular, outcomes, own, stability)
 
 
 def long_runs(systems: Sequence[DynamicalSystem]) -> list[LongRun]:
@@ -145,6 +163,8 @@ def long_runs(systems: Sequence[DynamicalSystem]) -> list[LongRun]:
     probes: list[dict[InvariantSet, AttractorFinder]] = [{} for _ in systems]
     with stoppable():
         follow(finders)
+        for finder in finders:
+            _check_own_start(finder)
         probes = [*map(_probes, finders)]
         follow([finder for own in probes for finder in own.values()])
         follow([AttractorFinder(x, _starts_without_each_species(x)) for x in systems])

@@ -20,6 +20,8 @@ FOLD, DOUBLING, TORUS, FIRST_INVADER = range(4)
 KINDS = ("cyclic-fold", "period-doubling", "torus")
 # Beside a multiplier this large, the others are rounding noise, unless there is only one other.
 _LARGEST_TRUSTED = 1e9
+# Where the parameter moves more slowly than this, the sign of its rate is not known.
+_UPRIGHT = 1e-4
 
 
 class Periodic(Protocol):
@@ -110,12 +112,7 @@ def points_in(stepper: Stepper, stride: Stride, wild: bool) -> Iterator[tuple[fl
             continue
         kind = KINDS[which]
         rates = [p.parameter_rates[0] * p.weights[-2] for p in (stride.start, stride.end)]
-        passing = abs(point.parameter_rates[0] * point.weights[-2])
-        if (
-            which == FOLD
-            and rates[0] * rates[1] > 0
-            and passing > max(1e-5, 0.2 * min(map(abs, rates)))
-        ):
+        if which == FOLD and rates[0] * rates[1] > 0 and min(map(abs, rates)) > _UPRIGHT:
             # The branch goes straight on, so another one crosses it.
             idle = (np.ptp(point.shot.extremes, axis=0) < 1e-100) & ~point.shot.flow.field.signed
             kind = "cycle-transcritical" if idle[point.shot.mesh.present].any() else "pitchfork"

@@ -35,8 +35,10 @@ def follow(finders: Sequence[AttractorFinder]) -> None:
 class AttractorFinder:
     """Decides where the runs from some starts end, and adds what is new to the `system`."""
 
-    def __init__(self, system: DynamicalSystem, starts: Iterable[Array]) -> None:
-        self.system, scope = system, system.scope
+    def __init__(
+        self, system: DynamicalSystem, starts: Iterable[Array], may_jump: bool = True
+    ) -> None:
+        self.system, scope, self._may_jump = system, system.scope, may_jump
         self.trajectories = [system.trajectory(system.flow.field.to_working(x)) for x in starts]
         effort = max(scope.effort, (scope.starts or 0) / SCATTERED_STARTS)
         self._allowance = self._work = tol.MOST_WORK * effort / max(1.0, system.flow.size / 3)
@@ -66,7 +68,7 @@ class AttractorFinder:
         self._classify()
         if self._round >= tol.FIRST_REFINING:
             self._refine()
-        if self._round >= tol.FIRST_TREND:
+        if self._round >= tol.FIRST_TREND and self._may_jump:
             self._extrapolate()
         self._next_round()
 
@@ -106,7 +108,8 @@ class AttractorFinder:
         alike = overlap(one.flow, known.extremes, one.windows[-1].extremes) > tol.ALIKE
         # A cycle may lie beside the chaos, so a run that repeats is first searched for one.
         is_late = len(one.windows) > tol.FIRST_IRREGULAR
-        return alike and is_late and (one.searches > 0 or not shows.repeats(one))
+        is_suspect = known.item.is_chaotic and not one.searches and shows.repeats(one)
+        return alike and is_late and not is_suspect
 
     def _classify(self) -> None:
         """End each run that escapes, fails, vanishes or comes to rest."""
@@ -127,9 +130,9 @@ class AttractorFinder:
         known, work = len(sets), self._work
         closed = {x: shows.repeats(x) for x in self.batch().trajectories if len(x.windows) > 1}
         for one in sorted(closed, key=lambda x: (not closed[x], x.searches)):
-            is_wanted = (is_due and failures < self._most_failures) or (
-                closed[one] and (failures < self._most_failures or not one.searches)
-            )
+            # One that repeats is likely to be on a cycle, so its first search comes before others.
+            most = self._most_failures * (4 if closed[one] and not one.searches else 1)
+            is_wanted = (is_due or closed[one]) and failures < most
             if one.outcome is not None or not is_wanted or len(sets) >= tol.MOST_SETS:
                 continue
             state = shows.survivors(one)
@@ -166,9 +169,7 @@ class AttractorFinder:
     def _extrapolate(self) -> None:
         waiting, jumps = [one for one in self.batch().trajectories if not one.has_past], 0
         for one in waiting:
-            # Where the first start ends is reported, and a jump may change that. So it waits.
-            if one is not self.trajectories[0] or self._steps > tol.MEASURED_STEPS:
-                skip_trough(one)
+            skip_trough(one)
             jumps += self._round >= tol.FIRST_JUMP and halve_spiral(one, self.system.sets)
         self._jumped = self._round if 8 * jumps > len(waiting) else self._jumped
 

@@ -32,6 +32,10 @@ class Irregular:
     states: Array
 
     @property
+    def is_chaotic(self) -> bool:
+        return self.lyapunov.exponent > tol.SIGNIFICANT * self.lyapunov.error
+
+    @property
     def extremes(self) -> Array:
         blocks = self.lyapunov.extremes
         return np.array([blocks[:, 0].min(axis=0), blocks[:, 1].max(axis=0)])
@@ -145,6 +149,6 @@ def irregular_set(
     # A slow drift of phases keeps its extremes too, but it never returns, or it ends on a cycle.
     returns = new.bears(np.array([copy.state for copy in copies])).mean() > tol.ALIKE
     agree = all(overlap(flow, late[0], seen) > _AGREEMENT for seen in late)
-    copies[0].searches = tol.MOST_FAILURES
+    copies[0].searches = 2  # so that a closed orbit which cannot be refined is told of
     is_cycle = system.refine(copies[0], copies[0].state) or copies[0].outcome
     return new if returns and agree and not is_cycle else None

@@ -96,10 +96,12 @@ def _invaded(state: Array, empty: Array, sizes: Sizes, singular: bool) -> list[A
 
 
 def starts_all_round(state: Array, empty: Array, sizes: Sizes) -> Array:
-    """States very near a singular point, with the absent species in many ratios."""
+    """States very near a singular point, with the absent species in many ratios, and each alone."""
     offsets = np.array(_invaded(state, empty, sizes, singular=True)) - state
     ratios = 1e-4 ** np.random.default_rng(0).random((6, len(state)))
-    return np.asarray(state + 1e-3 * np.vstack([offsets, offsets[0] * ratios]))
+    return np.asarray(
+        state + 1e-3 * np.vstack([offsets, offsets[0] * ratios, np.diag(offsets[0])[empty]])
+    )
 
 
 def starts_near(steady_states: Sequence[SteadyState], field: Field, sizes: Sizes) -> list[Array]:

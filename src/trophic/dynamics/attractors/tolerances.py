@@ -14,8 +14,8 @@ FOREVER = 1e100
 FIRST_STEPS, MOST_STEPS, LENGTHENING = 60, 1_000_000, 2.5
 # The work for one search, in steps of three variables. It is a few seconds.
 MOST_WORK = 2.5e6
-# If that leaves runs unsettled, a few of them get this many times as much again.
-FURTHER_WORK, FURTHER_RUNS = 2.0, 2
+# If that leaves runs unsettled, a few of them get this share of it again, all for themselves.
+FURTHER_WORK, FURTHER_RUNS = 1.0, 2
 # The rounds from which each costlier thing is tried. Each needs the windows of the rounds before.
 FIRST_REFINING, FIRST_TREND, FIRST_IRREGULAR, FIRST_JUMP = 2, 3, 4, 5
 # A trend is read from this many windows: two changes, which must agree.

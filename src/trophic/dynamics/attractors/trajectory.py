@@ -23,6 +23,8 @@ from trophic.model.model import anatomy
 from trophic.progress import advance
 
 _STEPS_PER_PERIOD = 20
+# A lane gives up a run that takes this many times the steps that were foreseen.
+_MOST_OVERRUN = 10
 # In explicit steps
 _IMPLICIT_COST, _EVENT_COST, _MAP_COST = 4, 25, 0.2
 
@@ -53,6 +55,7 @@ class Trajectory:
     def __init__(self, flow: Flow, start: Array, period: float | None = None) -> None:
         self.flow, self.start, self.period = flow, start.copy(), period
         self.outcome: InvariantSet | RunOutcome | None = None
+        self.has_jumped = False
         self.windows: list[Window] = []
         self.troughs: list[float] = []
         self.words, self.since_jump, self.searches = "", 0, 0
@@ -109,7 +112,7 @@ class Trajectory:
 
     def jump(self, state: Array) -> None:
         self.run.restart(state)
-        self.since_jump = 0
+        self.since_jump, self.has_jumped = 0, True
 
     def _open_window(self, steps: int) -> tuple[float, int]:
         """The time at which it ends, and the most steps that it may take."""
@@ -172,9 +175,10 @@ def _carry_in_lanes(batches: Sequence[Batch], worth: int) -> set[Trajectory]:
     groups, carried = defaultdict[Field, dict[Trajectory, float]](dict), set()
     for times in filter(None, map(_lane_times, batches)):
         groups[next(iter(times)).flow.field] |= times
+    most = _MOST_OVERRUN * max(batch.steps for batch in batches)
     for times in (times for times in groups.values() if len(times) > 1):
         states, durations = np.array([x.state for x in times]), np.array([*times.values()])
-        ends, followed = carry([x.flow for x in times], states, durations)
+        ends, followed = carry([x.flow for x in times], states, durations, most)
         for one, end, done in zip(times, ends, followed, strict=True):
             if done:
                 one.run.restart(end)

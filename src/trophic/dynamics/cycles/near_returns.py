@@ -11,7 +11,7 @@ from trophic.dynamics.cycles.shooting import Shot, cycle_through, scales_for
 from trophic.engine.flow import Flow, Run, Section
 from trophic.engine.stepping.driver import Stop
 
-_MOST_CROSSINGS, _MOST_STEPS, _MOST_GUESSES = 64, 20_000, 2
+_MOST_CROSSINGS, _MOST_STEPS, _MOST_GUESSES, _FEW_TURNS = 64, 20_000, 2, 4
 # As shares of the orbit's size: a return is worth a try, and one needs no second return.
 _NEAR, _CLOSED = 0.1, 1e-4
 # A smaller orbit than this is rounding noise.
@@ -22,12 +22,19 @@ def _section_run(flow: Flow, state: Array, scales: Array) -> Run:
     return Run(flow, state, section=Section(state, flow.velocity(state) / scales**2), extremes=True)
 
 
-def _returns_closer(run: Run, scales: Array, distance: float) -> bool:
-    """Near a stable cycle, each return is about as good as the last. In chaos it is worse."""
+def allowed_gap(gap: float, turns: int) -> float:
+    """That of the next return, if there is to be a stable cycle. In chaos the gap grows.
+
+    On a torus it stays the same, and long returns abound. So a long one must plainly shrink.
+    """
+    return gap * (1.3 if turns <= _FEW_TURNS else 0.7)
+
+
+def _returns_within(run: Run, scales: Array, distance: float) -> bool:
     again = _section_run(run.flow, run.state, scales)
     while again.advance(1.3 * run.t, _MOST_STEPS) == Stop.SECTION:
         gap = np.abs((again.state - run.state) / scales).max()
-        if again.t > 0.7 * run.t and gap < 1.3 * distance:
+        if again.t > 0.7 * run.t and gap < distance:
             return True
     return False
 
@@ -44,7 +51,7 @@ def near_returns(
     state, scales = ahead.state, scales_for(flow, ahead.extremes)
     size = (np.ptp(ahead.extremes, axis=0) / scales).max()
     run, guesses, least = _section_run(flow, state, scales), 0, _NEAR * size
-    for _ in range(_MOST_CROSSINGS * patience if size > _SMALLEST else 0):
+    for turns in range(1, _MOST_CROSSINGS * patience if size > _SMALLEST else 0):
         if (
             guesses == _MOST_GUESSES
             or run.advance(duration, _MOST_STEPS * patience) != Stop.SECTION
@@ -55,7 +62,9 @@ def near_returns(
         drifts = gaps > 0.3 * np.ptp(run.extremes, axis=0) / scales + _CLOSED * size
         if gaps.max() <= least and not drifts.any() and run.steps >= 3:
             guesses, least = guesses + 1, gaps.max() / 4
-            if gaps.max() <= _CLOSED * size or _returns_closer(run, scales, gaps.max()):
+            if gaps.max() <= _CLOSED * size or _returns_within(
+                run, scales, allowed_gap(gaps.max(), turns)
+            ):
                 # The swing of a tiny orbit may be noise, so it never counts as closed.
                 yield state, run.t, gaps.max() / size if size > 1e3 * _SMALLEST else _NEAR
 

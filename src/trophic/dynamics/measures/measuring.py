@@ -14,7 +14,6 @@ from trophic.arrays import Array
 from trophic.dynamics.attractors.attractor import Attractor
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.cycles.cycle import Cycle
-from trophic.dynamics.cycles.traces import each_alone
 from trophic.dynamics.delays.linearisation import Linearisation
 from trophic.dynamics.delays.spectrum import LinearSystem, rightmost_roots
 from trophic.dynamics.findings import Findings
@@ -23,8 +22,6 @@ from trophic.dynamics.measures import averages, invasion, sensitivity
 from trophic.dynamics.outputs import outputs_along
 from trophic.dynamics.steady.balance import Balance
 from trophic.dynamics.steady.states import SteadyState, vector
-from trophic.engine.coordinates import is_absent
-from trophic.engine.flow import Flow
 from trophic.model.model import anatomy
 
 F = TypeVar("F", bound=Findings)
@@ -82,13 +79,11 @@ class Measurer:
         matrix = np.array(steady.jacobian)
         if self.reduction.totals or not steady.jacobian:
             matrix = Balance(self.model).jacobian(state) + self.system.is_map * np.eye(len(state))
-        rates = invasion.dominant(matrix[absent][:, absent], self.system.is_map)
-        if not steady.jacobian and anatomy(self.model).divides_by_densities:
-            # The ratios of the absent species matter here, and each invades alone.
-            working = (flow := Flow(self.model)).field.to_working(state)
-            alone = each_alone(flow, working)[1][state[is_absent(working)] == 0]
-            rates[flow.field.logarithmic[absent]] = alone
-        return rates
+        if not steady.jacobian:  # the ratios of the absent species may matter
+            balance = Balance(self.model)
+            alone = np.flatnonzero(balance.absent(state))
+            matrix[alone, alone] = balance.invasion(state[None])[0][0, alone] + self.system.is_map
+        return invasion.dominant(matrix[absent][:, absent], self.system.is_map)
 
     def _reactivity(self, steady: SteadyState) -> float | None:
         if not steady.jacobian:

@@ -33,6 +33,7 @@ _NEWTON_STEPS = 120
 _ROUNDING = 1e-12
 # Where the equations divide by an absent density, it is given these sizes to find their limit.
 VANISHING, _BETWEEN, _SMALL = _STAGES = 1e-100, 1e-80, 1e-60
+_FAR_RARER = 1e-280
 # What falls to this share from each stage to the next falls as a power.
 _FALL = 0.99
 _LEVELS = (1e-6, 1.0, 1e6)
@@ -186,6 +187,15 @@ class Balance:
             for x in (_SMALL, VANISHING)
         )
         return np.asarray((near <= _FALL * far) & (points[..., : self.size] == 0))
+
+    def invasion(self, points: Array) -> tuple[Array, Array]:
+        """The balances and the sizes of their terms, with each absent species invading alone."""
+        values, sizes, _ = self(points)
+        for i in np.flatnonzero((np.isnan(values) & self.absent(points)).any(axis=0)):
+            near = self._approach(points, np.where(np.arange(self.size) == i, _SMALL, _FAR_RARER))
+            out = self._function(near, self.parameters)
+            values[:, i], sizes[:, i] = out[:, i], out[:, self.size + i]
+        return values, sizes
 
     def absent(self, points: Array) -> Array:
         return np.asarray(self.factored & (points[..., : self.size] == 0))

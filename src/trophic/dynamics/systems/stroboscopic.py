@@ -18,6 +18,7 @@ from trophic.dynamics.attractors.system import SCATTERED_STARTS, DynamicalSystem
 from trophic.dynamics.attractors.trajectory import Trajectory
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.cycles.cycle import Cycle, as_cycle
+from trophic.dynamics.cycles.near_returns import allowed_gap
 from trophic.dynamics.cycles.shooting import CYCLE_RTOL
 from trophic.dynamics.cycles.stroboscope import ForcedOrbit, images_of, orbit_near, units_at
 from trophic.dynamics.forcing import is_plain_map
@@ -220,15 +221,16 @@ class StroboscopicSystem(DynamicalSystem):
 
     def refine(self, trajectory: Trajectory, state: Array) -> bool:
         most = min(_FIRST_RETURNS * 2 ** max(trajectory.searches - 1, 0), _MOST_RETURNS)
-        count = min(
-            most * (8 if self.flow.field.is_map else 1),
-            max(4, round(trajectory.time / self.period / 2)),
-        )
+        most *= 8 if self.flow.field.is_map else 2
+        count = min(most, max(4, round(trajectory.time / self.period / 2)))
         images = np.array([state, *images_of(self.rough, state, self.period, count)])
-        gaps = np.abs((images[-2::-1] - images[-1]) / units_at(self.flow, images)).max(axis=1)
-        # Only a return that is much nearer than all the earlier ones tells of a period. In chaos
-        # there are many such, so a long one must have closed already.
+        scaled = images[::-1] / units_at(self.flow, images)
+        gaps = np.abs(scaled[1:] - scaled[0]).max(axis=1)
+        # Only a return that is much nearer than all the earlier ones tells of a period.
         nearer = gaps < 0.5 * np.minimum.accumulate(np.r_[0.6, gaps[:-1]])
-        nearer[_FIRST_RETURNS:] &= gaps[_FIRST_RETURNS:] < 100 * tol.STILL
-        turns = (np.flatnonzero(nearer) + 1).tolist()
+        turns = []
+        for k in (np.flatnonzero(nearer) + 1).tolist():
+            before = np.abs(scaled[2 * k] - scaled[k]).max() if 2 * k < len(scaled) else 0.0
+            is_closing = k <= _FIRST_RETURNS and gaps[k - 1] < allowed_gap(before, k)
+            turns += [k] * bool(k <= 2 or is_closing or gaps[k - 1] < 100 * tol.STILL)
         return any(self._keep(images[-1], k) for k in dict.fromkeys([*turns[:2], *turns[-1:]]))

@@ -67,7 +67,9 @@ def fits_in_lanes(flow: Flow) -> bool:
     return not (jumps or pulses) and bool(lane_rates(flow.model))
 
 
-def carry(flows: Sequence[Flow], states: Array, durations: Array) -> tuple[Array, Array]:
+def carry(
+    flows: Sequence[Flow], states: Array, durations: Array, most_steps: float
+) -> tuple[Array, Array]:
     """Rows of working states after their times, and which of them the lanes could follow.
 
     There is a flow for each row. They differ in their values alone.
@@ -94,5 +96,6 @@ def carry(flows: Sequence[Flow], states: Array, durations: Array) -> tuple[Array
         None,
         (summaries, details),
         np.zeros(1, np.uint8),
+        most_steps,
     )
     return details[:, :, FINAL], summaries[:, OUTCOME] == 0

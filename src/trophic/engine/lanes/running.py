@@ -113,6 +113,7 @@ class Lanes:
         tracks: Array | None,
         results: tuple[Array, Array],
         stop: Array,
+        most_steps: float = rows.MOST_STEPS,
     ) -> None:
         """Fill in the summary and details of each point. Its OUTCOME is 0 if that succeeded.
 
@@ -124,6 +125,7 @@ class Lanes:
         """
         constants = self._constants(parameters, ())
         blank = self._blank_lane(floors, rtol, span)
+        blank[rows.STEPS] = max(rows.MOST_STEPS - most_steps, 0.0)
         size = (len(blank) + constants.shape[1] - 1) * self.count
         memory = np.zeros(size + _CACHE_LINE)
         first = -memory.ctypes.data % _CACHE_LINE // memory.itemsize

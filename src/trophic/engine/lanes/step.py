@@ -50,7 +50,7 @@ _GAP, _MEAN_SLOPE = 26, 27
 POLYNOMIAL = 28  # 8 rows: the dense output, by rising power of the step's fraction
 COMPONENT_ROWS = 36
 
-_MAX_STEPS = 5e6
+MOST_STEPS = 5e6
 # Setting up the implicit method costs about as much as this many steps in a lane.
 _STEPS_WORTH_LEAVING = 2e4
 _STIFF_STEPS = 200
@@ -195,7 +195,7 @@ class _Step(Vectors):
             _both(node("not", accepted), equal(h, 0)),
             _both(less(_STIFF_STEPS, stiffness), less(_STEPS_WORTH_LEAVING * wanted, left)),
             _both(less(wanted, 1e-14 * t + 1e-200), node("not", finished)),
-            less(_MAX_STEPS, row(STEPS)),
+            less(MOST_STEPS, row(STEPS)),
         )
         state = choose(given_up, number(GIVEN_UP), choose(finished, number(FINISHED), ZERO))
         self.assign(
