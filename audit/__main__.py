@@ -15,7 +15,7 @@ from audit.rows import ROWS
 from audit.verdicts import FAULTS, Outcome, Verdict, examine
 
 _SECONDS = 60
-_MOST_UNJUDGED = 0.05
+_MOST_UNJUDGED = _MOST_INCOMPLETE = 0.05
 _HEADINGS = ("Row", "Cases", *(outcome.value for outcome in Outcome), "Time", "Passes")
 
 
@@ -27,11 +27,11 @@ def _examine(job: tuple[str, int]) -> tuple[str, Verdict]:
         return row, Verdict(seed, Outcome.UNJUDGED, ("the judge failed", traceback.format_exc()), 0)
 
 
-def passes(row: str, verdicts: Sequence[Verdict]) -> bool:
+def passes(verdicts: Sequence[Verdict]) -> bool:
     counts = Counter(verdict.outcome for verdict in verdicts)
     return (
         not any(counts[fault] for fault in FAULTS)
-        and counts[Outcome.INCOMPLETE] <= ROWS[row].most_incomplete * len(verdicts)
+        and counts[Outcome.INCOMPLETE] <= _MOST_INCOMPLETE * len(verdicts)
         and counts[Outcome.UNJUDGED] <= _MOST_UNJUDGED * len(verdicts)
     )
 
@@ -40,7 +40,7 @@ def _table_row(row: str, verdicts: Sequence[Verdict]) -> list[str]:
     counts = Counter(verdict.outcome for verdict in verdicts)
     numbers = [f"{x:,}" for x in (len(verdicts), *(counts[outcome] for outcome in Outcome))]
     median = statistics.median(verdict.seconds for verdict in verdicts)
-    return [f"`{row}`", *numbers, f"{median:.2f} s", "yes" if passes(row, verdicts) else "no"]
+    return [f"`{row}`", *numbers, f"{median:.2f} s", "yes" if passes(verdicts) else "no"]
 
 
 def _run(jobs: list[tuple[str, int]], processes: int | None) -> dict[str, list[Verdict]]:
@@ -88,7 +88,7 @@ def main() -> int:
     for row, own in verdicts.items():
         print(f"| {' | '.join(_table_row(row, own))} |")
     print(f"\nIt took {(time.monotonic() - started) / 60:.1f} minutes.")
-    return int(not all(passes(row, own) for row, own in verdicts.items()))
+    return int(not all(map(passes, verdicts.values())))
 
 
 if __name__ == "__main__":

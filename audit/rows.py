@@ -10,15 +10,11 @@ from audit.models.families import FAMILIES
 
 
 class Row(NamedTuple):
-    """`count` cases, each made by `maker(seed, *arguments)`. `maker` is a name inside `audit`.
-
-    `most_incomplete` is the share of answers that may be incomplete.
-    """
+    """`count` cases, each made by `maker(seed, *arguments)`, which is a name inside `audit`."""
 
     maker: str
     count: int
     arguments: tuple[str, ...] = ()
-    most_incomplete: float = 0.05
 
     def case(self, seed: int) -> Case:
         module, _, name = self.maker.rpartition(".")
@@ -31,18 +27,17 @@ class Row(NamedTuple):
 _ANALYZE, _BIFURCATE = "judges.analysis.Analyze", "judges.diagram.Bifurcate"
 _COSTLY = ("birth-pulses", "frequencies", "immune", "loops")
 
-# The counts are what fits in 30 minutes on two cores. A diagram with chaos is always incomplete,
-# and maps and delays make chaos common.
+# The counts are what fits in 30 minutes on two cores.
 ROWS = {
     "analyze": Row(_ANALYZE, 400),
-    "analyze-indices": Row(_ANALYZE, 40, ("indices",), 0.1),
-    "analyze-maps": Row(_ANALYZE, 100, ("maps",), 0.1),
-    "analyze-delays": Row(_ANALYZE, 20, ("delays",), 0.1),
+    "analyze-indices": Row(_ANALYZE, 40, ("indices",)),
+    "analyze-maps": Row(_ANALYZE, 100, ("maps",)),
+    "analyze-delays": Row(_ANALYZE, 20, ("delays",)),
     **{f"analyze-{x}": Row(_ANALYZE, 10 if x in _COSTLY else 30, (x,)) for x in FAMILIES},
     "bifurcate": Row(_BIFURCATE, 80),
-    "bifurcate-maps": Row(_BIFURCATE, 15, ("maps",), 0.4),
-    "bifurcate-forced": Row(_BIFURCATE, 20, ("forced",), 0.2),
-    "bifurcate-delays": Row(_BIFURCATE, 10, ("delays",), 0.4),
+    "bifurcate-maps": Row(_BIFURCATE, 15, ("maps",)),
+    "bifurcate-forced": Row(_BIFURCATE, 20, ("forced",)),
+    "bifurcate-delays": Row(_BIFURCATE, 10, ("delays",)),
     **{
         f"bifurcate-{x}": Row(_BIFURCATE, 3 if x in _COSTLY else 6, (x,))
         for x in FAMILIES

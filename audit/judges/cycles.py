@@ -181,6 +181,8 @@ def cycle_claims(case: ModelCase, entry: Answer, orbit: Orbit | None) -> Objecti
     logarithmic = ~(case.system.signed | case.system.frequency | case.system.absent(orbit.u))
     lowest = (case.ordered(entry["log10_min"]) - np.log10(case.units)) * math.log(10)
     true = orbit.run.bounds[0]
+    # The manual gives a null for a trough that no number can hold, where a density is no factor.
+    logarithmic &= ~(np.isnan(lowest) & (true - orbit.run.bounds[1] < math.log(1e-270)))
     yield from expect("cycles.log10_min", lowest[logarithmic], true[logarithmic], 1e-3, 2e-3, at)
     if not _lies_on(orbit, case.plain(entry["state"])):
         yield false("cycles.state", f"it does not lie {at}")

@@ -46,6 +46,7 @@ class Bifurcate(DiagramCase):
         yield from self._points_are_all(answer, branches)
         for branch in branches:
             yield from branch_claims(self, answer, branch)
+        yield from self.resolution_claims(answer)
         yield from self._intervals(answer, branches)
 
     def _boxes(self, branches: list[Branch], value: float, reach: float = 0.0) -> list[np.ndarray]:
@@ -138,9 +139,8 @@ class Bifurcate(DiagramCase):
         if lows != sorted(lows) or min(lows, default=low) < low or max(highs, default=low) > high:
             return
         for one, value in self._values_to_judge(answer):
-            step = min(
-                _BORDER * (high - low) / 2, (value - one["low"]) / 2, (one["high"] - value) / 2
-            )
+            reach = min(_BORDER * (high - low), answer["resolution"] or high - low)
+            step = min(reach, value - one["low"], one["high"] - value) / 2
             places = [{self.name: value + side * step} for side in (0, -1, 1)]
             yield from regimes.regime_claims(
                 self, one["regime"], places, self._boxes(branches, value)

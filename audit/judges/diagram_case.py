@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from functools import cached_property
 
-from audit.claims import Question
+from audit.claims import Answer, Question, false
+from audit.judges.comparing import Objections
 from audit.judges.model_case import ModelCase
 from audit.judges.steady_states import Rest
 from audit.oracle.fates import LongRun
@@ -52,6 +54,15 @@ class DiagramCase(ModelCase):
         state = state * ((abs(state) > 1e-10) | self.system.signed)
         key = (*place.items(), state.tobytes())
         return self._remembered.setdefault(key, Rest(self.there(place), state))
+
+    def resolution_claims(self, answer: Answer) -> Objections:
+        """Only its bounds can be known. Regimes are held to it, or to 1% if that is finer."""
+        if (
+            not 0
+            < (answer["resolution"] or math.inf)
+            <= self.width(next(iter(self.ranges))) * 1.001
+        ):
+            yield false("resolution", f"{answer['resolution']} is no part of the range")
 
     def width(self, name: str) -> float:
         return self.ranges[name][1] - self.ranges[name][0]

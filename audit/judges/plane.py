@@ -34,6 +34,7 @@ class Plane(DiagramCase):
             yield from end_claims(self, curve)
             yield from self._curve(answer, curve)
         yield from self._curves_are_all(curves)
+        yield from self.resolution_claims(answer)
         yield from self._regions(answer["regions"])
 
     def _curve(self, answer: Answer, curve: Branch) -> Objections:

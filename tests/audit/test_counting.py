@@ -37,7 +37,7 @@ def test_a_row_passes_up_to_its_allowance(outcome, most):
     def row(count):
         return [Verdict(k, outcome if k < count else Outcome.RIGHT, (), 0) for k in range(100)]
 
-    assert [passes("analyze", row(count)) for count in (most, most + 1)] == [True, False]
+    assert [passes(row(count)) for count in (most, most + 1)] == [True, False]
 
 
 def test_a_crash_is_wrong(monkeypatch):

@@ -40,6 +40,7 @@ SPOILERS = {
     "points.kind": [*POINTS, "cusp", "generalized-hopf"],
     "points.criticality": ["supercritical", "subcritical"],
     "points.precision": lambda _: 1e3,
+    "resolution": lambda _: -1.0,
     "points.detail": lambda words: words.replace("for P", "for N"),
     "branches.kind": ["steady", "cycle", "hopf", "fold", "transcritical"],
     "branches.ends": lambda _: ["it reaches the end of the range"] * 2,

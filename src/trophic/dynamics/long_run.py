@@ -157,6 +157,7 @@ def _gathered(finder: AttractorFinder, probes: dict[InvariantSet, AttractorFinde
     return LongRun(system, attractors, shares, irregular, outcomes, own, stability)
 
 
+@np.errstate(all="ignore")  # runs visit places where the equations overflow
 def long_runs(systems: Sequence[DynamicalSystem]) -> list[LongRun]:
     """Search several systems in one batch. They may be one model at many values."""
     finders = [AttractorFinder(system, system.starts()) for system in systems]

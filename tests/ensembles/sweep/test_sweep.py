@@ -61,7 +61,7 @@ def test_sobol_samples_are_seeded_and_even():
         ("N' = c - N", [1, -1], "negative"),
         ("N' = -N\nN(0) = c", [1, -1], "not allowed"),
         ("N' = sqrt(c) - N", [1, -1], "undefined"),
-        ("N' = if(N > 2, c, 1); P' = if(P > 1.5, c, 1)", [1, -1], "back and forth"),
+        ("N' = if(N > 2, c, 1); P' = if(P > 1.25 + N/8, c, 1)", [1, -1], "back and forth"),
         ("N' = -N\nevery c: N = 1", [1, -1], "not allowed"),
     ],
 )

@@ -13,6 +13,9 @@ from trophic.dynamics.cycles.shooting import Mesh, Shot, trace
 from trophic.engine.field import ABSENT, Field
 from trophic.engine.flow import Run
 
+# Below this share of its peak, a density that is no logarithm is not followed.
+_UNDERFLOW = 1e-270
+
 
 @dataclass(frozen=True)
 class Cycle:
@@ -20,7 +23,8 @@ class Cycle:
 
     Attributes:
         min, max: Each variable's true extremes.
-        log10_min: The minima as logarithms, which stay exact below 1e-308.
+        log10_min: The minima as logarithms. They stay exact below 1e-308 for a density that factors
+            out of its equation. For another, a trough below 1e-270 of its peak is given as -inf.
         multipliers: The Floquet multipliers, largest first. Unless the model is forced, one is 1.
         state: A point on the cycle, from which `simulate` follows it.
         residual: The gap left after once round, as a share of the variables' sizes.
@@ -95,6 +99,8 @@ def full_extremes(
         exact = coordinates.logarithmic & (extremes[0] != ABSENT)
         depths = coordinates.without_ceilings(extremes[0]) / np.log(10)
         rows = np.array([*natural, np.where(exact, depths, np.log10(natural[0]))])
+        lost = coordinates.plain & (natural[0] < _UNDERFLOW * natural[1])
+        rows[0, lost], rows[2, lost] = 0.0, -np.inf
         if not reduction.totals:
             return rows
         full = np.array([states.min(axis=0), states.max(axis=0), np.log10(states.min(axis=0))])

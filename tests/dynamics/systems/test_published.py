@@ -1,0 +1,110 @@
+"""Kinds of published model on which a cap, or rounding, could be taken for a conclusion."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import trophic
+from trophic.dynamics.attractors.system import Scope
+from trophic.dynamics.conservation import no_reduction
+from trophic.dynamics.long_run import long_runs, motion_of, system_of
+
+PARASITES = "H' = 0.75*H - 0.55*P; P' = P*(11*H/(59 + H) - 2.05 - 0.6*P/H); H(0) = 20; P(0) = 20"
+
+
+def test_a_trough_of_any_depth_is_no_extinction():
+    """In it log(H) falls by 11 for each unit that log(P/H) does, and then H grows again."""
+    model = trophic.parse(PARASITES).with_values({"H(0)": 1e-60})
+    result = trophic.analyze(model, starts=2)
+    (only,) = result.attractors
+    assert (result.status, result.start_reaches) == ("computed", 0)
+    assert only.max["P"] / only.max["H"] == pytest.approx(0.75 / 0.55)
+
+
+def test_a_game_that_changes_its_environment_has_only_closed_orbits():
+    """Its equations separate, so it keeps a quantity (Weitz and others 2016)."""
+    text = "x' = 10*x*(1 - x)*(1 + x)*(1 - 2*n); n' = n*(1 - n)*(3*x - 1); x(0) = 0.9; n(0) = 0.01"
+    result = trophic.analyze(trophic.parse(text), starts=2)
+    assert (result.status, result.closed_orbits, result.attractors) == ("computed", True, ())
+    assert "x, n cannot pass 1" in result.notes[0]
+
+
+def test_a_line_of_steady_states_is_an_answer():
+    result = trophic.analyze(trophic.parse("S' = -2*S*I; I' = 2*S*I - I; R' = I; R(0) = 0"))
+    assert (result.status, result.steady_states_complete) == ("computed", False)
+    assert (len(result.steady_state_families), result.attractors) == (1, ())
+
+
+def test_each_absent_species_invades_alone():
+    """Alone, the predator starves at 0.4. Beside a trace of its prey it would not."""
+    result = trophic.analyze(
+        trophic.parse("R' = R*(1 - R - N/(N + R)); N' = N*(2*R/(N + R) - 0.4)")
+    )
+    assert result.steady_states[0].invasion_rates == pytest.approx({"R": 1, "N": -0.4})
+
+
+@pytest.mark.slow
+def test_a_singular_point_under_seasons_can_be_stable():
+    """Below its Allee threshold the prey declines even alone, and the predator then starves."""
+    text = "f = R/(C + R); R' = (1 + sin(t)/9)*R*(R - 0.2)*(1 - R) - f*C; C' = (f/2 - 0.6)*C"
+    origin = trophic.analyze(trophic.parse(text), starts=3).steady_states[0]
+    assert (origin.kind, origin.stable) == ("singular", True)
+
+
+@pytest.mark.slow
+def test_chaos_with_a_delay():
+    """Farmer (1982) gives the exponent of Mackey and Glass's equation at this lag as 0.0095."""
+    text = "P' = 0.2*P(t - 23)/(1 + P(t - 23)^10) - 0.1*P; P(0) = 0.1"
+    result = trophic.analyze(trophic.parse(text), starts=2)
+    (chaos,) = result.attractors
+    assert (result.status, chaos.kind) == ("computed", "irregular")
+    assert chaos.lyapunov_exponent == pytest.approx(0.0095, abs=0.0015)
+
+
+@pytest.mark.slow
+def test_a_locked_cycle_of_any_length_is_found():
+    """The plane turns by a hundredth, and is drawn to the corners of a regular polygon."""
+    text = """
+    a = 2*pi/100 - 0.004*sin(200*atan(y/(x + r))); r = sqrt(x^2 + y^2); g = (1 + r)/2/r
+    x(t+1) = g*(x*cos(a) - y*sin(a)); y(t+1) = g*(x*sin(a) + y*cos(a)); signed x, y
+    """
+    found = long_runs([system_of(no_reduction(trophic.parse(text)), Scope(0.1))])[0]
+    assert [len(orbit.images) for orbit in found.attractors] == [100]
+
+
+@pytest.mark.slow
+def test_a_ring_of_patches_settles_on_the_cycle_in_step():
+    text = """
+    index i = 1..21 ring
+    dN[i]/dt = N[i]*(1 - N[i]/9 - P[i]/(1 + N[i])) + 0.2*(N[i-1] - 2*N[i] + N[i+1])
+    dP[i]/dt = P[i]*(N[i]/(1 + N[i]) - 0.7) + 0.2*(P[i-1] - 2*P[i] + P[i+1])
+    N(0) = 9; P(0) = 0; P[15](0) = 1
+    """
+    (found,) = (result := trophic.analyze(trophic.parse(text), starts=2)).attractors
+    cycle = result.cycles[found.index]
+
+    def one_patch(_, state):
+        n, p = state
+        return [n * (1 - n / 9 - p / (1 + n)), p * (n / (1 + n) - 0.7)]
+
+    start = [cycle.state["N[1]"], cycle.state["P[1]"]]
+    end = solve_ivp(one_patch, (0, cycle.period), start, "DOP853", rtol=1e-11, atol=1e-14).y[:, -1]
+    assert end == pytest.approx(start, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_batch_finds_what_separate_searches_do():
+    chain = trophic.load("food-chain")
+
+    def systems():
+        places = (no_reduction(chain.with_values(b1=x)) for x in (2.05, 2.2, 2.33, 3))
+        return [system_of(there, Scope(0.25, repeated=True)) for there in places]
+
+    def kinds(found):
+        return [[motion_of(item) for item in one.attractors] for one in found]
+
+    with np.errstate(all="ignore"):
+        together, apart = long_runs(systems()), [long_runs([x])[0] for x in systems()]
+    assert (
+        kinds(together) == kinds(apart) == [["steady state"], ["cycle"], ["cycle"], ["irregular"]]
+    )
