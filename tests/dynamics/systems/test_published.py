@@ -65,7 +65,7 @@ def test_chaos_with_a_delay():
 def test_a_locked_cycle_of_any_length_is_found():
     """The plane turns by a hundredth, and is drawn to the corners of a regular polygon."""
     text = """
-    a = 2*pi/100 - 0.004*sin(200*atan(y/(x + r))); r = sqrt(x^2 + y^2); g = (1 + r)/2/r
+    a = 2*pi/100 - 0.004*sin(200*atan(y/(x + r)) + 2); r = sqrt(x^2 + y^2); g = (1 + r)/2/r
     x(t+1) = g*(x*cos(a) - y*sin(a)); y(t+1) = g*(x*sin(a) + y*cos(a)); signed x, y
     """
     found = long_runs([system_of(no_reduction(trophic.parse(text)), Scope(0.1))])[0]

@@ -85,7 +85,7 @@ def from_crossing(stepper: Stepper, crossing: CyclePoint) -> list[CyclePoint]:
         return moved(stepper.flow, shot.mesh, size * min(shot.amplitude, 1.0) * away), away
 
     pair = [
-        _first_good(stepper, crossing.values, partial(guess, away), (5e-3, 1e-3))
+        _first_good(stepper, crossing.values, partial(guess, away), (5e-3, 1e-3, 1e-4))
         for away in (way, -way)
     ]
     if any(abs(start.alignment(crossing)) > _SAME_DIRECTION for start in pair):

@@ -51,7 +51,7 @@ REPEATING, SAME_SET, ALIKE = 0.9995, 0.7, 0.5
 SAME_TREND = 0.3
 # A run has escaped at this many times its start, or at this many times every steady size if it
 # then fails while it rises. So far out, rounding may keep it from rising further.
-ESCAPED, ESCAPING = 1e40, 1e6
+ESCAPED, ESCAPING = 1e30, 1e6
 
 # Below this many steps in a round, lanes cost more than they save: if they are compiled for this
 # search alone, and if they serve many. A step in a lane costs this share of one by itself.
