@@ -68,6 +68,21 @@ def located(
     return next((orbit for orbit in found if has_extremes(orbit, extremes)), None)
 
 
+def _invasion_rates(orbit: Orbit) -> Array:
+    """Where the forcing does not act, the invaders still meet every phase of it."""
+    if not is_unforced(orbit):
+        return orbit.system.invasion_rates(orbit.path)
+    forced = orbit.system.forced
+    return forced.invasion_rates(forced.run(orbit.u, 300 * orbit.period, 1e-7, rows=300_000).path)
+
+
+def _growth(orbit: Orbit) -> float:
+    if not is_unforced(orbit):
+        return orbit.growth
+    inner = np.log(np.abs(orbit.inner) + 1e-300)
+    return float(np.nanmax([*inner, *_invasion_rates(orbit) * orbit.period]))
+
+
 def multiplier_claims(
     key: str, said: Array, stable: bool | None, orbit: Orbit, at: str
 ) -> Objections:
@@ -81,8 +96,8 @@ def multiplier_claims(
     if multipliers_differ(said, true, whole=not (orbit.system.lag or is_unforced(orbit))):
         objection = false if orbit.is_smooth else unjudged
         yield objection(key, f"{shown(said)} for {shown(true[:8])} {at}")
-    elif stable is not None and abs(orbit.growth) > 1e-4:
-        yield from expect_equal(f"{key.split('.')[0]}.stable", stable, orbit.growth < 0, at)
+    elif stable is not None and abs(growth := _growth(orbit)) > 1e-4:
+        yield from expect_equal(f"{key.split('.')[0]}.stable", stable, growth < 0, at)
 
 
 def measure_claims(case: ModelCase, key: str, entry: Answer, orbit: Orbit, at: str) -> Objections:
@@ -103,13 +118,7 @@ def measure_claims(case: ModelCase, key: str, entry: Answer, orbit: Orbit, at: s
     elif moves.any():
         yield false(f"{key}.lag", f"nothing is said to oscillate {at}")
     if entry["invasion_rates"]:
-        error = 1e-5
-        if is_unforced(orbit):  # the invaders meet every phase of the forcing
-            path, error = (
-                case.system.run(orbit.u, 300 * orbit.period, 1e-7, rows=300_000).path,
-                0.02,
-            )
-        rates = system.invasion_rates(path)
+        rates, error = _invasion_rates(orbit), 0.02 if is_unforced(orbit) else 1e-5
         yield from invasion_claims(
             case, f"{key}.invasion_rates", entry["invasion_rates"], rates, error, at
         )

@@ -66,6 +66,7 @@ class System:
         nudge = JUMP_WIDTH / 50 if made.thresholds else 1e-5
         self.code = Code(*addresses, kinds, np.empty(0), 0.0, 0.0, *flags, 1.0, nudge)
 
+        self.forced = self
         self._take(made.values)
 
     def _take(self, values: Mapping[str, float]) -> None:
@@ -85,6 +86,7 @@ class System:
         """For a face on which the forcing does not act, whose cycles have periods of their own."""
         other = copy.copy(self)
         other.period, other.code = None, self.code._replace(period=math.inf)
+        other.forced = self
         return other
 
     def backward(self) -> System:

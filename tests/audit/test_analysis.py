@@ -30,11 +30,18 @@ def test_the_models_that_are_hard_to_get_right(seed):
     assert examine("analyze", seed).outcome is Outcome.RIGHT
 
 
-@pytest.mark.parametrize("seed", [107, 163, 11172])
+@pytest.mark.parametrize("seed", [107, 163, 600057, 600252])
 def test_hard_models_whose_rates_are_singular_where_they_end(seed):
-    """Such an attractor is listed, but its `stable` can be wrong. Nothing else may be."""
-    keys = {x.key for x in faults(*answered("analyze", seed))}
-    assert keys <= {"steady_states.stable", "cycles.stable"}
+    assert [*faults(*answered("analyze", seed))] == []
+
+
+def test_a_cycle_on_a_face_where_the_rates_are_singular_is_listed():
+    """Its `stable` can be wrong, since the ratio of two invaders matters. Nothing else may be."""
+    assert {x.key for x in faults(*answered("analyze", 11172))} <= {"cycles.stable"}
+
+
+def test_the_lag_on_a_torus_that_turns_slowly_is_that_of_its_main_oscillation():
+    assert examine("analyze", 600151).outcome is Outcome.RIGHT
 
 
 def test_a_species_at_the_brink_of_invading_chaos_is_not_said_to_die_out():

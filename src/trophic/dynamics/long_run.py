@@ -128,10 +128,16 @@ def _ends_on(trajectory: Trajectory, key: int) -> bool:
     return isinstance(trajectory.outcome, InvariantSet) and id(trajectory.outcome.item) == key
 
 
+def _is_telling(probe: Trajectory) -> bool:
+    """On a face the equations may divide by zero, and a run that fails there shows nothing."""
+    ended = isinstance(probe.outcome, InvariantSet) or probe.outcome is RunOutcome.UNBOUNDED
+    return ended or probe.lacks_none
+
+
 def _gathered(finder: AttractorFinder, probes: dict[InvariantSet, AttractorFinder]) -> LongRun:
     system, trajectories = finder.system, finder.trajectories
     outcomes, field = dict(system.outcomes), system.flow.field
-    beside = {id(known.item): runs.trajectories for known, runs in probes.items()}
+    beside = {id(x.item): [*filter(_is_telling, runs.trajectories)] for x, runs in probes.items()}
     stability = {key: all(_ends_on(x, key) for x in runs) for key, runs in beside.items()}
     drawn = {
         key: any(_ends_on(x, key) and x.lacks_none for x in runs) for key, runs in beside.items()

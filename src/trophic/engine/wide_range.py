@@ -62,7 +62,10 @@ def _sum(op: str, a: Wide, b: Wide) -> tuple[Expr, _Exponent]:
     if a.exponent == b.exponent:
         return apply(op, a.mantissa, b.mantissa), a.exponent
     lead = _written(_combined(a.exponent, b.exponent, -1))
-    is_behind, share = node("lt", lead, ZERO), _exp(-node("abs", lead))
+    # A term that is exactly zero, as below a threshold, must not set the scale of the other.
+    a_counts, b_counts = (node("lt", ZERO, node("abs", x.mantissa)) for x in (a, b))
+    is_behind = node("lt", choose(a_counts, choose(b_counts, lead, ONE), -ONE), ZERO)
+    share = _exp(choose(is_behind, lead, -lead))
     parts = choose(is_behind, share, ONE) * a.mantissa, choose(is_behind, ONE, share) * b.mantissa
     return apply(op, *parts), _either(is_behind, b.exponent, a.exponent)
 

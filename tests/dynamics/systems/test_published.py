@@ -108,3 +108,29 @@ def test_a_batch_finds_what_separate_searches_do():
     assert (
         kinds(together) == kinds(apart) == [["steady state"], ["cycle"], ["cycle"], ["irregular"]]
     )
+
+
+def test_species_in_patches_invade_at_their_own_rates_under_seasons():
+    text = """
+    index i = 1..2 line
+    dA[i]/dt = A[i]*(1 + 0.1*sin(2*pi*t) - A[i] - B[i]) + A[i-1] - 2*A[i] + A[i+1]
+    dB[i]/dt = B[i]*(2 - B[i] - 0.3*A[i]) + B[i-1] - 2*B[i] + B[i+1]
+    """
+    states = trophic.analyze(trophic.parse(text), starts=2).steady_states
+    (empty,) = (x for x in states if not any(x.state.values()))
+    assert empty.invasion_rates == pytest.approx({"A[1]": 1, "A[2]": 1, "B[1]": 2, "B[2]": 2})
+
+
+def test_a_loss_that_is_zero_below_a_threshold_hides_no_other_term():
+    """When rare, C grows at 0.3: it is below P's threshold, and Z is absent."""
+    text = """
+    R' = R*(1 - R - P); P' = P*(R - 0.5); Z' = -Z
+    C' = 0.3*C*(1 - C/R) - max(C - 0.1, 0)*P - 0.2*Z*C
+    """
+    states = trophic.analyze(trophic.parse(text), starts=2).steady_states
+    (pair,) = (x for x in states if x.state["P"] > 0 and x.state["C"] == 0)
+    assert pair.invasion_rates["C"] == pytest.approx(0.3)
+    seasonal = text.replace("Z' = -Z", "Z' = -Z*(1 + sin(2*pi*t))")
+    states = trophic.analyze(trophic.parse(seasonal), starts=2).steady_states
+    (pair,) = (x for x in states if x.state["P"] > 0 and x.state["C"] == 0)
+    assert pair.invasion_rates["C"] == pytest.approx(0.3)

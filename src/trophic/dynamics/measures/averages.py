@@ -10,6 +10,7 @@ import numpy as np
 from trophic.arrays import Array
 
 BATCHES = 10
+_FEWEST_BATCHES, _BATCH_TURNS = 3, 2
 _BOOLE = np.array([7, 32, 12, 32, 7]) / 90
 _HARMONICS = 16
 # A swing below this share of a variable's size is no oscillation.
@@ -65,13 +66,15 @@ def on_cycle(times: Array, values: Array, in_steps: bool) -> Averages:
     return Averages(mean, spread / np.abs(mean), _lags(phases[first] * phases.conj(), moves))
 
 
-def _main_frequency(times: Array, values: Array, in_steps: bool) -> float:
+def _main_frequency(times: Array, values: Array, in_steps: bool) -> tuple[float, int]:
+    """The frequency, and into how many batches of a few turns the path can be cut."""
     even = times if in_steps else np.linspace(times[0], times[-1], len(times))
     series = np.interp(even, times, values)
     power = np.abs(np.fft.rfft((series - series.mean()) * np.hanning(len(even))))
-    # A batch must hold a few turns.
-    least = min(2 * BATCHES, len(power) - 1)
-    return float(np.fft.rfftfreq(len(even), even[1] - even[0])[least + np.argmax(power[least:])])
+    least = min(_BATCH_TURNS * _FEWEST_BATCHES, len(power) - 1)
+    turns = least + int(np.argmax(power[least:]))
+    batches = min(max(turns // _BATCH_TURNS, _FEWEST_BATCHES), BATCHES)
+    return float(np.fft.rfftfreq(len(even), even[1] - even[0])[turns]), batches
 
 
 def on_irregular(times: Array, values: Array, in_steps: bool) -> tuple[Averages, Averages]:
@@ -79,22 +82,25 @@ def on_irregular(times: Array, values: Array, in_steps: bool) -> tuple[Averages,
     weights = _weights(times, in_steps)
     mean, spread = _moments(weights, values)
     first, moves = int(np.argmax(spread > 0)), spread > 0
-    place = (times - times[0]) / (times[-1] - times[0]) * BATCHES
-    wave = np.exp(-2j * math.pi * _main_frequency(times, values[:, first], in_steps) * times)
+    place = (times - times[0]) / (times[-1] - times[0])
+    frequency, count = _main_frequency(times, values[:, first], in_steps)
+    wave = np.exp(-2j * math.pi * frequency * times) * np.sin(math.pi * place * count) ** 2
     scaled = (values - mean) / (spread + 1e-300)
-    means, squares, crossed = np.zeros((3, BATCHES, len(mean)), complex)
+    means, squares = np.zeros((2, BATCHES, len(mean)))
     for k in range(BATCHES):
-        own = weights * (np.floor(place) == k)
+        own = weights * (np.floor(place * BATCHES) == k)
         means[k], squares[k] = own @ scaled / own.sum(), own @ scaled**2 / own.sum()
-        parts = own * np.sin(math.pi * place) ** 2 * wave @ scaled
-        crossed[k] = parts[first] * parts.conj()
+    parts = np.array(
+        [weights * (np.floor(place * count) == k) * wave @ scaled for k in range(count)]
+    )
+    crossed = parts[:, [first]] * parts.conj()
     whole, cv = crossed.sum(axis=0), spread / np.abs(mean)
     # Each is linear in the batches' means, to first order.
     changes = [
-        means.real * spread,
-        cv * (squares.real / 2 - means.real * spread / mean),
-        (crossed / (whole + 1e-300)).imag * BATCHES / (2 * math.pi),
+        means * spread,
+        cv * (squares / 2 - means * spread / mean),
+        (crossed / (whole + 1e-300)).imag * count / (2 * math.pi),
     ]
-    errors = np.std(changes, axis=1, ddof=1) / math.sqrt(BATCHES)
+    errors = [np.std(x, axis=0, ddof=1) / math.sqrt(len(x)) for x in changes]
     lags = _lags(whole, moves)
     return Averages(mean, cv, lags), Averages(errors[0], errors[1], errors[2] + 0 * lags)

@@ -52,6 +52,12 @@ def dominant(matrix: Array, multiplies: bool) -> Array:
     return by_group(np.nan_to_num(matrix), rate_of)
 
 
+def _without_floor(transfer: Array) -> Array:
+    """A run holds a zero density at the smallest number, which would link unrelated species."""
+    is_floor = np.abs(transfer) < 1e-280 * np.abs(transfer).max()
+    return np.where(is_floor & ~np.eye(len(transfer), dtype=bool), 0.0, transfer)
+
+
 def along_path(model: Model, path: Array, legs: int) -> tuple[Array, Array]:
     """The rates on a path of rows (time, state), and their standard errors from its legs.
 
@@ -76,8 +82,9 @@ def along_path(model: Model, path: Array, legs: int) -> tuple[Array, Array]:
             return np.full(absent.sum(), math.nan), np.full(absent.sum(), math.nan)
         growth[k] = growth_when_rare(flow, start, (times[first], times[last]), run.state)
         if stages.any():
-            growth[k, stages] = dominant(run.tangents[stages], True)
-            product = run.tangents[stages] @ product
+            transfer = _without_floor(run.tangents[stages])
+            growth[k, stages] = dominant(transfer, True)
+            product = transfer @ product
             shrunk += math.log(size := np.abs(product).max() + 1e-300)
             product /= size
     lengths, whole = np.diff(times[rows]), growth.sum(axis=0)
