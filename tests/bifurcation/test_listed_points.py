@@ -69,3 +69,25 @@ def test_a_branch_of_cycles_that_crosses_another_is_no_pitchfork():
     assert [point.kind for point in diagram.points if point.period] == ["cycle-transcritical"]
     heights = [b.max["z"][end] for b in diagram.branches if b.kind == "cycle" for end in (0, -1)]
     assert (min(heights), max(heights)) == pytest.approx((-0.4, 0.5))
+
+
+def test_the_lyapunov_coefficient_survives_units_of_very_different_sizes():
+    """The critical eigenvector has no z, so the unit of z cannot matter."""
+    text = """
+    g = p - x^2 - y^2; x' = g*x - y; y' = g*y + x + 1e20*z*x; z' = 1e-20*x^2 - z
+    signed x, y, z; p = 0.1; z(0) = 1e-20
+    """
+    plain = text.replace("1e20*", "").replace("1e-20*", "").replace("1e-20", "1")
+    small, usual = (
+        trophic.bifurcate(trophic.parse(x), {"p": (-0.1, 0.1)}, starts=2).points[0]
+        for x in (text, plain)
+    )
+    assert small.lyapunov_coefficient == pytest.approx(usual.lyapunov_coefficient)
+
+
+def test_a_sliding_branch_has_the_measures_of_the_sliding_motion():
+    """Held at P = M, the prey grow as N(1 - M - N), so they return at the rate 1 - M."""
+    text = "N' = N*(1 - N - P); P' = P*(N - 0.2 - step(P - M)); M = 0.3"
+    diagram = trophic.bifurcate(trophic.parse(text), {"M": (0.2, 0.5)}, measure="resilience")
+    (held,) = (branch for branch in diagram.branches if branch.stable.all())
+    assert held.measures["resilience"] == pytest.approx(1 - held.parameters["M"])

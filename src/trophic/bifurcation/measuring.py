@@ -21,15 +21,24 @@ from trophic.dynamics.measures.measuring import Measurer, names_of, values_of
 from trophic.dynamics.measures.sensitivity import as_elasticities, present_at, slopes
 from trophic.dynamics.steady.balance import Balance
 from trophic.dynamics.steady.roots import Root
-from trophic.dynamics.steady.states import classify, variable_scales
+from trophic.dynamics.steady.sliding import sliding_states
+from trophic.dynamics.steady.states import SteadyState, classify, variable_scales, vector
 from trophic.engine.flow import Flow
 from trophic.errors import listed
 from trophic.model.algebra.calculus import along
 from trophic.model.algebra.expression import as_expr, total
-from trophic.model.model import anatomy
+from trophic.model.model import Model, anatomy
 from trophic.progress import advance
 
 _OF_STEADY_STATES = ("fold", "transcritical", "pitchfork", "hopf", "period-doubling", "torus")
+
+
+def _steady_state(model: Model, state: Array) -> SteadyState:
+    for sliding in sliding_states(model, False)[0]:
+        if np.allclose(vector(sliding), state, 1e-7, 0):
+            return sliding
+    root = Root(state, 1e-13 * np.abs(state), False)
+    return classify(model, root, variable_scales(model, [state]))
 
 
 def _at_row(reduction: Reduction, branch: Branch, row: int, measure: str) -> Mapping[str, float]:
@@ -38,8 +47,7 @@ def _at_row(reduction: Reduction, branch: Branch, row: int, measure: str) -> Map
     model, measurer = there.model, Measurer(there, None, measure == "elasticity")
     if branch.kind == "steady":
         state = np.array([branch.max[variable][row] for variable in model.variables])
-        root = Root(state, 1e-13 * np.abs(state), False)
-        steady = lifted(there, classify(model, root, variable_scales(model, [state])))
+        steady = lifted(there, _steady_state(model, state))
         return values_of(measure, measurer.levels(steady), measurer.steady_state(steady), name)
     if branch._meshes is None or (mesh := branch._meshes[row]) is None:
         return {}
@@ -80,10 +88,11 @@ def _threshold_slopes(there: Reduction, point: Point) -> Array | None:
     both = slopes(system.rates, names, values)
     if not np.isfinite(both).all():
         return None
-    eigenvalues, vectors = np.linalg.eig(both[:, :n])
+    sizes = variable_scales(model, [state])
+    eigenvalues, vectors = np.linalg.eig(both[:, :n] * sizes / sizes[:, None])
     growth = np.log(np.abs(1 + eigenvalues)) if system.is_map else eigenvalues.real
     k = int(np.argmin(np.abs(growth)))
-    right, left = vectors[:, k], np.linalg.pinv(vectors)[k]
+    right, left = vectors[:, k] * sizes, np.linalg.pinv(vectors)[k] / sizes
     if point.kind == "fold":
         return np.asarray((left @ both[:, n:]).real)
     present, moves = present_at(model, point.state), np.zeros((n, len(names) - n))

@@ -204,3 +204,21 @@ def test_a_map_that_climbs_out_of_a_deep_trough_has_not_died_out():
     model = trophic.parse("N(t+1) = N*exp(r*(1 - N)); r = 0.5; N(0) = 3000")
     found = trophic.sweep(model, {"r": [0.5]}, measure="extremes").to_frame()
     assert (found.status[0], found.N_min[0]) == ("ok", pytest.approx(1))
+
+
+def test_a_species_that_rests_at_its_capacity_between_dips_is_cycling():
+    """B's cycle does not feel A, which only follows it."""
+    text = """
+    A' = 2*A*(1 - A) - 0.1*A*B; B' = B*(0.9 - 0.2*B - 2.8*C/(1 + 2.6*B))
+    C' = C*(1.6*B/(1 + 2.6*B) - m); m = 0.07
+    """
+    model = trophic.parse(text)
+    rows = trophic.sweep(model, {"m": [0.06, 0.07, 0.08]}, measure="regime").to_dict()["rows"]
+    assert [row["regime"] for row in rows] == ["cycling"] * 3
+
+
+def test_the_exponent_of_a_cycle_that_attracts_very_strongly():
+    """The equation is linear, so a gap shrinks at the rate r, and by half at each pulse."""
+    model = trophic.parse("R' = r*(1 - R); r = 2; every 20: R = R/2")
+    (row,) = trophic.sweep(model, {"r": [2]}, measure="lyapunov").to_dict()["rows"]
+    assert row["lyapunov"] == pytest.approx(-2 + np.log(0.5) / 20, rel=1e-3)

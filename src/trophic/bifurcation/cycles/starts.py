@@ -42,9 +42,7 @@ def from_hopf(stepper: Stepper, hopf: Finding) -> CyclePoint:
     state, values = hopf.point[:-1], hopf.point[-1:]
     centre = field.to_working(state)
     eigenvector = np.zeros(len(state), complex)
-    eigenvector[system.present] = critical_pair(system.jacobians(hopf.point[None, system.columns]))[
-        1
-    ][0]
+    eigenvector[system.present] = critical_pair(system, hopf.point[None, system.columns])[1][0]
     scales = scales_for(
         stepper.flow, np.array([centre, np.where(field.signed, stepper.setting.largest, centre)])
     )

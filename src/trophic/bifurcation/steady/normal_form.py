@@ -50,23 +50,33 @@ def _multilinear(system: SteadySystem, points: Array, *vectors: Array) -> Array:
     return result[:, :n] if len(vectors) == 2 else result[:, n:]
 
 
-def critical_pair(jacobians: Array) -> tuple[Array, Array, Array]:
+def _in_own_units(system: SteadySystem, points: Array) -> tuple[Array, Array]:
+    """The Jacobians and the units. Users' units may differ by more than rounding can bear."""
+    units = system.units(points)[:, : system.size]
+    return system.jacobians(points) * units[:, None, :] / units[:, :, None], units
+
+
+def critical_pair(system: SteadySystem, points: Array) -> tuple[Array, Array, Array]:
     """The frequency of the complex pair nearest the axis, and its right and left eigenvectors."""
+    jacobians, units = _in_own_units(system, points)
     values, vectors = np.linalg.eig(jacobians)
     slant = np.where(values.imag > 0, np.abs(values.real) / (np.abs(values) + 1e-300), np.inf)
     rows, chosen = np.arange(len(values)), np.argmin(slant, axis=1)
     left = np.linalg.pinv(vectors.astype(complex), rcond=0.0)[rows, chosen]
-    return values[rows, chosen].imag, vectors[rows, :, chosen].astype(complex), left
+    right = vectors[rows, :, chosen].astype(complex) * units
+    length = np.linalg.norm(right, axis=1, keepdims=True)
+    return values[rows, chosen].imag, right / length, left / units * length
 
 
 def lyapunov_coefficients(system: SteadySystem, points: Array) -> tuple[Array, Array]:
     """For rows of Hopf points: the coefficient, and the size of the terms that make it up."""
-    jacobians = system.jacobians(points)
-    frequency, q, p = critical_pair(jacobians)
+    jacobians, units = _in_own_units(system, points)
+    frequency, q, p = critical_pair(system, points)
     shifted = 2j * frequency[:, None, None] * np.eye(system.size) - jacobians
 
     def solve(matrices: Array, right: Array) -> Array:
-        return np.asarray((np.linalg.pinv(matrices, rcond=0.0) @ right[:, :, None])[:, :, 0])
+        scaled = np.linalg.pinv(matrices, rcond=0.0) @ (right / units)[:, :, None]
+        return np.asarray(scaled[:, :, 0] * units)
 
     with np.errstate(all="ignore"):
         mean = solve(jacobians, _multilinear(system, points, q, q.conj()))

@@ -36,7 +36,7 @@ SUMMARY_LENGTH = 4
 # head, SIZE the scale of its changes, and the columns from ORBIT on take the latest peaks.
 FINAL, LOW, HIGH, PERSISTS, GROWTH, SIZE, _OWN_PERIOD, _JITTER, _PATTERN, ORBIT = range(10)
 
-_SETTLED = 1e-5
+_SETTLED, _RIPPLE = 1e-5, 1e-3  # as shares of a swing
 _LONGEST_PATTERN = 64
 _PEAKS_FOR_IRREGULAR = 24
 
@@ -122,6 +122,15 @@ def _own_regime(track: Array, count: int, details: Array) -> int:
 
 
 @subroutine
+def _has_only_ripples(track: Array, count: int, details: Array) -> bool:
+    """Many peaks of one height between equal dips may be the solver's error on a plateau."""
+    gap = abs(min(track[LOWS], track[LOWS + 1]) - min(track[LOWS + 2], track[LOWS + 3]))
+    for k in range(count):
+        gap = max(gap, abs(track[PEAKS + k] - track[PEAKS]))
+    return bool(count >= _PEAKS_FOR_IRREGULAR and gap < _RIPPLE * (details[HIGH] - details[LOW]))
+
+
+@subroutine
 def _common_period(details: Array) -> float:
     """The least time in which every variable repeats, from the most regular one; or NaN."""
     longest = best = 0
@@ -163,7 +172,7 @@ def _report(track: Array, count: int, regime: int, details: Array) -> None:
 @subroutine
 def conclude(tracks: Array, summary: Array, details: Array) -> None:
     """Fill in a point's summary and details. Each variable's FINAL must be there."""
-    regime = STEADY
+    regime = doubtful = STEADY
     for i in range(len(tracks)):
         track, own = tracks[i], details[i]
         own[LOW], own[HIGH], own[_OWN_PERIOD], own[_JITTER] = math.inf, -math.inf, 0.0, math.inf
@@ -179,6 +188,11 @@ def conclude(tracks: Array, summary: Array, details: Array) -> None:
         count = _put_in_order(track)
         own_regime = _own_regime(track, count, own) if own[PERSISTS] else STEADY
         _report(track, count, own_regime, own)
-        regime = max(regime, own_regime)
+        if own_regime > CYCLING and _has_only_ripples(track, count, own):
+            doubtful = max(doubtful, own_regime)
+        else:
+            regime = max(regime, own_regime)
+    if regime != CYCLING:  # no other variable shows that the ripples belong to a cycle
+        regime = max(regime, doubtful)
     summary[PERIOD] = _common_period(details) if regime == CYCLING else math.nan
     summary[REGIME] = IRREGULAR if regime == CYCLING and not summary[PERIOD] > 0 else regime
