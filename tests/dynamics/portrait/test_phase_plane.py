@@ -57,3 +57,9 @@ def test_two_variables_of_a_larger_model():
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("z", "x")
     with pytest.raises(trophic.InputError, match="no variable 'w'"):
         analysis.plot(variables=["w", "x"])
+
+
+def test_the_plane_of_two_frequencies_is_the_unit_square():
+    text = "x' = x*(1 - x)*(1 - 2*n); n' = n*(1 - n)*(3*x - 0.5 - n); x(0) = 0.5; n(0) = 0.3"
+    plane = trophic.analyze(trophic.parse(text), starts=2).phase_plane()
+    assert plane.limits == {"x": (0, 1), "n": (0, 1)}

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.invariants import with_bounds_kept
 from trophic.errors import InputError
 from trophic.model.model import Model, anatomy
 from trophic.model.values import finite_number
@@ -65,7 +66,7 @@ def choose_window(
         given_zero = any(low <= 0 for low, _ in limits.values())
         log = max(spans, default=0) > _DECADES_FOR_LOG and not given_zero
     logarithmic = ~signed & log
-    rows = []
+    rows, ranges = [], with_bounds_kept(model).ranges
     for i, name in enumerate(names):
         low, high = _automatic_limits(features[:, i], signed[i], logarithmic[i])
         if name in limits:
@@ -73,7 +74,7 @@ def choose_window(
             if low >= high or (logarithmic[i] and low <= 0):
                 above = ", both above zero on a log axis" if logarithmic[i] else ""
                 raise InputError(f"Give the limits of {name} as a low and a high one{above}.")
-        elif stated := anatomy(model).windows.get(name) or model.ranges.get(name):
+        elif stated := anatomy(model).windows.get(name) or ranges.get(name):
             stated_low, high = stated
             low = min(low, high / 100) if logarithmic[i] and stated_low <= 0 else stated_low
         rows.append((low, high))
