@@ -106,6 +106,13 @@ def test_juveniles_are_taken_away_with_their_adults_and_not_with_their_food():
     np.testing.assert_allclose([found.J_invasion, found.P_invasion], (10.25**0.5 - 2.5) / 2)
 
 
+def test_the_young_of_adults_that_immigrate_have_no_rate():
+    text = "R' = R*(1 - R - A); J' = b*R*A - J; A' = 0.1 + J - A; b = 0.5"
+    found = swept(text, {"b": [0.5]})
+    assert np.isnan([found.J_invasion[0], found.A_invasion[0]]).all()
+    assert found.R_invasion[0] == pytest.approx(0.9)
+
+
 def test_what_cannot_be_absent_has_no_rate():
     found = swept("R' = 1 - R - R*N; N' = N*(b*R - 1); b = 2", {"b": [3]})
     assert np.isnan(found.R_invasion[0])

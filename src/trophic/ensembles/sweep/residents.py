@@ -46,7 +46,9 @@ def _stages_of(model: Model, name: str) -> frozenset[str]:
     for other in sorted(model.variables, key=lambda other: other not in unrelated):
         if name in (fewer := staying_absent(model, stages - {other})):
             stages = fewer
-    return stages if name in stages else frozenset()
+    # What can be absent without it is no stage of it, but its food or its source.
+    is_own = name in stages and not staying_absent(model, stages - {name})
+    return stages if is_own else frozenset()
 
 
 def _can_start(model: Model) -> bool:
