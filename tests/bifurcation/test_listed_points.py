@@ -91,3 +91,10 @@ def test_a_sliding_branch_has_the_measures_of_the_sliding_motion():
     diagram = trophic.bifurcate(trophic.parse(text), {"M": (0.2, 0.5)}, measure="resilience")
     (held,) = (branch for branch in diagram.branches if branch.stable.all())
     assert held.measures["resilience"] == pytest.approx(1 - held.parameters["M"])
+
+
+def test_a_fold_is_listed_where_a_species_with_stages_is_absent():
+    """R(1 - R) = h has its fold at h = 1/4."""
+    text = "R' = R*(1 - R) - h - R*A; J' = 0.1*R*A - J; A' = J - A; h = 0.1"
+    diagram = trophic.bifurcate(trophic.parse(text), {"h": (0.1, 0.3)}, starts=2)
+    assert [(x.kind, x.parameters["h"]) for x in diagram.points] == [("fold", pytest.approx(0.25))]

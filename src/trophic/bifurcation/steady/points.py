@@ -117,9 +117,12 @@ def _zeros(
         yield row, pair, found, float(error[-1])
 
 
-def _is_on_a_face(system: SteadySystem, point: Array) -> bool:
+def _meets_a_face(system: SteadySystem, point: Array, tangents: Array) -> bool:
+    """Whether a density that the tangents move is zero. Absent stages are zero all along."""
     densities = ~np.array(anatomy(system.setting.model).signed)[system.present]
-    return bool((np.abs(point) < _ROUNDING * system.units(point))[: system.size][densities].any())
+    is_zero = np.abs(point) < _ROUNDING * system.units(point)
+    moves = np.abs(tangents).max(axis=0) > 100 * _ROUNDING
+    return bool((is_zero & moves)[: system.size][densities].any())
 
 
 def _crossings(system: SteadySystem, arc: Arc) -> Iterator[tuple[int, Finding]]:
@@ -129,8 +132,9 @@ def _crossings(system: SteadySystem, arc: Arc) -> Iterator[tuple[int, Finding]]:
             point, tangents = refined
             point = np.where(np.abs(point) < 1e-12 * system.units(point), 0.0, point)
             # A density cannot leave zero both ways.
-            is_upright = np.abs(tangents[:, -1]).min() < 1e-6 and not _is_on_a_face(system, point)
-            kind = "pitchfork" if is_upright else "transcritical"
+            is_upright = np.abs(tangents[:, -1]).min() < 1e-6
+            is_fork = is_upright and not _meets_a_face(system, point, tangents)
+            kind = "pitchfork" if is_fork else "transcritical"
             precision = 1e-12 * float(system.units(point)[-1])
             yield row, Finding(kind, system.embed(point), precision, system, ways=tangents)
 
@@ -141,7 +145,7 @@ def points_on(system: SteadySystem, arc: Arc) -> list[tuple[int, Finding]]:
     for row, _, fold, error in _zeros(system, arc, lambda points: points.tangents[:, -1]):
         point, units = system.embed(fold.at[0]), system.embed(system.units(fold.at[0])) + 1e-300
         # A pitchfork's side branch turns there too, and one that ends on another may seem to.
-        if not _is_on_a_face(system, fold.at[0]) and not any(
+        if not _meets_a_face(system, fold.at[0], arc.points.tangents) and not any(
             np.abs((other.point - point) / units).max() < 1e-3
             for _, other in found
             if other.kind != "fold"
