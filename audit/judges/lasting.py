@@ -31,6 +31,10 @@ class LastingMeasures:
     """Each measure is a method, which takes the rows of one point."""
 
     def __init__(self, case: ModelCase, system: System, start: Array) -> None:
+        if (empty := (start == 0) & ~system.signed).any():
+            # A logarithm cannot leave zero, as a density that immigrates does.
+            inflows = precise.rates(system, np.where(empty, 1e-200, start))
+            start = np.where(empty & (inflows > 1e-30), 1e-12, start)
         self.case, self.system, self.start = case, system, start
         self.long_run, self.time, self.point = LongRun(system), case.disguise.time, {}
         self._stocked = np.array(["+" in case.made.pulse.get(name, "") for name in case.names])
