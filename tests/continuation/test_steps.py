@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
@@ -61,6 +61,7 @@ def test_dear_steps_do_not_crawl():
     assert dear.end.stop is Stop.STALLED
 
 
+@example(0.0625, 30.0)
 @given(st.floats(0.01, 0.99), st.floats(0.1, 30))
 def test_a_root_is_scipys(place, steepness):
     def function(x):

@@ -18,7 +18,9 @@ def bracketed_root(
     old, new, at_old, at_new = 0.0, 1.0, at_zero, at_one
     for iteration in range(60):
         trial = (old * at_new - new * at_old) / (at_new - at_old)
-        if iteration > 8 and iteration % 2:
+        # Beside a very steep end a step is tiny too, but the function has not fallen.
+        is_stuck = abs(trial - new) < tolerance and 2 * abs(at_new) > min(abs(at_zero), abs(at_one))
+        if iteration % 2 if iteration > 8 else iteration and is_stuck:
             trial = (old + new) / 2
         if iteration and min(abs(trial - new), abs(old - new)) < tolerance:
             return trial, abs(trial - new)
