@@ -71,7 +71,7 @@ def _measured(case: DiagramCase, measure: str, name: str, item: Rest | Orbit) ->
     if measure == "resilience":
         return -item.spectrum.growth / time
     if measure == "reactivity":
-        return math.nan if item.jacobian is None else reactivity(case, item.jacobian)
+        return math.inf if item.jacobian is None else reactivity(case, item.jacobian)
     if name == "period":
         return cycles.period_elasticity(item, parameter)
     i = case.index(name)

@@ -121,10 +121,6 @@ class LastingMeasures:
 
     def _lyapunov(self, rows: list[Answer]) -> Objections:
         said, (true, error) = np.array(rows[0]["lyapunov"], float) * self.time, self._exponent
-        # In one period, a neighbour then comes closer than the runs are accurate.
-        if max(said, true) * (self.system.period or 0.0) < -12:
-            yield unjudged("rows.lyapunov", "the cycle attracts too strongly to be measured")
-            return
         yield from expect("rows.lyapunov", said, true, 1e-2, 1e-3 + error)
 
     def _peaks(self, i: int) -> tuple[Array, Array]:

@@ -66,7 +66,6 @@ class System:
         nudge = JUMP_WIDTH / 50 if made.thresholds else 1e-5
         self.code = Code(*addresses, kinds, np.empty(0), 0.0, 0.0, *flags, 1.0, nudge)
 
-        self.forced = self
         self._take(made.values)
 
     def _take(self, values: Mapping[str, float]) -> None:

@@ -20,7 +20,8 @@ def bracketed_root(
         trial = (old * at_new - new * at_old) / (at_new - at_old)
         # Beside a very steep end a step is tiny too, but the function has not fallen.
         is_stuck = abs(trial - new) < tolerance and 2 * abs(at_new) > min(abs(at_zero), abs(at_one))
-        if iteration % 2 if iteration > 8 else iteration and is_stuck:
+        is_slow = iteration > 8 and iteration % 2
+        if is_slow or (is_stuck and 0 < iteration <= 8):
             trial = (old + new) / 2
         if iteration and min(abs(trial - new), abs(old - new)) < tolerance:
             return trial, abs(trial - new)
