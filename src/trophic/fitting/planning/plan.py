@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -226,10 +226,8 @@ def _set_up(assumed: Assumptions, **given: Any) -> dict[str, Any]:
     }
 
 
-def _truth(
-    response: str, values: Mapping[str, float], set_up: Mapping[str, Any]
-) -> tuple[Truth, Array, Array]:
-    """With it come the candidates of the geometric series, and those that a plan may use."""
+def _truth(response: str, set_up: Mapping[str, Any]) -> tuple[Truth, Array, Array]:
+    """With no values yet. Then the geometric series' candidates, and all that a plan may use."""
     (low, high), is_whole = set_up["offered"], set_up["errors"] in ERRORS_OF_COUNTS
     count = min(max(round(math.log2(high / low)) + 1, _FEWEST_LEVELS), _MOST_LEVELS)
     usual, halves, fine = (
@@ -242,7 +240,7 @@ def _truth(
     are_animals, grows = not (predators % 1).any(), bool(set_up["growth"])
     design = Design(set_up["replaced"], background, is_whole, are_animals, grows)
     candidates = trials_at(prey, predators, set_up["duration"])
-    truth = Truth(curve_of(response), values, design, set_up["errors"], candidates)
+    truth = Truth(curve_of(response), {}, design, set_up["errors"], candidates)
     return truth, np.flatnonzero(np.isin(prey, usual)), np.isin(prey, np.r_[usual, halves])
 
 
@@ -306,11 +304,12 @@ def design(
             mortality=mortality,
             growth=growth,
         )
-        names = _truth(assumed.response, {}, set_up)[0].surface.coordinates.names
+        truth, series, allowed = _truth(assumed.response, set_up)
+        names = truth.surface.coordinates.names
         if idle := [name for name in assumed.values if name not in names]:
             note(f"In this set-up, the pilot's {listed(idle)} is not used.")
         kept = {name: x for name, x in assumed.values.items() if name in names}
-        truth, series, allowed = _truth(assumed.response, kept | given, set_up)
+        truth = replace(truth, values=kept | given)
         _check(truth, trials)
         usual = _spread_over(series, trials, len(allowed))
         rival = truth.nearest(curve_of(str(against)), usual) if against else None
