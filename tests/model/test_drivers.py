@@ -16,6 +16,7 @@ from trophic.engine.compiling.compiled import compile_function
 from trophic.model.algebra.calculus import derivative, evaluate
 from trophic.model.algebra.expression import symbol
 from trophic.model.algebra.records import record
+from trophic.progress import gathering_notes
 
 DAYS, HEAT = [0, 10, 25, 40, 60], [8, 14, 22, 18, 9]
 TABLE = "day,heat\n" + "".join(f"{t},{x}\n" for t, x in zip(DAYS, HEAT, strict=True))
@@ -203,3 +204,11 @@ def test_rs_approxfun_of_time_still_goes_to_xppaut_and_sympy(tmp_path):
     assert trophic.simulate(trophic.load(tmp_path / "rain.ode")).final["x"] == pytest.approx(area)
     (rate,) = model.to_sympy().values()
     assert float(rate.subs(*rate.free_symbols, 3)) == pytest.approx(3.5)
+
+
+def test_serial_dates_are_pointed_out(tmp_path):
+    (tmp_path / "heat.csv").write_text("day,heat\n45292,8\n45300,14\n", encoding="utf-8")
+    (tmp_path / "my.model").write_text('N\' = series("heat.csv", "day", "heat")', encoding="utf-8")
+    with gathering_notes() as notes:
+        trophic.load(tmp_path / "my.model")
+    assert "format that column as dates" in " ".join(notes)

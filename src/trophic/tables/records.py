@@ -15,6 +15,8 @@ from trophic.tables.table import read_table
 MAX_POINTS = 40_000
 # A gap is worth a note if it is this many times the usual one.
 _LONG_GAP = 5.0
+# A spreadsheet's numbers for the days of 1970 to 2069
+_SERIAL_DATES = (25_569, 62_094)
 
 
 class Measured(NamedTuple):
@@ -36,6 +38,11 @@ def read_record(source: Any, time: str, column: str) -> Measured:
         mend = "Add some." if len(times) < 2 else "Thin them, or take daily means."
         cause = f"has values at {len(times):,} times; a series needs 2 to {MAX_POINTS:,}."
         raise InputError(printable(f"{where} {cause} {mend}"))
+    if kind == "numbers" and _SERIAL_DATES[0] <= times[0] and times[-1] < _SERIAL_DATES[1]:
+        first = (
+            f"{table.source}: {times[0]:.10g} in column '{time}' is read as t = {times[0]:.10g}."
+        )
+        note(printable(f"{first} If it is a spreadsheet's date, format that column as dates."))
     if (counts > 1).any():
         note(printable(f"{where} has several values at some times. Their mean is used."))
     if (gaps := np.diff(times)).max() > _LONG_GAP * np.median(gaps):
