@@ -51,6 +51,7 @@ ROWS = {
     "fit-posterior": Row("statistics.bayesian_fits.Posterior", 24),
     "calibrate": Row("statistics.calibrations.Calibrate", 126),
     "calibrate-noise": Row(_POPULATION, 24, ("noise",)),
+    "calibrate-two-species": Row("statistics.two_species.TwoSpecies", 6),
     "calibrate-counts": Row(_POPULATION, 10, ("counts",)),
     "calibrate-delays": Row(_POPULATION, 18, ("delays and drivers",)),
     "calibrate-posterior": Row(_POPULATION, 22, ("posterior",)),

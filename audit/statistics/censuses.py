@@ -68,9 +68,15 @@ DESIGNS = LINEAR | WITHOUT_NOISE | COUNTED
 _SIZES = {"lognormal": "sigma(N)", "negative-binomial": "dispersion(N)"}
 # The first measurement's sigma is at least about this share of the noise of one interval.
 _FLOOR, _NO_DISPERSION = 0.3, 1e-7
-# The grid of log N for counts, and the faintest noise that it can follow
-_GRID, FINEST = (-6.0, 5.5), 0.06
+# The grid of log N for counts, the faintest noise that it can follow, and what counts as none
+_GRID, FINEST, NO_NOISE = (-6.0, 5.5), 0.06, 1e-5
 _LAST_DAY = 70
+
+
+def floored(sigma: Array, noise: Array) -> Array:
+    """The variance of a first measurement's error, beside that of one interval's `noise`."""
+    larger = np.maximum(plain := sigma**2 + 1e-14, floor := _FLOOR**2 * noise)
+    return np.asarray(larger * (1 + (np.minimum(plain, floor) / larger) ** 8) ** 0.125)
 
 
 @dataclass(frozen=True)
@@ -147,11 +153,12 @@ class Census:
     def variances(self, v: Values, one: Series) -> Array:
         """Of the errors in log N."""
         span = np.median(np.diff(np.unique(one.t[~np.isnan(one.values)])))
-        floor = _FLOOR**2 * (v["s"] ** 2 * span + v["q"] ** 2 * span**3 / 3) * (one.t == one.t[0])
-        larger = np.maximum(plain := v["sigma(N)"] ** 2 + 1e-14, floor)
-        return np.asarray(larger * (1 + (np.minimum(plain, floor) / larger) ** 8) ** 0.125)
+        noise = v["s"] ** 2 * span + v["q"] ** 2 * span**3 / 3
+        return floored(v["sigma(N)"], noise * (one.t == one.t[0]))
 
     def _trajectory(self, v: Values, t: Array) -> Array:
+        if self.name in COUNTED:
+            return filters.ricker(v["r"], v["K"], v["N(0)"], len(t))
         if self.name == "delay":
             return filters.hutchinson(np.hstack([v[x] for x in self.design.truth]), t - t[0])
         fine = np.union1d(t, self._days)
@@ -161,10 +168,21 @@ class Census:
         )
         return np.asarray(-np.log(-np.expm1(-growth) / v["K"] + np.exp(-growth) / v["N(0)"]))
 
+    def _is_one_trajectory(self, v: Values) -> bool:
+        return self.name in WITHOUT_NOISE or (self.name in COUNTED and v["s"].max() < NO_NOISE)
+
+    @staticmethod
+    def _on_grid(v: Values, one: Series) -> Array:
+        sizes = np.maximum(v["s"], FINEST), np.maximum(v["dispersion(N)"], _NO_DISPERSION)
+        rows = np.hstack([v["r"], v["K"], v["N(0)"], *sizes])
+        return np.asarray(filters.ricker_counts(rows, one.values, *_GRID))
+
     def states(self, v: Values, one: Series) -> Array:
         """The mean and variance of log N at each row, given the measurements before it."""
-        if self.name in WITHOUT_NOISE:
+        if self._is_one_trajectory(v):
             return np.array([(x := self._trajectory(v, one.t)), 0 * x])
+        if self.name in COUNTED:
+            return self._on_grid(v, one)[1:]
         times, own = self.rows(one)
         seen, errors = np.full(len(times), math.nan), np.zeros((len(v["a"]), len(times)))
         seen[own], errors[:, own] = np.log(one.values), self.variances(v, one)
@@ -190,9 +208,8 @@ class Census:
         size = np.maximum(v["dispersion(N)"], _NO_DISPERSION)
         ways = np.log1p(size * np.arange(np.nanmax(y))).cumsum(axis=1)
         ways = np.c_[0 * size, ways][:, np.nan_to_num(y).astype(int)] - gammaln(y + 1)
-        if self.name in COUNTED:
-            rows = np.hstack([v["r"], v["K"], v["N(0)"], np.maximum(v["s"], FINEST), size])
-            return np.asarray(ways + filters.ricker_counts(rows, y, *_GRID))
+        if not self._is_one_trajectory(v):
+            return np.asarray(ways + self._on_grid(v, one)[0])
         x = self._trajectory(v, one.t)
         return np.asarray(ways + y * x - (y + 1 / size) * np.log1p(size * np.exp(x)))
 
@@ -201,6 +218,20 @@ class Census:
         return np.hstack(
             [x[:, ~np.isnan(one.values)] for x, one in zip(parts, self.series, strict=True)]
         )
+
+    def standardised(self, values: Values) -> Array:
+        """A count is worth a measurement of log N whose variance is 1/N plus the dispersion."""
+        parts = [x.deviations(values[name]) for name, x in self.priors.items()]
+        for one in self.series:
+            v, seen = self.own(values, one), ~np.isnan(one.values)
+            mean, variance = self.states(v, one)[..., seen]
+            if self.errors == "lognormal":
+                variance = variance + self.variances(v, one)[:, seen]
+                parts.append(np.log(variance) / math.sqrt(2))
+            else:
+                variance = variance + np.exp(-mean) + v["dispersion(N)"]
+            parts.append(mean / np.sqrt(variance.mean(axis=0)))
+        return np.hstack(parts)
 
     def penalties(self, values: Values) -> list[Array]:
         """A prior counts as one more measurement."""

@@ -59,7 +59,7 @@ class Estimates:
         self.peak = likelihood.highest([claimed, likelihood.pulled_in(claimed)])
         near = likelihood.at(claimed) > self.peak.loglik - _PEAK
         self._centre = claimed if near else self.peak.z
-        self._falls: dict[tuple[str, float], float] = {}
+        self._crests: dict[tuple[str, float], Place] = {}
         self._inside: list[Array] = []  # points of other profiles, as starts
         self._covariances: dict[tuple[Any, ...], Array] = {}
 
@@ -75,7 +75,7 @@ class Estimates:
         self, name: str, pin: Pin, place: Callable[[Array], float], target: float
     ) -> float:
         """How far the profile is below the peak. A search can only overrate that, so it insists."""
-        if (name, target) not in self._falls:
+        if (name, target) not in self._crests:
             likelihood, floor = self.likelihood, self.peak.loglik - self.fall - _END
             inner = likelihood.pulled_in(self._centre)
             starts = [self._centre, likelihood.guess if (inner == self._centre).all() else inner]
@@ -96,9 +96,9 @@ class Estimates:
             for push in np.random.default_rng(0).uniform(-6, 3, (8, len(best.z))):
                 if best.loglik < floor:  # the best hill may lie towards the others' limits
                     best = max(best, pin(target, likelihood.guess + push), key=_height)
-            self._falls[name, target] = self.peak.loglik - best.loglik
+            self._crests[name, target] = best
             self._inside += [best.z] * (best.loglik > floor)
-        return self._falls[name, target]
+        return self.peak.loglik - self._crests[name, target].loglik
 
     def _walk(self, pin: Pin, first: float, target: float, z: Array) -> Place:
         """By steps that start on the line through the last two, and shrink if the fit suffers."""
@@ -118,15 +118,18 @@ class Estimates:
     def _parameter_fall(self, i: int, target: float) -> float:
         return self._fall_at(self.likelihood.names[i], self._pin(i), lambda z: z[i], target)
 
+    def _far(self, i: int, side: int) -> float:
+        return float(self.likelihood.guess[i] + (2 * side - 1) * _FAR)
+
     def _fall_far_out(self, i: int, side: int) -> float:
-        target = self.likelihood.guess[i] + (2 * side - 1) * _FAR
+        target = self._far(i, side)
         if (2 * side - 1) * (self._centre[i] - target) > 0:
             return self.peak.loglik - self.likelihood.at(self._centre)
         return self._parameter_fall(i, target)
 
-    def _allowance(self, i: int, target: float) -> float:
-        """How much further than usual the profile must have fallen at an end."""
-        return 0.0
+    def _fall_to_end(self, i: int, side: int, target: float | None) -> float:
+        """What the cut-off is held against. An open end has no `target`."""
+        return self._fall_far_out(i, side) if target is None else self._parameter_fall(i, target)
 
     def _end(self, key: str, what: str, fall: float, is_open: bool) -> Iterator[Objection]:
         if fall > 1e9:
@@ -140,13 +143,12 @@ class Estimates:
             if end is None and math.isfinite(limit):
                 yield false(key, f"{one.name} cannot pass {limit}")
             elif end is None or math.isclose(end, limit, rel_tol=1e-8):
-                fall = self._fall_far_out(i, side)
+                fall = self._fall_to_end(i, side, None)
                 yield from self._end(key, f"{one.name} towards {limit}", fall, True)
             elif not one.low < end < one.high:
                 yield false(key, f"{one.name} cannot be {end}")
             else:
-                fall = self._parameter_fall(i, target := one.coordinate(end))
-                fall -= self._allowance(i, target)
+                fall = self._fall_to_end(i, side, one.coordinate(end))
                 yield from self._end(key, f"{one.name} = {end:.6g}", fall, False)
 
     def derived_interval(

@@ -66,6 +66,35 @@ def kalman(steps: Array, starts: Array, seen: Array, errors: Array) -> Array:
     return found
 
 
+@njit(cache=True, error_model="numpy")
+def kalman_of_two(moves: Array, noises: Array, starts: Array, seen: Array, errors: Array) -> Array:
+    """The mean and variance of each measurement of x and then y, given those before it.
+
+    From each row to the next, the state is multiplied by a matrix and gets noise of a covariance.
+    """
+    found = np.empty((2, *errors.shape))
+    for p in range(len(starts)):
+        x, y, xx, xy, yy = starts[p, 0], starts[p, 1], 0.0, 0.0, 0.0
+        for i in range(errors.shape[1]):
+            if i:
+                (a, b), (c, d), noise = moves[p, i - 1, 0], moves[p, i - 1, 1], noises[p, i - 1]
+                x, y, xx, xy, yy = (
+                    a * x + b * y,
+                    c * x + d * y,
+                    a * a * xx + 2 * a * b * xy + b * b * yy + noise[0, 0],
+                    a * c * xx + (a * d + b * c) * xy + b * d * yy + noise[0, 1],
+                    c * c * xx + 2 * c * d * xy + d * d * yy + noise[1, 1],
+                )
+            for j in range(2):
+                whole, miss = xx + errors[p, i, j], seen[p, i, j] - x
+                found[0, p, i, j], found[1, p, i, j] = x, whole
+                if not math.isnan(miss):
+                    x, y, yy = x + xx * miss / whole, y + xy * miss / whole, yy - xy * xy / whole
+                    xx, xy = xx * errors[p, i, j] / whole, xy * errors[p, i, j] / whole
+                x, y, xx, yy = y, x, yy, xx
+    return found
+
+
 def joint(steps: Steps, start: float) -> tuple[Array, Array]:
     """The mean and covariance of x, y, x, y and so on at all rows, for the first of the values."""
     size = 2 * steps.xx.shape[1] + 2
@@ -94,9 +123,10 @@ def _count_density(count: float, x: float, dispersion: float) -> float:
 def ricker_counts(rows: Array, counts: Array, low: float, high: float) -> Array:
     """Each count's `_count_density` given those before, for rows of r, K, N(0), noise, dispersion.
 
-    The grid holds log N from `low` to `high`. It must be finer than the noise.
+    Then come the mean and the variance of log N, given the same. The grid holds log N from `low`
+    to `high`, and must be finer than the noise.
     """
-    found, grid = np.empty((len(rows), len(counts))), np.linspace(low, high, _GRID)
+    found, grid = np.zeros((3, len(rows), len(counts))), np.linspace(low, high, _GRID)
     spacing, moves = grid[1] - grid[0], np.empty((_GRID + 1, _GRID))
     for p, (r, capacity, start, noise, dispersion) in enumerate(rows):
         for i in range(_GRID + 1):
@@ -106,18 +136,27 @@ def ricker_counts(rows: Array, counts: Array, low: float, high: float) -> Array:
                 z = (grid[j] - centre) / noise
                 moves[i, j] = math.exp(-z * z / 2) * spacing / noise if abs(z) < 9 else 0.0
         moves /= math.sqrt(2 * math.pi)
-        found[p, 0], shares = (
-            _count_density(counts[0], math.log(start), dispersion),
-            moves[_GRID].copy(),
-        )
+        found[0, p, 0] = _count_density(counts[0], math.log(start), dispersion)
+        found[1, p, 0], shares = math.log(start), moves[_GRID].copy()
         crowding = np.log1p(dispersion * np.exp(grid))
         for i in range(1, len(counts)):
+            mass = shares.sum() + 1e-300
+            found[1, p, i] = shares @ grid / mass
+            found[2, p, i] = shares @ (grid - found[1, p, i]) ** 2 / mass
             heights = counts[i] * grid - (counts[i] + 1 / dispersion) * crowding
             top = heights.max()
             shares *= np.exp(heights - top)
             whole = shares.sum() + 1e-300
-            found[p, i], shares = top + math.log(whole), (shares / whole) @ moves[:_GRID]
+            found[0, p, i], shares = top + math.log(whole), (shares / whole) @ moves[:_GRID]
     return found
+
+
+def ricker(r: Array, capacity: Array, start: Array, count: int) -> Array:
+    """log N with no noise, for columns of values."""
+    x = [np.log(start)]
+    while len(x) < count:
+        x.append(x[-1] + r * (1 - np.exp(x[-1]) / capacity))
+    return np.hstack(x)
 
 
 @njit(cache=True, error_model="numpy")

@@ -13,18 +13,24 @@ from scipy import stats
 
 from audit.claims import Answer, Case, Objection, Question, false, missing, unjudged
 from audit.statistics import filters
-from audit.statistics.censuses import COUNTED, FINEST, LINEAR, WITHOUT_NOISE, Census, census
+from audit.statistics.censuses import (
+    COUNTED,
+    FINEST,
+    LINEAR,
+    NO_NOISE,
+    WITHOUT_NOISE,
+    census,
+)
 from audit.statistics.estimates import Estimates, allowed_fall, differs, unequal
-from audit.statistics.likelihood import Array, Values
+from audit.statistics.likelihood import Array, Likelihood, Place, Values
 from audit.statistics.monitoring import Series
 from audit.statistics.posteriors import CHANCE, QUANTILES, Weighted, priors_near
+from audit.statistics.restriction import Restricted, adjustment
 
 _KINDS = {"noise": LINEAR, "delays and drivers": WITHOUT_NOISE, "counts": COUNTED}
 _KINDS["posterior"] = LINEAR | WITHOUT_NOISE
 # What the Gaussian filter may be out by, in log-likelihood: at the peak and at an interval's end
 _LEVEL, _FALL = 0.15, 0.5
-# The grid gives no information matrix, so the adjustment of a size's interval is only bounded.
-_MOST_ADJUSTMENT = 2.0
 # A forecast's paths are worth at least this many independent ones.
 _PATHS = 1500
 _HELD_OUT, _AHEAD = 5, 4
@@ -32,36 +38,6 @@ _HELD_OUT, _AHEAD = 5, 4
 
 def _columns(values: Answer) -> Values:
     return {name: np.array([[x]], float) for name, x in values.items()}
-
-
-class _Restricted(Estimates):
-    """The sizes of scatter have Cox and Reid's adjustment, where it moves an end outwards."""
-
-    def __init__(self, data: Census, fall: float, estimates: Answer) -> None:
-        super().__init__(data.likelihood(), fall, estimates)
-        self.data, names = data, self.likelihood.names
-        self.others = [i for i, name in enumerate(names) if name not in data.sizes]
-        self._allowances: dict[tuple[int, float], float] = {}
-
-    def _adjustment(self, z: Array) -> float:
-        """From Fisher's information in the other values' logarithms, with 1 added to each."""
-        data, steps = self.data, 1e-5 * np.eye(len(z))[self.others]
-        values, parts = self.likelihood.values(np.vstack([z + steps, z - steps])), []
-        for one in data.series:
-            v = data.own(values, one)
-            mean, variance = data.states(v, one)[..., ~np.isnan(one.values)]
-            variance = variance + data.variances(v, one)[:, ~np.isnan(one.values)]
-            parts += [mean / np.sqrt(variance.mean(axis=0)), np.log(variance) / math.sqrt(2)]
-        parts += [x.deviations(values[name]) for name, x in data.priors.items()]
-        slopes = np.subtract(*np.split(np.hstack(parts), 2)) / 2e-5
-        return float(np.linalg.slogdet(slopes @ slopes.T + np.eye(len(steps)))[1]) / 2
-
-    def _allowance(self, i: int, target: float) -> float:
-        if i not in self.others and (i, target) not in self._allowances:
-            starts = [self._centre, self.likelihood.pulled_in(self._centre), *self._inside[-4:]]
-            best = max((self._pin(i)(target, z) for z in starts), key=lambda x: x.loglik)
-            self._allowances[i, target] = self._adjustment(self._centre) - self._adjustment(best.z)
-        return max(self._allowances.get((i, target), 0.0), 0.0)
 
 
 class Population(Case):
@@ -92,7 +68,8 @@ class Population(Case):
         self.count = sum(int(np.isfinite(one.values).sum()) for one in data.series)
         sizes = data.errors != "poisson"
         self.fall = allowed_fall(self.count, len(data.truth) - sizes, sizes)
-        self._falls: dict[tuple[int, float], float] = {}
+        self._top: tuple[Likelihood, Place] | None = None
+        self._falls: dict[tuple[str, float], list[float]] = {}
 
     def question(self) -> Question:
         return Question([*self.data.arguments(), *self.words], self.files)
@@ -166,29 +143,43 @@ class Population(Case):
                     f"{key}.loglik_without", f"the oracle found {self._without_noise:.3f}"
                 )
 
+    def _crests(self, estimates: Answer, held: dict[str, float]) -> list[tuple[Likelihood, Place]]:
+        """The best fit with those values, then any as good. The grid cannot reach no noise."""
+        found, noise, whole = [], self.data.design.noise, self.likelihood
+        near = whole.values(whole.pulled_in(whole.coordinates(estimates)))
+        start = {k: x.item() for k, x in near.items()}
+        start |= {noise: max(start[noise], 3 * FINEST)} | held
+        for own in [whole, self.data.likelihood(quiet=True)][: 2 - (noise in held)]:
+            fixed = [own.names.index(name) for name in held]
+            found.append((own, own.maximize(own.coordinates(start), fixed)))
+        # With no noise, a fast rate makes narrow hills in the start.
+        for first in np.geomspace(0.5, 40, 12) if start["r"] > 1.5 and noise not in held else ():
+            found.append(
+                (own, own.maximize(own.coordinates(start | {"N(0)": first} | held), fixed))
+            )
+        found.sort(key=lambda pair: -pair[1].loglik)
+        return [pair for pair in found if pair[1].loglik > found[0][1].loglik - _LEVEL]
+
     def _roughly(self, answer: Answer, loglik: float) -> Iterator[Objection]:
         """Where the Gaussian filter is not exact. The grid cannot follow a very faint noise."""
-        likelihood, z = self.likelihood, self.likelihood.coordinates(answer["estimates"])
+        data, estimates = self.data, answer["estimates"]
         slack = _LEVEL + CHANCE * answer["process_noise"]["particle_error"]
         yield from differs("loglik", answer["loglik"], loglik, 0, slack)
-        if (-1, 0) not in self._falls:
-            self._falls[-1, 0] = likelihood.maximize(likelihood.pulled_in(z)).loglik
-        if (top := self._falls[-1, 0]) > loglik + _FALL:
-            yield missing("estimates", f"others fit better, by {top - loglik:.2f}")
-        for i, one in enumerate(likelihood.parameters):
-            for end in filter(None, answer["intervals"][one.name]):
-                if (i, end) not in self._falls:
-                    start = np.where(
-                        np.arange(len(z)) == i, one.coordinate(end), likelihood.pulled_in(z)
-                    )
-                    self._falls[i, end] = top - likelihood.maximize(start, [i]).loglik
-                is_fine = one.name == self.data.design.noise and end < FINEST
-                more = _MOST_ADJUSTMENT * (one.name in self.data.sizes)
-                if not (is_fine or -_FALL < self._falls[i, end] - self.fall < _FALL + more):
-                    yield false(
-                        "intervals",
-                        f"at {one.name} = {end:.4g} it is {self._falls[i, end]:.2f} down",
-                    )
+        likelihood, top = self._top = self._top or self._crests(estimates, {})[0]
+        if top.loglik > loglik + _FALL:
+            yield missing("estimates", f"others fit better, by {top.loglik - loglik:.2f}")
+        for name in data.truth:
+            usual = adjustment(data, likelihood, top.z, name)
+            for end in filter(None, answer["intervals"][name]):
+                if (name, end) not in self._falls:
+                    self._falls[name, end] = [
+                        top.loglik - x.loglik - max(adjustment(data, own, x.z, name) - usual, 0.0)
+                        for own, x in self._crests(estimates, {name: end})
+                    ]
+                # Where one hill takes over from another, the adjustment may jump the cut-off.
+                is_fine, falls = name == data.design.noise and end < FINEST, self._falls[name, end]
+                if not (is_fine or min(falls) - _FALL < self.fall < max(falls) + _FALL):
+                    yield false("intervals", f"at {name} = {end:.4g} it is {falls[0]:.2f} down")
 
     @cached_property
     def _posterior(self) -> Weighted:
@@ -249,7 +240,7 @@ class Population(Case):
         if wrong := wrong + unequal("series", len(answer["series"]), len(data.series)):
             yield from wrong
             return
-        if data.name in COUNTED and estimates[data.design.noise] < FINEST:
+        if data.name in COUNTED and NO_NOISE <= estimates[data.design.noise] < FINEST:
             yield unjudged("loglik", "the noise is finer than the oracle's grid")
             return
         values = self.likelihood.values(self.likelihood.coordinates(estimates))
@@ -271,7 +262,7 @@ class Population(Case):
             yield from self._roughly(answer, loglik)
         else:
             if self._estimates is None and data.design.noise:
-                self._estimates = _Restricted(data, self.fall, estimates)
+                self._estimates = Restricted(data, self.fall, estimates)
             self._estimates = self._estimates or Estimates(self.likelihood, self.fall, estimates)
             height = answer["loglik"] + sum(x.item() for x in data.penalties(values))
             yield from self._estimates.judge(answer | {"loglik": height})

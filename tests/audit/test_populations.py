@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 
 from audit import coverage
-from audit.statistics import filters
+from audit.statistics import filters, two_species
 from tests.audit.spoiling import answered, unnoticed
 
 pytestmark = pytest.mark.slow
@@ -42,6 +43,30 @@ def test_every_claim_is_judged():
     assert {"posterior.*.high", "forecast.low", "holdout.coverage", "series.hidden.*"} <= changed
 
 
+@pytest.mark.thorough
+def test_two_species_are_right_and_wrong_ends_are_noticed():
+    """A sigma and its own noise could both vanish here, if only that noise set the first floor."""
+    case, answer = answered("calibrate-two-species", 0)
+    assert (answer["status"], list(case.judge(answer))) == ("computed", [])
+    low, high = answer["intervals"]["e"]
+    spoilt = answer | {"intervals": answer["intervals"] | {"e": [1.02 * low, high]}}
+    assert [objection.key for objection in case.judge(spoilt)] == ["intervals"]
+
+
+def test_the_oracle_of_two_species_is_a_joint_normal_distribution():
+    rates, variances = np.array([[-0.2, -0.6], [0.7, -0.3]]), np.array([0.09, 0.04])
+    moves, noises = two_species.relaxing_together(rates[None], variances[None], np.array([1.7]))
+    # Van Loan's (1978) block exponential
+    blocks = expm(1.7 * np.block([[-rates, np.diag(variances)], [0 * rates, rates.T]]))
+    assert moves[0, 0] == pytest.approx(blocks[2:, 2:].T, abs=1e-7)
+    assert noises[0, 0] == pytest.approx(blocks[2:, 2:].T @ blocks[:2, 2:], abs=1e-7)
+    data = two_species.TwoSpecies(0).data
+    values, logs = {k: np.array([[x]]) for k, x in data.truth.items()}, np.log(data.values).ravel()
+    (mean, root, errors), seen = data.joint(values), ~np.isnan(logs)
+    law = stats.multivariate_normal(mean[seen], root[seen] @ root[seen].T + np.diag(errors[seen]))
+    assert data.terms(values).sum() == pytest.approx(law.logpdf(logs[seen]) - logs[seen].sum())
+
+
 def test_every_claim_of_a_ranking_is_judged():
     spoilers = dict.fromkeys(["models.name", "models.status"], other)
     missed, _ = unnoticed([answered("compare", 0)], {}, spoilers, {"*.description": "words"})
@@ -54,6 +79,16 @@ def test_every_claim_of_a_ranking_is_judged():
         ("calibrate-posterior", 1600010),  # the profile of N(0) has a hill at a larger sigma
         ("calibrate-noise", 1500002),  # rates are far faster at an interval's end than at the peak
         ("calibrate-counts", 0),  # the particles must correct the Gaussian filter
+        ("calibrate-counts", 1700002),  # the filter overrates one end, and the smoother swings
+        ("calibrate-counts", 9),  # a hill that one end finds is the best at another too
+        *(
+            pytest.param(*case, marks=pytest.mark.thorough)
+            for case in [
+                ("calibrate-noise", 1800000),  # the profile of N(0) has a hill at a middling sigma
+                ("calibrate-noise", 1800005),  # only the adjusted profile reaches no noise
+                ("calibrate-counts", 1700005),  # the best fit at an end has no noise
+            ]
+        ),
         ("calibrate-delays", 3),
         ("calibrate-delays", 1),
         ("fit-posterior", 0),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -36,6 +36,7 @@ class ConfidenceRegion:
     edges: Sequence[Array]
     extremes: Sequence[Array]
     halfway: Sequence[Array]
+    depths: Sequence[float] = ()
 
     @property
     def points(self) -> Array:
@@ -46,7 +47,7 @@ class ConfidenceRegion:
 def region_of(
     coordinates: Coordinates, at: Callable[[Array], Point], found: Estimation
 ) -> ConfidenceRegion:
-    ends = found.edges, found.extremes, found.halfway
+    ends = found.edges, found.extremes, found.halfway, found.depths
     return ConfidenceRegion(coordinates, at, found.peak, found.covariance, found.quantile, *ends)
 
 
@@ -172,7 +173,8 @@ def positive_range(region: ConfidenceRegion, value: Values) -> tuple[float, floa
     Each end is sought from the end of a profile that is furthest its way. Unless the value is
     nearly linear over a closed region, there may be several local ends. Then the peak and the
     opposite tip of the region are starts too, and all the others if those disagree. An open region
-    has long arms, so the search also starts half way along each.
+    has long arms, so the search also starts half way along each. Where profiles are adjusted, the
+    first of those starts lends its cut-off.
     """
     points = region.points
     values = value(points)
@@ -187,15 +189,17 @@ def positive_range(region: ConfidenceRegion, value: Values) -> tuple[float, floa
         is_linear = not region.extremes and _is_nearly_linear(region, value, points, values)
         if follows_one and (is_linear or _is_monotone(value, points, best, sign)):
             return float(values[best])  # its ends are those of a parameter's profile
-        first = {best}
+        first, own = {best}, region
+        if 0 < best <= len(region.depths):
+            own = replace(region, quantile=region.depths[best - 1])
         if not is_linear:
             first |= {0, int(np.argmax(np.linalg.norm(points - points[best], axis=1)))}
-        furthest = [_furthest(region, value, points[k], sign) for k in sorted(first)]
+        furthest = [_furthest(own, value, points[k], sign) for k in sorted(first)]
         if region.extremes:
-            furthest += [_furthest(region, value, u, sign) for u in region.halfway]
+            furthest += [_furthest(own, value, u, sign) for u in region.halfway]
         if not math.isclose(min(furthest), max(furthest), rel_tol=1e-3):
             others = np.delete(points, list(first), axis=0)[:_MAX_STARTS]
-            furthest += [_furthest(region, value, u, sign) for u in others]
+            furthest += [_furthest(own, value, u, sign) for u in others]
         return max(furthest) if sign > 0 else min(furthest)
 
     return end(-1), end(1)

@@ -7,6 +7,7 @@ the cut-off at the end of the search, or as far along a level profile as can be 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -26,6 +27,11 @@ _LEVEL = 0.01
 FAR = 12.0
 # Where a ridge has narrowed by this factor in curvature, rounding hides its crest.
 _TOO_NARROW = 1e6
+# How near to its depth an end must be. An adjustment is less exact than the height of a crest.
+_ON_CUT_OFF, _ON_ADJUSTED_CUT_OFF = 1e-3, 3e-3
+
+# What is added to the profile of a coordinate at a point
+Adjustment = Callable[[Point, int], float]
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,9 @@ class Profile:
     Attributes:
         spread: The coordinate's row of the covariance, which gives the first step.
         may_move: Whether a point above the peak ends a walk.
+        adjustment: Counts only where it is higher than at the peak, so it never moves an end in.
         points: All that were found above the cut-off.
+        rivals: Points on other hills, which each visit climbs too.
     """
 
     surface: Surface
@@ -77,10 +85,19 @@ class Profile:
     spread: Array
     goal: float
     may_move: bool
+    adjustment: Adjustment | None = None
     points: list[Point] = field(default_factory=list)
+    rivals: list[Point] = field(default_factory=list)
 
     def depth(self, point: Point) -> float:
-        return math.sqrt(2 * max(self.peak.loglik - point.loglik, 0.0))
+        fall = self.peak.loglik - point.loglik
+        if self.adjustment:
+            fall -= max(self.adjustment(point, self.i) - self.adjustment(self.peak, self.i), 0.0)
+        return math.sqrt(2 * max(fall, 0.0))
+
+    def is_on_cut_off(self, point: Point) -> bool:
+        slack = _ON_ADJUSTED_CUT_OFF if self.adjustment else _ON_CUT_OFF
+        return abs(self.depth(point) - self.goal) < slack
 
     def halfway(self) -> list[Array]:
         """On each side, the point that was found nearest to half the depth of the cut-off."""
@@ -88,11 +105,16 @@ class Profile:
         sides = ([p for p in self.points if sign * (p.u[self.i] - here) > 0] for sign in (-1, 1))
         return [min(x, key=lambda p: abs(2 * self.depth(p) - self.goal)).u for x in sides if x]
 
+    def climbed_from(self, point: Point, target: float) -> Point:
+        start = point.u.copy()
+        start[self.i] = target
+        return self.surface.climb(start, self.i, 1e-7)
+
     def _visit(self, target: float, inner: Point, behind: Point | None, heading: Array) -> Point:
         surface, box, i = self.surface, self.surface.coordinates, self.i
         change = np.clip(heading * (target - inner.u[i]), -60, 60)
-        start, plain = box.clip(inner.u + change), inner.u.copy()
-        start[i] = plain[i] = target
+        start = box.clip(inner.u + change)
+        start[i] = target
         if behind is not None:
             curved = box.beyond(behind.u, inner.u, i, target)
             curved[i] = target
@@ -102,9 +124,9 @@ class Profile:
         # The guess may have missed the ridge, if the fall is deep or the slopes do not explain it.
         steepest = min(p.gradient[i] * (target - inner.u[i]) for p in (inner, point))
         unexplained = inner.loglik - point.loglik > _LEVEL - 2 * steepest
-        if self.depth(point) > self.goal * (1 if unexplained else 1.5):
-            return max(point, surface.climb(plain, i, 1e-7), key=lambda p: p.loglik)
-        return point
+        others = [inner] * (self.depth(point) > self.goal * (1 if unexplained else 1.5))
+        climbs = (self.climbed_from(other, target) for other in (*others, *self.rivals))
+        return max([point, *climbs], key=lambda p: p.loglik)
 
     def walk(self, side: int, inner: Point) -> End:
         """Follow the profile from `inner`, down for side 0 and up for 1. It is not yet `judged`."""
@@ -139,7 +161,7 @@ class Profile:
                     continue
             point = self._visit(target, inner, behind, heading)
             higher = self.may_move and point.loglik > self.peak.loglik + HIGHER
-            if higher or abs(depth(point) - goal) < 1e-3:
+            if higher or self.is_on_cut_off(point):
                 return End(point, "finite")
             if depth(point) < (1.3 * goal if outer is None else goal):
                 heading = (point.u - inner.u) / (point.u[i] - inner.u[i])

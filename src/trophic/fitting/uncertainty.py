@@ -12,7 +12,7 @@ from trophic.arrays import Array
 from trophic.fitting.coordinates import Coordinates
 from trophic.fitting.information import covariance_at
 from trophic.fitting.likelihood import OutOfWork, Point, Surface
-from trophic.fitting.profiles import FLAT, HIGHER, End, Profile
+from trophic.fitting.profiles import FLAT, HIGHER, Adjustment, End, Profile
 from trophic.progress import advance
 
 Flag = Literal["lower-bound", "upper-bound", "infinite", "ridge", "kink"]
@@ -37,8 +37,9 @@ class Estimation:
 
     Attributes:
         covariance: Of the coordinates, over the directions that the data determine.
-        quantile: The intervals end where the log-likelihood has fallen by half its square.
+        quantile: The intervals end where the profile has fallen by half its square.
         edges: The points where they do so.
+        depths: At each edge, the quantile that would end an unadjusted profile there.
         extremes: The last points of the profiles that never fall so far.
         halfway: On each side of each profile, the point that is nearest to half that depth.
         unprofiled: Parameters whose interval comes from the standard error, for want of time.
@@ -55,6 +56,7 @@ class Estimation:
     covariance: Array
     quantile: float
     edges: list[Array]
+    depths: list[float]
     extremes: list[Array]
     halfway: list[Array]
     unprofiled: list[str]
@@ -91,7 +93,7 @@ def _fresh_search(profiles: list[Profile], i: int, side: int, ends: list[list[En
     A parameter on its boundary has no slope to lead it off, so each such is also started from the
     far end of its own interval. If that is open too, it is started where its profile begins to
     fall, and from its typical size. Another profile may also have passed this end already. A size
-    of scatter that is loosely known can have a second hill further up, so it starts from above.
+    of scatter that is loosely known can have other hills, so it starts from along its own profile.
     """
     profile, peak, sign = profiles[i], profiles[i].peak, 2 * side - 1
     here, starts, box = ends[i][side].point.u, [peak.u.copy()], profile.surface.coordinates
@@ -102,6 +104,8 @@ def _fresh_search(profiles: list[Profile], i: int, side: int, ends: list[list[En
             is_loose = pair[0].kind == "open" or pair[1].point.u[j] > peak.u[j] + 1
             if box.items[j].squared and is_loose and pair[1].is_finite:
                 starts.append(box.clip(here + pair[1].point.u - peak.u))
+                along = [*profiles[j].halfway()[-1:], pair[0].point.u]
+                starts += [np.where([x.squared for x in box.items], u, here) for u in along]
             continue
         far, own = pair[flat.index(False)], np.arange(len(here)) == j
         if far.is_finite:
@@ -126,16 +130,23 @@ def _fresh_search(profiles: list[Profile], i: int, side: int, ends: list[list[En
 
 
 def _confirm(found: Estimation, profiles: list[Profile], ends: list[list[End]]) -> None:
-    """Walk on from each end at which a fresh search does better, until none does."""
+    """Walk on from each end at which a fresh search does better, until none does.
+
+    A hill that is found in this way may serve the other ends too, so each is tried from there.
+    """
     names, disputes = list(found.estimates), np.zeros((len(ends), 2), int)
-    pending = [(p, side) for p in profiles if names[p.i] not in found.unprofiled for side in (0, 1)]
+    every = [(p, side) for p in profiles if names[p.i] not in found.unprofiled for side in (0, 1)]
+    pending: list[tuple[Profile, int, Point | None]] = [(*pair, None) for pair in every]
     while pending:
-        profile, side = pending.pop(0)
-        i = profile.i
-        advance(FINDING_INTERVALS, 1 - (1 - _WALKING_SHARE) * len(pending) / disputes.size)
+        profile, side, hill = pending.pop(0)
+        i, left = profile.i, min(len(pending) / disputes.size, 1.0)
+        advance(FINDING_INTERVALS, 1 - (1 - _WALKING_SHARE) * left)
         if (end := ends[i][side]).kind == "open":
             continue
-        better = _fresh_search(profiles, i, side, ends)
+        if hill:
+            better = profile.climbed_from(hill, end.point.u[i])
+        else:
+            better = _fresh_search(profiles, i, side, ends)
         further = better.u[i] != end.point.u[i] and profile.depth(better) < profile.goal + 1e-3
         if not (further or better.loglik > end.point.loglik + _DISPUTE):
             continue
@@ -144,9 +155,15 @@ def _confirm(found: Estimation, profiles: list[Profile], ends: list[list[End]]) 
             return
         if profile.depth(better) < profile.goal:
             ends[i][side] = profile.judged(side, profile.walk(side, better))
+        elif profile.adjustment and not profile.is_on_cut_off(better):
+            # The higher hill has less of an adjustment, so the end lies further in.
+            profile.rivals += [end.point, better]
+            ends[i][side] = profile.judged(side, profile.walk(side, found.peak))
         disputes[i, side] += 1
         if disputes[i, side] < _MAX_DISPUTES:
-            pending.append((profile, side))
+            pending.append((profile, side, None))
+            if not hill and disputes[i, side] == 1:
+                pending += [(*pair, better) for pair in every if pair[0] is not profile]
         elif ends[i][side].is_finite and names[i] not in found.disputed:
             found.disputed.append(names[i])
 
@@ -163,14 +180,19 @@ def _from_standard_error(profile: Profile, on_ridge: bool) -> list[End]:
     return ends
 
 
-def _assess(surface: Surface, peak: Point, goal: float, may_move: bool) -> Estimation | Point:
+def _assess(
+    surface: Surface, peak: Point, goal: float, may_move: bool, adjustment: Adjustment | None
+) -> Estimation | Point:
     box = surface.coordinates
     covariance, on_ridge, on_kink = covariance_at(surface, peak)
     values = dict(zip(box.names, box.reported(peak.u).tolist(), strict=True))
     spread = np.sqrt(np.diag(covariance)) * box.stretch(peak.u)
     errors = dict(zip(box.names, spread.tolist(), strict=True))
-    found = Estimation(peak, values, errors, {}, {}, covariance, goal, [], [], [], [], [], [])
-    profiles = [Profile(surface, peak, i, row, goal, may_move) for i, row in enumerate(covariance)]
+    found = Estimation(peak, values, errors, {}, {}, covariance, goal, [], [], [], [], [], [], [])
+    profiles = [
+        Profile(surface, peak, i, row, goal, may_move, adjustment)
+        for i, row in enumerate(covariance)
+    ]
     ends: list[list[End]] = []
 
     def higher() -> Point | None:
@@ -207,6 +229,8 @@ def _assess(surface: Surface, peak: Point, goal: float, may_move: bool) -> Estim
         found.intervals[item.name] = (low, high)
         for end in pair:
             (found.edges if end.is_finite else found.extremes).append(end.point.u)
+        falls = (peak.loglik - end.point.loglik for end in pair if end.is_finite)
+        found.depths.extend(math.sqrt(max(2 * x, goal**2)) if adjustment else goal for x in falls)
         found.halfway.extend(profiles[i].halfway())
         if any(end.kind == "lost" for end in pair):
             found.lost.append(item.name)
@@ -234,10 +258,17 @@ def _assess(surface: Surface, peak: Point, goal: float, may_move: bool) -> Estim
     return found
 
 
-def assess(surface: Surface, peak: Point, quantile: float = NORMAL_QUANTILE) -> Estimation:
+def assess(
+    surface: Surface,
+    peak: Point,
+    quantile: float = NORMAL_QUANTILE,
+    adjustment: Adjustment | None = None,
+) -> Estimation:
     """Profile every parameter. Where a profile finds a higher peak, start again from that."""
     restarts = 0
-    while isinstance(found := _assess(surface, peak, quantile, restarts < _MAX_RESTARTS), Point):
+    while isinstance(
+        found := _assess(surface, peak, quantile, restarts < _MAX_RESTARTS, adjustment), Point
+    ):
         try:
             peak = surface.climb(found.u)
         except OutOfWork:

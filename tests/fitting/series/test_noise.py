@@ -34,7 +34,7 @@ def joint_law(estimates, t):
 
 @pytest.fixture(scope="module")
 def walk():
-    drift = {"drift": "r - noise(N)^2/2"}
+    drift = {"drift": "r - noise(N)^2/2", "variance": "noise(N)^2"}
     return trophic.calibrate(GROWTH, WANDERING, **ONE, process_noise=True, derive=drift)
 
 
@@ -47,6 +47,41 @@ def test_the_likelihood_is_that_of_a_joint_normal_distribution(walk):
     low, high = walk.derived_intervals["drift"]
     assert walk.derived["drift"] == pytest.approx((mean[-1] - mean[0]) / T[-1])
     assert low < 0.1 < high
+
+
+def test_a_derived_value_shares_the_adjusted_ends(walk):
+    ends = np.square(walk.intervals["noise(N)"])
+    assert walk.derived_intervals["variance"] == pytest.approx(ends, rel=2e-3)
+
+
+def test_a_species_with_no_scatter_of_its_own_has_a_finite_likelihood():
+    """Its start can equal its first measurement, while all later scatter comes from the other."""
+    model = trophic.parse(
+        "N' = -N*log(N); P' = P*log(N/P); noise N = s*N; noise P = q*P; s = 0.5; q = 0"
+    )
+    data = {"t": np.arange(12.0), "p": np.exp(np.random.default_rng(0).normal(0, 0.2, 12))}
+    heights = [
+        trophic.calibrate(
+            model,
+            data,
+            time="t",
+            observe={"P": "p"},
+            process_noise=True,
+            fixed=["q", "N(0)"],
+            bounds={"sigma(P)": (0, most)},
+        ).process_noise.filter_loglik
+        for most in (1e-3, 1e-5)
+    ]
+    assert heights[0] == pytest.approx(heights[1], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("miss", "error", "agrees"), [(0.4, 0.1, True), (0.7, 0.2, False), (0.1, 0.4, False)]
+)
+def test_unsteady_particles_earn_no_allowance(miss, error, agrees):
+    misses = np.array([0.0, miss, 0.0])
+    check = witness.Check(np.zeros((3, 1)), misses, misses, np.array([0.05, error, 0.05]))
+    assert check.agrees == agrees
 
 
 def test_states_between_measurements_are_conditional_means(walk):

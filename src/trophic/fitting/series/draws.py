@@ -75,7 +75,7 @@ def _confirmed(particles: ParticleFilter, draw: Callable[[], Posterior], seed: i
                 "The particle filter does not confirm the likelihood over the posterior's draws."
             )
             return replace(found, faults=(*found.faults, fault))
-        space.correction = witness.correction(checks)
+        space.correction = witness.correction(checks, space.coordinates)
     return found
 
 

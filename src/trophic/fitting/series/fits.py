@@ -19,7 +19,7 @@ from trophic.fitting.series.fitted import FittedSeries, fitted_series, smoothed_
 from trophic.fitting.series.multistart import SEARCH_WORK, Peaks, search
 from trophic.fitting.series.particle_filter import ParticleFilter
 from trophic.fitting.series.problem import PROFILE_WORK, Problem, no_fit, quantile_of
-from trophic.fitting.series.restriction import with_restricted_intervals
+from trophic.fitting.series.restriction import cox_reid
 from trophic.fitting.series.segments import Shooting
 from trophic.fitting.series.state_space import StateSpace
 from trophic.fitting.uncertainty import FINDING_INTERVALS, Estimation, assess
@@ -30,7 +30,7 @@ SIGNIFICANCE = 0.05
 _SEARCHING = "Searching for the best fit"
 # The fit with no noise is only a yardstick and a start, so it gets this share of a search.
 _WITHOUT_NOISE = 0.2
-_MOST_CORRECTIONS = 3
+_MOST_CORRECTIONS = 4
 # A log-likelihood that the particles contradict by this much, beyond their error, gives way.
 _OTHER_LEVEL = 0.1
 # Sizes of the two kinds of scatter that are correlated beyond this stand in for each other.
@@ -93,8 +93,9 @@ class SeriesFit:
 
 def _assessed(surface: Shooting | StateSpace, peak: Point) -> Estimation:
     surface.experiment.work_left = PROFILE_WORK
+    adjustment = cox_reid(surface.experiment.unknowns) if isinstance(surface, StateSpace) else None
     with stage(FINDING_INTERVALS):
-        return assess(surface, peak, quantile_of(surface.experiment))
+        return assess(surface, peak, quantile_of(surface.experiment), adjustment)
 
 
 def _is_doubtful(peaks: Peaks, found: Estimation) -> bool:
@@ -167,11 +168,15 @@ def _witnessed(
     while True:
         particles, points = ParticleFilter(space, found.peak.u), [found.peak.u, *found.edges]
         with stage(witness.CHECKING):
-            checks.append(check := witness.check(space, particles, np.array(points), seed))
-        within = witness.AGREEMENT if space.correction else witness.WORTH_CORRECTING
-        if check.agrees(within) or not check.is_usable or len(checks) > _MOST_CORRECTIONS:
+            checks.append(
+                check := witness.check(
+                    space, particles, np.array(points), seed + 2 * len(checks), closely=True
+                )
+            )
+        if check.needs_no_correction or not check.is_usable or len(checks) > _MOST_CORRECTIONS:
             return found, particles, check
-        space.correction, space.experiment.work_left = witness.correction(checks), PROFILE_WORK
+        space.correction = witness.correction(checks, space.coordinates)
+        space.experiment.work_left = PROFILE_WORK
         found = _assessed(space, space.climb(found.peak.u))
 
 
@@ -183,8 +188,9 @@ def _witness_faults(check: witness.Check) -> list[str]:
         ]
     return [
         f"The particle filter differs from the Gaussian filter by up to {check.worst:.2g} in "
-        "log-likelihood at the ends of the intervals, so they may be wrong."
-    ] * (not check.agrees())
+        f"log-likelihood at the ends of the intervals, with standard errors up to "
+        f"{check.errors.max():.2g}. So those ends may be wrong."
+    ] * (not check.agrees)
 
 
 def _noise_notes(noise: ProcessNoise, confounded: Sequence[str]) -> list[str]:
@@ -214,9 +220,6 @@ def noise_fit(problem: Problem, experiment: Experiment, noise: dict[str, Expr]) 
     found = _assessed(space, peaks.best)
     is_doubtful = _is_doubtful(peaks, found)
     found, particles, check = _witnessed(space, found, problem.seed)
-    experiment.work_left = PROFILE_WORK
-    with stage(FINDING_INTERVALS):
-        found = with_restricted_intervals(space, found)
     u, sigmas = found.peak.u, size_names(problem.errors, experiment.observed)
     loglik = _of_data(experiment, found.peak)
     plain = loglik - (float(space.correction(u[None])[0]) if space.correction else 0.0)

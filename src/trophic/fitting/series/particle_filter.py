@@ -20,7 +20,9 @@ from trophic.fitting.series.states.running import Program
 from trophic.fitting.series.states.smoothing import Guide, Path, smooth
 from trophic.progress import advance
 
-_MOST_ROUNDS, _SETTLED = 30, 2e-3
+_MOST_ROUNDS, _SETTLED = 60, 2e-3
+# A path that has not settled by then may be swinging to and fro, so it goes on by half steps.
+_FULL_ROUNDS = 12
 # A kernel comes back after about this many operations on blocks.
 _OPERATIONS_PER_CALL = 200_000
 # Steps that suit other values may be this much shorter before they are taken.
@@ -93,11 +95,14 @@ class ParticleFilter:
         path = Path(states, squares, np.zeros((count, max(n, 2))), squares[1:].copy())
         guide, block = _no_guide(count, n), space.paths.memory(start, own)[0]
         steps, work = Program(table, addresses, n, tol.ROUGH), np.zeros((4, n, n))
-        for _ in range(_MOST_ROUNDS):
+        for rounds in range(_MOST_ROUNDS):
             advance("Smoothing")
+            before = path.states.copy()
             moved = smooth(steps, block, space.equations.units, path, guide, work)
             if not _SETTLED < moved < math.inf:
                 break
+            if rounds >= _FULL_ROUNDS:
+                path.states[:] = (path.states + before) / 2
         if not (np.isfinite(guide.precision).all() and np.isfinite(guide.shift).all()):
             guide = _no_guide(count, n)
         return Smoothed(table, path, guide, moved < _SETTLED)

@@ -117,14 +117,14 @@ class StateEquations:
         return jacobian(expressions, [x.name for x in self.state])
 
     def _noise_in_one_interval(self, link: Expr) -> Expr:
-        """Roughly, the variance that it adds to a link, directly or else through the rates."""
+        """Roughly, the variance that it adds to a link, directly and by way of other variables."""
         span, (slopes,) = column(FIRST), self.gradients([link])
-        direct = total((c * g) ** 2 for c, g in zip(slopes, self.spreads, strict=True))
-        if direct is not ZERO:
-            return direct * span
         rates = self.jumps[-1] if self.is_map else self.drift
-        (slopes,) = self.gradients([total(c * f for c, f in zip(slopes, rates, strict=True))])
-        return total((c * g) ** 2 for c, g in zip(slopes, self.spreads, strict=True)) * span**3 / 3
+        (pulls,) = self.gradients([total(c * f for c, f in zip(slopes, rates, strict=True))])
+        return total(
+            (pull * g) ** 2 * span**3 / 3 if slope is ZERO else (slope * g) ** 2 * span
+            for slope, pull, g in zip(slopes, pulls, self.spreads, strict=True)
+        )
 
     def _density(self, errors: str, on_log: bool, size: Expr, link: Expr) -> Density:
         if errors not in ("normal", "lognormal"):
