@@ -148,15 +148,16 @@ class Population(Case):
         found, noise, whole = [], self.data.design.noise, self.likelihood
         near = whole.values(whole.pulled_in(whole.coordinates(estimates)))
         start = {k: x.item() for k, x in near.items()}
-        start |= {noise: max(start[noise], 3 * FINEST)} | held
-        for own in [whole, self.data.likelihood(quiet=True)][: 2 - (noise in held)]:
+        start[noise] = max(start[noise], 3 * FINEST)
+        tries = [(whole, start), (whole, dict(self.data.truth))]
+        if noise not in held:
+            # With no noise, a fast rate makes narrow hills in the start.
+            firsts = np.geomspace(0.5, 40, 12 * ((start | held)["r"] > 1.5)).tolist()
+            quiet = self.data.likelihood(quiet=True)
+            tries += [(quiet, start | {"N(0)": x}) for x in (start["N(0)"], *firsts)]
+        for own, values in tries:
             fixed = [own.names.index(name) for name in held]
-            found.append((own, own.maximize(own.coordinates(start), fixed)))
-        # With no noise, a fast rate makes narrow hills in the start.
-        for first in np.geomspace(0.5, 40, 12) if start["r"] > 1.5 and noise not in held else ():
-            found.append(
-                (own, own.maximize(own.coordinates(start | {"N(0)": first} | held), fixed))
-            )
+            found.append((own, own.maximize(own.coordinates(values | held), fixed)))
         found.sort(key=lambda pair: -pair[1].loglik)
         return [pair for pair in found if pair[1].loglik > found[0][1].loglik - _LEVEL]
 

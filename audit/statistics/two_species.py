@@ -66,9 +66,8 @@ class Counts:
         variances = _both(v, "noise({})") ** 2
         level = np.log(np.hstack([v["K"], 0 * v["K"] + _USUAL]))
         level += np.linalg.solve(rates, variances[..., None] / 2)[..., 0]  # Itô's term
-        spans, which = np.unique(np.diff(self.t).round(9), return_inverse=True)
-        moves, noises = relaxing_together(rates, variances, spans)
-        return level, np.log(_both(v, "{}(0)")) - level, moves[:, which], noises[:, which]
+        moves, noises = relaxing_together(rates, variances, np.diff(self.t))
+        return level, np.log(_both(v, "{}(0)")) - level, moves, noises
 
     def _errors(self, v: Values) -> Array:
         span, own = np.median(np.diff(self.t)), _both(v, "noise({})") ** 2
@@ -125,7 +124,8 @@ class TwoSpecies(Case):
         random = np.random.default_rng(seed)
         truth = {k: float(f"{x * random.lognormal(0, 0.15):.3g}") for k, x in _TRUTH.items()}
         self.hints = {k: f"{truth[k] * random.lognormal(0, 0.4):.2g}" for k in [*truth][:6]}
-        t = np.sort(np.append(0, random.choice(np.arange(1, 200) / 5, 50, False)))
+        # On a grid of times, a cycle that is faster by a whole turn for each step fits as well.
+        t = np.append(0, random.uniform(0.1, 1.5, 50).cumsum()).round(3)
         data = Counts(t, np.ones((len(t), 2)), truth)
         mean, root, _ = data.joint(v := _columns(truth))
         logs = (mean + root @ random.normal(size=len(mean))).reshape(-1, 2)

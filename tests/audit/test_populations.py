@@ -45,7 +45,6 @@ def test_every_claim_is_judged():
 
 @pytest.mark.thorough
 def test_two_species_are_right_and_wrong_ends_are_noticed():
-    """A sigma and its own noise could both vanish here, if only that noise set the first floor."""
     case, answer = answered("calibrate-two-species", 0)
     assert (answer["status"], list(case.judge(answer))) == ("computed", [])
     low, high = answer["intervals"]["e"]
