@@ -43,6 +43,11 @@ def test_every_claim_is_judged():
     assert {"posterior.*.high", "forecast.low", "holdout.coverage", "series.hidden.*"} <= changed
 
 
+def test_an_end_that_balances_on_a_repelling_steady_state_is_not_believed():
+    _, answer = answered("calibrate-counts", 2200007)
+    assert (answer["status"], answer["intervals"]["r"][1]) == ("incomplete", None)
+
+
 @pytest.mark.thorough
 def test_two_species_are_right_and_wrong_ends_are_noticed():
     case, answer = answered("calibrate-two-species", 0)
@@ -85,6 +90,7 @@ def test_every_claim_of_a_ranking_is_judged():
             for case in [
                 ("calibrate-noise", 1800000),  # the profile of N(0) has a hill at a middling sigma
                 ("calibrate-noise", 1800005),  # only the adjusted profile reaches no noise
+                ("calibrate-counts", 2200004),  # faint noise fits best with a fast rate
                 ("calibrate-counts", 1700005),  # the best fit at an end has no noise
             ]
         ),

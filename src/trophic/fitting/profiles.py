@@ -199,6 +199,11 @@ class Profile:
         widest = min(p.curvature[i, i] for p in self.points if sign * (point.u - p.u)[i] >= 0)
         return bool(point.curvature[i, i] > _TOO_NARROW * max(widest, 100.0))
 
+    def _is_on_a_needle(self, point: Point) -> bool:
+        """As where a run starts on a steady state that repels. Differences fail there."""
+        here, usual = (p.curvature.diagonal().max() for p in (point, self.peak))
+        return bool(here > _TOO_NARROW * max(usual, 100.0))
+
     def _is_level(self, side: int, point: Point) -> bool:
         """Whether the profile has stopped changing, over a unit or more before a point."""
         gaps = [((2 * side - 1) * (point.u - p.u)[self.i], p.loglik) for p in self.points]
@@ -211,6 +216,8 @@ class Profile:
         i, sign = self.i, 2 * side - 1
         if end.kind == "open":
             return end
+        if self.adjustment and self._is_on_a_needle(end.point):
+            return End(end.point, "lost")
         cornered = self._is_cornered(end.point)
         if end.is_finite and not cornered and not self._is_beyond_computing(side, end.point):
             return end

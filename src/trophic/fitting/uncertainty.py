@@ -27,6 +27,7 @@ _MAX_RESTARTS = 5
 ORDINARY = 5.0
 # A fresh search must gain this much at an end to dispute it, and may do so this often.
 _DISPUTE, _MAX_DISPUTES = 0.01, 4
+_NEAREST_ENDS = 2
 # A peak is a corner if both ends lie this many times further out than its curvature says.
 _CORNER = 30.0
 
@@ -94,6 +95,8 @@ def _fresh_search(profiles: list[Profile], i: int, side: int, ends: list[list[En
     far end of its own interval. If that is open too, it is started where its profile begins to
     fall, and from its typical size. Another profile may also have passed this end already. A size
     of scatter that is loosely known can have other hills, so it starts from along its own profile.
+    Process noise, whose profiles are adjusted, makes hills so common that the nearest ends of the
+    other profiles are starts too.
     """
     profile, peak, sign = profiles[i], profiles[i].peak, 2 * side - 1
     here, starts, box = ends[i][side].point.u, [peak.u.copy()], profile.surface.coordinates
@@ -115,6 +118,11 @@ def _fresh_search(profiles: list[Profile], i: int, side: int, ends: list[list[En
             shoulder = max(falling, key=lambda p: p.loglik, default=far.point)
             typical = box.clip(np.where(own, 0.0, here))
             starts += [np.where(own, shoulder.u, here), typical]
+    if profile.adjustment:
+        nearest = sorted(
+            (x.point.u for _, pair in others for x in pair), key=lambda u: -sign * u[i]
+        )
+        starts += [u.copy() for u in nearest[:_NEAREST_ENDS]]
     for start in starts:
         start[i] = here[i]
     passed = [
