@@ -224,7 +224,9 @@ def _border_claims(case: DiagramCase, point: Answer, rest: Rest, at: str) -> Obj
     sides.sort(key=lambda side: np.abs(side - before).sum())
     yield from expect("points.border.before", before, sides[0], 1e-4, 1e-5, at)
     yield from expect("points.border.after", after, sides[1], 1e-4, 1e-5, at)
-    turns_back = bool(np.linalg.det(sides[0]) * np.linalg.det(sides[1]) < 0)
+    # Beside a continuum of steady states, a determinant is zero and its sign is rounding.
+    is_regular = np.abs(np.linalg.eigvals(sides)).min() > 1e-5
+    turns_back = bool(is_regular and np.linalg.det(sides[0]) * np.linalg.det(sides[1]) < 0)
     yield from expect_equal("points.border.turns_back", border["turns_back"], turns_back, at)
 
     def blend(q: float) -> Array:
@@ -280,9 +282,11 @@ def _place_claims(
     )
     for other, elasticity in (point["elasticities"] or {}).items():
         if elasticity is not None:
-            moved = [system.at({other: system.values[other] * (1 + x)}) for x in (1e-3, -1e-3)]
+            # A difference of fourth order, since a steep threshold bends within the step
+            shares = 1e-3 * np.array([1, -1, 0.5, -0.5])
+            moved = [system.at({other: system.values[other] * (1 + x)}) for x in shares]
             ends = np.array([relocated(there, name, rest.u, root) for there in moved], float)
-            true = (ends[0] - ends[1]) / (2e-3 * value)
+            true = ends @ [-1, 1, 8, -8] / (6e-3 * value)
             yield from expect(
                 "points.elasticities", elasticity, true, 5e-3, 1e-3, f"to {other} {at}"
             )
@@ -292,6 +296,8 @@ def _symmetry_claims(
     case: DiagramCase, point: Answer, rest: Rest, root: complex, at: str
 ) -> Objections:
     count = int((np.abs(rest.spectrum.whole - root) < _ON_THE_AXIS).sum())
+    if count > 1 and not root and steady.lies_in_a_continuum(rest.system, rest.u):
+        count -= 1  # that eigenvalue stays at zero, and crosses nothing
     if count and point["kind"] != "bogdanov-takens":
         yield from expect_equal("points.multiplicity", point["multiplicity"], count, at)
     if point["breaks_symmetry"] and not _has_like_variables(case, rest):

@@ -272,6 +272,8 @@ def state_claims(case: ModelCase, entry: Answer, rest: Rest) -> Objections:
     yield from expect("steady_states.residual", entry["residual"], 0, 0, 1e-6, at)
     if rest.is_stable is None:
         yield unjudged("steady_states.stable", f"runs do not tell {at}")
+    elif entry["stable"] is None:
+        yield missing("steady_states.stable", f"it is left undecided {at}")
     else:
         yield from expect_equal("steady_states.stable", entry["stable"], rest.is_stable, at)
     if rest.slides or rest.jacobian is not None:

@@ -140,6 +140,8 @@ class _Branches:
                 # An eigenvalue fades with a density. Any point there is found from the face.
                 if ((0 < state) & (state < 1e-5) & ~system.signed).any():
                     return
+                if steady.lies_in_a_continuum(system, u):  # no branches meet there
+                    return
                 yield SteadyPoint(
                     ("fold", "pitchfork") if turns else ("pitchfork", "transcritical"), value, u
                 )

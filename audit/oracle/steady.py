@@ -13,7 +13,7 @@ import numpy as np
 from audit.oracle import kernels, precise
 from audit.oracle.kernels import GONE, Array
 from audit.oracle.machine_code import JUMP_WIDTH
-from audit.oracle.orbits import resting_orbit
+from audit.oracle.orbits import differences, gauss_newton, resting_orbit
 from audit.oracle.system import MEMORY, RESTORING, System
 
 
@@ -170,3 +170,22 @@ def steady_states(system: System, guesses: int = 12, seed: int = 3) -> list[Arra
     if system.is_forced:  # most balance at one moment only
         return [u for u in found if precise.imbalance(system, system.state(u), 1.91) < 1e-10]
     return [u for u in found if not (system.made.total and system.absent(u).all())]
+
+
+def lies_in_a_continuum(system: System, u: Array) -> bool:
+    """Whether there are steady states on both sides of one, at the same values of all else."""
+    present = ~system.absent(u)
+
+    def rates(point: Array) -> Array:
+        moved = u.copy()
+        moved[present] = point
+        return system.rates(moved)[present]
+
+    if system.is_forced or not present.any():
+        return False
+    way = np.linalg.svd(np.nan_to_num(differences(rates, u[present], 1e-6)))[2][-1]
+    misses = [
+        gauss_newton(lambda x, at=guess: np.r_[rates(x), way @ (x - at)], guess, 1e-13)[1]
+        for guess in (u[present] + 0.03 * way, u[present] - 0.03 * way)
+    ]
+    return max(misses) < 1e-10

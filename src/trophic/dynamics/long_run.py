@@ -34,8 +34,8 @@ _TOO_DEEP = (
     "there, so its timing and its kind are in doubt."
 )
 _UNDECIDED = (
-    "Some runs from beside a singular steady state had not settled when the search ended, so it is "
-    "not listed as stable."
+    "Some runs from beside a singular steady state had not settled when the search ended, so its "
+    "stability is undecided."
 )
 
 
@@ -50,7 +50,7 @@ class LongRun:
         invaded: The irregular sets that attract only while some species is absent.
         outcomes: In words, whatever runs did other than settle.
         own_outcome: That of the model's own start.
-        stability: By `id`, whether all runs from beside a singular point end on it.
+        stability: By `id`, whether all runs from beside a singular point end on it, if they tell.
     """
 
     system: DynamicalSystem
@@ -59,7 +59,7 @@ class LongRun:
     invaded: list[Irregular]
     outcomes: dict[RunOutcome, str]
     own_outcome: InvariantSet | RunOutcome | None
-    stability: Mapping[int, bool]
+    stability: Mapping[int, bool | None]
 
     @property
     def shortfalls(self) -> list[str]:
@@ -143,6 +143,12 @@ def _is_telling(probe: Trajectory) -> bool:
     return ended or probe.lacks_none
 
 
+def _is_stable(probes: Sequence[Trajectory], key: int) -> bool | None:
+    """A run that has not settled shows neither that the point is stable nor that it is not."""
+    others = {x.outcome for x in probes if not _ends_on(x, key)}
+    return None if others == {RunOutcome.UNSETTLED} else not others
+
+
 def _was_held_up(known: InvariantSet) -> bool:
     """Whether densities that only feed each other, as stages do, underflow on it."""
     field, (low, high) = known.flow.field, known.extremes
@@ -154,12 +160,9 @@ def _gathered(finder: AttractorFinder, probes: dict[InvariantSet, AttractorFinde
     system, trajectories = finder.system, finder.trajectories
     outcomes, field = dict(system.outcomes), system.flow.field
     beside = {id(x.item): [*filter(_is_telling, runs.trajectories)] for x, runs in probes.items()}
-    for key, runs in beside.items():
-        # A run that has not settled shows neither that the point is stable nor that it is not.
-        unsettled = [x for x in runs if x.outcome is RunOutcome.UNSETTLED]
-        if unsettled and all(_ends_on(x, key) or x in unsettled for x in runs):
-            outcomes[RunOutcome.UNSETTLED] = _UNDECIDED
-    stability = {key: all(_ends_on(x, key) for x in runs) for key, runs in beside.items()}
+    stability = {key: _is_stable(runs, key) for key, runs in beside.items()}
+    if None in stability.values():
+        outcomes[RunOutcome.UNSETTLED] = _UNDECIDED
     drawn = {
         key: any(_ends_on(x, key) and x.lacks_none for x in runs) for key, runs in beside.items()
     }

@@ -49,7 +49,7 @@ class Analysis(Findings):
 
     def _columns(self) -> Any:
         def row(
-            kind: str, stable: bool, period: float | None, low: Any, high: Any
+            kind: str, stable: bool | None, period: float | None, low: Any, high: Any
         ) -> dict[str, Any]:
             ends = {f"{n}_{end}": v[n] for n in low for end, v in (("min", low), ("max", high))}
             return {"kind": kind, "stable": stable, "period": period, **ends}

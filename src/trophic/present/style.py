@@ -83,7 +83,7 @@ def line_style(stable: bool) -> str:
     return "-" if stable else "--"
 
 
-def marker(stable: bool) -> dict[str, Any]:
+def marker(stable: bool | None) -> dict[str, Any]:
     """A filled dot for what is stable, and an open one for what is not."""
     face = INK if stable else "white"
     return {

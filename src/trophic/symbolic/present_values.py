@@ -32,7 +32,7 @@ MAX_VARIABLES = 12
 
 def _evidence(analysis: Analysis) -> str:
     counts = {
-        "stable steady state": sum(state.stable for state in analysis.steady_states),
+        "stable steady state": sum(bool(state.stable) for state in analysis.steady_states),
         "stable cycle": sum(cycle.stable for cycle in analysis.cycles),
         "unstable cycle": sum(not cycle.stable for cycle in analysis.cycles),
         "irregular attractor": sum(a.kind == "irregular" for a in analysis.attractors),

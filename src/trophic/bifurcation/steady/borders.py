@@ -31,5 +31,8 @@ def generalised_jacobian(before: Array, after: Array, points: int = 201) -> Bord
             )
             if hopf_test(eigenvalues(q[k : k + 1] + share * q[1]))[1][0] > 0:
                 hopf_at = float(q[k] + share * q[1])
-    turns_back = bool(np.linalg.det(before) * np.linalg.det(after) < 0)
+    # With an eigenvalue of zero on one side, the branch goes on as a continuum of steady states.
+    sizes = np.abs(paths[[0, -1]])
+    is_regular = (sizes.min(axis=1) > tol.ROUNDING * sizes.max()).all()
+    turns_back = bool(is_regular and np.linalg.det(before) * np.linalg.det(after) < 0)
     return Border(before, after, q, paths, hopf_at, turns_back)

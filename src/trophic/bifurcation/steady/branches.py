@@ -37,6 +37,8 @@ from trophic.model.algebra.expression import ZERO, Expr, names_in, total
 from trophic.model.model import anatomy
 from trophic.progress import advance
 
+_CONTINUUM = "The steady states form a continuum, which is drawn as an upright branch."
+
 
 def _search_across(
     reduction: Reduction, span: ParameterRange
@@ -161,6 +163,8 @@ class SteadyBranches(BranchQueue[SteadySystem, SteadyArc]):
         if len(new.arc.points) < 2:
             return
         self.arcs.append(new)
+        if np.abs(new.arc.points.tangents[:, -1]).max() < tol.ROUNDING:
+            self.notes.append(f"At {self.setting.describe(new.end_point(0))}: {_CONTINUUM}")
         for row, special in with_symmetries(system, new.arc, points_on(system, new.arc)):
             if system.is_steady(special.point):
                 new.points.append((row, self.record(special)))
@@ -191,13 +195,12 @@ class SteadyBranches(BranchQueue[SteadySystem, SteadyArc]):
 
     @staticmethod
     def _is_symmetric(system: SteadySystem, point: Array, invader: int) -> bool:
-        """Whether the invader's branch leaves at right angles and bends, as in x' = x (p - x^2)."""
-        start = start_at(system, point)
-        if start is None or abs(start.tangents[0, -1]) > tol.ROUNDING:
-            return False
-        way = start.tangents * np.sign(start.tangents[0, int(system.present[:invader].sum())])
-        further, converged = correct(system, start.at + 0.1 * way * system.units(point), way)
-        return bool(converged[0] and abs(further.tangents[0, -1]) > 1e-7)
+        """Whether the balances are even functions of the invader, as in x' = x (p - x^2)."""
+        column = int(system.present[:invader].sum())
+        step = np.eye(len(point))[column] * system.units(point)
+        at, above, below = system.equations(point + np.outer([0, 1, -1], step))[0]
+        change = np.abs(above - at)
+        return bool(change[column] > 0 and (np.abs(above - below) <= tol.ROUNDING * change).all())
 
     def _name_borders(self) -> None:
         ends = [(arc, end) for arc in self.arcs for end in (0, 1) if arc.border_at(end) is not None]
@@ -221,6 +224,8 @@ class SteadyBranches(BranchQueue[SteadySystem, SteadyArc]):
                 before, after = (
                     s.system.jacobians(point[None, s.system.columns])[0] for s, _ in sides[:2]
                 )
+                if np.allclose(before, after, tol.SAME_POINT, 0):
+                    continue  # the kink is in a term that vanishes here, as with an absent stage
                 border = generalised_jacobian(before, after)
                 special.kind, special.border = border.kind, border
                 special.sides = tuple(s.system for s, _ in sides[:2])

@@ -91,6 +91,17 @@ def _dependence(system: System) -> Array:
     return np.array([[name in names for name in system.variables] for names in named])
 
 
+def _rises(trajectory: Trajectory) -> Array:
+    """The species that grow. With seasons or pulses, only whole periods tell."""
+    flow, state, drift = trajectory.flow, trajectory.state, trajectory.windows[-1].drift
+    velocity, lifted = flow.velocity(state), flow.field.plain & (state <= UNDERFLOW)
+    growth = drift if trajectory.period else velocity
+    if not state[lifted].any():
+        return np.asarray((drift > 0) | (growth > 0))
+    # A species must not seem to live on a density that is only held above zero.
+    return np.asarray(flow.velocity(np.where(lifted, 0.0, state)) + (growth - velocity) > 0)
+
+
 def _vanishing(trajectory: Trajectory, smallest: Array) -> Array:
     """The species that are gone for good, where the equations divide by densities.
 
@@ -105,12 +116,7 @@ def _vanishing(trajectory: Trajectory, smallest: Array) -> Array:
     depends, heights = _dependence(anatomy(trajectory.flow.model).system), field.rarity(state)
     if (field.plain & ~zero & (shares < tol.VANISHED)).any():
         # Plain densities underflow soon after this, and their ratios with them.
-        rises = (windows[-1].drift > 0) | (velocity > 0)
-        if (lifted := field.plain & (state <= UNDERFLOW)).any() and state[lifted].any():
-            # A species must not seem to live on a density that is only held above zero.
-            rises = trajectory.flow.velocity(np.where(lifted, 0.0, state)) > 0
-        returns = field.logarithmic & rises
-        return np.asarray((shares < tol.VANISHED) & ~returns)
+        zero = zero | ((shares < tol.VANISHED) & ~(field.logarithmic & _rises(trajectory)))
     if not trajectory.is_timed and trajectory.run.stop != Stop.STEP_LIMIT:
         before, last = windows[-1].drift, velocity  # it fell so evenly that steps grew without end
         before = np.where(before < 0, last, before)

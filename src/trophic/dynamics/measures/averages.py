@@ -10,7 +10,8 @@ import numpy as np
 from trophic.arrays import Array
 
 BATCHES = 10
-_FEWEST_BATCHES, _BATCH_TURNS = 3, 2
+# Anything with fewer turns in a path is a trend. A standard error needs so many windows.
+_FEWEST_TURNS, _FEWEST_WINDOWS = 2, 3
 _BOOLE = np.array([7, 32, 12, 32, 7]) / 90
 _HARMONICS = 16
 # A swing below this share of a variable's size is no oscillation.
@@ -71,32 +72,34 @@ def on_cycle(times: Array, values: Array, in_steps: bool) -> Averages:
 
 
 def _main_frequency(times: Array, values: Array, in_steps: bool) -> tuple[float, int]:
-    """The frequency, and into how many batches of a few turns the path can be cut."""
+    """The frequency, and how many half-overlapping windows of two turns the path holds."""
     even = times if in_steps else np.linspace(times[0], times[-1], len(times))
     series = np.interp(even, times, values)
     power = np.abs(np.fft.rfft((series - series.mean()) * np.hanning(len(even))))
-    least = min(_BATCH_TURNS * _FEWEST_BATCHES, len(power) - 1)
+    least = min(_FEWEST_TURNS, len(power) - 1)
     turns = least + int(np.argmax(power[least:]))
-    batches = min(max(turns // _BATCH_TURNS, _FEWEST_BATCHES), BATCHES)
-    return float(np.fft.rfftfreq(len(even), even[1] - even[0])[turns]), batches
+    windows = min(max(turns - 1, _FEWEST_WINDOWS), BATCHES)
+    return float(np.fft.rfftfreq(len(even), even[1] - even[0])[turns]), windows
 
 
 def on_irregular(times: Array, values: Array, in_steps: bool) -> tuple[Averages, Averages]:
-    """The measures, and their standard errors from how much they vary between equal stretches."""
+    """The measures, and their standard errors from how much they vary between equal stretches.
+
+    Lags are those of the cross-spectrum at the strongest frequency (Welch 1967).
+    """
     weights = _weights(times, in_steps)
     mean, spread = _moments(weights, values)
     first, moves = int(np.argmax(spread > 0)), spread > 0
     place = (times - times[0]) / (times[-1] - times[0])
     frequency, count = _main_frequency(times, values[:, first], in_steps)
-    wave = np.exp(-2j * math.pi * frequency * times) * np.sin(math.pi * place * count) ** 2
+    within = (place * (count + 1) - np.arange(count)[:, None]).clip(0, 2)
+    waves = np.exp(-2j * math.pi * frequency * times) * np.sin(math.pi / 2 * within) ** 2
     scaled = (values - mean) / (spread + 1e-300)
     means, squares = np.zeros((2, BATCHES, len(mean)))
     for k in range(BATCHES):
         own = weights * (np.floor(place * BATCHES) == k)
         means[k], squares[k] = own @ scaled / own.sum(), own @ scaled**2 / own.sum()
-    parts = np.array(
-        [weights * (np.floor(place * count) == k) * wave @ scaled for k in range(count)]
-    )
+    parts = weights * waves @ scaled
     crossed = parts[:, [first]] * parts.conj()
     whole, cv = crossed.sum(axis=0), spread / np.abs(mean)
     # Each is linear in the batches' means, to first order.

@@ -31,7 +31,8 @@ class SteadyState:
     """A state where nothing changes.
 
     Attributes:
-        stable: Whether all nearby trajectories converge to it.
+        stable: Whether all nearby trajectories converge to it. None if that is undecided, in
+            which case the result is incomplete.
         kind: stable node, stable spiral, unstable node, unstable spiral, saddle, centre,
             degenerate (a zero eigenvalue) or singular (no Jacobian, and so no eigenvalues).
         eigenvalues: Largest real part first.
@@ -47,7 +48,7 @@ class SteadyState:
     """
 
     state: Mapping[str, float]
-    stable: bool
+    stable: bool | None
     kind: str
     eigenvalues: tuple[complex, ...]
     jacobian: tuple[tuple[float, ...], ...]

@@ -47,7 +47,7 @@ _LEAST_LAGS = 10
 _SAMPLES_PER_STEP, _FEWEST_SAMPLES, _MOST_SAMPLES = 12, 2000, 100_000
 _MOST_WASTED = 150_000  # on long near returns that were no cycles, by their squared intervals
 _CONSERVED = "With delays and a conserved total, cycles are not sought."
-_UNDECIDED = "A steady state's roots do not decide its stability, so it is not listed as stable."
+_UNDECIDED = "A steady state's roots do not decide its stability, so that is left undecided."
 
 
 class DelayTrajectory(Trajectory):
@@ -105,12 +105,13 @@ class DelaySystem(DynamicalSystem):
             stable = spectrum.stable and kind.startswith("stable")
             if not spectrum.resolved:
                 self._doubts[UNRESOLVED] = None
-        if kind in ("singular", "degenerate", "centre") and not (roots.real > 0).any():
+        is_undecided = kind in ("singular", "degenerate", "centre") and not (roots.real > 0).any()
+        if is_undecided:
             self._doubts[_UNDECIDED] = None
         return dataclasses.replace(
             steady,
             state=dict(zip(self._linearisation.model.variables, state.tolist(), strict=True)),
-            stable=stable,
+            stable=None if is_undecided else stable,
             kind=kind,
             eigenvalues=tuple(roots.tolist()),
             jacobian=(),

@@ -126,7 +126,7 @@ def _main_state(model: Model, states: Sequence[SteadyState]) -> SteadyState | No
         and state.eigenvalues
         and np.prod(-np.array(state.eigenvalues)).real > 0
     ]
-    return max(candidates, key=lambda state: state.stable, default=None)
+    return max(candidates, key=lambda state: bool(state.stable), default=None)
 
 
 def coexistence_level(model: Model, variable: str) -> float:

@@ -24,7 +24,7 @@ claims = [
     (
         "Cycles, and stable steady states, at K = 3",
         [2, 1],
-        [len(analysis.cycles), sum(one.stable for one in analysis.steady_states)],
+        [len(analysis.cycles), sum(bool(one.stable) for one in analysis.steady_states)],
     ),
     (
         "K at the cyclic fold and at the Hopf point (reference)",

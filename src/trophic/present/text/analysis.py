@@ -178,7 +178,8 @@ def _steady_states(result: Analysis) -> list[Block]:
                 else map(digits, s.state.values())
             ),
             s.kind
-            + ", stable" * (s.stable and not s.kind.startswith("stable"))
+            + ", stable" * bool(s.stable and not s.kind.startswith("stable"))
+            + ", stability undecided" * (s.stable is None)
             + ", on a threshold" * s.sliding,
             complex_numbers(s.eigenvalues, most=3 if wide else 6),
             *[rates_text(s.invasion_rates, 2 if wide else 3)] * invaded,
@@ -195,7 +196,7 @@ def _steady_states(result: Analysis) -> list[Block]:
             )
         )
     if len(states) < len(result.steady_states):
-        stable = sum(steady.stable for steady in result.steady_states)
+        stable = sum(bool(steady.stable) for steady in result.steady_states)
         words = (
             f"Only stable ones are shown, of which there {'is' if stable == 1 else 'are'} {stable}."
         )
