@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import random
 import re
@@ -43,6 +44,11 @@ class Branch:
     def crossings(self, value: float) -> Array:
         """The rows after which it passes a value of its one parameter."""
         return np.flatnonzero(np.diff(self.values[:, 0] > value))
+
+    def rests_at(self, value: float) -> bool:
+        """Whether it holds steady states, or forced cycles that swing less than runs can tell."""
+        low, high = self.extremes[np.argmin(np.abs(self.values[:, 0] - value))]
+        return self.kind == "steady" or bool((high - low <= 1e-6 * np.abs(high)).all())
 
     def passes(self, value: float, high: Array, signed: Array) -> bool:
         """Whether it does so near a state, or near a cycle's maxima."""
@@ -158,6 +164,28 @@ def orbits_on(
         yield row, orbit
 
 
+def _is_a_canard(case: DiagramCase, branch: Branch, row: int) -> bool:
+    """Whether a smaller cycle and a larger one lie a millionth of the range to either side.
+
+    One of its size then lies between them, where rounding lets no run close it.
+    """
+    ((name, value), *others), high = branch.places[row].items(), branch.extremes[row, 1]
+    if others:
+        return False
+    sides = [case.there({name: value + x * case.width(name)}) for x in (-1e-6, 1e-6)]
+    peaks = [
+        [
+            x.extremes[1]
+            for x in (*(f.orbit for f in own.attractors if f.orbit), *own.repelling_cycles)
+        ]
+        for own in sides
+    ]
+    return any(
+        np.abs(a - b).max() > 0.1 * high.max() and ((a - high) * (b - high) <= 1e-4 * high**2).all()
+        for a, b in itertools.product(*peaks)
+    )
+
+
 def _cycle_claims(case: DiagramCase, answer: Answer, branch: Branch, usable: Array) -> Objections:
     if branch.entry["period"] is None:
         yield false("branches.kind", "a branch of cycles has no periods")
@@ -181,7 +209,7 @@ def _cycle_claims(case: DiagramCase, answer: Answer, branch: Branch, usable: Arr
         at = f"at {branch.places[row]}, up to {shown(branch.extremes[row, 1])}"
         if orbit is None:
             lost.append(row)
-            if is_planar:
+            if is_planar and not _is_a_canard(case, branch, row):
                 yield false("branches.max", f"no orbit closes {at}")
             continue
         found += 1

@@ -156,7 +156,7 @@ class Bifurcate(DiagramCase):
             return
         for u in long_run.steady_states:
             state = system.state(u)
-            if not any(x.kind == "steady" and x.passes(value, state, signed) for x in branches):
+            if not any(x.rests_at(value) and x.passes(value, state, signed) for x in branches):
                 is_isolated = np.abs(steady.spectrum(system, u).inner).min(initial=1) > 1e-6
                 if is_isolated and self.rest({self.name: value}, state).is_smooth:
                     yield missing("branches", f"none passes the steady state {shown(state)} {at}")

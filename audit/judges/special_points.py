@@ -295,7 +295,9 @@ def _place_claims(
 def _symmetry_claims(
     case: DiagramCase, point: Answer, rest: Rest, root: complex, at: str
 ) -> Objections:
-    count = int((np.abs(rest.spectrum.whole - root) < _ON_THE_AXIS).sum())
+    # Another bifurcation may lie close by, and its eigenvalue is then small but far from as small.
+    gaps = np.abs(rest.spectrum.whole - root)
+    count = int((gaps < min(_ON_THE_AXIS, 30 * gaps.min(initial=1.0) + 1e-6)).sum())
     if count > 1 and not root and steady.lies_in_a_continuum(rest.system, rest.u):
         count -= 1  # that eigenvalue stays at zero, and crosses nothing
     if count and point["kind"] != "bogdanov-takens":

@@ -27,6 +27,8 @@ DEFAULT_RTOL = 1e-10
 # A kernel cannot hear Ctrl-C, so it comes back after about this many updates of a component.
 _WORK_PER_CALL = 200_000
 _OUTPUT_ROWS = 2048
+# A smaller elasticity may be all rounding, as at a state that no parameter moves.
+_LEAST_ELASTICITY = 1e-4
 NO_TIMES = np.empty(0)
 _STOPS, _Records = tuple(Stop), layout.Record * 2
 _NO_ALGEBRA = (np.empty((0, 0, 0), complex), np.empty((0, 0), np.int64), np.empty((0, 0), complex))
@@ -62,6 +64,8 @@ class Flow:
         self.size = len(model.variables)
         self.parameters = np.zeros(len(field.parameters))
         self.parameters[: len(model.parameters) + 1] = [*model.parameters.values(), 1.0]
+        self._varied = [field.parameters.index(name) for name in field.sensitivities]
+        self._usual_values = np.abs(self.parameters[self._varied])
         self._forcing = list[float](), (math.inf, False)  # with the values that it is for
         self.table = table = np.zeros((layout.TABLE_ROWS, self.size))
         table[layout.KIND] = field.logarithmic * layout.LOGARITHM + field.signed * layout.SIGNED
@@ -88,9 +92,14 @@ class Flow:
         """A quick copy with new values of the sensitivity parameters. `model` keeps the old."""
         other = self.with_tolerance(rtol or self.rtol)
         other.parameters = self.parameters.copy()
-        for name, value in zip(self.field.sensitivities, values, strict=True):
-            other.parameters[self.field.parameters.index(name)] = value
+        other.parameters[self._varied] = values
         return other
+
+    def least_sensitivities(self) -> list[float]:
+        """For each sensitivity parameter, the least length of its tangent that means anything."""
+        pairs = zip(self._varied, self._usual_values.tolist(), strict=True)
+        sizes = (max(abs(self.parameters[k]), usual) for k, usual in pairs)
+        return [_LEAST_ELASTICITY / size if size else 0.0 for size in sizes]
 
     def values(self) -> dict[str, float]:
         return dict(zip(self.field.parameters, self.parameters.tolist(), strict=True))
@@ -206,6 +215,9 @@ class Run:
             self.tangents[:] = tangents
             record.least_divergence = math.inf
             self._link_jacobian()
+            if (forced := len(field.sensitivities)) and columns:
+                least = flow.least_sensitivities()
+                self._work[layout.LEAST_LENGTH, columns - forced : columns] = least
             if n <= MOST_WRITTEN_OUT and not field.is_map:
                 shape = n, columns, len(field.sensitivities)
                 record.variational = variational_equations(*shape).address

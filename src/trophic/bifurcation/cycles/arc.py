@@ -56,6 +56,11 @@ class ContinuationPoint:
         raise NotImplementedError
 
     @property
+    def period_rate(self) -> float:
+        """The change of the period's logarithm per unit of length."""
+        raise NotImplementedError
+
+    @property
     def value(self) -> float:
         return float(self.values[-1])
 
@@ -90,6 +95,11 @@ class ContinuationPoint:
         """Stable, and not merely by rounding in a family of neutral orbits."""
         is_neutral = np.abs(self.orbit.multipliers - 1).min() < tol.NEUTRAL
         return self.orbit.stable and not (is_neutral and abs(self.parameter_tangent) < tol.VERTICAL)
+
+    def gap_to(self, values: Array | list[Array]) -> float:
+        """The furthest that some values of the parameters are from its own, in local units."""
+        units = self.setting.parameter_units(self.values)
+        return float(np.abs((self.values - values) / units).max())
 
     def has_species_of(self, orbit: PeriodicOrbit) -> bool:
         return np.array_equal(is_absent(self.orbit.extremes[0]), is_absent(orbit.extremes[0]))

@@ -11,9 +11,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from trophic.arrays import Array
 from trophic.bifurcation import endings, reporting
 from trophic.bifurcation import tolerances as tol
 from trophic.bifurcation.branches import BranchQueue, S
+from trophic.bifurcation.cycles import slowing
 from trophic.bifurcation.cycles.arc import ArcEnd, CycleArc, P
 from trophic.bifurcation.endings import Ending
 from trophic.bifurcation.result import Branch
@@ -67,6 +69,14 @@ class CycleBranches(BranchQueue[S, CycleArc[P]]):
             if is_near and endings.ON_A.get(kind) == reason:
                 gaps[special] = away + slower
         return ArcEnd(reason, min(gaps, key=gaps.__getitem__, default=None))
+
+    def saddles(self, values: Array) -> list[Array]:
+        return slowing.saddles_at(self.setting, values)
+
+    def connection(self, points: Sequence[P]) -> ArcEnd | None:
+        """The end of a branch whose last cycles slow down beside saddles."""
+        special = slowing.connection(points, self.special_points, self.saddles)
+        return ArcEnd(endings.ON_A[special.kind], self.record(special)) if special else None
 
     def tie_loose_ends(self) -> None:
         """A branch may end on a bifurcation of another that was followed only later."""

@@ -81,6 +81,10 @@ class CollocationPoint(ContinuationPoint):
     def parameter_tangent(self) -> float:
         return float(self.tangent.scalars[-1] * self.weights[-1])
 
+    @property
+    def period_rate(self) -> float:
+        return float(self.tangent.scalars[0])
+
     def reversed(self) -> CollocationPoint:
         return dataclasses.replace(
             self, direction=self.direction.with_vector(-self.direction.vector)

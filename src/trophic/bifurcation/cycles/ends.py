@@ -7,23 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from trophic.arrays import Array
 from trophic.bifurcation import tolerances as tol
 from trophic.bifurcation.cycles.points import FOLD, tests
 from trophic.bifurcation.cycles.shooting import ShootingPoint
 from trophic.bifurcation.special_points import AT_KINKS, SpecialPoint
-from trophic.bifurcation.system import Setting
-from trophic.dynamics.steady.states import find_steady_states, vector
-from trophic.engine.coordinates import is_absent
-from trophic.engine.field import ABSENT, Field
 
 Points = Sequence[ShootingPoint]
-
-
-def _parameter_gap(point: ShootingPoint, values: Array | list[Array]) -> float:
-    return float(
-        np.abs((point.values - values) / point.setting.parameter_units(point.values)).max()
-    )
 
 
 def shrinks_onto(points: Points, special_points: Sequence[SpecialPoint]) -> SpecialPoint | None:
@@ -38,8 +27,8 @@ def shrinks_onto(points: Points, special_points: Sequence[SpecialPoint]) -> Spec
     reach = 2 * (high - low) + tol.BESIDE * np.abs(high)
     for special in (x for x in special_points if x.kind in ("hopf", *AT_KINKS)):
         state, values = np.split(special.point, [len(low)])
-        gap = _parameter_gap(last, values)
-        closes_in = gap < min(tol.BESIDE, _parameter_gap(before, values) + tol.ROUNDING)
+        gap = last.gap_to(values)
+        closes_in = gap < min(tol.BESIDE, before.gap_to(values) + tol.ROUNDING)
         if closes_in and (np.abs(state - (low + high) / 2) <= reach).all():
             gaps[special] = gap
     return min(gaps, key=gaps.__getitem__, default=None)
@@ -51,7 +40,7 @@ def fading_species(points: Points) -> int | None:
     field, smallest = last.field, last.setting.smallest
     old, new = (field.abundance(point.orbit.extremes) for point in (before, last))
     fading = (new > 0) & (new < tol.FADING * old) & (new < tol.FAINT * smallest) & ~field.signed
-    settled = fading.any() and _parameter_gap(last, before.values) < tol.SETTLED
+    settled = fading.any() and last.gap_to(before.values) < tol.SETTLED
     settled |= (fading & ~field.logarithmic & (new < tol.ROUNDING * smallest)).any()
     return int(np.argmax(fading)) if settled else None
 
@@ -71,29 +60,6 @@ def meets_parent(points: Points) -> bool:
     return has_turned and bool(tests(before.orbit)[FOLD] * tests(last.orbit)[FOLD] > 0)
 
 
-def _since_shorter(points: Points) -> Points:
-    """The cycles since the last one whose period was plainly shorter; none if there is none."""
-    shorter = points[-1].orbit.period / tol.LENGTHENED
-    rows = (k for k in range(len(points) - 2, -1, -1) if points[k].orbit.period < shorter)
-    return points[next(rows, len(points)) :]
-
-
-def parameter_left(points: Points) -> float:
-    """How far the parameter moved while the period last grew; infinite if it has not."""
-    recent = _since_shorter(points)
-    return _parameter_gap(points[-1], [point.values for point in recent]) if recent else math.inf
-
-
-def period_ratio(points: Points) -> float:
-    """The last period over the shortest."""
-    return points[-1].orbit.period / min(point.orbit.period for point in points)
-
-
-def period_diverges(points: Points, precision: float) -> bool:
-    is_long = period_ratio(points) > tol.LONG_PERIOD
-    return parameter_left(points) < (tol.SETTLED if is_long else precision)
-
-
 def is_too_unstable(points: Points) -> bool:
     """Beyond the plane, whether errors grow so fast that the multipliers are illegible."""
     before, now = (np.abs(point.orbit.multipliers) for point in points[-2:])
@@ -105,7 +71,7 @@ def is_neutral_family(points: Points) -> bool:
     first, last = points[: tol.FAMILY_STEPS], points[-1]
     return (
         (len(points) >= tol.FAMILY_STEPS or last.orbit.amplitude > tol.LARGE_CYCLE)
-        and _parameter_gap(last, first[0].values) < tol.FAMILY_WIDTH
+        and last.gap_to(first[0].values) < tol.FAMILY_WIDTH
         and all(abs(tests(point.orbit)[FOLD]) < tol.FAMILY_TEST for point in first)
     )
 
@@ -120,96 +86,9 @@ def meets_canards(points: Points) -> bool:
     peaks = (last.extremes[1] / last.setting.smallest)[shot.mesh.present]
     # A neutral or small orbit, a homoclinic one and one with a rare species also change there.
     return bool(
-        _parameter_gap(last, [point.values for point in recent]) < tol.CANARD_WIDTH
+        last.gap_to([point.values for point in recent]) < tol.CANARD_WIDTH
         and abs(tests(shot)[FOLD]) >= tol.NEUTRAL
         and first.amplitude > tol.LARGE_CYCLE
         and reshaped > tol.RESHAPED > abs(math.log(shot.period / first.period))
         and np.abs(peaks).min() > tol.ESTABLISHED
     )
-
-
-def _remainder(before: ShootingPoint, last: ShootingPoint, recent_change: float) -> float:
-    """How much further the parameter goes as the period grows without bound."""
-    if min(before.tangent[-1], last.tangent[-1]) < tol.SLOWING:
-        return 0.0
-    old, new = (p.parameter_rates[0] / p.tangent[-1] / p.orbit.period for p in (before, last))
-    added = last.orbit.period - before.orbit.period
-    if not (old * new > 0 and abs(new) < abs(old) and added > 0):
-        return 0.0
-    decay = math.log(old / new) / added
-    # Near a saddle the gap closes exponentially; near a loop on the boundary, as 1/period.
-    is_slow = decay * last.orbit.period < tol.ALGEBRAIC_DECAY
-    remainder = new * last.orbit.period if is_slow else new / decay
-    return float(remainder) if abs(remainder) < tol.LARGEST_REMAINDER * recent_change else 0.0
-
-
-def _distances(field: Field, path: Array, state: Array, sizes: Array) -> Array:
-    return np.asarray(np.abs((field.to_natural(path[:, 1:]) - state) / sizes).max(axis=1))
-
-
-def _approach(field: Field, paths: Sequence[Array], state: Array, sizes: Array) -> float:
-    """By how many e-folds the later of two orbits comes nearer to a state than the earlier."""
-    absent, nearest = is_absent(field.to_working(state)), []
-    for path in paths:
-        gaps = _distances(field, path, state, sizes)
-        depths = -np.abs(path[gaps < gaps.min() + tol.AT_THE_NEAREST, 1:][:, absent])
-        depths = depths[:, (depths > ABSENT).all(axis=0)]
-        # Rounding limits a distance, but not the depth of a trough.
-        nearest.append(depths.min() if depths.size else math.log(gaps.min() + 1e-300))
-        if not depths.size and gaps.min() < tol.ON_A_SADDLE:
-            return math.inf
-    return float(nearest[0] - nearest[1])
-
-
-def _detains(field: Field, paths: Sequence[Array], state: Array, sizes: Array) -> bool:
-    """Whether the later of two orbits closes in on a state, or spends its added time near it."""
-    times, closest = [], []
-    for path in paths:
-        gaps = _distances(field, path, state, sizes)
-        closest.append(gaps.min())
-        times.append(np.trapezoid(1 / (1 + (gaps / tol.NEAR_A_SADDLE) ** 4), path[:, 0]))
-    closes_in = (
-        tol.SAME_POINT < closest[1] < min(tol.CLOSING_IN * closest[0], tol.FAR_FROM_A_SADDLE)
-    )
-    added = paths[1][-1, 0] - paths[0][-1, 0]
-    return bool(closes_in or times[1] - times[0] > tol.DETAINED * added)
-
-
-def saddles_at(setting: Setting, values: Array) -> list[Array]:
-    states, _ = find_steady_states(setting.at(values).model, thorough=False)
-    return [vector(steady) for steady in states if steady.kind in ("saddle", "singular")]
-
-
-def connection(points: Points, special_points: Sequence[SpecialPoint]) -> SpecialPoint | None:
-    """The homoclinic or heteroclinic orbit that a cycle of growing period approaches."""
-    last, left = points[-1], parameter_left(points)
-    if left > tol.NEAR_A_CONNECTION:
-        return None
-    (span,), field, sizes = last.setting.ranges, last.field, np.ptp(last.extremes, axis=0) + 1e-300
-    paths, unit = [_since_shorter(points)[0].orbit.path(), last.orbit.path()], span.unit(last.value)
-    reach = (tol.LARGEST_REMAINDER * left + tol.ROUNDING) * unit
-    folds = [
-        special
-        for special in special_points
-        if special.kind in ("fold", "transcritical")
-        and abs(special.value - last.value) < reach
-        and span.low < special.value < span.high
-        and _detains(field, paths, special.point[:-1], sizes)
-    ]
-    saddles = [x for x in saddles_at(last.setting, last.values) if _detains(field, paths, x, sizes)]
-    if not saddles and not folds:
-        return None
-    if len(saddles) > 1:
-        # A second saddle may only lie beside the orbit, which then gets no nearer to it.
-        gains = np.array([_approach(field, paths, saddle, sizes) for saddle in saddles])
-        saddles = [*np.array(saddles)[gains >= min(tol.LEAST_APPROACH, gains.max())]]
-    special = last.as_special("heteroclinic" if len(saddles) > 1 else "homoclinic", left * unit)
-    special.period = None
-    if folds:
-        special.point, special.precision = folds[0].point, folds[0].precision
-        special.is_on_a_fold = True
-        special.detail = "the cycle runs into steady states just as they meet"
-        return special
-    value = last.value + _remainder(points[-2], last, left * unit)
-    special.point, margin = np.r_[saddles[-1], value], tol.CLEAR_OF_THE_ENDS * left * unit
-    return special if span.low + margin < value < span.high - margin else None

@@ -12,7 +12,7 @@ from trophic.arrays import Array
 from trophic.bifurcation import endings
 from trophic.bifurcation import tolerances as tol
 from trophic.bifurcation.branches import NOT_ALL_FOLLOWED
-from trophic.bifurcation.cycles import ends, overlaps, starts
+from trophic.bifurcation.cycles import ends, overlaps, slowing, starts
 from trophic.bifurcation.cycles.arc import ArcEnd, CycleArc, both_ways
 from trophic.bifurcation.cycles.branches import CycleBranches
 from trophic.bifurcation.cycles.points import (
@@ -210,7 +210,7 @@ class FlowCycleBranches(CycleBranches[Shot, ShootingPoint]):
             if is_window and np.abs(step.end.orbit.multipliers).max() > tol.PLAINLY_UNSTABLE:
                 self.notes.append(NOT_ALL_FOLLOWED)
                 return points, ArcEnd(endings.UNSTABLE_IN_CHAOS)
-        connection = self._connection(stepped) if steps.end.failed else None
+        connection = self.connection(stepped) if steps.end.failed else None
         return points, connection or ArcEnd(endings.of_steps(steps.end))
 
     def _add_bifurcations(
@@ -266,27 +266,23 @@ class FlowCycleBranches(CycleBranches[Shot, ShootingPoint]):
             self._seed(Mesh(nodes, mesh.durations, mesh.scales), last.values)
         return end
 
-    def _connection(self, points: Points) -> ArcEnd | None:
-        special = ends.connection(points, self.special_points)
-        return ArcEnd(endings.ON_A[special.kind], self.record(special)) if special else None
-
     def _natural_end(self, points: Points) -> ArcEnd | None:
         last = points[-1]
         if hopf := ends.shrinks_onto(points, self.special_points):
             return ArcEnd(endings.ON_A[hopf.kind], hopf)
         if (species := ends.fading_species(points)) is not None:
             return self._without(species, last)
-        if ends.period_diverges(points, self._precision):
-            if end := self._connection(points):
+        if slowing.period_diverges(points, self._precision):
+            if end := self.connection(points):
                 return end
-            if ends.period_ratio(points) > tol.ENDLESS_PERIOD:
+            if slowing.period_ratio(points) > tol.ENDLESS_PERIOD:
                 return ArcEnd(endings.ENDLESS_PERIOD)
         if ends.meets_canards(points):
             self.notes.append(NOT_ALL_FOLLOWED)
             return ArcEnd(endings.INTO_CANARDS)
         if ends.is_too_unstable(points):
             self.notes.append(NOT_ALL_FOLLOWED)
-            return self._connection(points) or ArcEnd(endings.FAR_TOO_UNSTABLE)
+            return self.connection(points) or ArcEnd(endings.FAR_TOO_UNSTABLE)
         if (np.abs(last.extremes) > tol.ESCAPED * self.setting.largest).any():
             return ArcEnd(endings.unbounded("its amplitude"))
         return ArcEnd(endings.NEUTRAL_FAMILY) if ends.is_neutral_family(points) else None

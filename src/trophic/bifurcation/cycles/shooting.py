@@ -65,6 +65,10 @@ class ShootingPoint(ContinuationPoint):
     def parameter_rates(self) -> Array:
         return self.tangent[-1 - len(self.values) : -1]
 
+    @property
+    def period_rate(self) -> float:
+        return float(self.tangent[-1])
+
     def alignment(self, other: ShootingPoint) -> float:
         """The cosine of the angle between two tangents."""
         a, b = self.tangent * self.weights, other.tangent * self.weights

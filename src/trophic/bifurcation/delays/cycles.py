@@ -14,6 +14,7 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.bifurcation import endings
 from trophic.bifurcation import tolerances as tol
+from trophic.bifurcation.cycles import slowing
 from trophic.bifurcation.cycles.arc import ArcEnd, CycleArc, both_ways, lies_along
 from trophic.bifurcation.cycles.branches import CycleBranches
 from trophic.bifurcation.cycles.collocation import CollocationContinuation, CollocationPoint
@@ -35,6 +36,7 @@ from trophic.dynamics.cycles.samples import cycle_near, guess_from
 from trophic.dynamics.cycles.shooting import NoCycle, trace
 from trophic.dynamics.delays.terms import lags, without_delays
 from trophic.dynamics.long_run import long_run
+from trophic.dynamics.steady.states import find_steady_states, vector
 from trophic.model.model import Model
 
 _UNSTABLE_BIRTHS = "Cycles that are born on an unstable steady state are not followed."
@@ -217,11 +219,16 @@ class DelayCycleBranches(CycleBranches[CollocationPoint, CollocationPoint]):
         if len(points) > 8 and _lies_on([step.start, new], points[0]):
             points[-1] = points[0]
             return endings.CLOSES
-        is_slow = cycle.period > 3 * min(point.orbit.period for point in points)
-        if is_slow and abs(new.parameter_tangent) < tol.UPRIGHT:
-            self.fall_short(new.values, "A cycle slows without end. With delays, why is not found.")
-            return endings.ENDLESS_PERIOD
-        return None
+        is_upright = slowing.period_ratio(points) > 3 and abs(new.parameter_tangent) < tol.UPRIGHT
+        is_endless = is_upright or slowing.period_diverges(points, tol.ROUGH_CONNECTION)
+        return endings.ENDLESS_PERIOD if is_endless else None
+
+    def saddles(self, values: Array) -> list[Array]:
+        """With delays, a state that repels at all also attracts in endlessly many directions."""
+        states, _ = find_steady_states(self.setting.at(values).model, thorough=False)
+        there = dict(zip(self.setting.names, values.tolist(), strict=True))
+        spectra = {k: self.linearisation.spectrum(vector(x), there) for k, x in enumerate(states)}
+        return [vector(states[k]) for k, found in spectra.items() if not (found and found.stable)]
 
     def one_way(
         self, start: CollocationPoint, origin: SpecialPoint | None = None
@@ -237,7 +244,13 @@ class DelayCycleBranches(CycleBranches[CollocationPoint, CollocationPoint]):
             points.pop()
         for special in (point.special for point in points if point.special):
             self.record(special)
-        return points, ArcEnd(end or endings.of_steps(steps.end))
+        end = end or endings.of_steps(steps.end)
+        is_cut_short = end.failed or end in (endings.ENDLESS_PERIOD, endings.TOO_UNSTABLE)
+        if is_cut_short and (reached := self.connection(points)):
+            return points, reached
+        if end == endings.ENDLESS_PERIOD:
+            self.fall_short(points[-1].values, "A cycle slows without end, and why is not found.")
+        return points, ArcEnd(end)
 
     def tie_loose_ends(self) -> None:
         """No branch is started at a doubling, so one that ends there tells what is born."""

@@ -102,8 +102,9 @@ class OrbitBranches(BranchQueue[Orbits, OrbitArc]):
         return lies_on(arc.orbits, arc.orbits, arc.arc, orbits, point)
 
     def follow(self, orbits: Orbits, point: Array, /) -> None:
-        if start := start_at(orbits, point):
-            self._trace(orbits, start)
+        if not (start := start_at(orbits, point)):
+            raise StepFailed
+        self._trace(orbits, start)
 
     def _trace(self, orbits: Orbits, start: Points) -> None:
         advance("Following periodic orbits")

@@ -19,8 +19,8 @@ from trophic.bifurcation import endings, reporting
 from trophic.bifurcation import tolerances as tol
 from trophic.bifurcation.cycles.arc import ArcEnd, CycleArc, both_ways, nearest_on_chords
 from trophic.bifurcation.cycles.collocation import CollocationContinuation, CollocationPoint
-from trophic.bifurcation.cycles.ends import saddles_at
 from trophic.bifurcation.cycles.shooting import ShootingPoint
+from trophic.bifurcation.cycles.slowing import saddles_at
 from trophic.bifurcation.plane.curves import Curves
 from trophic.bifurcation.result import Branch
 from trophic.bifurcation.special_points import SpecialPoint

@@ -13,9 +13,9 @@ from trophic.bifurcation import endings
 from trophic.bifurcation import tolerances as tol
 from trophic.bifurcation.cycles import starts
 from trophic.bifurcation.cycles.arc import ArcEnd, CycleArc, both_ways, lies_along
-from trophic.bifurcation.cycles.ends import parameter_left, period_ratio
 from trophic.bifurcation.cycles.points import DOUBLING, FIRST_INVADER, FOLD, TORUS, tests
 from trophic.bifurcation.cycles.shooting import ShootingPoint, ShootingProblem
+from trophic.bifurcation.cycles.slowing import parameter_left, period_ratio
 from trophic.bifurcation.cycles.steps import ShootingContinuation
 from trophic.bifurcation.endings import Ending
 from trophic.bifurcation.plane.curves import Curves

@@ -49,7 +49,8 @@ END_SLOPE = 12
 POLYNOMIAL = 16  # 8 rows: the step's dense output, by rising power of the step's fraction
 DEGREE = 7
 NEXT, TRIAL, WEIGHT, SHIFT = range(24, 28)
-WORK_ROWS = 28
+LEAST_LENGTH = 28  # for each tangent, the length below which its error is not judged relatively
+WORK_ROWS = 29
 
 # Rows of the table that holds a column for each variable.
 KIND, NOISE_FLOOR, PEAK, LOWER, UPPER, MINIMUM, MAXIMUM, ORIGIN, NORMAL, GATE = range(10)
@@ -111,8 +112,8 @@ def set_weights(run: Any, table: Array, y: Array, work: Array) -> None:
             tiny = 1e-290 if y[i] != 0 else 1e-60
             allowed = run.rtol * (size + table[NOISE_FLOOR, i] * table[PEAK, i]) + tiny
         work[WEIGHT, i] = 1.0 / allowed
-    for first in range(n, n + run.columns * n, n):
-        length = 1e-12
+    for column in range(run.columns):
+        first, length = n * (column + 1), max(work[LEAST_LENGTH, column], 1e-12)
         for i in range(n):
             size = max(abs(y[first + i]), abs(work[NEXT, first + i]))
             length = max(length, size / magnitude(table, i))
