@@ -107,3 +107,36 @@ def test_a_canard_explosion_is_no_homoclinic_orbit():
     assert [point.kind for point in result.points] == ["hopf", "cyclic-fold"]
     assert sum(branch.kind == "cycle" for branch in result.branches) == 1
     assert result.status == "computed"
+
+
+@pytest.mark.parametrize(
+    ("theta", "kind"), [(1.5, "transcritical"), (2.18, "transcritical"), (2, "pitchfork")]
+)
+def test_only_an_even_power_makes_a_threshold_a_pitchfork(theta, kind):
+    model = trophic.parse(f"N' = N*(1 - N^{theta}) - E*N; E = 0.5")
+    (point,) = trophic.bifurcate(model, {"E": (0.1, 1.5)}).points
+    assert (point.kind, point.parameters["E"]) == (kind, pytest.approx(1))
+
+
+def test_a_kink_in_the_response_of_an_absent_stage_is_no_bifurcation():
+    """The response saturates at R = 1/h, which passes the lone resource's level at h = 1."""
+    text = "R' = R*(1 - R) - min(R, 1/h)*A; J' = min(R, 1/h)*A - J; A' = J - 2*A; h = 1"
+    assert not trophic.bifurcate(trophic.parse(text), {"h": (0.6, 1.5)}).points
+
+
+def test_a_continuum_of_steady_states_is_told_of():
+    """A saturated predator just breaks even at m = 1, at any density of the prey above 1."""
+    text = "R' = R*(1 - R/3) - min(R, 1)*C; C' = C*(min(R, 1) - m); m = 0.5"
+    diagram = trophic.bifurcate(trophic.parse(text), {"m": (0.5, 1.5)})
+    assert any(note.startswith("At m = 1: The steady states form a con") for note in diagram.notes)
+    assert not any(point.border.turns_back for point in diagram.points if point.border)
+
+
+def test_a_state_that_the_seasons_leave_at_rest_is_drawn_when_their_period_varies():
+    text = """
+    g = 436*(1 + 0.1*sin(2*pi*t/T)); T = 0.01
+    R' = g*R - g/1.26e8*R^2 - 1e-6*R*C; C' = C*(1e-6*R - 147)
+    """
+    branches = trophic.bifurcate(trophic.parse(text), {"T": (0.004, 0.016)}).branches
+    levels = sorted(branch.max["R"][0] for branch in branches if branch.kind == "steady")
+    assert levels == pytest.approx([0, 1.26e8])

@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import i0
 
 import trophic
+from trophic.dynamics.measures.averages import on_irregular
 from trophic.dynamics.measures.invasion import along_path
 
 
@@ -185,3 +186,15 @@ def test_a_singular_state_that_repels_its_residents_is_no_community():
     """R alone has a threshold at 0.113, where C would decline, and a capacity at 0.887."""
     text = "R' = R*(1 - R) - 0.1 - R*C; C' = R*C - 0.5*C - sqrt(C)*P; P' = P*(sqrt(C) - 9)"
     assert trophic.analyze(trophic.parse(text)).invasion.can_invade["C"] is True
+
+
+def test_the_lag_of_a_path_with_few_turns_is_that_of_its_strongest_wave():
+    times = np.linspace(0, 4.3, 4001)
+    values = np.column_stack(
+        [
+            np.cos(2 * np.pi * (times - lag)) + 0.5 * np.cos(4 * np.pi * (times - other))
+            for lag, other in ((0, 0), (0.3, 0.05))
+        ]
+    )
+    found, _ = on_irregular(times, values, False)
+    assert found.lag[1] == pytest.approx(0.3, abs=0.02)

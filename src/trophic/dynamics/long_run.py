@@ -139,8 +139,8 @@ def _ends_on(trajectory: Trajectory, key: int) -> bool:
 
 def _is_telling(probe: Trajectory) -> bool:
     """On a face the equations may divide by zero, and a run that fails there shows nothing."""
-    ended = isinstance(probe.outcome, InvariantSet) or probe.outcome is RunOutcome.UNBOUNDED
-    return ended or probe.lacks_none
+    has_left = probe.outcome in (RunOutcome.UNBOUNDED, RunOutcome.NEGATIVE, RunOutcome.NEUTRAL)
+    return isinstance(probe.outcome, InvariantSet) or has_left or probe.lacks_none
 
 
 def _is_stable(probes: Sequence[Trajectory], key: int) -> bool | None:

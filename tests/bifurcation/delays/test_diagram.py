@@ -123,3 +123,23 @@ def test_mackey_and_glass_double_their_period_twice_and_no_cycle_is_counted_twic
     result = diagram("x' = 2*delay(x, 2)/(1 + delay(x, 2)^n) - x; n = 5; x(0) = 0.5", n=(4, 8.7))
     assert [point.criticality for point in result.points] == ["supercritical"] * 3
     assert all(len(interval.regime.attractors) == 1 for interval in result.intervals)
+
+
+def test_a_cycle_with_a_delay_ends_on_a_homoclinic_orbit():
+    """The method of steps keeps cycling just below it, and comes to rest just above."""
+    rate = "0.6*N*(3/(1 + (N(t - 2.5)/3.4)^2) - 1) - 2*L*N^2/(L^2/9 + N^2)"
+    (point,) = diagram(f"N' = {rate}; L = 0.15", L=(0.1, 0.4)).points
+    h, lag = 0.01, 250
+    level = point.parameters["L"] * np.array([0.995, 1.005])
+
+    def slope(x, past):
+        return 0.6 * x * (3 / (1 + (past / 3.4) ** 2) - 1) - 2 * level * x**2 / (
+            level**2 / 9 + x**2
+        )
+
+    run = [np.full(2, 4.0)] * (lag + 1)
+    for _ in range(20_000):
+        first = slope(run[-1], run[-lag - 1])
+        run.append(run[-1] + h / 2 * (first + slope(run[-1] + h * first, run[-lag])))
+    assert point.kind == "homoclinic"
+    assert list(np.ptp(run[-4000:], axis=0) > 1) == [True, False]

@@ -193,3 +193,23 @@ def test_the_return_map_of_a_frequency_is_in_its_own_units():
     run = solve_ivp(rates, (0, 30), [0.9, 0.5], events=lambda _, s: s[1] - 0.5, rtol=1e-10)
     later = run.y_events[0][run.t_events[0] > 1, 0]
     assert (result.start[-1], result.end[-1]) == pytest.approx((0.9, later[1]), rel=1e-5)
+
+
+def test_a_cycle_that_repels_too_strongly_for_any_return_outside_it():
+    """Outside it the harvest empties the predator. SciPy reaches it backwards in time."""
+    text = """
+    C' = 0.46*R*sqrt(C) - 0.05*C - 0.009*C^2 - 0.0367
+    R' = 0.484*R*(1 - R/5.94) - 0.49*R*sqrt(C)
+    """
+
+    def backwards(_, state):
+        c, r = state
+        eaten = r * math.sqrt(abs(c))
+        growth = 0.46 * eaten - 0.05 * c - 0.009 * c * c - 0.0367
+        return [-growth, 0.49 * eaten - 0.484 * r * (1 - r / 5.94)]
+
+    late = np.linspace(1400, 1500, 20_000)
+    run = solve_ivp(backwards, (0, 1500), [1.5, 0.3], "LSODA", late, rtol=1e-9, atol=1e-12)
+    (cycle,) = trophic.analyze(trophic.parse(text)).cycles
+    assert not cycle.stable
+    assert [*cycle.max.values()] == pytest.approx(run.y.max(axis=1), rel=1e-3)

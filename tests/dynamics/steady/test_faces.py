@@ -73,3 +73,15 @@ def test_a_root_that_vanishes_slowly_keeps_its_boundary_state(power, supply):
     states = [list(steady.state.values()) for steady in trophic.analyze(model).steady_states]
     assert len(states) == 2
     assert states[0] == pytest.approx([0, supply], rel=1e-12)
+
+
+@pytest.mark.slow
+def test_guessed_units_do_not_hide_that_a_ratio_has_no_jacobian():
+    """R grows at 38 when it is alone, so the state that lacks it is not stable."""
+    text = """
+    eaten = 99*R/(C + 0.23*R); C' = C*(0.64*eaten - 23.6 - 177000*C)
+    R' = 45.8*R*(1 - R/4e-5) - 64400*R*S - eaten*C
+    S' = 60*S*(1 - S/1.2e-4) - 9.3e6*S*R - 6e-5
+    """
+    states = trophic.analyze(trophic.parse(text)).steady_states
+    assert {(x.kind, x.stable) for x in states if x.state["R"] == 0} == {("singular", False)}

@@ -85,9 +85,11 @@ def _bifurcations(step: Step[CollocationPoint]) -> list[CollocationPoint]:
         found.append((share, replace(point, special=point.as_special(kind, precision, index))))
 
     rates = np.array([before.parameter_tangent, after.parameter_tangent])
-    if turns := bool(rates.prod() < 0 and np.abs(rates).max() > tol.VERTICAL):
-        find("cyclic-fold", lambda point: point.parameter_tangent)
     low, high = sorted(int((np.abs(x.orbit.multipliers) > 1).sum()) for x in (before, after))
+    # Where the branch is all but upright, a turn is the mesh's error unless a multiplier crosses.
+    lean = np.abs(rates).max() if high > low else np.abs(rates).min()
+    if turns := bool(rates.prod() < 0 and lean > tol.VERTICAL):
+        find("cyclic-fold", lambda point: point.parameter_tangent)
     if high - low > turns:
         find("torus", lambda point: math.log(abs(point.orbit.multipliers[high - 1])))
     for k in np.flatnonzero(before.orbit.invasion * after.orbit.invasion < 0).tolist():

@@ -24,6 +24,9 @@ from trophic.dynamics.steady.states import SteadyState
 from trophic.engine.flow import Flow
 from trophic.progress import advance
 
+# A point is fixed if it moves by less than so many times the noise of its return.
+_FIXED = 1e3
+
 
 @dataclass
 class RayScan:
@@ -86,7 +89,7 @@ def _next_sample(a: Return, b: Return) -> float | None:
 
 def _fixed_point(ray: Ray, inner: Return, outer: Return) -> tuple[Return, bool]:
     """Safeguarded Newton iteration, in the direction of time in which the cycle attracts."""
-    backward = inner.sign < 0
+    backward = inner.sign < 0 or outer.sign > 0
     low, high = inner.start, outer.start
     guess = (low + high) / 2
     for _ in range(60):
@@ -115,7 +118,7 @@ def _fixed_point(ray: Ray, inner: Return, outer: Return) -> tuple[Return, bool]:
 def _add_cycle(scan: RayScan, inner: Return, outer: Return) -> None:
     ray = scan.ray
     point, backward = _fixed_point(ray, inner, outer)
-    if point.fate or abs(point.gain) > 1e3 * point.noise or not point.time < math.inf:
+    if point.fate or abs(point.gain) > _FIXED * point.noise or not point.time < math.inf:
         # The map jumps here, as it does at a saddle's stable manifold.
         bisect.insort(scan.samples, Return(point.start, math.nan, fate=(-2,)), key=_position)
         return
@@ -140,6 +143,18 @@ def _unexplained_change(scan: RayScan) -> tuple[Return, Return] | None:
     return next(((a, b) for a, b in itertools.pairwise(telling) if a.sign * b.sign < 0), None)
 
 
+def _cycles_at_borders(scan: RayScan) -> None:
+    """A cycle can repel so strongly that no orbit on one side of it comes back even once.
+
+    Orbits then move away from where they stop returning, and backwards in time they stay there.
+    """
+    for a, b in [*itertools.pairwise(scan.samples)]:
+        if b.start > tol.NEAREST and ((a.sign < 0 and b.fate) or (a.fate and b.sign > 0)):
+            back = scan.ray.follow(a.start if b.fate else b.start, backward=True)
+            if abs(back.gain) < _FIXED * back.noise:
+                _add_cycle(scan, a, b)
+
+
 def scan_ray(ray: Ray, steady: SteadyState) -> RayScan:
     scan = RayScan(ray, steady)
     distances = np.geomspace(tol.NEAREST / 2, ray.length, tol.FIRST_SAMPLES).tolist()
@@ -162,6 +177,7 @@ def scan_ray(ray: Ray, steady: SteadyState) -> RayScan:
                 wanted.append(_next_sample(a, b))
         new = [ray.follow(distance) for distance in wanted if distance is not None]
         if not new:
+            _cycles_at_borders(scan)
             return scan
         scan.samples = sorted([*scan.samples, *new], key=_position)
     scan.finished = False
