@@ -100,12 +100,26 @@ class Rest:
             return None
         return fate.kind == STEADY and fate.matches(self.state, self.state, 1e-3)
 
+    def _needs_other_absent_species(self) -> bool:
+        """Whether what grows here does so only on traces of others, which it divides by."""
+        if (self.spectrum.inner.real > MARGIN).any():
+            return False
+        for members, values in self.spectrum.outer:
+            alone = self.state.copy()
+            alone[members] = 1e-9
+            rates = self.system.rates(self.system.coordinates(alone))[members]
+            if values[0].real > MARGIN and (rates > -1e6).all():
+                return False
+        return True
+
     @cached_property
     def is_stable(self) -> bool | None:
         """None if the oracle cannot tell."""
         growth = self.spectrum.growth
-        if growth > MARGIN or (growth < -MARGIN and (self.is_smooth or self.slides)):
+        if abs(growth) > MARGIN and (self.is_smooth or self.slides):
             return growth < 0
+        if growth > MARGIN and not self._needs_other_absent_species():
+            return False
         ends = set(map(self._ends_here, self._neighbours(8)))
         if (
             ends == {None}

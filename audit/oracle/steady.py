@@ -168,7 +168,8 @@ def steady_states(system: System, guesses: int = 12, seed: int = 3) -> list[Arra
     # A rate that merely fades as its density does is no balance.
     found = [u for u in found if np.abs(u[~system.absent(u)]).max(initial=0) < 30]
     if system.is_forced:  # most balance at one moment only
-        return [u for u in found if precise.imbalance(system, system.state(u), 1.91) < 1e-10]
+        later = 0.382 * system.period
+        return [u for u in found if precise.imbalance(system, system.state(u), later) < 1e-10]
     return [u for u in found if not (system.made.total and system.absent(u).all())]
 
 

@@ -134,3 +134,15 @@ def test_a_loss_that_is_zero_below_a_threshold_hides_no_other_term():
     states = trophic.analyze(trophic.parse(seasonal), starts=2).steady_states
     (pair,) = (x for x in states if x.state["P"] > 0 and x.state["C"] == 0)
     assert pair.invasion_rates["C"] == pytest.approx(0.3)
+
+
+@pytest.mark.slow
+def test_a_host_that_outruns_the_floats_before_its_parasites_return_is_not_unbounded():
+    """Beside many hosts, parasites grow at l - m, which is four times the hosts' rate."""
+    text = """
+    P' = l*P*H/(0.00188 + H) - m*P - 8.93e-7*P^2/H; H' = r*H - 7.65e-7*P
+    r = 4.4e-5; l = 4.29e-4; m = 2.39e-4; H(0) = 0.00116; P(0) = 0.079
+    """
+    notes = " ".join(trophic.analyze(trophic.parse(text)).notes)
+    assert "without bound" not in notes
+    assert "overshoots" in notes

@@ -176,12 +176,28 @@ def end_deepening(trajectory: Trajectory, system: DynamicalSystem) -> None:
         trajectory.end(RunOutcome.DEEPENING)
 
 
+def _overshoots(trajectory: Trajectory, index: int) -> bool:
+    """Whether a density that has left the floats would come down again.
+
+    A map's next step may lower it. In a flow, a species that gains on it may catch up.
+    """
+    flow, state, field = trajectory.flow, trajectory.state, trajectory.flow.field
+    if field.is_map:
+        falls = flow.velocity(np.minimum(state, math.log(LARGEST)))[index] < 0
+        return bool(field.logarithmic[index] and falls)
+    if trajectory.run.stop != Stop.LEFT_BOUNDS or trajectory.has_past or field.signed[index]:
+        return False
+    rates = flow.velocity(state) / np.where(field.plain, state, 1.0)
+    gains = (rates > (1 + tol.SAME_TREND) * rates[index]) & ~field.signed
+    level = np.minimum(field.to_natural(state), LARGEST**0.25)
+    caught_up = field.to_working(np.where(gains, level[index] / tol.RARE, level))
+    return bool(gains.any() and rates[index] > 0 > flow.velocity(caught_up)[index])
+
+
 def end_unbounded(trajectory: Trajectory, index: int) -> None:
     flow, name = trajectory.flow, trajectory.flow.model.variables[index]
-    # A map's next step may lower a density that has leapt out of bounds.
-    if flow.field.is_map and flow.field.logarithmic[index]:
-        if flow.velocity(np.minimum(trajectory.state, math.log(LARGEST)))[index] < 0:
-            return trajectory.end(RunOutcome.OVERSHOT)
+    if _overshoots(trajectory, index):
+        return trajectory.end(RunOutcome.OVERSHOT)
     trajectory.end(RunOutcome.UNBOUNDED, f"From some starts, {name} grows without bound.")
 
 

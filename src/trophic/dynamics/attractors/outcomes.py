@@ -10,7 +10,7 @@ from trophic.engine.stepping.driver import Stop
 class RunOutcome(enum.Enum):
     UNBOUNDED = enum.auto()
     NEGATIVE = enum.auto()
-    OVERSHOT = enum.auto()  # a map leaps beyond the largest number, and would fall from there
+    OVERSHOT = enum.auto()  # a density goes beyond the largest number, and would fall from there
     NEUTRAL = enum.auto()
     BALANCED = enum.auto()  # at rest on a state that attracts nothing else
     FAMILY = enum.auto()  # at rest on a continuum of steady states
@@ -33,7 +33,7 @@ OF_STOP = {
 WORDS = {
     RunOutcome.NEUTRAL: "Some orbits neither attract nor repel their neighbours.",
     RunOutcome.BALANCED: "",
-    RunOutcome.OVERSHOT: "Some starts are left out, since one step overshoots too far to follow.",
+    RunOutcome.OVERSHOT: "Some starts are left out, since a density overshoots too far to follow.",
     RunOutcome.FAMILY: (
         "Some trajectories come to rest on a continuum of steady states, at a place that depends "
         "on the start."
