@@ -48,6 +48,7 @@ ON_A = {
     "homoclinic": Ending("it becomes a homoclinic orbit"),
     "heteroclinic": Ending("it becomes a heteroclinic loop"),
 }
+CONNECTIONS = ON_A["homoclinic"], ON_A["heteroclinic"]
 
 # Of curves in two parameters
 ZERO_FREQUENCY = Ending("its frequency falls to zero")

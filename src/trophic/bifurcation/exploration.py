@@ -85,7 +85,9 @@ class Exploration:
                 # A branch that runs off to infinity is left a hair short of where it gets there.
                 nearest = min(abs(end - cut) for cut in (span.low, span.high, *cuts))
                 matters = branch.stable[-side] or self.witness.finder.is_planar
-                if reason != endings.RANGE_END and matters and nearest > tol.SETTLED * span.width:
+                # The rest of the way to a connection is extrapolated, and the cycle lasts that far.
+                reach = tol.BESIDE if reason in endings.CONNECTIONS else tol.SETTLED
+                if reason != endings.RANGE_END and matters and nearest > reach * span.width:
                     cuts.append(end)
         return points, branches, stretches(span, cuts)
 

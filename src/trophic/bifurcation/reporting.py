@@ -50,7 +50,11 @@ def _detail(setting: Setting, special: SpecialPoint) -> str:
         words = f"the symmetry breaks: {what} appears in which equal variables differ"
         return f"{words}; {at_once}" if count > 1 else words
     if count > 1:
-        return at_once
+        return (
+            f"the threshold for {count} species at once to invade a steady state"
+            if special.index >= 0
+            else at_once
+        )
     if special.kind == "hopf":
         return _HOPF_DETAILS[special.criticality or "degenerate"]
     if special.kind == "border-collision":

@@ -146,3 +146,16 @@ def test_a_host_that_outruns_the_floats_before_its_parasites_return_is_not_unbou
     notes = " ".join(trophic.analyze(trophic.parse(text)).notes)
     assert "without bound" not in notes
     assert "overshoots" in notes
+
+
+@pytest.mark.slow
+def test_a_cycle_with_ages_in_its_trough_is_not_taken_for_a_torus():
+    """Between outbreaks the tumour climbs from exp(-23,400) at the rate r."""
+    text = """
+    L' = 127*E*C/(0.00854 + C) - 96.8*L; E' = 0.0158*C - 0.29*E + 0.832*E*L/(12 + L)
+    C' = r*C*(1 - C/8110) - 5.78*E*C/(1.34 + C); r = 1.33; E(0) = 1.44; C(0) = 0.137
+    """
+    result = trophic.analyze(trophic.parse(text))
+    (cycle,) = result.cycles
+    assert [one.kind for one in result.attractors] == ["cycle"]
+    assert cycle.period == pytest.approx(-cycle.log10_min["C"] * math.log(10) / 1.33, rel=0.01)

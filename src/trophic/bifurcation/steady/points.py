@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.bifurcation.special_points import SpecialPoint
+from trophic.bifurcation import tolerances as tol
+from trophic.bifurcation.special_points import SpecialPoint, distance
 from trophic.bifurcation.steady.normal_form import criticality, lyapunov_coefficients
 from trophic.bifurcation.system import SteadySystem
 from trophic.continuation.arcs import Arc
@@ -176,4 +177,8 @@ def points_on(system: SteadySystem, arc: Arc) -> list[tuple[int, SpecialPoint]]:
                 found.append(
                     (row, SpecialPoint(kind, system.embed(at.at[0]), error, system, index=species))
                 )
+    invasions = [x for _, x in found if x.kind == "transcritical" and x.index >= 0]
+    for one in invasions:
+        gaps = (distance(system.setting, one.point, other.point) for other in invasions)
+        one.multiplicity = sum(gap < tol.ROUNDING for gap in gaps)
     return found

@@ -118,9 +118,14 @@ def with_symmetries(
             point = finding.point[system.columns]
             basis = _critical(system, point)[1]
             # A pattern in a species that is absent would be negative in some patches.
-            lacking = basis[absent := (np.abs(point / system.units(point))[:-1] < 1e-9) & ~signed]
+            lacking = basis[absent := (np.abs(point / system.units(point))[:-1] < 1e-6) & ~signed]
             if np.abs(lacking.sum(axis=0)).max() < 1e-4 < np.abs(lacking).max(initial=0.0):
                 continue
+            if (
+                finding.kind == "pitchfork"
+                and np.linalg.matrix_rank(lacking, 1e-4) == basis.shape[1]
+            ):
+                finding.kind = "transcritical"  # all that cross are invaders
             differ = np.abs(basis[:, None] - basis).max(axis=2) > 1e-3
             finding.multiplicity = basis.shape[1]
             finding.breaks_symmetry = bool((alike & differ & ~absent).any())

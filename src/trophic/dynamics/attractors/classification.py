@@ -195,7 +195,7 @@ def _overshoots(trajectory: Trajectory, index: int) -> bool:
 
 
 def end_unbounded(trajectory: Trajectory, index: int) -> None:
-    flow, name = trajectory.flow, trajectory.flow.model.variables[index]
+    name = trajectory.flow.model.variables[index]
     if _overshoots(trajectory, index):
         return trajectory.end(RunOutcome.OVERSHOT)
     trajectory.end(RunOutcome.UNBOUNDED, f"From some starts, {name} grows without bound.")

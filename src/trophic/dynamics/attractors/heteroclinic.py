@@ -89,11 +89,17 @@ class Loops:
         self.found.append(Loop(saddles, np.vstack([*paths, paths[0][:1]])))
         return self.found[-1]
 
-    def is_climbing_out(self, state: Array) -> bool:
-        """Whether a species is on its way back from a deep trough."""
+    def is_climbing_out(self, state: Array, lowest: Array) -> bool:
+        """Whether a species is on its way back from a deep trough, or is back from its `lowest`.
+
+        Most steps are taken between the saddles, where the one that is deep still falls.
+        """
         field = self._flow.field
         waiting = field.logarithmic & (field.rarity(state) < tol.WAITING)
-        return bool(waiting.any() and (self._flow.velocity(state) * state < 0)[waiting].any())
+        is_back = field.logarithmic & ~waiting & (field.rarity(lowest) < tol.WAITING)
+        return bool(
+            waiting.any() and (is_back | (waiting & (self._flow.velocity(state) * state < 0))).any()
+        )
 
     def approached_from(self, state: Array) -> Loop | None:
         """The loop that a run from a working state tends to.

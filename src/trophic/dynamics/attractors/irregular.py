@@ -18,6 +18,8 @@ from trophic.engine.events import Schedule
 from trophic.model.model import anatomy
 
 _COPIES, _MOST_PATIENCE = 8, 8.0
+# With no stretching, motion that is seen for fewer turns may be one long cycle.
+_FEWEST_TURNS = 3
 # How far copies are pushed off, and how much of its range each must then share with the set.
 # Chaos spreads any push by itself. Without stretching, the copies must also agree with each other.
 _CHAOTIC, _QUASI_PERIODIC, _AGREEMENT = (1e-6, tol.ALIKE), (0.08, 0.85), 0.97
@@ -75,6 +77,12 @@ def _drifts(estimate: LyapunovEstimate) -> bool:
     swings = np.ptp(estimate.extremes, axis=1)
     changes = np.diff(swings, axis=0) / (swings[0] + 1e-300)
     return bool(((changes > tol.STILL).all(axis=0) | (changes < -tol.STILL).all(axis=0)).any())
+
+
+def _turns(found: Irregular) -> int:
+    """How often the path rises through the middle of its range, in the busiest variable."""
+    above = found.path[:, 1:] > found.extremes.mean(axis=0)
+    return int((above[1:] > above[:-1]).sum(axis=0).max())
 
 
 def _stay(copies: list[Trajectory], system: DynamicalSystem, share: float) -> bool:
@@ -136,7 +144,9 @@ def irregular_set(
     states, copies = _copies(walker, push)
     found = Irregular(estimate, _path(walker, duration), states)
     ranges = np.ptp(found.extremes, axis=0)
-    if (ranges / scales).max() < tol.MOVING or not _stay(copies, system, share):
+    if (ranges / scales).max() < tol.MOVING or not (chaotic or _turns(found) >= _FEWEST_TURNS):
+        return None
+    if not _stay(copies, system, share):
         return None
     late = [copy.windows[-1].extremes for copy in copies]
     if not all(overlap(flow, found.extremes, seen) > shared for seen in late):

@@ -12,7 +12,9 @@ from trophic.dynamics.cycles.shooting import Shot, cycle_through, scales_for
 from trophic.engine.flow import Flow, Run, Section
 from trophic.engine.stepping.driver import Stop
 
-_MOST_STEPS, _MOST_GUESSES, _FEW_TURNS = 20_000, 2, 4
+# Steps for one turn, and after which no further turn is begun
+_MOST_STEPS, _ENOUGH_STEPS = 20_000, 6000
+_MOST_GUESSES, _FEW_TURNS = 2, 4
 
 
 def section_run(flow: Flow, state: Array, scales: Array, refine: int = 0) -> Run:
@@ -39,22 +41,21 @@ def _returns_within(run: Run, scales: Array, distance: float) -> bool:
 
 
 def near_returns(
-    flow: Flow, state: Array, duration: float, patience: int
+    flow: Flow, state: Array, peak: Array, duration: float, patience: int
 ) -> Iterator[tuple[Array, float, float]]:
     """A state further on, a time after which it is nearly back, and the gap against its size.
 
-    `patience` multiplies the caps on steps and crossings.
+    `patience` multiplies the caps on steps and crossings. The state may lie in a trough, far below
+    the `peak` that its run has had.
     """
     ahead = Run(flow, state, extremes=True)
     ahead.advance(duration / 3, 2000 * patience)
-    state, scales = ahead.state, scales_for(flow, ahead.extremes)
+    state, scales = ahead.state, scales_for(flow, np.array([*ahead.extremes, tol.TROUGH * peak]))
     size = (np.ptp(ahead.extremes, axis=0) / scales).max()
     run, guesses, least = section_run(flow, state, scales), 0, tol.NEAR_RETURN * size
     for turns in range(1, tol.MOST_TURNS * patience if size > tol.SMALLEST_SWING else 0):
-        if (
-            guesses == _MOST_GUESSES
-            or run.advance(duration, _MOST_STEPS * patience) != Stop.SECTION
-        ):
+        is_done = guesses == _MOST_GUESSES or run.steps > _ENOUGH_STEPS * patience
+        if is_done or run.advance(duration, _MOST_STEPS * patience) != Stop.SECTION:
             return
         gaps = np.abs(run.state - state) / scales
         # A slow variable that only drifts is close to where it was, but has not come back.

@@ -24,8 +24,6 @@ from trophic.engine.coordinates import is_absent
 from trophic.engine.flow import Flow, Run, Section
 from trophic.engine.stepping.driver import Stop
 
-# A density this far below its scale is in a trough.
-_DEEP = 1e-6
 _NO_SIZE = 1e-200
 
 
@@ -131,7 +129,7 @@ class Shot(PeriodicOrbit):
         """
         mesh, field = self.mesh, self.flow.field
         sizes = np.abs(mesh.nodes) / mesh.scales
-        is_deep = field.plain & ~field.signed & (sizes < _DEEP) & (sizes > _NO_SIZE)
+        is_deep = field.plain & ~field.signed & (sizes < tol.TROUGH) & (sizes > _NO_SIZE)
         if not is_deep.any():
             return transfers, self.end_velocities
         starts = np.where(is_deep, sizes, 1.0)[:, mesh.present]

@@ -21,6 +21,8 @@ SHOOTING_ITERATIONS, SHOOTING_STEP, SHOOTING_MISMATCH, STALLED_STEP = 16, 1e-9, 
 FAR, ROUGH_RTOL = 3e-3, 1e-8
 # An orbit this small, in its variables' units, has shrunk onto a steady state.
 COLLAPSED = 1e-7
+# A density below this share of its size is in a trough.
+TROUGH = 1e-6
 # A crossing whose time and place are this near those expected is the right one. Once it is
 # overdue, the second figure will do.
 PLAIN_CROSSING, LATE_CROSSING = 0.03, 0.3

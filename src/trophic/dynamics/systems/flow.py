@@ -209,7 +209,8 @@ class FlowSystem(DynamicalSystem):
                 self.roots = self.roots.doubted("runs came to rest on a continuum of them")
 
     def loop_approached(self, trajectory: Trajectory, is_suspect: bool) -> InvariantSet | None:
-        if not (is_suspect or self.loops.is_climbing_out(trajectory.state)):
+        lowest = trajectory.windows[-1].extremes[0]
+        if not (is_suspect or self.loops.is_climbing_out(trajectory.state, lowest)):
             return None
         # A logarithm may have sunk past the floats, and then an earlier window still has its depth.
         is_zero, earlier = self.flow.field.is_zero, trajectory.windows[::-1] * is_suspect
@@ -247,8 +248,8 @@ class FlowSystem(DynamicalSystem):
         size, patience = self.flow.size, 1 + trajectory.searches // 3
         if (~self.flow.field.is_zero(state)).sum() < 2:
             return False
-        duration = min(trajectory.time, 6000 * patience * trajectory.time_per_step)
-        for start, period, gap in near_returns(self.rough, state, duration, patience):
+        guesses = near_returns(self.rough, state, trajectory.peak, trajectory.time, patience)
+        for start, period, gap in guesses:
             if size > _MANY_VARIABLES and gap > tol.MOVING:
                 continue
             try:
