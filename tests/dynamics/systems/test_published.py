@@ -1,5 +1,7 @@
 """Kinds of published model on which a cap, or rounding, could be taken for a conclusion."""
 
+import math
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
