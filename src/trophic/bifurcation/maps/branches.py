@@ -110,6 +110,8 @@ class OrbitBranches(BranchQueue[Orbits, OrbitArc]):
         advance("Following periodic orbits")
         if not (first := orbits.run_at(start.at[0])) or self.is_known(orbits, start.at[0]):
             return
+        if orbits.is_back_sooner(start.at[0], first):
+            return
         peaks = orbits.field.abundance(first.extremes)
         orbits.faintest = np.where(peaks > 0, np.minimum(orbits.faintest, peaks / 9), 1.0)
         orbits.largest_multiplier = max(
@@ -165,7 +167,7 @@ class OrbitBranches(BranchQueue[Orbits, OrbitArc]):
     def _passes_kink(self, new: OrbitArc, point: Array) -> bool:
         """Look for the branch beyond a corner. It may go on, or turn back."""
         orbits = new.orbits
-        if not (orbits.field.is_map and anatomy(self.setting.model).system.has_kinks):
+        if not anatomy(self.setting.model).system.has_kinks:
             return False
         units, along = orbits.units(point), np.eye(len(point))[-1:]
         kinks = (f.point[-1] for f in self.special_points if f.kind == "border-collision")

@@ -212,6 +212,11 @@ class Orbits:
         first, second = np.split(places, 2)
         return np.asarray(np.abs((first - second) / self.units(first)).max(axis=1))
 
+    def is_back_sooner(self, point: Array, found: OrbitRun) -> bool:
+        """Whether it is a shorter orbit, gone round several times."""
+        places = np.array([self.point_at(image, point[self.size :]) for image in found.images])
+        return bool((np.abs((places[:-1] - point) / self.units(point)).max(axis=1) < tol.AT_REST).any())
+
     def at_widest(self, point: Array) -> Array:
         """The same orbit, from the period in which it differs most from its other half."""
         if self.turns % 2 or not (found := self.run_at(point)):
