@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.engine.field import ABSENT
+from trophic.engine.compiling.compiled import CompiledFunction
+from trophic.engine.field import ABSENT, Field
 from trophic.engine.flow import Run
+from trophic.engine.stepping import pulses
 from trophic.engine.stepping.driver import Stop
 from trophic.errors import InputError
-from trophic.model.algebra.calculus import evaluate, jacobian
+from trophic.model.algebra.calculus import evaluate, evaluator, jacobian
+from trophic.model.algebra.expression import Expr
 from trophic.model.algebra.factoring import per_capita
 from trophic.model.model import anatomy
 from trophic.model.system import Event
@@ -21,65 +27,34 @@ MAX_EVENTS = 1_000_000
 _MAX_AT_ONE_TIME = 100
 
 
-class _Reset:
-    """The compiled assignments of one event."""
+class _Reset(NamedTuple):
+    """The compiled assignments of one event, as in `Pulses`."""
 
-    def __init__(self, run: Run, event: Event) -> None:
-        field, model = run.flow.field, run.flow.model
-        assignments = dict(event.assignments)
-        self.targets = [model.variables.index(name) for name in assignments]
-        # N = N/2 shifts log N, which is right even where N itself underflows.
-        factors = [
-            per_capita(value, name, anatomy(model).signs) if field.logarithmic[i] else None
-            for i, (name, value) in zip(self.targets, assignments.items(), strict=True)
-        ]
-        self.multiplies = [factor is not None for factor in factors]
-        values = [f or value for f, value in zip(factors, assignments.values(), strict=True)]
-        self.values = field.compile(values)
-        if run.tangents.size:
-            self.gradients = field.compile([d for row in field.gradients(values) for d in row])
+    function: CompiledFunction
+    changes: Array
+    scratch_size: int
 
-    def apply(self, run: Run, shifts: Array) -> int | None:
-        """Reset the run's state. Returns the variable that cannot take its value, if any."""
-        field = run.flow.field
-        values = self.values(run.state, run.parameters, run.t)
-        state = run.state.copy()
-        for i, value, multiplies in zip(self.targets, values, self.multiplies, strict=True):
-            if multiplies and state[i] == ABSENT:
-                continue
-            if not math.isfinite(value) or (value < 0 and not field.signed[i]):
-                return i
-            if field.logarithmic[i]:
-                value = math.log(value) + multiplies * state[i] if value > 0 else ABSENT
-            state[i] = value
-        if run.tangents.size:
-            self._carry_tangents(run, state, values, shifts)
-        run.restart(state)
-        return None
 
-    def _carry_tangents(self, run: Run, state: Array, values: Array, shifts: Array) -> None:
-        flow, n = run.flow, run.flow.size
-        forced = len(flow.field.sensitivities)
-        before = run.tangents + np.outer(flow.velocity(run.state, run.t), shifts)
-        by_parameter = np.eye(forced, len(shifts), len(shifts) - forced)
-        gradients = self.gradients(run.state, run.parameters, run.t).reshape(len(values), -1)
-        changes = gradients @ np.vstack([before, shifts, by_parameter])
-        after = before.copy()
-        for k, i in enumerate(self.targets):
-            if not flow.field.logarithmic[i]:
-                after[i] = changes[k]
-            elif state[i] == ABSENT:
-                after[i] = 0.0
-            else:
-                after[i] = changes[k] / values[k] + self.multiplies[k] * before[i]
-        # A pulse squeezes or stretches volumes too. Only the variables that it sets take part.
-        logarithmic = flow.field.logarithmic[self.targets]
-        units = np.where(logarithmic & (values > 0), values, 1.0)
-        slopes = gradients[:, self.targets] / units[:, None]
-        slopes = (slopes + np.diag(self.multiplies))[np.ix_(*[state[self.targets] != ABSENT] * 2)]
-        if not shifts[: len(shifts) - forced].any() and np.isfinite(slopes).all():
-            run.extended[-1] += max(np.linalg.slogdet(slopes)[1], -700.0)
-        run.tangents[:] = after - np.outer(flow.velocity(state[:n], run.t), shifts)
+@lru_cache(maxsize=256)
+def _reset_of(field: Field, event: Event, with_tangents: bool) -> _Reset:
+    assignments, values = dict(event.assignments), []
+    changes = np.full(len(field.variables), pulses.KEPT, np.int64)
+    for i, name in enumerate(field.variables):
+        if (value := assignments.get(name)) is not None:
+            factor = per_capita(value, name, field.signs) if field.logarithmic[i] else None
+            changes[i] = pulses.SET if factor is None else pulses.MULTIPLIED
+            values.append(factor or value)
+    gradients = field.gradients(values) if with_tangents else [[] for _ in values]
+    outputs = [x for value, row in zip(values, gradients, strict=True) for x in (value, *row)]
+    size = pulses.scratch_size(len(outputs), len(values))
+    return _Reset(field.compile(outputs, sparse=False), changes, size)
+
+
+@lru_cache(maxsize=64)
+def _timing(field: Field, triggers: tuple[Expr, ...]) -> Callable[[Iterable[float]], list[float]]:
+    """Gives each time or interval, followed by its derivatives by the sensitivity parameters."""
+    rows = zip(triggers, jacobian(triggers, field.sensitivities), strict=True)
+    return evaluator([x for trigger, row in rows for x in (trigger, *row)], field.parameters)
 
 
 class Schedule:
@@ -94,11 +69,11 @@ class Schedule:
         self.fired: list[tuple[float, int]] = []  # the time and the index of each event
         self.refused: int | None = None  # the variable that an event would have made negative
         self._events = events = anatomy(run.flow.model).system.events
-        self._resets: dict[int, _Reset] = {}
         timed = [i for i, event in enumerate(events) if event.kind != "when"]
-        values = evaluate([events[i].trigger for i in timed], run.flow.values()) if timed else []
-        self._triggers = dict(zip(timed, values, strict=True))
-        self._counts: dict[int, float] = {}
+        self._triggers, self._slopes = dict[int, float](), dict[int, Array]()
+        if timed:
+            self._read_times(timed)
+        self._counts: dict[int, int] = {}
         for i, value in self._triggers.items():
             if not math.isfinite(value) or (events[i].kind == "every" and value <= 0):
                 raise InputError(
@@ -110,6 +85,43 @@ class Schedule:
                 self._counts[i] = 1
         self._holding = {i: False for i, event in enumerate(events) if event.kind == "when"}
         self._started = False
+        is_regular = events and all(event.kind == "every" for event in events)
+        in_kernel = is_regular and run.takes_pulses and not run.flow.field.is_map
+        self._pulses = self._as_pulses() if in_kernel else None
+
+    def _read_times(self, timed: list[int]) -> None:
+        flow, columns = self.run.flow, self.run.tangents.shape[1]
+        timing = _timing(flow.field, tuple(self._events[i].trigger for i in timed))
+        rows = np.reshape(timing(flow.parameters.tolist()), (len(timed), -1))
+        for i, (value, *slopes) in zip(timed, rows.tolist(), strict=True):
+            self._triggers[i], self._slopes[i] = value, np.zeros(columns)
+            if columns and slopes:
+                self._slopes[i][-len(slopes) :] = slopes
+
+    def _reset(self, index: int) -> _Reset:
+        return _reset_of(self.run.flow.field, self._events[index], bool(self.run.tangents.size))
+
+    def _as_pulses(self) -> pulses.Pulses:
+        # They are kept, since their code is called by address.
+        self._resets = resets = [*map(self._reset, self._counts)]
+        return pulses.Pulses(
+            np.array([reset.function.address for reset in resets], np.int64),
+            np.array([reset.changes for reset in resets]),
+            np.array([[self._triggers[i], k, *self._slopes[i]] for i, k in self._counts.items()]),
+            np.empty(max(reset.scratch_size for reset in resets)),
+        )
+
+    def _through_pulses(self, until: float, max_steps: int) -> Stop:
+        """The kernel applies them, and they are only noted here."""
+        assert self._pulses is not None
+        stop, fired = self.run.advance(until, max_steps, pulses=self._pulses), []
+        for i, count in enumerate(self._pulses.clocks[:, pulses.COUNT].astype(int).tolist()):
+            fired += [(k * self._triggers[i], i) for k in range(self._counts[i], count)]
+            self._counts[i] = count
+        self.fired += sorted(fired)
+        if stop == Stop.REFUSED:
+            self.refused, stop = self.run.culprit, Stop.NEGATIVE
+        return stop
 
     def advance(self, until: float, max_steps: int = 10**9) -> Stop:
         """As `Run.advance`. Events at the time `until` are applied."""
@@ -126,11 +138,13 @@ class Schedule:
             self._started = True
             stop = self._fire_conditions()
         while stop == Stop.END:
-            due = {i: count * self._triggers[i] for i, count in self._counts.items()}
+            counts = {} if self._pulses else self._counts
+            due = {i: count * self._triggers[i] for i, count in counts.items()}
             target = min([until, *due.values()])
-            if until - target < 1e-14 * abs(until):
+            if until - target < pulses.SAME_TIME * abs(until):
                 target = until
-            stop = run.advance(target, max(0, last_step - run.steps))
+            go_on = self._through_pulses if self._pulses else run.advance
+            stop = go_on(target, max(0, last_step - run.steps))
             if stop == Stop.EVENT:
                 stop = self._fire_conditions(run.crossing_shifts.copy(), run.parameters)
             elif stop == Stop.STEP_VANISHED:
@@ -138,7 +152,7 @@ class Schedule:
             elif stop == Stop.END:
                 if due:
                     stop = self._fire_timed(
-                        [i for i in due if due[i] <= run.t + 1e-14 * abs(run.t)]
+                        [i for i in due if due[i] <= run.t + pulses.SAME_TIME * abs(run.t)]
                     )
                 if run.t >= until:
                     break
@@ -158,14 +172,8 @@ class Schedule:
         return self._fire_conditions()
 
     def _fire_timed(self, due: list[int]) -> Stop:
-        flow, columns = self.run.flow, self.run.tangents.shape[1]
         for i in due:
-            shifts = np.zeros(columns)
-            if columns and flow.field.sensitivities:
-                gradient = jacobian([self._events[i].trigger], flow.field.sensitivities)[0]
-                shifts[-len(gradient) :] = self._counts[i] * np.array(
-                    evaluate(gradient, flow.values())
-                )
+            shifts = self._counts[i] * self._slopes[i]
             self._counts[i] += 1
             if self._events[i].kind == "at":
                 del self._counts[i]
@@ -203,9 +211,8 @@ class Schedule:
             return Stop.SLIDING
         if len(self.fired) > MAX_EVENTS:
             return Stop.STEP_LIMIT
-        if index not in self._resets:
-            self._resets[index] = _Reset(self.run, self._events[index])
-        self.refused = self._resets[index].apply(self.run, shifts)
+        function, changes, size = self._reset(index)
+        self.refused = self.run.apply(function.address, changes, np.empty(size), shifts)
         if self.refused is not None:
             return Stop.NEGATIVE
         self.fired.append((t, index))

@@ -85,16 +85,16 @@ class Field(Coordinates):
         rough_at_zero: bool = False,
         ceilings: tuple[tuple[str, float], ...] = (),
     ) -> None:
-        self.sensitivities, self._signs, tops = sensitivities, dict(signs), dict(ceilings)
+        self.sensitivities, self.signs, tops = sensitivities, dict(signs), dict(ceilings)
         names = system.variables
         of_odds = [
-            per_vacancy(g, name, tops[name], self._signs) if g and name in tops else None
+            per_vacancy(g, name, tops[name], self.signs) if g and name in tops else None
             for name, g in zip(names, per_capita, strict=True)
         ]
         super().__init__(
             names,
             np.array([rate is not None for rate in per_capita]),
-            np.array([-1 in self._signs[name] for name in names]),
+            np.array([-1 in self.signs[name] for name in names]),
             np.array([tops[k] if h else np.inf for k, h in zip(names, of_odds, strict=True)]),
         )
         choices = zip(of_odds, per_capita, system.rates, strict=True)
@@ -131,7 +131,7 @@ class Field(Coordinates):
 
     def _noise_floor(self, name: str, rate: Expr) -> float:
         inflow = substitute([rate], {symbol(name): ZERO})[0]
-        if -1 in self._signs[name]:
+        if -1 in self.signs[name]:
             # What cannot pass zero may come very near it, and return.
             return 0.0 if inflow is ZERO else _NOISE_FLOOR
         # A constant such as b - d may be of either sign, but its rounding error never changes.
@@ -141,7 +141,7 @@ class Field(Coordinates):
             if part.op == "sub" and not names_in([part]) & {TIME, *self.variables}
         }
         inflow = substitute([inflow], constants)[0]
-        return 0.0 if possible_signs(inflow, self._signs) <= NON_NEGATIVE else _NOISE_FLOOR
+        return 0.0 if possible_signs(inflow, self.signs) <= NON_NEGATIVE else _NOISE_FLOOR
 
     def _mode(self, switch: Expr) -> Expr:
         return self._switches.setdefault(switch, symbol(f"mode:{len(self._switches)}"))
@@ -198,7 +198,7 @@ class Field(Coordinates):
                 shapes.append((part.args[part.op == "div"], part))
             elif part.op in ("sin", "cos", "tan"):
                 rate = derivative(part.args[0], TIME)
-                if rate is not ZERO and names_in([rate]) <= self._signs.keys() - {*self.variables}:
+                if rate is not ZERO and names_in([rate]) <= self.signs.keys() - {*self.variables}:
                     self.frequencies.append(rate)
         for shape, outer in shapes:
             has_edge = shape is not outer and outer.op not in ("div", "pow")
@@ -246,7 +246,7 @@ class Field(Coordinates):
         def visit(part: Expr, args: list[Expr]) -> Expr:
             # A trial stage may dip below zero, where a root of a density is undefined.
             if may_undershoot and is_root(part):
-                if possible_signs(part.args[0], self._signs) <= NON_NEGATIVE:
+                if possible_signs(part.args[0], self.signs) <= NON_NEGATIVE:
                     args[0] = node("max", args[0], ZERO)
             return self.densities.get(part) or rebuild(part, args)
 
@@ -273,7 +273,7 @@ class Field(Coordinates):
         if not self._has_limits:
             return expressions
         # A constant that is zero must not pass for the larger term of a sum.
-        zeros = {k for k, signs in self._signs.items() if signs == {0}} - {*self.sensitivities}
+        zeros = {k for k, signs in self.signs.items() if signs == {0}} - {*self.sensitivities}
         expressions = substitute(expressions, dict.fromkeys(map(symbol, zeros), ZERO))
         return in_wide_range(expressions, self.traces)
 

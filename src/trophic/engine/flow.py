@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ from trophic.engine.stepping.crossings import SWITCH_ROWS
 from trophic.engine.stepping.driver import Stop, integrate
 from trophic.engine.stepping.extended import LARGEST
 from trophic.engine.stepping.iteration import iterate
+from trophic.engine.stepping.pulses import SAME_TIME, Pulses, integrate_with_pulses, jump
 from trophic.engine.stepping.radau import SYSTEMS
 from trophic.engine.stepping.variational import MOST_WRITTEN_OUT, variational_equations
 from trophic.model.model import Model
@@ -168,6 +169,9 @@ class Run:
         backward: Reverse the field. Time still counts up.
     """
 
+    # Whether `advance` can apply pulses. A subclass cannot, if it must see each restart.
+    takes_pulses = True
+
     def __init__(
         self,
         flow: Flow,
@@ -246,7 +250,13 @@ class Run:
         self._record.linearised = linearised.address
         self._linear = np.zeros(linearised.size)
 
-    def advance(self, until: float, max_steps: int = 10**9, growth_limit: float = math.inf) -> Stop:
+    def advance(
+        self,
+        until: float,
+        max_steps: int = 10**9,
+        growth_limit: float = math.inf,
+        pulses: Pulses | None = None,
+    ) -> Stop:
         """Go on to the time `until`, unless something stops the run first.
 
         `growth_limit` stops it once the `growth` is that large.
@@ -254,12 +264,15 @@ class Run:
         record, n, steps = self._record, self.flow.size, self.steps
         record.growth_limit, last_step = growth_limit, steps + max_steps
         corners, pause = self.flow.field.corners, steps + 1 + self._steps_per_call()
+        integrate: Callable[..., int] = self._integrate
+        if pulses:
+            record.rates, integrate = self.flow.field.rates.address, integrate_with_pulses
         while True:
             k = bisect.bisect_right(corners, record.t)
             # A kernel with delays uses the record's for each step's own end.
             record.end = end = min(corners[k], until) if k < len(corners) else until
             record.step_limit = int(min(last_step, pause))
-            status = self._integrate(
+            status = integrate(
                 self._records,
                 self.parameters,
                 self._linear,
@@ -270,6 +283,7 @@ class Run:
                 *self._algebra,
                 self._times,
                 self._output,
+                *[pulses] * bool(pulses),
             )
             if status == Stop.END and end < until:
                 continue
@@ -322,8 +336,27 @@ class Run:
         elif record.filled:
             # A sample at the time of an event shows the state after it.
             rows = self._output[: record.filled]
-            first = np.searchsorted(rows[:, 0], self.t - 1e-14 * abs(self.t))
+            first = np.searchsorted(rows[:, 0], self.t - SAME_TIME * abs(self.t))
             rows[first:, 1:] = self.extended
+
+    def apply(self, function: int, changes: Array, scratch: Array, shifts: Array) -> int | None:
+        """Apply one event, given as in `Pulses`. Returns a variable that cannot take its value.
+
+        `shifts` are how much later it comes, per unit of each tangent.
+        """
+        y, n, is_shifted = self.extended.copy(), self.flow.size, shifts.any()
+        tangents = y[n : n + self.tangents.size].reshape(-1, n)
+        self.crossing_shifts[:] = shifts
+        if is_shifted:
+            tangents += np.outer(shifts, self.flow.velocity(self.state, self.t))
+        arrays = self._records, self.parameters, self._table, y, self._work
+        if (refused := jump(*arrays, function, changes, scratch)) >= 0:
+            return refused
+        if is_shifted:
+            tangents -= np.outer(shifts, self.flow.velocity(y[:n], self.t))
+        self.extended[n:] = y[n:]
+        self.restart(y[:n])
+        return None
 
     def scale(self, chosen: Array | slice, factor: float) -> None:
         """Multiply some components of the extended state, in which the equations are linear."""

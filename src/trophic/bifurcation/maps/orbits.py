@@ -215,7 +215,9 @@ class Orbits:
     def is_back_sooner(self, point: Array, found: OrbitRun) -> bool:
         """Whether it is a shorter orbit, gone round several times."""
         places = np.array([self.point_at(image, point[self.size :]) for image in found.images])
-        return bool((np.abs((places[:-1] - point) / self.units(point)).max(axis=1) < tol.AT_REST).any())
+        return bool(
+            (np.abs((places[:-1] - point) / self.units(point)).max(axis=1) < tol.AT_REST).any()
+        )
 
     def at_widest(self, point: Array) -> Array:
         """The same orbit, from the period in which it differs most from its other half."""

@@ -27,7 +27,7 @@ _STEPS_PER_PERIOD = 20
 # A lane gives up a run that takes this many times the steps that were foreseen.
 _MOST_OVERRUN = 10
 # In explicit steps
-_IMPLICIT_COST, _EVENT_COST, _MAP_COST = 4, 25, 0.2
+_IMPLICIT_COST, _EVENT_COST, _MAP_COST = 4, 5, 0.2
 
 
 class Window(NamedTuple):

@@ -63,6 +63,8 @@ class DelayRun(Run):
     That is the model's own, or a working state.
     """
 
+    takes_pulses = False
+
     def __init__(
         self,
         model: Model,

@@ -58,6 +58,7 @@ class Stop(enum.IntEnum):
     SLIDING = 8
     OUTPUT_FULL = 9
     NEEDS_JACOBIAN = 10
+    REFUSED = 11  # a pulse would have made a density negative
 
 
 _END, _SECTION, _TANGENTS_GREW, _EVENT, _LEFT_BOUNDS, _STEP_LIMIT = range(6)

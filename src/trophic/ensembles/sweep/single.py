@@ -74,6 +74,7 @@ class _Fallen(Exception):
 class _Observed(Run):
     """A run that, once watched, hands its steps to tracks instead of keeping samples."""
 
+    takes_pulses = False
     _watching: tuple[Array, Array, Array, Array] | None = None
 
     def watch(self, tracks: Array, summary: Array, details: Array) -> None:
