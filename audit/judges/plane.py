@@ -90,7 +90,13 @@ class Plane(DiagramCase):
             at = f"on the {curve.kind} curve at {curve.places[row]}"
             if orbit is None:
                 is_sure = cycles.is_planar(self.system, curve.extremes[row, 1])
-                yield (false if is_sure else unjudged)("branches.max", f"no orbit is found {at}")
+                if is_sure and curve.kind == "cyclic-fold":
+                    place = curve.places[row]
+                    yield from special_points.unclosed_fold_claims(self, "branches.max", place, at)
+                else:
+                    yield (false if is_sure else unjudged)(
+                        "branches.max", f"no orbit is found {at}"
+                    )
                 continue
             yield from period_claims(self, curve, row, orbit.period, at)
             if curve.kind not in (kinds := special_points.cycle_kinds(self, orbit)):

@@ -357,11 +357,12 @@ def _steady_claims(case: DiagramCase, point: Answer, rest: Rest, at: str) -> Obj
     yield from _symmetry_claims(case, point, rest, root, at)
 
 
-def _two_cycles_vanish(case: DiagramCase, point: Answer) -> bool:
-    """Among canards no orbit closes at a fold, but in the plane cycles can be counted beside it."""
-    sides = map(case.there, _shifted(case, point["parameters"], 1e-5)[:2])
-    counts = [sum(f.kind == CYCLE for f in x.attractors) + len(x.repelling_cycles) for x in sides]
-    return cycles.is_planar(case.system, case.plain(point["state"])) and np.ptp(counts) == 2
+def unclosed_fold_claims(case: DiagramCase, key: str, place: Place, at: str) -> Objections:
+    """In the plane, a fold whose own orbit will not close is judged by the cycles beside it."""
+    sides = [*map(case.there, _shifted(case, place, 1e-5)[-2:])]
+    stable = np.array([sum(fate.kind == CYCLE for fate in x.attractors) for x in sides])
+    if np.ptp(stable + [len(x.repelling_cycles) for x in sides]) != 2:
+        yield (unjudged if np.ptp(stable) else false)(key, f"no orbit is found {at}")
 
 
 def _cycle_claims(case: DiagramCase, point: Answer, hints: list[Array], at: str) -> Objections:
@@ -376,7 +377,8 @@ def _cycle_claims(case: DiagramCase, point: Answer, hints: list[Array], at: str)
         extremes[0] = candidates[0][0]
     tops = [long_run.system.coordinates(high)] * case.made.is_map
     orbit = cycles.located(long_run, extremes, period, True, tops)
-    if orbit is None and point["kind"] == "cyclic-fold" and _two_cycles_vanish(case, point):
+    if orbit is None and point["kind"] == "cyclic-fold" and cycles.is_planar(case.system, high):
+        yield from unclosed_fold_claims(case, "points.state", point["parameters"], at)
         return
     if orbit is None:
         is_sure = cycles.is_planar(long_run.system, high) or (case.made.is_map and period < 5)

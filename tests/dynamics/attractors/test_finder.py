@@ -179,3 +179,20 @@ def test_a_run_that_a_harvest_ends_does_not_grow_without_bound():
     )
     assert any("reaches zero" in note for note in result.notes)
     assert not any("without bound" in note for note in result.notes)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("b1", [2.4562, 2.4762])
+def test_chaos_that_brushes_a_stable_cycle_is_an_attractor_of_its_own(b1):
+    """SciPy's run from the chaos never comes down to the cycle's lowest z."""
+    result = trophic.analyze(trophic.load("food-chain").with_values({"b1": b1}), starts=12)
+    cycle, chaos = result.attractors
+    assert (cycle.kind, chaos.kind) == ("cycle", "irregular")
+
+    def rates(_, state):
+        x, y, z = state
+        low, high = 5 * x * y / (1 + b1 * x), 0.1 * y * z / (1 + 2 * y)
+        return [x * (1 - x) - low, low - high - 0.4 * y, high - 0.01 * z]
+
+    run = solve_ivp(rates, (0, 3000), chaos._path[-1, 1:], "DOP853", rtol=1e-8, atol=1e-12)
+    assert run.y[2].min() > 1.01 * cycle.min["z"]

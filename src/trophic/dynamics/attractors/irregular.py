@@ -58,11 +58,11 @@ def has_room(trajectory: Trajectory, state: Array) -> bool:
     return moving + others >= 3
 
 
-def _copies(walker: Trajectory, push: float) -> tuple[Array, list[Trajectory]]:
+def _copies(walker: Trajectory, push: float, share: float) -> tuple[Array, list[Trajectory]]:
     """States further along a trajectory, and runs from them that are moved in turn out and in."""
     field, forks = walker.flow.field, []
     for _ in range(_COPIES):
-        walker.advance(tol.PATH_STEPS // _COPIES)
+        walker.advance(int(tol.PATH_STEPS * min(share, 1.0)) // _COPIES)
         forks.append(walker.fork(walker.state))
     states = np.array([fork.state for fork in forks])
     centre, factors = states.mean(axis=0), 1 + push * (-1.0) ** np.arange(_COPIES)[:, None]
@@ -123,7 +123,7 @@ def irregular_set(
         most = 100 * _MOST_PATIENCE if flow.field.is_map else 5 * max(share, 1.0)
         duration = period * 400 * max(1, round(min(duration / period / 400, most)))
     scales = scales_for(flow, trajectory.windows[-1].extremes)
-    estimate = largest_exponent(walker, duration, scales)
+    estimate = largest_exponent(walker, duration, scales, may_stop=system.scope.repeated)
     if estimate is None or not estimate.exponent > -tol.SIGNIFICANT * estimate.error:
         return None
     if abs(estimate.divergence) * duration < tol.NEUTRAL_VOLUME:
@@ -141,7 +141,7 @@ def irregular_set(
     # Chaos may be a long transient, which some copies leave. Without stretching it may be a slow
     # spiral, on which copies that are pushed off keep an amplitude of their own.
     push, shared = _CHAOTIC if chaotic else _QUASI_PERIODIC
-    states, copies = _copies(walker, push)
+    states, copies = _copies(walker, push, share)
     found = Irregular(estimate, _path(walker, duration), states)
     ranges = np.ptp(found.extremes, axis=0)
     if (ranges / scales).max() < tol.MOVING or not (chaotic or _turns(found) >= _FEWEST_TURNS):

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.dynamics.attractors import tolerances as tol
 from trophic.dynamics.attractors.trajectory import Trajectory
 from trophic.dynamics.cycles.traces import TRACE_DEPTH, each_alone, with_traces
 from trophic.engine.coordinates import is_absent
@@ -18,6 +20,10 @@ from trophic.model.model import anatomy
 _BLOCKS, _RENORMALISATIONS_PER_BLOCK = 10, 40
 # Shear alone stretches a vector by about so many e-folds, which is a bias in a finite run.
 _SHEAR = 6.0
+# A block that stretches or shrinks a vector by fewer e-folds than this needs few renormalisations.
+_MILD, _FEW_RENORMALISATIONS = 20.0, 4
+# Where only the kind of motion is asked for, so many blocks may do, at twice the significance.
+_FEWEST_BLOCKS = 4
 _FEW = 1e-120
 
 
@@ -59,31 +65,45 @@ def invasion_rates(trajectory: Trajectory, duration: float) -> Array:
     return rates
 
 
+def _mean_and_error(rates: list[float], block: float) -> tuple[float, float]:
+    scatter = statistics.stdev(rates) / math.sqrt(len(rates))
+    return statistics.fmean(rates), math.hypot(scatter, _SHEAR / (block * len(rates)))
+
+
 def largest_exponent(
-    trajectory: Trajectory, duration: float, scales: Array
+    trajectory: Trajectory, duration: float, scales: Array, may_stop: bool = False
 ) -> LyapunovEstimate | None:
-    """The average over a `duration` from where a trajectory is. None if the run fails."""
+    """The average over a `duration` from where a trajectory is. None if the run fails.
+
+    It `may_stop` once the exponent is plainly positive.
+    """
     n, present = trajectory.flow.size, ~trajectory.flow.field.is_zero(trajectory.state)
     direction = np.random.default_rng(0).normal(size=n) * present * scales
     run, tangent = trajectory.run_from(trajectory.state, direction), slice(n, 2 * n)
     schedule, rates, extremes, block = Schedule(run), [], [], duration / _BLOCKS
     # A run that was slow in a trough may wake up, and must not then take all day.
-    most_steps = 20_000 if trajectory.is_timed else 3000
+    most_steps = (20_000 if trajectory.is_timed else 3000) * _RENORMALISATIONS_PER_BLOCK
+    parts = _RENORMALISATIONS_PER_BLOCK
     # The first block only lets the vector turn into the most unstable direction.
-    for _ in range(_BLOCKS + 1):
-        growth = 0.0
+    for count in range(_BLOCKS + 1):
+        changes = []
         run.forget_extremes()
-        for _ in range(_RENORMALISATIONS_PER_BLOCK):
-            stop = schedule.advance(run.t + block / _RENORMALISATIONS_PER_BLOCK, most_steps)
+        for _ in range(parts):
+            stop = schedule.advance(run.t + block / parts, most_steps // parts)
             length = float(np.linalg.norm(run.extended[tangent] / scales))
             if stop != Stop.END or not 0 < length < math.inf:
                 return None
             run.scale(tangent, 1 / length)
-            growth += math.log(length)
-        rates.append(growth / block)
+            changes.append(math.log(length))
+        rates.append(sum(changes) / block)
+        is_mild = max(abs(sum(changes)), 2 * max(map(abs, changes))) < _MILD
+        parts = _FEW_RENORMALISATIONS if is_mild else _RENORMALISATIONS_PER_BLOCK
         extremes.append(run.extremes[:, :n])
         if len(rates) > 2 and max(rates[-2:]) * block < -3 * _SHEAR:  # it plainly contracts
             return LyapunovEstimate(rates[-1], 0.0, math.nan, np.array(extremes))
-    error = math.hypot(float(np.std(rates[1:], ddof=1)) / math.sqrt(_BLOCKS), _SHEAR / duration)
-    divergence = -math.inf if trajectory.has_past else run.divergence / (duration + block)
-    return LyapunovEstimate(float(np.mean(rates[1:])), error, divergence, np.array(extremes[1:]))
+        if may_stop and count >= _FEWEST_BLOCKS:
+            mean, error = _mean_and_error(rates[1:], block)
+            if mean > 2 * tol.SIGNIFICANT * error:
+                break
+    divergence = -math.inf if trajectory.has_past else run.divergence / (block * len(rates))
+    return LyapunovEstimate(*_mean_and_error(rates[1:], block), divergence, np.array(extremes[1:]))

@@ -18,9 +18,13 @@ from trophic.dynamics.attractors.starts import Sizes, scattered_starts, starts_n
 from trophic.dynamics.attractors.trajectory import Trajectory
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.cycles.cycle import Cycle, cycle_of
+from trophic.dynamics.cycles.orbit import PeriodicOrbit
+from trophic.dynamics.cycles.tolerances import MOST_STEPS
 from trophic.dynamics.steady.roots import RootSet
 from trophic.dynamics.steady.states import SteadyState
+from trophic.engine.events import Schedule
 from trophic.engine.flow import Flow
+from trophic.engine.stepping.driver import Stop
 from trophic.model.model import anatomy
 
 SCATTERED_STARTS = 48
@@ -102,8 +106,23 @@ class DynamicalSystem:
         return bool(known.holds(trajectory.state[None])[0]) and self.has_stayed(trajectory, known)
 
     def has_stayed(self, trajectory: Trajectory, known: InvariantSet) -> bool:
-        """For a trajectory whose state is on a set: whether its past, if that matters, is too."""
-        return True
+        """For a trajectory whose state is on a set: whether that is more than a near miss.
+
+        Another attractor may brush a cycle, so a whole turn must have the cycle's extremes.
+        """
+        if not isinstance(known.item, PeriodicOrbit) or self.knows_all_cycles:
+            return True
+        gap = known.gap(trajectory.windows[-1].extremes)
+        if gap < known.radius:
+            return True
+        schedule, gap = Schedule(run := trajectory.run_from(trajectory.state)), math.inf
+        for _ in range(tol.CONFIRMING_TURNS):
+            run.forget_extremes()
+            stop = schedule.advance(run.t + known.item.period, MOST_STEPS)
+            before, gap = gap, known.gap(run.extremes)
+            if stop != Stop.END or not known.radius <= gap < before:
+                break
+        return gap < known.radius
 
     def limit_at(self, state: Array, may_add: bool) -> InvariantSet | None:
         """The singular point that a run tends to, where the equations divide by densities."""

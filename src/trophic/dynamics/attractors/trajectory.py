@@ -14,6 +14,7 @@ from trophic.arrays import Array
 from trophic.dynamics.attractors import tolerances as tol
 from trophic.dynamics.attractors.invariant_sets import InvariantSet
 from trophic.dynamics.attractors.outcomes import WORDS, RunOutcome
+from trophic.dynamics.steady.states import SteadyState
 from trophic.engine.events import Schedule
 from trophic.engine.field import Field
 from trophic.engine.flow import Flow, Run
@@ -185,17 +186,19 @@ def _lane_times(batch: Batch) -> dict[Trajectory, float]:
     return {x: usual * batch.steps for x in chosen if 0.25 <= x.time_per_step / usual <= 20}
 
 
-def _arrived(batch: Batch) -> set[Trajectory]:
-    """The trajectories that are on a stable set."""
-    states, stable = np.array([x.state for x in batch.trajectories]), batch.sets
-    held = [x.holds(states) for x in stable if x.rate < 0 and not x.singular]
-    return {*itertools.compress(batch.trajectories, np.any(held, axis=0) if held else ())}
+def _arrived(batch: Batch) -> dict[Trajectory, bool]:
+    """The trajectories that are on a stable set, and whether that is a steady state."""
+    states, arrived = np.array([x.state for x in batch.trajectories]), dict[Trajectory, bool]()
+    for known in (x for x in batch.sets if x.rate < 0 and not x.singular):
+        held = itertools.compress(batch.trajectories, known.holds(states).tolist())
+        arrived |= dict.fromkeys(held, isinstance(known.item, SteadyState))
+    return arrived
 
 
 def _carry_in_lanes(batches: Sequence[Batch]) -> dict[Trajectory, bool]:
     """Take trajectories through most of their round together, in stretches.
 
-    Returns those that were taken, and whether each has arrived and so left the lanes.
+    Returns those that were taken, and whether each has come to rest. Those that arrive leave early.
     """
     groups, carried = defaultdict[Field, dict[Trajectory, float]](dict), dict[Trajectory, bool]()
     for times in filter(None, map(_lane_times, batches)):
@@ -213,9 +216,11 @@ def _carry_in_lanes(batches: Sequence[Batch]) -> dict[Trajectory, bool]:
             ):
                 one.run.restart(end)
                 one.time, carried[one] = one.time + span, False
+            times = {x: times[x] for x in itertools.compress(times, followed)}
             for batch in (x for x in batches if not times.keys().isdisjoint(x.trajectories)):
-                carried |= dict.fromkeys(_arrived(batch) & carried.keys(), True)
-            times = {x: times[x] for x in itertools.compress(times, followed) if not carried[x]}
+                for one, rests in _arrived(batch).items():
+                    if times.pop(one, None):
+                        carried[one] = rests
             if not times:
                 break
     return carried
@@ -262,7 +267,7 @@ def advance_all(batches: Sequence[Batch], worth: int) -> list[float]:
     carried = _carry_in_lanes(batches) if wanted >= worth else {}
     for trajectories, steps, *_ in batches:
         window = min(max(steps // 30, tol.LEAST_WINDOW), tol.MOST_WINDOW)
-        # One that has arrived needs no window to show where it is going.
+        # One that has come to rest needs no window to show where it is going.
         counts |= {
             x: steps if x not in carried else 5 if carried[x] else window for x in trajectories
         }

@@ -315,12 +315,18 @@ def moved(flow: Flow, mesh: Mesh, change: Array, stretch: float = 1.0) -> Mesh:
     return mesh.with_nodes(nodes, mesh.durations * stretch, mesh.headings)
 
 
-def converge(flow: Flow, mesh: Mesh) -> Shot:
-    """Newton's method from a guess. Raises `NoCycle` if it finds no orbit."""
+def converge(flow: Flow, mesh: Mesh, is_far: bool = False, must_attract: bool = False) -> Shot:
+    """Newton's method from a guess. Raises `NoCycle` if it finds no orbit.
+
+    A guess that `is_far` needs fewer digits at first. If the orbit `must_attract` its own species,
+    one that plainly repels is given up.
+    """
     sections, normals = sections_of(flow, mesh)
-    previous, noise, is_far = math.inf, 1e3 * flow.rtol, False
+    previous, noise = math.inf, 1e3 * flow.rtol
     for iteration in range(tol.SHOOTING_ITERATIONS):
         shot = shoot(flow.with_tolerance(tol.ROUGH_RTOL) if is_far else flow, mesh, sections)
+        if must_attract and np.abs(shot.multipliers).max() > tol.PLAINLY_UNSTABLE:
+            break
         size = len(shot.mismatch)
         try:
             change = np.linalg.solve(shot.linearised(normals)[0][:, :size], -shot.mismatch)
@@ -388,12 +394,20 @@ def mesh_along(flow: Flow, path: Array, growth: float = tol.GROWTH_PER_SEGMENT) 
     return Mesh(states[chosen], np.diff([*times[chosen], period]), scales)
 
 
-def cycle_through(flow: Flow, state: Array, period: float, backward: bool = False) -> Shot:
-    """The orbit near a state that almost returns after `period`, forwards or backwards."""
-    run = Run(flow, state, refine=3, backward=backward)
+def cycle_through(
+    flow: Flow, state: Array, period: float, backward: bool = False, gap: float = 0.0
+) -> Shot:
+    """The orbit near a state that almost returns after `period`, forwards or backwards.
+
+    A state that is still a `gap` from closing is on its way to an attractor, or on no cycle.
+    """
+    is_far = gap > tol.CLOSED_RETURN
+    run = Run(
+        flow.with_tolerance(tol.ROUGH_RTOL) if is_far else flow, state, refine=3, backward=backward
+    )
     if run.advance(period, tol.MOST_STEPS) != Stop.END:
         raise NoCycle("no return")
     path = run.samples()
     if backward:
         path = path[::-1] * [-1, *[1] * flow.size]
-    return converge(flow, mesh_along(flow, path))
+    return converge(flow, mesh_along(flow, path), is_far, must_attract=is_far)

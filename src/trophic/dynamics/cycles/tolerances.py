@@ -19,6 +19,8 @@ GROWTH_PER_SEGMENT, MOST_SEGMENTS = 200.0, 120
 SHOOTING_ITERATIONS, SHOOTING_STEP, SHOOTING_MISMATCH, STALLED_STEP = 16, 1e-9, 1e-8, 1e-3
 # After a mismatch above FAR the next is still far above this tolerance, which also does for meshes.
 FAR, ROUGH_RTOL = 3e-3, 1e-8
+# Beside a stable orbit, no shot has a multiplier this large.
+PLAINLY_UNSTABLE = 3.0
 # An orbit this small, in its variables' units, has shrunk onto a steady state.
 COLLAPSED = 1e-7
 # A density below this share of its size is in a trough.

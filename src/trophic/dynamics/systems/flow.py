@@ -255,7 +255,7 @@ class FlowSystem(DynamicalSystem):
             try:
                 if size > _MOST_VARIABLES:
                     raise NoCycle
-                shot = once_round(cycle_through(self.flow, start, period))
+                shot = once_round(cycle_through(self.flow, start, period, gap=gap))
             except NoCycle:
                 if gap < tol.STILL and (trajectory.searches > 1 or size > _MOST_VARIABLES):
                     # Newton's method fails too where the orbit is one of a family.
