@@ -132,7 +132,9 @@ class SteadySystem:
         self.columns = np.flatnonzero(np.r_[present, [True] * len(setting.ranges)])
         self._width = len(present) + len(setting.ranges)
         signed = np.array(anatomy(model).signed)
-        self._floors = np.where(signed, 0.3 * setting.largest, 0.3 * setting.smallest)[present]
+        floors = 0.3 * np.where(signed, setting.largest, setting.smallest)[present]
+        rules = [(LOCAL_UNITS, span.least_unit, span.width) for span in setting.ranges]
+        self._unit_rule = tuple(np.array([*((1.0, x, np.inf) for x in floors), *rules]).T.copy())
         box = [
             (-size * s, size) for size, s in zip(tol.ESCAPED * setting.largest, signed, strict=True)
         ]
@@ -194,6 +196,8 @@ class SteadySystem:
         return whole
 
     def equations(self, points: Array) -> tuple[Array, Array]:
+        if self.size == len(self.present):
+            return self._balance(points)[::2]
         values, _, slopes = self._balance(self.embed(points))
         rows = self.columns[: self.size]
         return values[:, rows], slopes[:, rows[:, None], self.columns]
@@ -208,10 +212,8 @@ class SteadySystem:
         return not (np.abs(values) > tol.STEADY_RESIDUAL * sizes + rounding)[self.present].any()
 
     def units(self, points: Array) -> Array:
-        units = np.abs(points)
-        units[..., : self.size] += self._floors
-        units[..., self.size :] = self.setting.parameter_units(points[..., self.size :])
-        return np.asarray(units)
+        factors, floors, caps = self._unit_rule
+        return np.asarray(np.minimum(np.abs(points) * factors + floors, caps))
 
     def margins(self, points: Array) -> Array:
         if not self.margin_count:

@@ -155,9 +155,11 @@ def passes_through(problem: Problem, arc: Arc, point: Array) -> bool:
         if abs(along) > ON_THE_CURVE and any(x and end.stop is Stop.STALLED for x, end in ends):
             continue  # beyond a corner
         guess = arc.points.at[row] + along * tangent * units
+        if distances[row] < ON_THE_CURVE or np.abs((guess - point) / units).max() < ON_THE_CURVE:
+            return True  # as on any straight stretch
         found, _ = correct(problem, guess[None], tangent[None])
         gap, tangent = (found.at[0] - point) / units, found.tangents[0]
         across = np.abs(gap - (gap @ tangent) * tangent).max()
-        if distances[row] < ON_THE_CURVE or across < ON_THE_CURVE:
+        if across < ON_THE_CURVE:
             return True
     return False

@@ -9,36 +9,40 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.continuation import tolerances
 from trophic.continuation.problem import Points, Problem
+from trophic.engine.elimination import MEASURES, bordered_steps
 
 
 def correct(problem: Problem, guesses: Array, normals: Array) -> tuple[Points, Array]:
     """The curve's point in the plane through each guess. Returns which converged, too."""
-    points, units = guesses.copy(), problem.units(guesses)
-    count, size = points.shape
-    matrix, right = np.empty((count, size, size)), np.zeros((count, size, 2))
-    matrix[:, -1], right[:, -1, 1] = normals, 1.0
+    points, (count, size) = np.array(guesses, float, order="C"), guesses.shape
+    units, tangents, measures = (
+        problem.units(points),
+        np.empty((count, size)),
+        np.empty((count, MEASURES)),
+    )
+    if normals.shape != points.shape:
+        normals = np.broadcast_to(normals, points.shape)
+    rest = (
+        np.ascontiguousarray(normals, float),
+        np.ascontiguousarray(units),
+        points,
+        tangents,
+        measures,
+    )
+    scratch, allowed = np.empty(size * (size + 2)), math.inf
     with np.errstate(all="ignore"):
-        allowed = math.inf
         for iteration in range(tolerances.NEWTON_ITERATIONS):
-            values, slopes = problem.equations(points)
-            slopes = slopes * units[:, None, :]
-            rows = np.abs(slopes).max(axis=2) + 1e-300
-            matrix[:, :-1], right[:, :-1, 0] = slopes / rows[:, :, None], -values / rows
-            try:
-                solved = np.linalg.solve(matrix, right)
-            except np.linalg.LinAlgError:
-                solved = np.linalg.pinv(np.nan_to_num(matrix, posinf=0, neginf=0)) @ right
-            points += solved[:, :, 0] * units
-            lengths = np.abs(solved[:, :, 0]).max(axis=1)
-            diverges = count == 1 and iteration > 1 and lengths[0] > allowed
-            if diverges or not (lengths > tolerances.NEGLIGIBLE).any():
+            values, slopes = map(np.ascontiguousarray, problem.equations(points))
+            longest = bordered_steps(values, slopes, *rest, scratch)
+            diverges = count == 1 and iteration > 1 and longest > allowed
+            if diverges or longest <= tolerances.NEGLIGIBLE:
                 break
-            allowed = max(2 * lengths[0], tolerances.ERRATIC)
-        tangents = solved[:, :, 1] * (units / problem.units(points))
+            allowed = max(2 * longest, tolerances.ERRATIC)
+        tangents *= units / problem.units(points)
         norms = np.sqrt((tangents**2).sum(axis=1))
-        found = Points(points, tangents / norms[:, None], np.linalg.det(matrix) * norms)
-    is_met = np.abs(right[:, :, 0]).max(axis=1) < tolerances.RESIDUAL
-    return found, (lengths < tolerances.CONVERGED) & is_met & (norms > 0)
+        lengths, residuals, determinants = measures.T
+        found = Points(points, tangents / norms[:, None], determinants * norms)
+    return found, (lengths < tolerances.CONVERGED) & (residuals < tolerances.RESIDUAL) & (norms > 0)
 
 
 def start_at(problem: Problem, point: Array) -> Points | None:

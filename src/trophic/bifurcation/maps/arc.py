@@ -41,7 +41,11 @@ def ending_of(end: End) -> Ending:
 
 def lies_on(known: Orbits, problem: Problem, arc: Arc, orbits: Orbits, point: Array) -> bool:
     """Whether an orbit is on an arc of `known` ones, whichever of its periods it starts from."""
-    found = known.turns == orbits.turns and known.has_species_of(orbits) and orbits.run_at(point)
+    if known.turns != orbits.turns or not known.has_species_of(orbits):
+        return False
+    if orbits.turns == 1:
+        return passes_through(problem, arc, point)
+    found = orbits.run_at(point)
     starts = (known.point_at(x, point[orbits.size :]) for x in (found.images if found else ()))
     return any(passes_through(problem, arc, start) for start in starts)
 

@@ -82,14 +82,13 @@ class InvariantSet:
     def _bits(self) -> tuple[int, int]:
         return _as_bits(self.invaders), _as_bits(self._decisive)
 
-    def bears(self, states: Array) -> Array:
-        """Which rows of working states are on it, if its absent species are overlooked."""
+    def bears(self, states: Array, share: float = 1.0) -> Array:
+        """Which rows of working states are within a share of its radius, absent species apart."""
+        radius = share * self.radius
         beyond = np.maximum(self.extremes[0] - states, states - self.extremes[1]) * self._weights
-        held = ~(~(beyond < self.radius) @ ~self.absent)
+        held = ~(~(beyond < radius) @ ~self.absent)
         if len(self.points) > 1 and held.any():
-            held[held] = are_near(
-                states[held], self.points, self._weights, self.radius, self.joined
-            )
+            held[held] = are_near(states[held], self.points, self._weights, radius, self.joined)
         return np.asarray(held)
 
     def holds(self, states: Array) -> Array:

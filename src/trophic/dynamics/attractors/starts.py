@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -54,15 +55,21 @@ def sizes_of(flow: Flow, states: Sequence[Array]) -> Sizes:
     return Sizes(np.where(rows > 0, rows, largest).min(axis=0), largest, guessed)
 
 
+@lru_cache(maxsize=64)
+def _draws(count: int, size: int) -> tuple[Array, Array]:
+    """Seeded shares and signs. A diagram asks for the same ones at each of its values."""
+    shares = np.random.default_rng(0).random((count, size))
+    return shares, np.random.default_rng(1).choice([-1, 1], shares.shape)
+
+
 def scattered_starts(model: Model, sizes: Sizes, count: int) -> Array:
     """Seeded states, in turn of ordinary size, over the steady decades, and well beyond them."""
-    shares = np.random.default_rng(0).random((count, len(sizes.largest)))
+    shares, signs = _draws(count, len(sizes.largest))
     margin = np.where(sizes.guessed, 10.0, 1.0)
     spans = [(0.03 * sizes.largest, 1.5 * sizes.largest), (0.1 * sizes.smallest, 3 * sizes.largest)]
     spans.append((1e-3 * sizes.smallest / margin, 30 * sizes.largest * margin))
     least, most = np.array(spans)[np.arange(count) % 3].swapaxes(0, 1)
     states = least * (most / least) ** shares
-    signs = np.random.default_rng(1).choice([-1, 1], shares.shape)
     states *= np.where(anatomy(model).signed, signs, 1)
     low, high = np.array([model.ranges.get(name, (np.nan, np.nan)) for name in model.variables]).T
     even = (states < low) | (states > high) | (np.arange(count) % 3 == 0)[:, None]

@@ -113,7 +113,7 @@ class DynamicalSystem:
         if not isinstance(known.item, PeriodicOrbit) or self.knows_all_cycles:
             return True
         gap = known.gap(trajectory.windows[-1].extremes)
-        if gap < known.radius:
+        if gap < known.radius or known.bears(trajectory.state[None], tol.SURELY_NEAR)[0]:
             return True
         schedule, gap = Schedule(run := trajectory.run_from(trajectory.state)), math.inf
         for _ in range(tol.CONFIRMING_TURNS):

@@ -27,8 +27,9 @@ MOST_SETS = 60
 
 # A run is on a set within this distance, unless another set or weak damping calls for less.
 NEAR = 1e-2
-# A run that is this near a cycle is followed for up to so many turns, while it comes nearer.
-CONFIRMING_TURNS = 8
+# A run that is this near a cycle is followed for up to so many turns, while it comes nearer,
+# unless it is within this share of that distance already.
+CONFIRMING_TURNS, SURELY_NEAR = 8, 0.02
 # Irregular sets are known by a finite path, which leaves gaps of about this share of their range.
 NEAR_IRREGULAR = 0.1
 # As shares of a species' smallest steady size: where it is gone from a set that attracts all its

@@ -105,11 +105,12 @@ def _entries(block: Array, top: int, left: int) -> tuple[Array, Array, Array]:
     return block[rows, columns], top + rows, left + columns
 
 
-def _factorised(matrix: Any) -> Any:
+def _factorised(matrix: Any, is_banded: bool = False) -> Any:
+    """A band with a border needs no new order of its columns."""
     from scipy.sparse.linalg import splu
 
     try:
-        return splu(matrix)
+        return splu(matrix, "NATURAL" if is_banded else "COLAMD", relax=1, panel_size=1)
     except RuntimeError:
         raise NoCycle("its equations are singular") from None
 
@@ -214,7 +215,7 @@ class Collocation(PeriodicOrbit):
         matrix = sparse.csc_matrix((values, (down, across)), (whole, whole))
         right = 1e-6 * np.eye(whole, 1 + len(rows), 1 - size)
         right[:, 0] = -np.concatenate([residual, 1e-6 * offsets])
-        return np.asarray(_factorised(matrix).solve(right))
+        return np.asarray(_factorised(matrix, not len(self.equations.lagged)).solve(right))
 
     @cached_property
     def errors(self) -> Array:

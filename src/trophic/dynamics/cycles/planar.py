@@ -139,7 +139,7 @@ def _position(sample: Return) -> float:
 
 def _unexplained_change(scan: RayScan) -> tuple[Return, Return] | None:
     """Two samples of opposite sign with no known fixed point or gap between them."""
-    telling = [s for s in scan.samples if s.sign or s.fate or s in scan.fixed]
+    telling = [s for s in scan.samples if s.sign or s.fate or any(s is x for x in scan.fixed)]
     return next(((a, b) for a, b in itertools.pairwise(telling) if a.sign * b.sign < 0), None)
 
 

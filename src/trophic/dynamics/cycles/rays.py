@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Return:
     def gain(self) -> float:
         return self.end - self.start
 
-    @property
+    @cached_property
     def sign(self) -> int:
         """1 if the orbit surely moves out, -1 if surely in, and otherwise 0."""
         return (self.gain > self.noise) - (self.gain < -self.noise)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from trophic.arrays import Array
 from trophic.model.algebra.calculus import derivative, evaluate
-from trophic.model.algebra.expression import names_in, walk
+from trophic.model.algebra.expression import Expr, names_in, walk
 from trophic.model.model import Model, anatomy
 
 
@@ -35,14 +36,19 @@ class Region:
         return Region(box, np.minimum(self.floors, least), self.typical)
 
 
+@lru_cache(maxsize=64)
+def _constants_and_angles(rates: tuple[Expr, ...]) -> tuple[list[float], list[Expr]]:
+    parts = walk(rates)
+    constants = [float(part.value) for part in parts if part.op == "number"]
+    return constants, [part.args[0] for part in parts if part.op in ("sin", "cos", "tan")]
+
+
 def region_of(model: Model) -> Region:
     """The stated ranges. Without one, from 0 to far beyond any number in the model."""
-    constants = [
-        float(part.value) for part in walk(anatomy(model).system.rates) if part.op == "number"
-    ]
-    sizes = np.abs([1.0, *constants, *model.parameters.values(), *model.initial.values()])
-    sizes = np.clip(sizes[sizes > 0], 1e-40, 1e40)
-    least, most = float(sizes.min()), float(sizes.max())
+    constants, angles = _constants_and_angles(anatomy(model).system.rates)
+    numbers = [1.0, *constants, *model.parameters.values(), *model.initial.values()]
+    sizes = [abs(x) for x in numbers if abs(x) > 0]
+    least, most = max(min(sizes), 1e-40), min(max(sizes), 1e40)
     ceiling = 10.0 ** max(15, np.ceil(np.log10(1e3 * most / least)))
     floor = 10.0 ** min(-30, np.floor(np.log10(1e-6 * least / most)))
     box = np.array([model.ranges.get(name, (0.0, ceiling)) for name in model.variables])
@@ -52,11 +58,6 @@ def region_of(model: Model) -> Region:
     reach = 10.0 ** np.ceil(np.log10(1e3 * most / least))
     box[free], floors[free] = (-reach, reach), 1e-9 * least
     # An angle has endlessly many steady values, so a little over a turn each way is searched.
-    angles = [
-        part.args[0]
-        for part in walk(anatomy(model).system.rates)
-        if part.op in ("sin", "cos", "tan")
-    ]
     for i in np.flatnonzero(free):
         name = model.variables[i]
         slopes = [derivative(angle, name) for angle in angles]

@@ -17,6 +17,7 @@ from trophic.engine.compiling.signatures import (
     Reals,
     Reals2,
 )
+from trophic.engine.elimination import eliminate
 from trophic.engine.stepping.crossings import set_modes
 from trophic.engine.stepping.driver import Stop, integrate
 from trophic.engine.stepping.extended import (
@@ -60,27 +61,6 @@ def scratch_size(outputs: int, targets: int) -> int:
 
 
 @subroutine
-def _log_determinant(entries: Array, size: int) -> float:
-    """Of the size of a square matrix's, by elimination in place with partial pivoting."""
-    total = 0.0
-    for k in range(size):
-        pivot = k
-        for i in range(k + 1, size):
-            pivot = i if abs(entries[i * size + k]) > abs(entries[pivot * size + k]) else pivot
-        for j in range(k, size):
-            a, b = k * size + j, pivot * size + j
-            entries[a], entries[b] = entries[b], entries[a]
-        if entries[k * size + k] == 0:
-            return -math.inf
-        total += math.log(abs(entries[k * size + k]))
-        for i in range(k + 1, size):
-            factor = entries[i * size + k] / entries[k * size + k]
-            for j in range(k, size):
-                entries[i * size + j] -= factor * entries[k * size + j]
-    return total
-
-
-@subroutine
 def _stretching(run: Any, table: Array, changes: Array, values: Array, state: Array) -> float:
     """The logarithm of the factor by which the jump changes volumes."""
     stride, targets, size = run.n + 2 + run.sensitivities, 0, 0
@@ -97,8 +77,8 @@ def _stretching(run: Any, table: Array, changes: Array, values: Array, state: Ar
                     slopes[filled] = values[first + 1 + j] / unit + own
                     filled += 1
         first += stride * (changes[i] != KEPT)
-    stretching = _log_determinant(slopes, size)
-    return max(stretching, -700.0) if stretching < math.inf else 0.0
+    factor = abs(eliminate(slopes, size, size))
+    return math.log(max(factor, 1e-304)) if factor < math.inf else 0.0
 
 
 @subroutine
