@@ -241,7 +241,7 @@ class LongRun:
         stays = (np.abs(last.high - last.low) > 0.995 * np.abs(first.high - first.low)).any()
         is_waiting = ((_depths(self.system, run.bounds) > 300) & ~self.system.absent(u)).any()
         # With a delay, the return map of a long cycle may fail to close, though each turn is alike.
-        repeats = self.system.lag and np.allclose(before.bounds, run.bounds, 1e-5, 1e-5)
+        repeats = self.system.lag and np.allclose(*(x.bounds[:, ~dying] for x in (before, run)))
         if (
             dimensions > 2
             and not repeats
