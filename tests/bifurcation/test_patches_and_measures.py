@@ -97,3 +97,13 @@ def test_a_branch_of_pulsed_cycles_is_drawn_once():
     model = trophic.parse(f"{text}; every 3.39: B = 0.634*B")
     diagram = trophic.bifurcate(model, {"r": (0.2877845845893238, 4.39353061109042)})
     assert [len(x.regime.attractors) for x in diagram.intervals] == [1, 1]
+
+
+def test_the_threshold_of_a_consumer_with_stages_moves_with_its_resource():
+    """It invades where e K = m (g + d)/g, so m has the elasticity 1 to K."""
+    text = """
+    R' = R*(1 - R/K) - R*A; J' = e*R*A - (g + d)*J; A' = g*J - m*A
+    K = 1.2; e = 0.5; g = 1; d = 0.25; m = 0.3
+    """
+    (point,) = trophic.bifurcate(trophic.parse(text), {"m": (0.35, 0.8)}, sensitivity=True).points
+    assert point.elasticities == pytest.approx({"K": 1, "e": 1, "g": 0.2, "d": -0.2})

@@ -102,7 +102,14 @@ def _threshold_slopes(there: Reduction, point: Point) -> Array | None:
         both[:, :n][present][:, present] * units / units[:, None],
         both[present, n:] / units[:, None],
     )
-    scaled = -np.linalg.lstsq(inner, forces, rcond=1e-8)[0]
+    # What is zero stays so, as absent stages do. Else the move would mix two crossing branches.
+    free, scaled = (
+        (state != 0)[present] | (point.kind not in ("transcritical", "pitchfork")),
+        np.zeros(forces.shape),
+    )
+    scaled[free], _, rank, _ = np.linalg.lstsq(inner[:, free], -forces, rcond=1e-8)
+    if point.kind == "transcritical" and rank < free.sum():
+        return None
     moves[present] = scaled * units[:, None]
     # A parameter that spoils a symmetry leaves no such point at all.
     unfolds = np.abs(inner @ scaled + forces).max(axis=0, initial=0.0) > 1e-6 * np.abs(forces).max(

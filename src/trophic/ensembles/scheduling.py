@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -15,6 +14,7 @@ import numpy as np
 
 from trophic.arguments import whole_number
 from trophic.arrays import Array
+from trophic.engine.lanes.vector_code import usable_cores
 from trophic.ensembles.job import new_flag
 from trophic.errors import ComputationError, InputError, printable
 from trophic.progress import Listener, advance, announce, listening
@@ -57,10 +57,7 @@ def _timed(work: Work, rows: Array, stop: Array) -> tuple[Any, float]:
 
 
 def thread_count(threads: int | None) -> int:
-    if threads is not None:
-        return whole_number(threads, "threads", 1, MAX_THREADS)
-    allowed = getattr(os, "sched_getaffinity", None)
-    return len(allowed(0)) if allowed else os.cpu_count() or 1
+    return usable_cores() if threads is None else whole_number(threads, "threads", 1, MAX_THREADS)
 
 
 @contextmanager

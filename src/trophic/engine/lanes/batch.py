@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from trophic.engine.flow import Flow
 from trophic.engine.lanes import step as rows
 from trophic.engine.lanes.conclusions import FINAL, OUTCOME, SUMMARY_LENGTH
 from trophic.engine.lanes.running import Equations, Lanes, compile_lanes
-from trophic.engine.lanes.vector_code import host_processor
+from trophic.engine.lanes.vector_code import host_processor, usable_cores
 from trophic.engine.lanes.vector_math import lesser
 from trophic.engine.stepping.driver import Stop
 from trophic.engine.stepping.extended import KIND
@@ -39,6 +40,8 @@ from trophic.model.model import Model, anatomy
 
 # Larger equations take longer to compile for lanes than most work takes without them.
 _MOST_OPERATIONS = 20_000
+# A further thread pays if it has runs enough to fill its lanes so many times.
+_FILLS_FOR_A_THREAD = 3
 _UNDERFLOW, _SPAN = number(1e-290), symbol("span:")
 
 
@@ -104,18 +107,25 @@ def carry(
     flow, count = flows[0], len(flows[0].model.parameters)
     summaries = np.zeros((len(states), SUMMARY_LENGTH))
     details = np.zeros((len(states), flow.size, FINAL + 1))
-    _lanes_for(flow).follow(
-        states,
-        np.column_stack([[one.parameters[:count] for one in flows], durations]),
-        (0.0, 1.0),
-        flow.rtol,
-        flow.field.noise_floor,
-        None,
-        (summaries, details),
-        np.zeros(1, np.uint8),
-        most_steps,
-        last_lanes,
-    )
+    values = np.column_stack([[one.parameters[:count] for one in flows], durations])
+    lanes, flag = _lanes_for(flow), np.zeros(1, np.uint8)
+
+    def follow(part: slice) -> None:
+        results, ends = (summaries[part], details[part]), last_lanes
+        tolerances, span = (flow.rtol, flow.field.noise_floor), (0.0, 1.0)
+        own = None if ends is None else ends[part]
+        lanes.follow(
+            states[part], values[part], span, *tolerances, None, results, flag, most_steps, own
+        )
+
+    # No lane depends on another, so the number of threads changes no result.
+    threads = min(usable_cores(), len(states) // (_FILLS_FOR_A_THREAD * lanes.count)) or 1
+    edges = np.linspace(0, len(states), threads + 1).astype(int).tolist()
+    first, *others = itertools.starmap(slice, itertools.pairwise(edges))
+    with ThreadPoolExecutor(max(len(others), 1)) as pool:
+        pending = pool.map(follow, others)
+        follow(first)
+        list(pending)
     return details[:, :, FINAL], summaries[:, OUTCOME] == 0
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -32,6 +33,11 @@ def host_processor() -> Processor:
     except RuntimeError:
         features = {}
     return Processor(8 if features.get("avx512f") else 4 if features.get("avx") else 2)
+
+
+def usable_cores() -> int:
+    allowed = getattr(os, "sched_getaffinity", None)
+    return len(allowed(0)) if allowed else os.cpu_count() or 1
 
 
 class Vectors(codegen.Instructions):
