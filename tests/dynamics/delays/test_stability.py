@@ -59,7 +59,8 @@ def test_hutchinson(tau, kind):
     result = analysis(HUTCHINSON, tau=tau)
     empty, full = result.steady_states
     assert (empty.kind, empty.eigenvalues) == ("unstable node", (1,))
-    assert (full.state, full.kind, full.stable) == ({"N": 10}, kind, kind.startswith("stable"))
+    stable = None if kind == "centre" else kind.startswith("stable")
+    assert (full.state, full.kind, full.stable) == ({"N": 10}, kind, stable)
     assert full.eigenvalues[0] == pytest.approx(lambertw(-tau) / tau if tau else -1)
     assert result.steady_states_complete
     assert "delay" in result.to_dict()["model"]
@@ -90,7 +91,7 @@ def test_a_conserved_total_gives_no_zero_root():
 def test_a_line_of_steady_states_is_not_called_stable():
     result = analysis("x' = delay(x, 1) - x")
     assert result.status == "incomplete"
-    assert {(s.kind, s.stable) for s in result.steady_states} == {("degenerate", False)}
+    assert {(s.kind, s.stable) for s in result.steady_states} == {("degenerate", None)}
 
 
 def test_an_imported_history_is_forgotten(command, model_file):

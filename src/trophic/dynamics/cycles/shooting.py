@@ -340,7 +340,7 @@ def converge(flow: Flow, mesh: Mesh, is_far: bool = False, must_attract: bool = 
         longest = tol.STALLED_STEP if stalled else tol.SHOOTING_STEP
         if closed and length < longest * shot.amplitude and not is_far:
             return shot
-        mesh = moved(flow, shot.mesh, change * min(1.0, 0.5 * shot.amplitude / length))
+        mesh = moved(flow, shot.mesh, change / max(1.0, 2 * length / shot.amplitude))
         previous, is_far = length, shot.residual > tol.FAR
     raise NoCycle("Newton's method did not converge")
 
