@@ -151,10 +151,11 @@ class Population(Case):
         start[noise] = max(start[noise], 3 * FINEST)
         tries = [(whole, start), (whole, dict(self.data.truth))]
         if noise not in held:
-            # With no noise, a fast rate makes narrow hills in the start.
+            # With no noise, a fast rate makes narrow hills in the start, and a slow one a trend.
             firsts = np.geomspace(0.5, 40, 12 * ((start | held)["r"] > 1.5)).tolist()
             quiet = self.data.likelihood(quiet=True)
             tries += [(quiet, start | {"N(0)": x}) for x in (start["N(0)"], *firsts)]
+            tries.append((quiet, start | {"r": 0.02, "K": 2 * self.data.truth["K"], "N(0)": 6.0}))
         for own, values in tries:
             fixed = [own.names.index(name) for name in held]
             found.append((own, own.maximize(own.coordinates(values | held), fixed)))

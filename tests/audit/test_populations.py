@@ -91,6 +91,7 @@ def test_every_claim_of_a_ranking_is_judged():
                 ("calibrate-noise", 1800000),  # the profile of N(0) has a hill at a middling sigma
                 ("calibrate-noise", 1800005),  # only the adjusted profile reaches no noise
                 ("calibrate-counts", 2200004),  # faint noise fits best with a fast rate
+                ("calibrate-counts", 2300009),  # the fit with no noise is on another hill
                 ("calibrate-counts", 1700005),  # the best fit at an end has no noise
             ]
         ),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -137,14 +138,18 @@ def _fresh_search(profiles: list[Profile], i: int, side: int, ends: list[list[En
     return max(climbs, key=lambda point: point.loglik + 2 * _DISPUTE * (point.u[i] != here[i]))
 
 
-def _confirm(found: Estimation, profiles: list[Profile], ends: list[list[End]]) -> None:
+def _confirm(
+    found: Estimation, profiles: list[Profile], ends: list[list[End]], hills: Sequence[Point]
+) -> None:
     """Walk on from each end at which a fresh search does better, until none does.
 
-    A hill that is found in this way may serve the other ends too, so each is tried from there.
+    A hill that is found in this way may serve the other ends too, so each is tried from there,
+    as it is from the `hills` that were known before.
     """
     names, disputes = list(found.estimates), np.zeros((len(ends), 2), int)
     every = [(p, side) for p in profiles if names[p.i] not in found.unprofiled for side in (0, 1)]
     pending: list[tuple[Profile, int, Point | None]] = [(*pair, None) for pair in every]
+    pending += [(*pair, hill) for hill in hills for pair in every]
     while pending:
         profile, side, hill = pending.pop(0)
         i, left = profile.i, min(len(pending) / disputes.size, 1.0)
@@ -189,7 +194,12 @@ def _from_standard_error(profile: Profile, on_ridge: bool) -> list[End]:
 
 
 def _assess(
-    surface: Surface, peak: Point, goal: float, may_move: bool, adjustment: Adjustment | None
+    surface: Surface,
+    peak: Point,
+    goal: float,
+    may_move: bool,
+    adjustment: Adjustment | None,
+    hills: Sequence[Point],
 ) -> Estimation | Point:
     box = surface.coordinates
     covariance, on_ridge, on_kink = covariance_at(surface, peak)
@@ -219,7 +229,7 @@ def _assess(
             return better
         ends[-1] = [profile.judged(side, end) for side, end in enumerate(ends[-1])]
     try:
-        _confirm(found, profiles, ends)
+        _confirm(found, profiles, ends, hills)
     except OutOfWork:
         found = replace(found, confirmed=False)
     if better := higher():
@@ -271,11 +281,13 @@ def assess(
     peak: Point,
     quantile: float = NORMAL_QUANTILE,
     adjustment: Adjustment | None = None,
+    hills: Sequence[Point] = (),
 ) -> Estimation:
     """Profile every parameter. Where a profile finds a higher peak, start again from that."""
     restarts = 0
     while isinstance(
-        found := _assess(surface, peak, quantile, restarts < _MAX_RESTARTS, adjustment), Point
+        found := _assess(surface, peak, quantile, restarts < _MAX_RESTARTS, adjustment, hills),
+        Point,
     ):
         try:
             peak = surface.climb(found.u)

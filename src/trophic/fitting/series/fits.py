@@ -31,6 +31,8 @@ _SEARCHING = "Searching for the best fit"
 # The fit with no noise is only a yardstick and a start, so it gets this share of a search.
 _WITHOUT_NOISE = 0.2
 _MOST_CORRECTIONS = 4
+# A fit with no noise that is this near the peak may be the best at the end of some interval.
+_NEAR = 8.0
 # A log-likelihood that the particles contradict by this much, beyond their error, gives way.
 _OTHER_LEVEL = 0.1
 # Sizes of the two kinds of scatter that are correlated beyond this stand in for each other.
@@ -91,11 +93,13 @@ class SeriesFit:
         return dict(zip(self.experiment.observed, sizes, strict=False))
 
 
-def _assessed(surface: Shooting | StateSpace, peak: Point) -> Estimation:
+def _assessed(
+    surface: Shooting | StateSpace, peak: Point, hills: Sequence[Point] = ()
+) -> Estimation:
     surface.experiment.work_left = PROFILE_WORK
     adjustment = cox_reid(surface.experiment.unknowns) if isinstance(surface, StateSpace) else None
     with stage(FINDING_INTERVALS):
-        return assess(surface, peak, quantile_of(surface.experiment), adjustment)
+        return assess(surface, peak, quantile_of(surface.experiment), adjustment, hills)
 
 
 def _is_doubtful(peaks: Peaks, found: Estimation) -> bool:
@@ -162,7 +166,7 @@ def _confounded(found: Estimation, noises: Sequence[str], sigmas: Sequence[str])
 
 
 def _witnessed(
-    space: StateSpace, found: Estimation, seed: int
+    space: StateSpace, found: Estimation, hills: Sequence[Point], seed: int
 ) -> tuple[Estimation, ParticleFilter, witness.Check]:
     checks: list[witness.Check] = []
     while True:
@@ -177,7 +181,7 @@ def _witnessed(
             return found, particles, check
         space.correction = witness.correction(checks, space.coordinates)
         space.experiment.work_left = PROFILE_WORK
-        found = _assessed(space, space.climb(found.peak.u))
+        found = _assessed(space, space.climb(found.peak.u), hills)
 
 
 def _witness_faults(check: witness.Check) -> list[str]:
@@ -217,9 +221,10 @@ def noise_fit(problem: Problem, experiment: Experiment, noise: dict[str, Expr]) 
             "No values tried can be followed with noise. The rates may be undefined or very stiff: "
             "check them with 'trophic simulate', or set values that are nearer."
         )
-    found = _assessed(space, peaks.best)
+    quiet = [x for x in map(space.at, hints[1:]) if x.loglik > peaks.best.loglik - _NEAR]
+    found = _assessed(space, peaks.best, quiet)
     is_doubtful = _is_doubtful(peaks, found)
-    found, particles, check = _witnessed(space, found, problem.seed)
+    found, particles, check = _witnessed(space, found, quiet, problem.seed)
     u, sigmas = found.peak.u, size_names(problem.errors, experiment.observed)
     loglik = _of_data(experiment, found.peak)
     plain = loglik - (float(space.correction(u[None])[0]) if space.correction else 0.0)
