@@ -26,7 +26,7 @@ class Row(NamedTuple):
 
 _ANALYZE, _BIFURCATE = "judges.analysis.Analyze", "judges.diagram.Bifurcate"
 _POPULATION = "statistics.populations.Population"
-_COSTLY = ("birth-pulses", "frequencies", "immune", "loops")
+_COSTLY = ("birth-pulses", "chains", "frequencies", "immune", "loops")
 
 # The counts are what fits in 30 minutes on two cores.
 ROWS = {
@@ -42,7 +42,7 @@ ROWS = {
     **{
         f"bifurcate-{x}": Row(_BIFURCATE, 3 if x in _COSTLY else 6, (x,))
         for x in FAMILIES
-        if x != "totals"
+        if x not in ("totals", "chains")
     },
     "bifurcate-planes": Row("judges.plane.Plane", 10, ("planes",)),
     "scale": Row("judges.scale.Scale", 60),

@@ -50,6 +50,17 @@ FAMILIES = {
         _form(_WORMS, H="r*H - a*P", P="l*P*H/(H0 + H) - m*P - v*P^2/H"),
         _form(f"{_WORMS}; K 3 40 H", H="r*H*(1 - H/K) - a*P", P=_PARASITES),
     ],
+    # Hastings and Powell (1991), where chaos and cycles attract side by side
+    "chains": [
+        _form(
+            "r 1 1.01 1/t; K 1 1.01 x; a 4.95 5.05 1/y/t; b 2.35 2.65 1/x; e 1 1.01 y/x; "
+            "d 0.397 0.403 1/t; c 0.099 0.101 1/z/t; g 1.98 2.02 1/y; f 1 1.01 z/y; "
+            "m 0.0099 0.0101 1/t",
+            x="r*x*(1 - x/K) - a*x*y/(1 + b*x)",
+            y="e*a*x*y/(1 + b*x) - c*y*z/(1 + g*y) - d*y",
+            z="f*c*y*z/(1 + g*y) - m*z",
+        ),
+    ],
     # Tang and Chen (2002)
     "birth-pulses": [
         _form(f"{_STAGE_RATES}; b 0.3 60 1", _births("b*exp(-(J + A)/K)*A"), **_STAGES),

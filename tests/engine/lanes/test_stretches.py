@@ -47,3 +47,13 @@ def test_runs_that_escape_or_are_stiff_are_left_out():
 )
 def test_seasons_fit_in_lanes_and_pulses_do_not(rate, fits):
     assert fits_in_lanes(Flow(parse(f"x' = x*({rate} - x)"))) == fits
+
+
+def test_the_number_of_cores_changes_no_bit(monkeypatch):
+    flow = Flow(parse("x' = x*(1 - y); y' = y*(x - 1)"), rtol=1e-8)
+    starts, ends = np.column_stack([np.linspace(0.1, 2, 200), np.zeros(200)]), []
+    for cores in (1, 3):
+        monkeypatch.setattr("trophic.engine.lanes.batch.usable_cores", lambda cores=cores: cores)
+        found = stretches([flow] * 200, starts, np.full(200, 30.0), 10_000)
+        ends.append(np.array([[one.end, *one.extremes] for one in found]))
+    assert (ends[0] == ends[1]).all()
