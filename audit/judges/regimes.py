@@ -46,6 +46,9 @@ def _further_attractors(long_run: LongRun, boxes: list[Array]) -> list[Fate]:
             count,
         )
     ]
+    # What a steady state sheds as it loses stability lies round it.
+    inner = (u for u in long_run.steady_states if not system.absent(u).any())
+    starts += [system.with_memory(u + 0.02) for u in inner]
     for depth in (6, 20, 100):
         wide = random.uniform(-depth, 4, (count, system.size))
         starts += [
