@@ -140,3 +140,22 @@ def test_a_state_that_the_seasons_leave_at_rest_is_drawn_when_their_period_varie
     branches = trophic.bifurcate(trophic.parse(text), {"T": (0.004, 0.016)}).branches
     levels = sorted(branch.max["R"][0] for branch in branches if branch.kind == "steady")
     assert levels == pytest.approx([0, 1.26e8])
+
+
+def test_a_branch_in_a_corner_of_the_range_is_found_in_any_units():
+    """Its fold is where E is the largest value of x (1 - x)."""
+    model = trophic.parse("N' = N*(N/3e9)*(1 - N/3e9) - E*N; E = 0.3")
+    diagram = trophic.bifurcate(model, {"E": (0.24, 1)})
+    assert diagram.status == "computed"
+    assert [(p.kind, p.parameters["E"]) for p in diagram.points] == [("fold", pytest.approx(0.25))]
+
+
+def test_a_root_of_an_absent_stage_does_not_make_a_hopf_point_degenerate():
+    text = """
+    eaten = 0.01*R*A/(A^0.5 + R); J' = eaten - J; A' = J - A
+    R' = R*(1 - R/K) - R*C/(1 + R) - eaten; C' = C*(R/(1 + R) - 0.5); K = 2
+    """
+    points = trophic.bifurcate(trophic.parse(text), {"K": (2.5, 3.3)}).points
+    assert [(p.criticality, p.parameters["K"]) for p in points] == [
+        ("supercritical", pytest.approx(3))
+    ]

@@ -42,7 +42,12 @@ class SteadyArc:
         last, ends = len(at) - 1, []
         # Keep both neighbours of each bifurcation, so that stability changes exactly there.
         kept = [*range(0, last, 2), *(k for row, _ in self.points for k in (row, row + 1))]
-        rows = {row: False for row in kept if 0 < row < last} | {0: True, last: True}
+        # A row that shows a species as zero would pass for a state of another branch.
+        shown = reporting.steady_extremes(system, at)[:, 0]
+        is_whole = (shown != 0).sum(axis=1) == (shown != 0).any(axis=0).sum()
+        is_whole |= bool(system.setting.balance.signed.any()) or not is_whole.any()
+        rows = {row: False for row in kept if 0 < row < last and is_whole[row]}
+        rows |= {0: True, last: True}
         inner = [(row, x.point[system.columns]) for row, x in self.points if 0 <= row < last]
         points, is_special = reporting.with_special_points(system, at, rows, inner)
         for end in (0, 1):

@@ -56,14 +56,14 @@ def _search_across(
         if found.doubt and value not in outer:
             doubts.add(found.doubt)
     states = np.abs(np.array(seeds).reshape(-1, len(reduction.model.variables) + 1)[:, :-1])
-    inner = [seed[-1] not in outer for seed in seeds]
-    largest = variable_scales(reduction.model, list(states[inner]))
+    # Sizes beside the ends count only for a variable that has none further in.
+    inner = np.array([seed[-1] not in outer for seed in seeds], bool)
+    states *= inner[:, None] | ~states[inner].any(axis=0)
+    largest = variable_scales(reduction.model, list(states))
     for i, name in enumerate(reduction.model.variables):
         if anatomy(reduction.model).signed[i] and name in reduction.model.ranges:
             largest[i] = max(largest[i], 0.05 * np.ptp(reduction.model.ranges[name]))
-    smallest = np.minimum(
-        np.where(states > 0, states, np.inf)[inner].min(axis=0, initial=np.inf), largest
-    )
+    smallest = np.minimum(np.where(states > 0, states, np.inf).min(axis=0, initial=np.inf), largest)
     return Setting(reduction, (span,), smallest, largest), seeds, doubts
 
 

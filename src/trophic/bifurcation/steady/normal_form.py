@@ -13,6 +13,8 @@ import numpy as np
 from trophic.arrays import Array
 from trophic.bifurcation.system import SteadySystem
 from trophic.dynamics.normal_form import cubic_terms
+from trophic.model.algebra.expression import ZERO, substitute, symbol
+from trophic.model.model import anatomy
 from trophic.results import Criticality
 
 _ROUNDING = 1e-9
@@ -43,13 +45,21 @@ def lyapunov_coefficients(system: SteadySystem, points: Array) -> tuple[Array, A
     model = system.setting.model
     inputs = (*itertools.compress(model.variables, system.present), *system.setting.names)
 
+    # Absent stages take no part in the wave, and a power of one has no derivatives at zero.
+    swings = np.abs(q) / units
+    shares = np.abs(points[:, : system.size]) / units + swings / swings.max(axis=1, keepdims=True)
+    is_idle = (shares < _ROUNDING).all(axis=0)
+    is_idle &= ~np.array(anatomy(model).signed)[system.present]
+    idle = dict.fromkeys(map(symbol, itertools.compress(inputs, is_idle)), ZERO)
+    rates = tuple(substitute(system.rates, idle)) if idle else system.rates
+
     def response(forcing: Array, multiple: int) -> Array:
         matrices = multiple * 1j * frequency[:, None, None] * np.eye(system.size) - jacobians
         scaled = np.linalg.pinv(matrices, rcond=0.0) @ (forcing / units)[:, :, None]
         return np.asarray(scaled[:, :, 0] * units)
 
     with np.errstate(all="ignore"):
-        terms = p * cubic_terms(system.rates, inputs, model.parameters, points, q, response)
+        terms = p * cubic_terms(rates, inputs, model.parameters, points, q, response)
         return terms.sum(axis=(0, 2)).real / (2 * frequency), np.abs(terms).sum(axis=(0, 2)) / (
             2 * frequency
         )
