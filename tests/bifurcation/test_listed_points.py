@@ -159,3 +159,17 @@ def test_a_root_of_an_absent_stage_does_not_make_a_hopf_point_degenerate():
     assert [(p.criticality, p.parameters["K"]) for p in points] == [
         ("supercritical", pytest.approx(3))
     ]
+
+
+def test_no_point_is_listed_where_two_densities_are_lost_in_rounding():
+    """Predation fades as C^0.19, so the branch of all three nears its face only very slowly."""
+    text = """
+    eaten = arditi_akcakaya(R, C, 7143.4, 0.0437, 0.809); C' = C*(32.5*eaten - 262)
+    R' = r*R*(1 - R/1.53e-6) - eaten*C - 5.08e7*R*S; r = 1600
+    S' = 2440*S*(1 - S/2.34e-5) - 8.44e7*S*R + 9.92e-5
+    """
+    points = trophic.bifurcate(trophic.parse(text), {"r": (555, 2350)}).points
+    rival = 1.17e-5 * (1 + math.sqrt(1 + 4 * 9.92e-5 / 2440 / 2.34e-5))
+    assert [(p.kind, p.parameters["r"]) for p in points] == [
+        ("transcritical", pytest.approx(5.08e7 * rival))
+    ]

@@ -11,12 +11,12 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
 
-from trophic.engine.compiling.compiled import CompiledFunction, compile_function
+from trophic.engine.compiling.compiled import CompiledFunction, Shortcut, compile_function
 from trophic.engine.coordinates import Coordinates
 from trophic.engine.sliding import with_sliding
 from trophic.engine.stairs import stair, step_limit, switch_of
@@ -63,6 +63,8 @@ FROM_TRACES = 1e-50
 _NOISE_FLOOR = 1e-6
 # Up to this sharpness, a season's peak is a tenth of its period wide, and no step can miss it.
 _SMOOTH = 0.9
+# Up to a logarithm of this size, no 20th power of a density leaves the floats.
+_ORDINARY = 35.0
 _DIRECTION = "direction:"
 
 
@@ -239,8 +241,13 @@ class Field(Coordinates):
         is_smooth = all(x <= _SMOOTH for x in values[count:])
         return math.pi / 2 / fastest if fastest > 0 else math.inf, not is_smooth
 
-    def compile(self, outputs: Iterable[Expr], sparse: bool = True) -> CompiledFunction:
-        """Compile expressions of the variables as a function of the working coordinates."""
+    def compile(
+        self, outputs: Iterable[Expr], sparse: bool = True, ordinary: Iterable[Expr] = ()
+    ) -> CompiledFunction:
+        """Compile expressions of the variables as a function of the working coordinates.
+
+        The `ordinary` ones stand in for them where no density is very small or very large.
+        """
         may_undershoot, inputs = self.plain.any(), [u.name for u in self.symbols]
 
         def visit(part: Expr, args: list[Expr]) -> Expr:
@@ -250,7 +257,19 @@ class Field(Coordinates):
                     args[0] = node("max", args[0], ZERO)
             return self.densities.get(part) or rebuild(part, args)
 
-        return compile_function(fold(outputs, visit), inputs, self.parameters, sparse)
+        cheaper = tuple(fold(ordinary, visit))
+        shortcut = Shortcut(self._is_ordinary(), cheaper) if cheaper else None
+        return compile_function(
+            fold(outputs, visit), inputs, self.parameters, sparse, True, shortcut
+        )
+
+    def _is_ordinary(self) -> Expr:
+        logarithms = (node("abs", u) for u in itertools.compress(self.symbols, self.logarithmic))
+        holds = [node("lt", size, number(_ORDINARY)) for size in logarithms]
+        for x in itertools.compress(self.symbols, self.plain):
+            least, most = number(math.exp(-_ORDINARY)), number(math.exp(_ORDINARY))
+            holds += [node("lt", least, x), node("lt", x, most)]
+        return reduce(lambda a, b: node("and", a, b), holds)
 
     def gradients(self, expressions: Sequence[Expr]) -> list[list[Expr]]:
         """For each expression, its derivatives by working coordinate, by time, by sensitivity."""
@@ -268,44 +287,49 @@ class Field(Coordinates):
             return self.if_present(index, rate)
         return rate
 
-    def _in_the_limit(self, expressions: Sequence[Expr]) -> Sequence[Expr]:
-        """With a density that is zero seen as a trace, so that 0/0 takes its limit."""
-        if not self._has_limits:
-            return expressions
+    def _as_rates(self, rows: Iterable[tuple[int, Sequence[Expr]]], wide: bool) -> list[Expr]:
+        """Each variable's rate, or its derivatives. If `wide`, they are right in any trough.
+
+        A density that is zero is then seen as a trace, so that 0/0 takes its limit.
+        """
         # A constant that is zero must not pass for the larger term of a sum.
         zeros = {k for k, signs in self.signs.items() if signs == {0}} - {*self.sensitivities}
-        expressions = substitute(expressions, dict.fromkeys(map(symbol, zeros), ZERO))
-        return in_wide_range(expressions, self.traces)
+        outputs = []
+        for i, row in rows:
+            if self._has_limits:
+                row = substitute(row, dict.fromkeys(map(symbol, zeros), ZERO))
+            if self._has_limits and wide:
+                row = [self._without_traces(i, x) for x in in_wide_range(row, self.traces)]
+            outputs += [x if x is ZERO else self._as_rate(i, x) for x in row]
+        return outputs
 
     def _without_traces(self, index: int, value: Expr) -> Expr:
         """What the traces alone produce must not bring a species in, nor link it to another."""
-        if value is ZERO or not (self.plain[index] and self._has_limits):
+        if value is ZERO or not self.plain[index]:
             return value
         idle = node("lt", node("abs", value), number(FROM_TRACES))
         empty = node("le", symbol(self.variables[index]), ZERO)
         return choose(node("and", empty, idle), ZERO, value)
 
-    @cached_property
-    def _limited_rates(self) -> list[Expr]:
-        rates = enumerate(self._in_the_limit(self._rates))
-        return [self._as_rate(i, self._without_traces(i, rate)) for i, rate in rates]
+    def _compile_rates(
+        self, rows: list[tuple[int, Sequence[Expr]]], rest: Sequence[Expr], sparse: bool
+    ) -> CompiledFunction:
+        """The wide range takes twice as long, so it is used only where it may be needed."""
+        is_slow = self._has_limits and not self.signed.all()
+        ordinary = [*self._as_rates(rows, wide=False), *rest] if is_slow else []
+        return self.compile([*self._as_rates(rows, wide=True), *rest], sparse, ordinary)
 
     @cached_property
     def rates(self) -> CompiledFunction:
-        return self.compile(self._limited_rates, sparse=False)
+        return self._compile_rates([(i, [x]) for i, x in enumerate(self._rates)], [], sparse=False)
 
     @cached_property
     def linearised(self) -> CompiledFunction:
         """The rates, then the `gradients` of the rates and of the switches, row by row."""
-        outputs = list(self._limited_rates)
-        for index, row in enumerate(self.gradients(self._rates)):
-            outputs += [
-                e if e is ZERO else self._as_rate(index, self._without_traces(index, e))
-                for e in self._in_the_limit(row)
-            ]
-        for row in self.gradients(self._surfaces):
-            outputs += row
-        return self.compile(outputs)
+        rows: list[tuple[int, Sequence[Expr]]] = [(i, [x]) for i, x in enumerate(self._rates)]
+        rows += enumerate(self.gradients(self._rates))
+        rest = [x for row in self.gradients(self._surfaces) for x in row]
+        return self._compile_rates(rows, rest, sparse=True)
 
     @cached_property
     def switches(self) -> CompiledFunction:

@@ -165,10 +165,12 @@ class SteadyBranches(BranchQueue[SteadySystem, SteadyArc]):
         self.arcs.append(new)
         if np.abs(new.arc.points.tangents[:, -1]).max() < tol.ROUNDING:
             self.notes.append(f"At {self.setting.describe(new.end_point(0))}: {_CONTINUUM}")
-        for row, special in with_symmetries(system, new.arc, points_on(system, new.arc)):
-            if system.is_steady(special.point):
-                new.points.append((row, self.record(special)))
         densities = system.present & self.setting.balance.factored
+        for row, special in with_symmetries(system, new.arc, points_on(system, new.arc)):
+            # Where a density is lost in rounding, any true point is found on the face without it.
+            is_lost = densities & (special.point[:-1] < tol.EXACT * self.setting.smallest)
+            if system.is_steady(special.point) and not is_lost.any():
+                new.points.append((row, self.record(special)))
         for end in (0, 1):
             point = new.end_point(end)
             vanished = densities & (np.abs(point[:-1]) < tol.VANISHED * self.setting.smallest)

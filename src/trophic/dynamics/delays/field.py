@@ -75,7 +75,10 @@ class DelayField(Field):
     def _noise_floor(self, name: str, rate: Expr) -> float:
         return super()._noise_floor(name, substitute([rate], self._strangers)[0])
 
-    def compile(self, outputs: Iterable[Expr], sparse: bool = True) -> CompiledFunction:
+    def compile(
+        self, outputs: Iterable[Expr], sparse: bool = True, ordinary: Iterable[Expr] = ()
+    ) -> CompiledFunction:
+        """The past may lie in a trough though the present does not, so nothing is `ordinary`."""
         return super().compile(substitute(outputs, self._fitted), sparse)
 
     def gradients(self, expressions: Sequence[Expr]) -> list[list[Expr]]:

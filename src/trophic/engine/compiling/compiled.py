@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,6 +57,13 @@ _RowsFunction = ctypes.CFUNCTYPE(
 )
 
 
+class Shortcut(NamedTuple):
+    """Cheaper `outputs`, which equal a function's own where the `condition` holds."""
+
+    condition: Expr
+    outputs: tuple[Expr, ...]
+
+
 class CompiledFunction:
     """At `address`: `void evaluate(double t, double *inputs, double *parameters, double *out)`.
 
@@ -69,14 +77,29 @@ class CompiledFunction:
         parameters: tuple[str, ...],
         sparse: bool,
         optimised: bool,
+        shortcut: Shortcut | None = None,
     ) -> None:
         symbols: dict[str, str | tuple[str, int]] = {TIME: "%t"}
         symbols |= {name: ("%p", index) for index, name in enumerate(parameters)}
         symbols |= {name: ("%x", index) for index, name in enumerate(inputs)}
-        written = {i: output for i, output in enumerate(outputs) if not (sparse and output is ZERO)}
         code = Instructions()
-        for index, value in zip(written, code.expressions(written.values(), symbols), strict=True):
-            code.store(value, "%out", index)
+
+        def write(values: tuple[Expr, ...]) -> None:
+            kept = {i: x for i, x in enumerate(values) if not (sparse and x is outputs[i] is ZERO)}
+            for index, value in zip(kept, code.expressions(kept.values(), symbols), strict=True):
+                code.store(value, "%out", index)
+
+        if shortcut:
+            (holds,) = code.expressions([shortcut.condition], symbols)
+            code.lines += [f"br i1 {holds}, label %short, label %long", "short:"]
+            write(
+                tuple(
+                    x if y is not ZERO else y
+                    for x, y in zip(shortcut.outputs, outputs, strict=True)
+                )
+            )
+            code.lines += ["ret void", "long:"]
+        write(outputs)
         body = "\n".join(code.lines)
         text = _MODULE.format(
             declarations=DECLARATIONS, body=body, outputs=len(outputs), data=data_offset()
@@ -110,10 +133,11 @@ def compile_function(
     parameters: Iterable[str],
     sparse: bool = True,
     optimised: bool = True,
+    shortcut: Shortcut | None = None,
 ) -> CompiledFunction:
     """Compile, or fetch what was compiled before. Keep the result while its address is in use.
 
     A name that is both an input and a parameter is read from the inputs. A function that only
     Python calls need not be `optimised`, and then compiles in a third of the time.
     """
-    return _compile(tuple(outputs), tuple(inputs), tuple(parameters), sparse, optimised)
+    return _compile(tuple(outputs), tuple(inputs), tuple(parameters), sparse, optimised, shortcut)
