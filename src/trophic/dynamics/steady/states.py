@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
@@ -125,7 +124,8 @@ def _has_jacobian(jacobians: Array, units: Array) -> bool:
     scaled = jacobians * units / units[:, None]
     spreads = np.ptp(scaled, axis=0)
     # An absent species' unit may be a guess. The diagonal and the feedbacks of pairs have none.
-    feedback = math.sqrt(np.abs(jacobians * jacobians.swapaxes(1, 2)).max())
+    roots = np.sqrt(np.abs(jacobians))
+    feedback = (roots * roots.swapaxes(1, 2)).max()
     agree = spreads.max() <= 1e-3 * np.abs(scaled).max() or np.abs(scaled).max() < 1e-5
     return bool(agree and spreads.diagonal().max() <= max(1e-3 * feedback, 1e-5))
 
