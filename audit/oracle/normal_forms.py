@@ -147,13 +147,7 @@ def kind_of_crossing(
 
 def quadratic_coefficient(system: System, u: Array) -> float:
     """At a fold, the curvature of the rates along the direction that neither grows nor shrinks."""
-    present = ~system.absent(u)
-
-    def rates(point: Array) -> Array:
-        whole = u.copy()
-        whole[present] = point
-        return system.rates(whole)[present]
-
+    present, rates = ~system.absent(u), system.rates_on_face(u)
     slopes = differences(rates, u[present], 1e-5)
     left, _, right = np.linalg.svd(slopes)
     sides = sum(rates(u[present] + side * 1e-3 * right[-1]) for side in (1, -1))

@@ -175,13 +175,7 @@ def steady_states(system: System, guesses: int = 12, seed: int = 3) -> list[Arra
 
 def lies_in_a_continuum(system: System, u: Array) -> bool:
     """Whether there are steady states on both sides of one, at the same values of all else."""
-    present = ~system.absent(u)
-
-    def rates(point: Array) -> Array:
-        moved = u.copy()
-        moved[present] = point
-        return system.rates(moved)[present]
-
+    present, rates = ~system.absent(u), system.rates_on_face(u)
     if system.is_forced or not present.any():
         return False
     way = np.linalg.svd(np.nan_to_num(differences(rates, u[present], 1e-6)))[2][-1]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -116,6 +116,17 @@ class System:
         u = u[..., : self.size]
         plain = np.exp(np.minimum(u, 700))
         return np.where(self.signed, u, np.where(self.frequency, expit(u), plain))
+
+    def rates_on_face(self, u: Array) -> Callable[[Array], Array]:
+        """Those of the variables that `u` has, as a function of their coordinates alone."""
+        present = ~self.absent(u)
+
+        def rates(point: Array) -> Array:
+            whole = u.copy()
+            whole[present] = point
+            return self.rates(whole)[present]
+
+        return rates
 
     def absent(self, u: Array) -> Array:
         """A frequency of 1 counts: the other type is absent."""

@@ -30,6 +30,18 @@ from trophic.model.algebra.expression import (
 from trophic.model.model import Model, anatomy
 
 
+def _unit_rule(floors: Sequence[float], ranges: Sequence[ParameterRange]) -> tuple[Array, ...]:
+    """The factors, floors and caps of local units: for some variables, then for the parameters."""
+    rows = [(1.0, floor, np.inf) for floor in floors]
+    rows += [(LOCAL_UNITS, span.least_unit, span.width) for span in ranges]
+    return tuple(np.array(rows).T.copy())
+
+
+def _units(points: Array, rule: tuple[Array, ...]) -> Array:
+    factors, floors, caps = rule
+    return np.asarray(np.minimum(np.abs(points) * factors + floors, caps))
+
+
 @dataclass(frozen=True)
 class Setting:
     """What is varied, and the smallest and largest sizes that each variable was seen to take."""
@@ -76,8 +88,7 @@ class Setting:
         ]
 
     def parameter_units(self, values: Array) -> Array:
-        widths, floors = self._unit_rule
-        return np.asarray(np.minimum(widths, np.abs(values) * LOCAL_UNITS + floors))
+        return _units(values, self._unit_rule)
 
     def room(self, values: Array) -> float:
         """How far the values are inside their ranges, in local units."""
@@ -90,8 +101,8 @@ class Setting:
         return ", ".join(f"{name} = {value:.6g}" for name, value in pairs)
 
     @cached_property
-    def _unit_rule(self) -> Array:
-        return np.array([(span.width, span.least_unit) for span in self.ranges]).T
+    def _unit_rule(self) -> tuple[Array, ...]:
+        return _unit_rule([], self.ranges)
 
     @cached_property
     def balance(self) -> Balance:
@@ -133,8 +144,7 @@ class SteadySystem:
         self._width = len(present) + len(setting.ranges)
         signed = np.array(anatomy(model).signed)
         floors = 0.3 * np.where(signed, setting.largest, setting.smallest)[present]
-        rules = [(LOCAL_UNITS, span.least_unit, span.width) for span in setting.ranges]
-        self._unit_rule = tuple(np.array([*((1.0, x, np.inf) for x in floors), *rules]).T.copy())
+        self._unit_rule = _unit_rule(floors.tolist(), setting.ranges)
         box = [
             (-size * s, size) for size, s in zip(tol.ESCAPED * setting.largest, signed, strict=True)
         ]
@@ -212,8 +222,7 @@ class SteadySystem:
         return not (np.abs(values) > tol.STEADY_RESIDUAL * sizes + rounding)[self.present].any()
 
     def units(self, points: Array) -> Array:
-        factors, floors, caps = self._unit_rule
-        return np.asarray(np.minimum(np.abs(points) * factors + floors, caps))
+        return _units(points, self._unit_rule)
 
     def margins(self, points: Array) -> Array:
         if not self.margin_count:

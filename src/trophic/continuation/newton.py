@@ -15,25 +15,16 @@ from trophic.engine.elimination import MEASURES, bordered_steps
 def correct(problem: Problem, guesses: Array, normals: Array) -> tuple[Points, Array]:
     """The curve's point in the plane through each guess. Returns which converged, too."""
     points, (count, size) = np.array(guesses, float, order="C"), guesses.shape
-    units, tangents, measures = (
-        problem.units(points),
-        np.empty((count, size)),
-        np.empty((count, MEASURES)),
-    )
-    if normals.shape != points.shape:
-        normals = np.broadcast_to(normals, points.shape)
-    rest = (
-        np.ascontiguousarray(normals, float),
-        np.ascontiguousarray(units),
-        points,
-        tangents,
-        measures,
-    )
+    units, planes = np.ascontiguousarray(problem.units(points)), np.empty((count, size))
+    planes[:] = normals
+    tangents, measures = np.empty((count, size)), np.empty((count, MEASURES))
     scratch, allowed = np.empty(size * (size + 2)), math.inf
     with np.errstate(all="ignore"):
         for iteration in range(tolerances.NEWTON_ITERATIONS):
             values, slopes = map(np.ascontiguousarray, problem.equations(points))
-            longest = bordered_steps(values, slopes, *rest, scratch)
+            longest = bordered_steps(
+                values, slopes, planes, units, points, tangents, measures, scratch
+            )
             diverges = count == 1 and iteration > 1 and longest > allowed
             if diverges or longest <= tolerances.NEGLIGIBLE:
                 break

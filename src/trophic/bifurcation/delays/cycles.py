@@ -229,8 +229,8 @@ class DelayCycleBranches(CycleBranches[CollocationPoint, CollocationPoint]):
         """With delays, a state that repels at all also attracts in endlessly many directions."""
         states, _ = find_steady_states(self.setting.at(values).model, thorough=False)
         there = dict(zip(self.setting.names, values.tolist(), strict=True))
-        spectra = {k: self.linearisation.spectrum(vector(x), there) for k, x in enumerate(states)}
-        return [vector(states[k]) for k, found in spectra.items() if not (found and found.stable)]
+        spectra = ((x, self.linearisation.spectrum(x, there)) for x in map(vector, states))
+        return [x for x, spectrum in spectra if not (spectrum and spectrum.stable)]
 
     def one_way(
         self, start: CollocationPoint, origin: SpecialPoint | None = None

@@ -204,20 +204,20 @@ class Orbits:
         )
         return np.concatenate([sizes, self.setting.parameter_units(points[..., self.size :])], -1)
 
+    def _images(self, point: Array, found: OrbitRun) -> Array:
+        return np.array([self.point_at(image, point[self.size :]) for image in found.images])
+
     def splits(self, point: Array, found: OrbitRun) -> Array:
         """For each period of the first half: how far the orbit is from repeating half way round."""
         if self.turns % 2:
             return np.ones(1)
-        places = np.array([self.point_at(image, point[self.size :]) for image in found.images])
-        first, second = np.split(places, 2)
+        first, second = np.split(self._images(point, found), 2)
         return np.asarray(np.abs((first - second) / self.units(first)).max(axis=1))
 
     def is_back_sooner(self, point: Array, found: OrbitRun) -> bool:
         """Whether it is a shorter orbit, gone round several times."""
-        places = np.array([self.point_at(image, point[self.size :]) for image in found.images])
-        return bool(
-            (np.abs((places[:-1] - point) / self.units(point)).max(axis=1) < tol.AT_REST).any()
-        )
+        gaps = np.abs((self._images(point, found)[:-1] - point) / self.units(point))
+        return bool((gaps.max(axis=1) < tol.AT_REST).any())
 
     def at_widest(self, point: Array) -> Array:
         """The same orbit, from the period in which it differs most from its other half."""

@@ -96,10 +96,10 @@ class Loops:
         """
         field = self._flow.field
         waiting = field.logarithmic & (field.rarity(state) < tol.WAITING)
-        is_back = field.logarithmic & ~waiting & (field.rarity(lowest) < tol.WAITING)
-        return bool(
-            waiting.any() and (is_back | (waiting & (self._flow.velocity(state) * state < 0))).any()
-        )
+        if not waiting.any():
+            return False
+        is_back = field.logarithmic & (field.rarity(lowest) < tol.WAITING)
+        return bool(np.where(waiting, self._flow.velocity(state) * state < 0, is_back).any())
 
     def approached_from(self, state: Array) -> Loop | None:
         """The loop that a run from a working state tends to.

@@ -18,8 +18,6 @@ from trophic.engine.events import Schedule
 from trophic.model.model import anatomy
 
 _COPIES, _MOST_PATIENCE = 8, 8.0
-# With no stretching, motion that is seen for fewer turns may be one long cycle.
-_FEWEST_TURNS = 3
 # How far copies are pushed off, and how much of its range each must then share with the set.
 # Chaos spreads any push by itself. Without stretching, the copies must also agree with each other.
 _CHAOTIC, _QUASI_PERIODIC, _AGREEMENT = (1e-6, tol.ALIKE), (0.08, 0.85), 0.97
@@ -144,7 +142,7 @@ def irregular_set(
     states, copies = _copies(walker, push, share)
     found = Irregular(estimate, _path(walker, duration), states)
     ranges = np.ptp(found.extremes, axis=0)
-    if (ranges / scales).max() < tol.MOVING or not (chaotic or _turns(found) >= _FEWEST_TURNS):
+    if (ranges / scales).max() < tol.MOVING or not (chaotic or _turns(found) >= tol.FEWEST_TURNS):
         return None
     if not _stay(copies, system, share):
         return None

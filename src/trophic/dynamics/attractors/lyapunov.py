@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import statistics
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,10 +19,6 @@ from trophic.model.model import anatomy
 _BLOCKS, _RENORMALISATIONS_PER_BLOCK = 10, 40
 # Shear alone stretches a vector by about so many e-folds, which is a bias in a finite run.
 _SHEAR = 6.0
-# A block that stretches or shrinks a vector by fewer e-folds than this needs few renormalisations.
-_MILD, _FEW_RENORMALISATIONS = 20.0, 4
-# Where only the kind of motion is asked for, so many blocks may do, at twice the significance.
-_FEWEST_BLOCKS = 4
 _FEW = 1e-120
 
 
@@ -66,8 +61,8 @@ def invasion_rates(trajectory: Trajectory, duration: float) -> Array:
 
 
 def _mean_and_error(rates: list[float], block: float) -> tuple[float, float]:
-    scatter = statistics.stdev(rates) / math.sqrt(len(rates))
-    return statistics.fmean(rates), math.hypot(scatter, _SHEAR / (block * len(rates)))
+    scatter = float(np.std(rates, ddof=1)) / math.sqrt(len(rates))
+    return float(np.mean(rates)), math.hypot(scatter, _SHEAR / (block * len(rates)))
 
 
 def largest_exponent(
@@ -96,12 +91,12 @@ def largest_exponent(
             run.scale(tangent, 1 / length)
             changes.append(math.log(length))
         rates.append(sum(changes) / block)
-        is_mild = max(abs(sum(changes)), 2 * max(map(abs, changes))) < _MILD
-        parts = _FEW_RENORMALISATIONS if is_mild else _RENORMALISATIONS_PER_BLOCK
+        is_mild = max(abs(sum(changes)), 2 * max(map(abs, changes))) < tol.MILD
+        parts = tol.FEW_RENORMALISATIONS if is_mild else _RENORMALISATIONS_PER_BLOCK
         extremes.append(run.extremes[:, :n])
         if len(rates) > 2 and max(rates[-2:]) * block < -3 * _SHEAR:  # it plainly contracts
             return LyapunovEstimate(rates[-1], 0.0, math.nan, np.array(extremes))
-        if may_stop and count >= _FEWEST_BLOCKS:
+        if may_stop and count >= tol.FEWEST_BLOCKS:
             mean, error = _mean_and_error(rates[1:], block)
             if mean > 2 * tol.SIGNIFICANT * error:
                 break

@@ -69,6 +69,12 @@ LEAST_WINDOW, MOST_WINDOW = 350, 3000
 MEASURED_STEPS, PATH_STEPS = 40_000, 5000
 # An exponent differs from zero if it does so by this many standard errors.
 SIGNIFICANT = 3.0
+# A block that stretches or shrinks a vector by fewer e-folds than this needs few renormalisations.
+MILD, FEW_RENORMALISATIONS = 20.0, 4
+# Where only the kind of motion is asked for, so many blocks may do, at twice the significance.
+FEWEST_BLOCKS = 4
+# With no stretching, motion that is seen for fewer turns may be one long cycle.
+FEWEST_TURNS = 3
 # While it is measured, volumes shrink by this many e-folds on an attractor, and by less than this
 # on a neutral orbit.
 LEAST_CONTRACTION, NEUTRAL_VOLUME = 20.0, 1e-3

@@ -24,9 +24,6 @@ from trophic.dynamics.steady.states import SteadyState
 from trophic.engine.flow import Flow
 from trophic.progress import advance
 
-# A point is fixed if it moves by less than so many times the noise of its return.
-_FIXED = 1e3
-
 
 @dataclass
 class RayScan:
@@ -118,7 +115,7 @@ def _fixed_point(ray: Ray, inner: Return, outer: Return) -> tuple[Return, bool]:
 def _add_cycle(scan: RayScan, inner: Return, outer: Return) -> None:
     ray = scan.ray
     point, backward = _fixed_point(ray, inner, outer)
-    if point.fate or abs(point.gain) > _FIXED * point.noise or not point.time < math.inf:
+    if point.fate or abs(point.gain) > tol.FIXED * point.noise or not point.time < math.inf:
         # The map jumps here, as it does at a saddle's stable manifold.
         bisect.insort(scan.samples, Return(point.start, math.nan, fate=(-2,)), key=_position)
         return
@@ -151,7 +148,7 @@ def _cycles_at_borders(scan: RayScan) -> None:
     for a, b in [*itertools.pairwise(scan.samples)]:
         if b.start > tol.NEAREST and ((a.sign < 0 and b.fate) or (a.fate and b.sign > 0)):
             back = scan.ray.follow(a.start if b.fate else b.start, backward=True)
-            if abs(back.gain) < _FIXED * back.noise:
+            if abs(back.gain) < tol.FIXED * back.noise:
                 _add_cycle(scan, a, b)
 
 

@@ -325,7 +325,7 @@ def converge(flow: Flow, mesh: Mesh, is_far: bool = False, must_attract: bool = 
     previous, noise = math.inf, 1e3 * flow.rtol
     for iteration in range(tol.SHOOTING_ITERATIONS):
         shot = shoot(flow.with_tolerance(tol.ROUGH_RTOL) if is_far else flow, mesh, sections)
-        if must_attract and np.abs(shot.multipliers).max() > tol.PLAINLY_UNSTABLE:
+        if must_attract and np.abs(shot.multipliers).max() > tol.PLAINLY_REPELLING:
             break
         size = len(shot.mismatch)
         try:

@@ -20,7 +20,7 @@ SHOOTING_ITERATIONS, SHOOTING_STEP, SHOOTING_MISMATCH, STALLED_STEP = 16, 1e-9, 
 # After a mismatch above FAR the next is still far above this tolerance, which also does for meshes.
 FAR, ROUGH_RTOL = 3e-3, 1e-8
 # Beside a stable orbit, no shot has a multiplier this large.
-PLAINLY_UNSTABLE = 3.0
+PLAINLY_REPELLING = 3.0
 # An orbit this small, in its variables' units, has shrunk onto a steady state.
 COLLAPSED = 1e-7
 # A density below this share of its size is in a trough.
@@ -53,5 +53,7 @@ AT_REST = 1e-9
 # Return maps. Nearer to the steady state than NEAREST a return is mostly noise, and two cycles
 # closer together than RESOLUTION cannot be told apart.
 FIRST_SAMPLES, MOST_SAMPLES, NEAREST, RESOLUTION = 13, 400, 2e-3, 1e-8
+# A point is fixed if it moves by less than so many times the noise of its return.
+FIXED = 1e3
 # Where the map is the identity within its noise and its slope is this near 1, orbits are closed.
 NEUTRAL_SLOPE = 1e-5

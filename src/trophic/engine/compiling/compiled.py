@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -84,20 +84,17 @@ class CompiledFunction:
         symbols |= {name: ("%x", index) for index, name in enumerate(inputs)}
         code = Instructions()
 
-        def write(values: tuple[Expr, ...]) -> None:
-            kept = {i: x for i, x in enumerate(values) if not (sparse and x is outputs[i] is ZERO)}
-            for index, value in zip(kept, code.expressions(kept.values(), symbols), strict=True):
-                code.store(value, "%out", index)
+        written = [i for i, output in enumerate(outputs) if not (sparse and output is ZERO)]
+
+        def write(values: Sequence[Expr]) -> None:
+            registers = code.expressions([values[i] for i in written], symbols)
+            for index, register in zip(written, registers, strict=True):
+                code.store(register, "%out", index)
 
         if shortcut:
             (holds,) = code.expressions([shortcut.condition], symbols)
             code.lines += [f"br i1 {holds}, label %short, label %long", "short:"]
-            write(
-                tuple(
-                    x if y is not ZERO else y
-                    for x, y in zip(shortcut.outputs, outputs, strict=True)
-                )
-            )
+            write(shortcut.outputs)
             code.lines += ["ret void", "long:"]
         write(outputs)
         body = "\n".join(code.lines)

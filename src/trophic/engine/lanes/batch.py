@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -93,6 +92,20 @@ def _lanes_for(flow: Flow) -> Lanes:
     return compile_lanes(equations, host_processor(), 1, dense=False, extremes=True)
 
 
+def _in_parts(follow: Callable[[slice], None], count: int, most_threads: int) -> None:
+    """Share rows among the cores. No lane depends on another, so that changes no result."""
+    if (threads := min(usable_cores(), most_threads)) < 2:
+        return follow(slice(count))
+    from concurrent.futures import ThreadPoolExecutor
+
+    edges = np.linspace(0, count, threads + 1).astype(int).tolist()
+    first, *others = itertools.starmap(slice, itertools.pairwise(edges))
+    with ThreadPoolExecutor(len(others)) as pool:
+        pending = pool.map(follow, others)
+        follow(first)
+        list(pending)
+
+
 def carry(
     flows: Sequence[Flow],
     states: Array,
@@ -118,14 +131,7 @@ def carry(
             states[part], values[part], span, *tolerances, None, results, flag, most_steps, own
         )
 
-    # No lane depends on another, so the number of threads changes no result.
-    threads = min(usable_cores(), len(states) // (_FILLS_FOR_A_THREAD * lanes.count)) or 1
-    edges = np.linspace(0, len(states), threads + 1).astype(int).tolist()
-    first, *others = itertools.starmap(slice, itertools.pairwise(edges))
-    with ThreadPoolExecutor(max(len(others), 1)) as pool:
-        pending = pool.map(follow, others)
-        follow(first)
-        list(pending)
+    _in_parts(follow, len(states), len(states) // (_FILLS_FOR_A_THREAD * lanes.count))
     return details[:, :, FINAL], summaries[:, OUTCOME] == 0
 
 
