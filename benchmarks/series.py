@@ -144,7 +144,7 @@ def filter_rows(count=1024, repeats=40):
     problem, u = found._expectations.problem, found._expectations.found.peak.u
     particles = ParticleFilter(StateSpace(problem.experiment(problem.noise()), problem.noise()), u)
     filters = {
-        "trophic": lambda: particles.logliks(u, count, repeats, 0),
+        "trophic": lambda: particles.logliks(u, count, range(repeats), 0),
         "NumPy": lambda: [
             bootstrap_filter(data["N"], found.estimates.values(), count, random)
             for _ in range(repeats)

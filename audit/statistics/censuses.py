@@ -68,7 +68,7 @@ DESIGNS = LINEAR | WITHOUT_NOISE | COUNTED
 _SIZES = {"lognormal": "sigma(N)", "negative-binomial": "dispersion(N)"}
 # The first measurement's sigma is at least about this share of the noise of one interval.
 _FLOOR, _NO_DISPERSION = 0.3, 1e-7
-# The grid of log N for counts, the faintest noise that it can follow, and what counts as none
+# The fixed grid of log N for counts, the faintest noise that it can follow, and what counts as none
 _GRID, FINEST, NO_NOISE = (-6.0, 5.5), 0.06, 1e-5
 _LAST_DAY = 70
 
@@ -173,9 +173,12 @@ class Census:
 
     @staticmethod
     def _on_grid(v: Values, one: Series) -> Array:
-        sizes = np.maximum(v["s"], FINEST), np.maximum(v["dispersion(N)"], _NO_DISPERSION)
-        rows = np.hstack([v["r"], v["K"], v["N(0)"], *sizes])
-        return np.asarray(filters.ricker_counts(rows, one.values, *_GRID))
+        sizes = np.maximum(v["s"], NO_NOISE), np.maximum(v["dispersion(N)"], _NO_DISPERSION)
+        rows, faint = np.hstack([v["r"], v["K"], v["N(0)"], *sizes]), v["s"][:, 0] < FINEST
+        found = np.empty((3, len(rows), len(one.t)))
+        found[:, faint] = filters.faint_ricker_counts(rows[faint], one.values)
+        found[:, ~faint] = filters.ricker_counts(rows[~faint], one.values, *_GRID)
+        return found
 
     def states(self, v: Values, one: Series) -> Array:
         """The mean and variance of log N at each row, given the measurements before it."""

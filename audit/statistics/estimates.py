@@ -137,10 +137,16 @@ class Estimates:
         elif fall > self.fall + _END or (fall < self.fall - _END and not is_open):
             yield false(key, f"at {what} the profile is {fall:.3f} down, not {self.fall:.3f}")
 
-    def _interval(self, i: int, ends: list[float | None], key: str) -> Iterator[Objection]:
-        one = self.likelihood.parameters[i]
+    def _interval(self, i: int, said: Answer, place: str) -> Iterator[Objection]:
+        one, key = self.likelihood.parameters[i], f"{place}intervals"
+        ends, followed = said["intervals"][one.name], said["lost_ends"].get(one.name, [None] * 2)
         for side, (end, limit) in enumerate(zip(ends, (one.low, one.high), strict=True)):
-            if end is None and math.isfinite(limit):
+            if (reached := followed[side]) is not None:
+                # The end is unknown, and the claim is that this value lies within the interval.
+                yield from unequal(key, end, None)
+                fall = self._fall_to_end(i, side, one.coordinate(reached))
+                yield from self._end(f"{place}lost_ends", f"{one.name} = {reached:.6g}", fall, True)
+            elif end is None and math.isfinite(limit):
                 yield false(key, f"{one.name} cannot pass {limit}")
             elif end is None or math.isclose(end, limit, rel_tol=1e-8):
                 fall = self._fall_to_end(i, side, None)
@@ -246,6 +252,8 @@ class Estimates:
             }
             yield missing(f"{place}estimates", f"{best} fit better: {self.peak.loglik:.3f}")
             return
+        if said["lost_ends"] and said.get("status") == "computed":
+            yield false("lost_ends", "an answer with an unknown end is incomplete")
         at_boundary = any(flag in _BOUNDARY for flag in said["flags"].values())
         yield from unequal(f"{place}at_boundary", said["at_boundary"], at_boundary)
         yield from self._standard_errors(said, z, f"{place}standard_errors")
@@ -254,5 +262,5 @@ class Estimates:
             pairs = zip((-1, 1), ends, strict=True)
             if any(x is not None and sign * (x - estimate) < 0 for sign, x in pairs):
                 yield false(f"{place}intervals", f"that of {name} leaves out its estimate")
-            yield from self._interval(i, ends, f"{place}intervals")
+            yield from self._interval(i, said, place)
             yield from self._flag(i, said["flags"].get(name), ends, f"{place}flags")

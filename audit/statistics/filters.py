@@ -13,7 +13,7 @@ from numba import njit
 
 from audit.statistics.likelihood import Array
 
-_GRID, _PIECES_OF_A_DELAY = 160, 24
+_GRID, _MOST_NODES, _PIECES_OF_A_DELAY = 160, 1500, 24
 
 
 class Steps(NamedTuple):
@@ -148,6 +148,39 @@ def ricker_counts(rows: Array, counts: Array, low: float, high: float) -> Array:
             shares *= np.exp(heights - top)
             whole = shares.sum() + 1e-300
             found[0, p, i], shares = top + math.log(whole), (shares / whole) @ moves[:_GRID]
+    return found
+
+
+@njit(cache=True, error_model="numpy")
+def faint_ricker_counts(rows: Array, counts: Array) -> Array:
+    """As `ricker_counts`, on a lattice that is as fine as the noise and goes where the mass is.
+
+    It is NaN from where that would take too many nodes.
+    """
+    found = np.full((3, len(rows), len(counts)), math.nan)
+    for p, (r, capacity, start, noise, dispersion) in enumerate(rows):
+        x, shares, spacing = np.full(1, math.log(start)), np.ones(1), noise / 1.1
+        for i, count in enumerate(counts):
+            found[1, p, i] = (shares * x).sum()
+            found[2, p, i] = (shares * (x - found[1, p, i]) ** 2).sum()
+            heights = count * x - (count + 1 / dispersion) * np.log1p(dispersion * np.exp(x))
+            shares = shares * np.exp(heights - heights.max())
+            found[0, p, i], kept = (
+                heights.max() + np.log(shares.sum()),
+                shares > 1e-12 * shares.max(),
+            )
+            x, shares = x[kept], shares[kept]
+            centres = (x + r * (1 - np.exp(x) / capacity)) / spacing
+            if not (len(x) and centres.max() - centres.min() < _MOST_NODES):
+                break
+            first = np.floor(centres.min()) - 9
+            following = np.zeros(int(centres.max() - first) + 11)
+            for k in range(len(x)):
+                nearest = int(centres[k] - first)
+                for j in range(nearest - 8, nearest + 10):
+                    z = (first + j - centres[k]) * spacing / noise
+                    following[j] += shares[k] * math.exp(-z * z / 2)
+            x, shares = spacing * (first + np.arange(len(following))), following / following.sum()
     return found
 
 

@@ -17,7 +17,6 @@ from audit.statistics.censuses import (
     COUNTED,
     FINEST,
     LINEAR,
-    NO_NOISE,
     WITHOUT_NOISE,
     census,
 )
@@ -144,7 +143,7 @@ class Population(Case):
                 )
 
     def _crests(self, estimates: Answer, held: dict[str, float]) -> list[tuple[Likelihood, Place]]:
-        """The best fit with those values, then any as good. The grid cannot reach no noise."""
+        """The best fit with those values, then any as good."""
         found, noise, whole = [], self.data.design.noise, self.likelihood
         near = whole.values(whole.pulled_in(whole.coordinates(estimates)))
         start = {k: x.item() for k, x in near.items()}
@@ -152,24 +151,34 @@ class Population(Case):
         tries = [(whole, start), (whole, dict(self.data.truth))]
         if noise not in held:
             # With no noise, a fast rate makes narrow hills in the start, and a slow one a trend.
-            firsts = np.geomspace(0.5, 40, 12 * ((start | held)["r"] > 1.5)).tolist()
+            fast = start | {"r": max(start["r"], 2.0)}
+            firsts = np.geomspace(0.5, 40, 12 * ((fast | held)["r"] > 1.5)).tolist()
             quiet = self.data.likelihood(quiet=True)
-            tries += [(quiet, start | {"N(0)": x}) for x in (start["N(0)"], *firsts)]
+            tries += [(quiet, start), *((quiet, fast | {"N(0)": x}) for x in firsts)]
             tries.append((quiet, start | {"r": 0.02, "K": 2 * self.data.truth["K"], "N(0)": 6.0}))
         for own, values in tries:
             fixed = [own.names.index(name) for name in held]
             found.append((own, own.maximize(own.coordinates(values | held), fixed)))
         found.sort(key=lambda pair: -pair[1].loglik)
+        # A faint noise may improve on the best fit with none.
+        for own, place in [x for x in found if x[0] is not whole][:1]:
+            if place.loglik > found[0][1].loglik - 1:
+                values = {k: x.item() for k, x in own.values(place.z).items()} | {noise: FINEST / 2}
+                fixed = [whole.names.index(name) for name in held]
+                found.append((whole, whole.maximize(whole.coordinates(values), fixed)))
+        found.sort(key=lambda pair: -pair[1].loglik)
         return [pair for pair in found if pair[1].loglik > found[0][1].loglik - _LEVEL]
 
     def _roughly(self, answer: Answer, loglik: float) -> Iterator[Objection]:
-        """Where the Gaussian filter is not exact. The grid cannot follow a very faint noise."""
+        """Where the Gaussian filter is not exact."""
         data, estimates = self.data, answer["estimates"]
         slack = _LEVEL + CHANCE * answer["process_noise"]["particle_error"]
         yield from differs("loglik", answer["loglik"], loglik, 0, slack)
         likelihood, top = self._top = self._top or self._crests(estimates, {})[0]
         if top.loglik > loglik + _FALL:
             yield missing("estimates", f"others fit better, by {top.loglik - loglik:.2f}")
+        if answer["lost_ends"] and answer["status"] == "computed":
+            yield false("lost_ends", "an answer with an unknown end is incomplete")
         for name in data.truth:
             usual = adjustment(data, likelihood, top.z, name)
             for end in filter(None, answer["intervals"][name]):
@@ -179,8 +188,8 @@ class Population(Case):
                         for own, x in self._crests(estimates, {name: end})
                     ]
                 # Where one hill takes over from another, the adjustment may jump the cut-off.
-                is_fine, falls = name == data.design.noise and end < FINEST, self._falls[name, end]
-                if not (is_fine or min(falls) - _FALL < self.fall < max(falls) + _FALL):
+                falls = self._falls[name, end]
+                if not min(falls) - _FALL < self.fall < max(falls) + _FALL:
                     yield false("intervals", f"at {name} = {end:.4g} it is {falls[0]:.2f} down")
 
     @cached_property
@@ -241,9 +250,6 @@ class Population(Case):
         wrong = unequal("estimates", set(estimates), set(data.truth))
         if wrong := wrong + unequal("series", len(answer["series"]), len(data.series)):
             yield from wrong
-            return
-        if data.name in COUNTED and NO_NOISE <= estimates[data.design.noise] < FINEST:
-            yield unjudged("loglik", "the noise is finer than the oracle's grid")
             return
         values = self.likelihood.values(self.likelihood.coordinates(estimates))
         loglik, aic = float(data.terms(values).sum()), 2 * (size - answer["loglik"])

@@ -46,6 +46,7 @@ def test_every_claim_is_judged():
 def test_an_end_that_balances_on_a_repelling_steady_state_is_not_believed():
     _, answer = answered("calibrate-counts", 2200007)
     assert (answer["status"], answer["intervals"]["r"][1]) == ("incomplete", None)
+    assert answer["lost_ends"]["r"][1] > answer["estimates"]["r"]
 
 
 @pytest.mark.thorough
@@ -92,6 +93,8 @@ def test_every_claim_of_a_ranking_is_judged():
                 ("calibrate-noise", 1800005),  # only the adjusted profile reaches no noise
                 ("calibrate-counts", 2200004),  # faint noise fits best with a fast rate
                 ("calibrate-counts", 2300009),  # the fit with no noise is on another hill
+                ("calibrate-counts", 2400005),  # an end lies where another hill takes over
+                ("calibrate-counts", 2400008),  # the best fit at an end has a faint noise
                 ("calibrate-counts", 1700005),  # the best fit at an end has no noise
             ]
         ),
@@ -103,6 +106,19 @@ def test_every_claim_of_a_ranking_is_judged():
 def test_a_slice_of_each_row_is_right(row, seed):
     case, answer = answered(row, seed)
     assert (answer["status"], list(case.judge(answer))) == ("computed", [])
+
+
+def test_the_oracle_of_a_faint_noise_averages_over_paths():
+    random, values = np.random.default_rng(0), [1.99, 6.0, 3.0, 0.03, 0.2]
+    counts, (r, capacity, start, noise, dispersion) = random.poisson(6.0, 20), values
+    n, chances = np.full(50_000, start), 1.0
+    for count in counts:
+        chances *= stats.nbinom.pmf(count, 1 / dispersion, 1 / (1 + dispersion * n))
+        n *= np.exp(r * (1 - n / capacity) + noise * random.normal(size=len(n)))
+    ways = stats.nbinom.logpmf(counts, 1 / dispersion, 1 / (1 + dispersion))
+    ways += (counts + 1 / dispersion) * np.log1p(dispersion)
+    found = filters.faint_ricker_counts(np.array([values]), 1.0 * counts)[0]
+    assert (found + ways).sum() == pytest.approx(np.log(chances.mean()), abs=0.02)
 
 
 def test_the_oracles_steps_solve_the_equations_of_the_moments():

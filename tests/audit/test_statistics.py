@@ -69,6 +69,31 @@ def test_a_shallow_peak_on_a_ridge_adds_to_the_other_standard_errors():
     assert best["standard_errors"]["h"] == pytest.approx(0.006113, rel=0.02)
 
 
+def test_a_ceiling_that_is_all_but_infinite_ties_no_other_value_down():
+    case, answer = answered("calibrate", 2100113)
+    assert (answer["flags"], objections(case, answer)) == ({"K": "ridge"}, [])
+
+
+@pytest.mark.thorough
+def test_an_end_that_cannot_be_followed_is_unknown():
+    """Faster predators keep fitting well, but only from a start that is too small to compute."""
+    case, answer = answered("calibrate", 2100095)
+    assert (answer["status"], [*answer["lost_ends"]]) == ("incomplete", ["b", "m"])
+    assert objections(case, answer) == []
+
+
+@pytest.mark.parametrize(
+    ("status", "factor", "is_false"),
+    [("incomplete", 0.99, False), ("incomplete", 1.2, True), ("computed", 0.99, True)],
+)
+def test_an_unknown_end_claims_how_far_the_interval_reaches(status, factor, is_false):
+    case, answer = answered("calibrate", 1)
+    low, high = answer["intervals"]["r"]
+    lost = {"status": status, "lost_ends": {"r": [None, factor * high]}}
+    found = objections(case, spoilt(answer, ["intervals", "r"], [low, None]) | lost)
+    assert found == ["lost_ends"] * is_false
+
+
 def test_a_peak_on_a_corner_has_no_standard_error():
     """The ceiling of the curve is exactly the four prey of the trials in which all were eaten."""
     case, answer = answered("fit", 400106)

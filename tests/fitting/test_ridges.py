@@ -24,10 +24,14 @@ def assert_alike(found, simpler, names):
 def test_a_flat_parameter_has_no_finite_end(rate, lowest):
     data = {"t": T, "n": np.random.default_rng(0).poisson(300 / (1 + 20 * np.exp(-T / 2)))}
     text = "N' = {}*N - d*N^2; d = 0.01; b = 2; c = 1"
-    found, simpler = (
-        trophic.calibrate(trophic.parse(text.format(x)), data, **ONE, errors="poisson")
-        for x in (rate, "b")
-    )
+    options = ONE | {"errors": "poisson"}
+    derive = {"rate": rate, "ratio": "b/c", "both": "b + c"}
+    found = trophic.calibrate(trophic.parse(text.format(rate)), data, **options, derive=derive)
+    simpler = trophic.calibrate(trophic.parse(text.format("b")), data, **options)
+    ends = found.derived_intervals
+    assert ends["rate"] == pytest.approx(simpler.intervals["b"], rel=2e-3)
+    assert ends["ratio"] == pytest.approx((1 if lowest else 0, np.inf), rel=1e-4)
+    assert ends["both"][1] == np.inf
     assert found.flags == {"b": "ridge", "c": "ridge"}
     assert found.intervals["c"] == (0, np.inf)
     low = simpler.intervals["b"][0] if lowest else 0

@@ -36,6 +36,7 @@ class ConfidenceRegion:
     edges: Sequence[Array]
     extremes: Sequence[Array]
     halfway: Sequence[Array]
+    reach: Array
     depths: Sequence[float] = ()
 
     @property
@@ -47,7 +48,7 @@ class ConfidenceRegion:
 def region_of(
     coordinates: Coordinates, at: Callable[[Array], Point], found: Estimation
 ) -> ConfidenceRegion:
-    ends = found.edges, found.extremes, found.halfway, found.depths
+    ends = found.edges, found.extremes, found.halfway, found.reach, found.depths
     return ConfidenceRegion(coordinates, at, found.peak, found.covariance, found.quantile, *ends)
 
 
@@ -72,6 +73,7 @@ def joint_region(first: ConfidenceRegion, second: ConfidenceRegion) -> Confidenc
         beside_a_peak(first.edges, second.edges),
         beside_a_peak(first.extremes, second.extremes),
         beside_a_peak(first.halfway, second.halfway),
+        np.hstack([first.reach, second.reach]),
     )
 
 

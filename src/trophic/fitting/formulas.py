@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from trophic.arrays import Array
 from trophic.errors import InputError, printable, unknown_name
-from trophic.fitting.coordinates import LOGARITHMIC, OFFSET, SCALE, Coordinates
+from trophic.fitting.coordinates import Coordinates
 from trophic.fitting.derived import ConfidenceRegion, positive_range, signed_range
-from trophic.fitting.profiles import FAR
+from trophic.fitting.limits import Ridges, with_limits
 from trophic.model.algebra.calculus import evaluator
 from trophic.model.algebra.expression import Expr, fold, names_in, substitute, symbol, walk
 from trophic.model.language.formulas import read_formula
@@ -23,8 +21,6 @@ from trophic.progress import advance
 MAX_FORMULAS = 50
 Given = str | Sequence[str] | Mapping[str, str] | None
 
-# A value on its floor is taken this little above it, where no formula is 0/0.
-_HAIR = 1e-30
 _KEEP_SIGN = ("add", "mul", "div", "sqrt", "min", "max", "expm1", "log1p", "atan", "tanh")
 
 
@@ -46,23 +42,6 @@ def _divisors(expression: Expr) -> list[Expr]:
     return [*(x.args[1] for x in parts if x.op == "div"), *bases]
 
 
-def _open_ends(region: ConfidenceRegion) -> Array:
-    """The search's ends, or as far as an open profile could be followed towards them."""
-    box, reached = region.coordinates, np.array([0 * region.peak.u, *region.extremes])
-    low, high = reached.min(axis=0) + 1, reached.max(axis=0) - 1
-    return np.array([np.where(low < -FAR, low, box.lower), np.where(high > FAR, high, box.upper)])
-
-
-def _in_the_limit(
-    of: Callable[[Iterable[float]], list[float]], here: Array, further: Array, factor: float
-) -> float:
-    """0 or infinite, if the value changes by over `factor` as parameters go on to their limits."""
-    (value,), (beyond,) = of(here.tolist()), of(further.tolist())
-    if abs(beyond) > factor * abs(value) > 0:
-        return math.copysign(math.inf, beyond)
-    return 0.0 if factor * abs(beyond) < abs(value) < math.inf else value
-
-
 @dataclass(frozen=True)
 class Formula:
     """A named function of estimated parameters."""
@@ -75,41 +54,27 @@ class Formula:
     def parameters(self) -> set[str]:
         return names_in([self.expression])
 
-    def values(self, box: Coordinates, u: Array, ends: Array | None = None) -> Array:
-        """At each row of coordinates. Where parameters are at their limits, it is at its own.
+    def values(self, box: Coordinates, u: Array, ridges: Ridges | None = None) -> Array:
+        """At each row of coordinates. Where parameters are at their limits, it is at its own."""
+        return with_limits(evaluator([self.expression], box.names), box, u, ridges)
 
-        A coordinate counts as at an open limit beyond its `ends`, by default those of the search.
-        """
-        of, scale = evaluator([self.expression], box.names), box.table[SCALE]
-        values, least = box.reported(u), np.array([item.limits[0] for item in box.items])
-        on_floor = values == least
-        values = np.where(on_floor, values + _HAIR * np.abs(scale), values)
-        further = np.where(on_floor, least + _HAIR**3 * np.abs(scale), values)
-        lower, upper = (box.lower, box.upper) if ends is None else ends
-        is_open = ~np.array([item.closed for item in box.items]).T
-        is_far = ((u <= lower) & is_open[0]) | ((u >= upper) & is_open[1])
-        onwards = np.where(
-            box.table[LOGARITHMIC], box.table[OFFSET] + box.stretch(u) ** 2 / scale, 1e3 * values
-        )
-        further = np.where(is_far, onwards, further)
-        # Along a ridge a product stays finite, but not the same, so that needs a wider margin.
-        factors = np.where(is_far.any(axis=1), math.exp(FAR / 3), 2.0)
-        rows = zip(values, further, factors.tolist(), strict=True)
-        return np.array([_in_the_limit(of, *row) for row in rows])
+    def estimate(self, region: ConfidenceRegion) -> float:
+        ridges = Ridges(region, at_ends_of_profiles=False)
+        return float(self.values(region.coordinates, region.peak.u[None], ridges)[0])
 
     def interval(self, region: ConfidenceRegion) -> tuple[float, float]:
         """From the profile likelihood. A divisor that can be 0 leaves no limit (Fieller 1954)."""
         advance(f"Finding the interval of {self.name}")
-        box, ends = region.coordinates, _open_ends(region)
+        box, ridges = region.coordinates, Ridges(region, at_ends_of_profiles=True)
         least = {item.name: item.limits[0] for item in box.items}
         for divisor in _divisors(self.expression):
             if not _is_never_negative(divisor, least):
                 part = replace(self, expression=divisor)
-                low, high = signed_range(region, partial(part.values, box, ends=ends))
+                low, high = signed_range(region, partial(part.values, box, ridges=ridges))
                 if low < 0 < high:
                     return -math.inf, math.inf
         search = positive_range if _is_never_negative(self.expression, least) else signed_range
-        return search(region, partial(self.values, box, ends=ends))
+        return search(region, partial(self.values, box, ridges=ridges))
 
 
 def texts_of(given: Given) -> dict[str, str]:

@@ -51,6 +51,23 @@ def _curvature_along(surface: Surface, peak: Point, direction: Array) -> Array:
     return np.asarray(guess)
 
 
+def _on_ridges(ridges: Array) -> Array:
+    return np.asarray((np.abs(ridges) > 0.03 * np.linalg.norm(ridges, axis=0)).any(axis=1))
+
+
+def _across(directions: Array, strengths: Array, ridges: Array, shallow: Array) -> Array:
+    """The covariance of steps that are at right angles to the ridges, in the coordinates.
+
+    The `directions` are so only in units of curvature. They let a loose parameter move far, and
+    on a `shallow` ridge that would tie down the others.
+    """
+    own = _on_ridges(ridges)
+    along = -np.linalg.pinv(ridges[own]) @ directions[own]
+    steps, units = directions + ridges @ along, np.sqrt(strengths)
+    information = np.eye(len(units)) + (along / units).T * shallow.clip(0) @ (along / units)
+    return np.asarray(steps / units @ np.linalg.solve(information, (steps / units).T))
+
+
 def covariance_at(surface: Surface, peak: Point, held: Array | bool = False) -> Covariance:
     """Parameters at a limit, on a kink or `held` do not move, nor does the place along a ridge.
 
@@ -72,11 +89,14 @@ def covariance_at(surface: Surface, peak: Point, held: Array | bool = False) -> 
     whole = _axes(inverse.T @ measured @ inverse)
     if (whole[0] > _RESOLVED).all() and not _is_flat(*whole).any():
         flat[:] = False
+    shallow = strengths[flat]
     strengths, turns = _axes(measured[np.ix_(~flat, ~flat)])
     directions = axes[:, ~flat] @ turns
     weak = _is_flat(strengths, directions)
     ridges = np.hstack([axes[:, flat], directions[:, weak]])
+    lengths = np.linalg.norm(ridges, axis=0)
+    shallow = np.append(shallow, strengths[weak]) / lengths**2
     matrix, on_ridge = np.zeros((size, size)), np.zeros(size, bool)
-    matrix[block] = directions[:, ~weak] / strengths[~weak] @ directions[:, ~weak].T
-    on_ridge[free] = (np.abs(ridges) > 0.03 * np.linalg.norm(ridges, axis=0)).any(axis=1)
+    matrix[block] = _across(directions[:, ~weak], strengths[~weak], ridges / lengths, shallow)
+    on_ridge[free] = _on_ridges(ridges)
     return Covariance(matrix, on_ridge, on_kink)

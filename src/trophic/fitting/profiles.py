@@ -27,6 +27,8 @@ _LEVEL = 0.01
 FAR = 12.0
 # Where a ridge has narrowed by this factor in curvature, rounding hides its crest.
 _TOO_NARROW = 1e6
+# A place is a needle if it is that narrow, and this much narrower than the peak.
+_NEEDLE = 1e3
 # How near to its depth an end must be. An adjustment is less exact than the height of a crest.
 _ON_CUT_OFF, _ON_ADJUSTED_CUT_OFF = 1e-3, 3e-3
 
@@ -202,7 +204,7 @@ class Profile:
     def _is_on_a_needle(self, point: Point) -> bool:
         """As where a run starts on a steady state that repels. Differences fail there."""
         here, usual = (p.curvature.diagonal().max() for p in (point, self.peak))
-        return bool(here > _TOO_NARROW * max(usual, 100.0))
+        return bool(here > max(_NEEDLE * usual, _TOO_NARROW * 100.0))
 
     def _is_level(self, side: int, point: Point) -> bool:
         """Whether the profile has stopped changing, over a unit or more before a point."""
@@ -228,6 +230,11 @@ class Profile:
         if self._is_level(side, last):
             return End(last, "open")
         return End(end.point, "lost") if cornered else end
+
+    def furthest(self, side: int) -> Point:
+        """The last point within the interval that the limits of the computation leave sound."""
+        sound = (p for p in self.points if not (self._is_cornered(p) or self._is_on_a_needle(p)))
+        return max([self.peak, *sound], key=lambda point: (2 * side - 1) * point.u[self.i])
 
     def is_flat(self, side: int, end: End) -> bool:
         """Whether the limit on this side fits as well as the peak, as far as can be computed."""

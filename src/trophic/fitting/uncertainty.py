@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from trophic.arrays import Array
+from trophic.errors import listed
 from trophic.fitting.coordinates import Coordinates
 from trophic.fitting.information import covariance_at
 from trophic.fitting.likelihood import OutOfWork, Point, Surface
@@ -17,6 +18,7 @@ from trophic.fitting.profiles import FLAT, HIGHER, Adjustment, End, Profile
 from trophic.progress import advance
 
 Flag = Literal["lower-bound", "upper-bound", "infinite", "ridge", "kink"]
+Crests = Mapping[tuple[int, int], Sequence[Point]]
 BOUNDARY_FLAGS = ("lower-bound", "upper-bound", "infinite")
 
 NORMAL_QUANTILE = 1.959963984540054  # for 95%
@@ -28,7 +30,10 @@ _MAX_RESTARTS = 5
 ORDINARY = 5.0
 # A fresh search must gain this much at an end to dispute it, and may do so this often.
 _DISPUTE, _MAX_DISPUTES = 0.01, 4
-_NEAREST_ENDS = 2
+# The ends of other profiles that are starts: at least so many, and more for few parameters
+_NEAREST_ENDS, _ALL_NEAREST_ENDS = 2, 250
+# No correction of a surface lifts a hill that is this far below the best.
+_FAR_BELOW = 4.0
 # A peak is a corner if both ends lie this many times further out than its curvature says.
 _CORNER = 30.0
 
@@ -46,7 +51,10 @@ class Estimation:
         halfway: On each side of each profile, the point that is nearest to half that depth.
         unprofiled: Parameters whose interval comes from the standard error, for want of time.
         disputed: Those whose interval a fresh search kept widening, so that it is too narrow.
-        lost: Those whose profile could not be followed to an end, which is given as the limit.
+        lost: Where a profile could not be followed to an end, that end is NaN. Here is how far
+            it was followed, with NaN on a side that has its end.
+        reach: For the lower and the upper side, the coordinates at which open profiles stopped.
+        crests: By coordinate and side, the different hills that were seen at that end.
         confirmed: Whether there was time for those fresh searches.
     """
 
@@ -63,7 +71,9 @@ class Estimation:
     halfway: list[Array]
     unprofiled: list[str]
     disputed: list[str]
-    lost: list[str]
+    lost: dict[str, tuple[float, float]]
+    reach: Array
+    crests: dict[tuple[int, int], list[Point]]
     confirmed: bool = True
 
     @property
@@ -89,8 +99,8 @@ def _flag(limits: tuple[float, float], flat: list[bool]) -> Flag | None:
     return "infinite" if math.isinf(limits[side]) else "upper-bound" if side else "lower-bound"
 
 
-def _fresh_search(profiles: list[Profile], i: int, side: int, ends: list[list[End]]) -> Point:
-    """The second witness of a finite end: the best of climbs that owe nothing to its profile.
+def _fresh_starts(profiles: list[Profile], i: int, side: int, ends: list[list[End]]) -> list[Array]:
+    """For the second witness of a finite end: climbs that owe nothing to its profile.
 
     A parameter on its boundary has no slope to lead it off, so each such is also started from the
     far end of its own interval. If that is open too, it is started where its profile begins to
@@ -123,7 +133,8 @@ def _fresh_search(profiles: list[Profile], i: int, side: int, ends: list[list[En
         nearest = sorted(
             (x.point.u for _, pair in others for x in pair), key=lambda u: -sign * u[i]
         )
-        starts += [u.copy() for u in nearest[:_NEAREST_ENDS]]
+        count = max(_NEAREST_ENDS, _ALL_NEAREST_ENDS // len(ends) ** 2)
+        starts += [u.copy() for u in nearest[:count]]
     for start in starts:
         start[i] = here[i]
     passed = [
@@ -134,33 +145,49 @@ def _fresh_search(profiles: list[Profile], i: int, side: int, ends: list[list[En
     ]
     if passed:
         starts.append(max(passed, key=lambda u: sign * u[i]))
-    climbs = (profile.surface.climb(start, i, 1e-7) for start in starts)
-    return max(climbs, key=lambda point: point.loglik + 2 * _DISPUTE * (point.u[i] != here[i]))
+    return starts
+
+
+def _distinct(points: Sequence[Point]) -> list[Point]:
+    found: list[Point] = []
+    for point in sorted(points, key=lambda p: -p.loglik):
+        if not found or found[0].loglik - _FAR_BELOW < point.loglik < found[-1].loglik - _DISPUTE:
+            found.append(point)
+    return found
 
 
 def _confirm(
-    found: Estimation, profiles: list[Profile], ends: list[list[End]], hills: Sequence[Point]
+    found: Estimation,
+    profiles: list[Profile],
+    ends: list[list[End]],
+    hills: Sequence[Point],
+    crests: Crests,
 ) -> None:
     """Walk on from each end at which a fresh search does better, until none does.
 
     A hill that is found in this way may serve the other ends too, so each is tried from there,
-    as it is from the `hills` that were known before.
+    as it is from the `hills` that were known before. Where `crests` are known from a surface that
+    is nearly the same, they stand in for the first fresh search.
     """
     names, disputes = list(found.estimates), np.zeros((len(ends), 2), int)
     every = [(p, side) for p in profiles if names[p.i] not in found.unprofiled for side in (0, 1)]
     pending: list[tuple[Profile, int, Point | None]] = [(*pair, None) for pair in every]
-    pending += [(*pair, hill) for hill in hills for pair in every]
+    pending += [(*pair, hill) for hill in hills for pair in every if not crests]
     while pending:
         profile, side, hill = pending.pop(0)
         i, left = profile.i, min(len(pending) / disputes.size, 1.0)
         advance(FINDING_INTERVALS, 1 - (1 - _WALKING_SHARE) * left)
         if (end := ends[i][side]).kind == "open":
             continue
-        if hill:
-            better = profile.climbed_from(hill, end.point.u[i])
+        here, known = end.point.u[i], [hill] if hill else crests.get((i, side))
+        if known and (hill or not disputes[i, side]):
+            climbs = [profile.climbed_from(point, here) for point in known]
         else:
-            better = _fresh_search(profiles, i, side, ends)
-        further = better.u[i] != end.point.u[i] and profile.depth(better) < profile.goal + 1e-3
+            starts = _fresh_starts(profiles, i, side, ends)
+            climbs = [profile.surface.climb(start, i, 1e-7) for start in starts]
+        found.crests[i, side] = _distinct([*found.crests.get((i, side), ()), *climbs])
+        better = max(climbs, key=lambda point: point.loglik + 2 * _DISPUTE * (point.u[i] != here))
+        further = better.u[i] != here and profile.depth(better) < profile.goal + 1e-3
         if not (further or better.loglik > end.point.loglik + _DISPUTE):
             continue
         ends[i][side] = End(better, "finite")
@@ -193,6 +220,21 @@ def _from_standard_error(profile: Profile, on_ridge: bool) -> list[End]:
     return ends
 
 
+def _record(found: Estimation, profile: Profile, pair: list[End]) -> None:
+    box, i = profile.surface.coordinates, profile.i
+    ends, followed = [math.nan, math.nan], [math.nan, math.nan]
+    for side, end in enumerate(pair):
+        (found.edges if end.is_finite else found.extremes).append(end.point.u)
+        if end.is_finite:
+            ends[side] = float(box.reported(end.point.u)[i])
+        elif end.kind == "open":
+            ends[side], found.reach[side, i] = box.items[i].limits[side], end.point.u[i]
+        else:
+            followed[side] = float(box.reported(profile.furthest(side).u)[i])
+            found.lost[box.names[i]] = followed[0], followed[1]
+    found.intervals[box.names[i]] = ends[0], ends[1]
+
+
 def _assess(
     surface: Surface,
     peak: Point,
@@ -200,13 +242,17 @@ def _assess(
     may_move: bool,
     adjustment: Adjustment | None,
     hills: Sequence[Point],
+    crests: Crests,
 ) -> Estimation | Point:
     box = surface.coordinates
     covariance, on_ridge, on_kink = covariance_at(surface, peak)
     values = dict(zip(box.names, box.reported(peak.u).tolist(), strict=True))
     spread = np.sqrt(np.diag(covariance)) * box.stretch(peak.u)
     errors = dict(zip(box.names, spread.tolist(), strict=True))
-    found = Estimation(peak, values, errors, {}, {}, covariance, goal, [], [], [], [], [], [], [])
+    stops = np.outer([-math.inf, math.inf], np.ones(len(values)))
+    found = Estimation(
+        peak, values, errors, {}, {}, covariance, goal, [], [], [], [], [], [], {}, stops, {}
+    )
     profiles = [
         Profile(surface, peak, i, row, goal, may_move, adjustment)
         for i, row in enumerate(covariance)
@@ -229,7 +275,7 @@ def _assess(
             return better
         ends[-1] = [profile.judged(side, end) for side, end in enumerate(ends[-1])]
     try:
-        _confirm(found, profiles, ends, hills)
+        _confirm(found, profiles, ends, hills, crests)
     except OutOfWork:
         found = replace(found, confirmed=False)
     if better := higher():
@@ -240,18 +286,10 @@ def _assess(
             on_ridge |= ~on_kink & ((point.u - peak.u) ** 2 > 0.25 * np.diag(covariance) + 1e-4)
     on_floor = np.zeros(len(ends), bool)
     for i, (item, pair) in enumerate(zip(box.items, ends, strict=True)):
-        low, high = (
-            float(box.reported(end.point.u)[i]) if end.is_finite else item.limits[side]
-            for side, end in enumerate(pair)
-        )
-        found.intervals[item.name] = (low, high)
-        for end in pair:
-            (found.edges if end.is_finite else found.extremes).append(end.point.u)
+        _record(found, profiles[i], pair)
         falls = (peak.loglik - end.point.loglik for end in pair if end.is_finite)
         found.depths.extend(math.sqrt(max(2 * x, goal**2)) if adjustment else goal for x in falls)
         found.halfway.extend(profiles[i].halfway())
-        if any(end.kind == "lost" for end in pair):
-            found.lost.append(item.name)
         reach = min(abs(end.point.u - peak.u)[i] if end.is_finite else 0.0 for end in pair)
         on_kink[i] |= reach > _CORNER * goal * math.sqrt(covariance[i, i]) > 0
         flat = [profiles[i].is_flat(side, end) for side, end in enumerate(pair)]
@@ -282,19 +320,38 @@ def assess(
     quantile: float = NORMAL_QUANTILE,
     adjustment: Adjustment | None = None,
     hills: Sequence[Point] = (),
+    earlier: Estimation | None = None,
 ) -> Estimation:
-    """Profile every parameter. Where a profile finds a higher peak, start again from that."""
+    """Profile every parameter. Where a profile finds a higher peak, start again from that.
+
+    An `earlier` estimation, before a small correction of the surface, saves searching anew.
+    """
     restarts = 0
-    while isinstance(
-        found := _assess(surface, peak, quantile, restarts < _MAX_RESTARTS, adjustment, hills),
-        Point,
-    ):
+    while True:
+        crests: Crests = {}
+        if earlier and earlier.is_witnessed:
+            is_near = surface.at(earlier.peak.u).loglik > peak.loglik - _FAR_BELOW
+            crests = earlier.crests if is_near else {}
+        may_move = restarts < _MAX_RESTARTS
+        found = _assess(surface, peak, quantile, may_move, adjustment, hills, crests)
+        if not isinstance(found, Point):
+            return found
         try:
             peak = surface.climb(found.u)
         except OutOfWork:
             peak = found
         restarts += 1
-    return found
+
+
+def lost_words(found: Estimation) -> str:
+    """Such as "K reaches 50 or above"."""
+    parts = [
+        f"{name} reaches {value:.4g} or {beyond}"
+        for name, pair in found.lost.items()
+        for value, beyond in zip(pair, ("below", "above"), strict=True)
+        if not math.isnan(value)
+    ]
+    return listed(parts, 8)
 
 
 def covariance_by_name(box: Coordinates, found: Estimation) -> dict[str, dict[str, float]]:

@@ -61,7 +61,7 @@ class Calibration(Result):
             at the first measurement.
         estimates: Such as `r` and `N(0)`; `K[A]` is K in the series A. With priors they are
             the peak of the likelihood times the priors.
-        standard_errors, covariance, intervals, flags, at_boundary: As for a fitted response.
+        standard_errors, covariance, intervals, lost_ends, flags, at_boundary: As in a `Fit`.
         derived, derived_intervals: The formulas that were asked for.
         sigma: The standard deviation of each quantity's errors (of their logarithm, if lognormal).
         starts, starts_agreeing: How many searches were made, and how many ended at this peak.
@@ -78,6 +78,7 @@ class Calibration(Result):
     standard_errors: Mapping[str, float]
     covariance: Mapping[str, Mapping[str, float]]
     intervals: Mapping[str, tuple[float, float]]
+    lost_ends: Mapping[str, tuple[float, float]]
     derived: Mapping[str, float]
     derived_intervals: Mapping[str, tuple[float, float]]
     flags: Mapping[str, Flag]
@@ -183,7 +184,7 @@ def _derived(
     region, values, intervals = fit.region, {}, {}
     for formula in formulas:
         with stage(f"Finding the interval of {formula.name}"):
-            values[formula.name] = float(formula.values(region.coordinates, region.peak.u[None])[0])
+            values[formula.name] = formula.estimate(region)
             intervals[formula.name] = formula.interval(region)
     return values, intervals
 
@@ -380,6 +381,7 @@ def calibrate(
         standard_errors=found.standard_errors,
         covariance=covariance_by_name(experiment.unknowns.coordinates, found),
         intervals=found.intervals,
+        lost_ends=found.lost,
         derived=derived,
         derived_intervals=ends,
         flags=found.flags,

@@ -12,6 +12,7 @@ from trophic.fitting.series.fitted import FittedSeries
 from trophic.fitting.uncertainty import (
     BOUNDARY_FLAGS,
     Estimation,
+    lost_words,
 )
 
 _CORRELATED = 0.99
@@ -55,8 +56,9 @@ def identifiability(found: Estimation, bounded: Container[str]) -> list[str]:
         )
     if found.lost:
         notes.append(
-            f"The intervals of {listed(found.lost)} may be too wide: a profile could not be "
-            "followed to its end, so the parameter's limit stands there."
+            f"Some intervals have an unknown end, since a profile could not be followed: "
+            f"{lost_words(found)}. Values derived from them are as unsure. A --bound or a --prior "
+            "would settle it."
         )
     if not (found.confirmed or found.unprofiled):
         notes.append("There was no time to check every interval's ends by a fresh search.")

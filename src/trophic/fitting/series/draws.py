@@ -67,7 +67,8 @@ def _confirmed(particles: ParticleFilter, draw: Callable[[], Posterior], seed: i
             check = witness.check(space, particles, np.vstack([points.mean(axis=0), points]), seed)
         checks.append(check)
         with np.errstate(invalid="ignore"):
-            excess = np.var(check.misses[1:], ddof=1) - np.mean(check.errors[1:] ** 2)
+            # Up to half of a miss's variance comes from the first point, and all share that.
+            excess = np.var(check.misses[1:], ddof=1) - np.mean(check.errors[1:] ** 2) / 2
         if check.is_usable and excess < witness.AGREEMENT**2 / 2:
             break
         if not check.is_usable or len(checks) > _MOST_CORRECTIONS:
@@ -83,7 +84,7 @@ def _ordinary(fit: SeriesFit) -> dict[str, float]:
     """The estimates. For one that has run to 0 or infinity, the other end of its interval."""
     values, box = dict(fit.found.estimates), fit.experiment.unknowns.coordinates
     for item in box.items:
-        ends = [x for x in fit.found.intervals[item.name] if x not in item.limits]
+        ends = [x for x in fit.found.intervals[item.name] if item.limits[0] < x < item.limits[1]]
         if fit.found.flags.get(item.name) in BOUNDARY_FLAGS and ends:
             values[item.name] = ends[0]
     return values

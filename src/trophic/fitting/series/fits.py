@@ -12,6 +12,7 @@ from trophic.arrays import Array
 from trophic.errors import ComputationError, listed
 from trophic.fitting.derived import ConfidenceRegion, region_of
 from trophic.fitting.likelihood import Point
+from trophic.fitting.profiles import FAR
 from trophic.fitting.series import witness
 from trophic.fitting.series.errors import COUNTS, size_names
 from trophic.fitting.series.experiment import Experiment
@@ -21,6 +22,7 @@ from trophic.fitting.series.particle_filter import ParticleFilter
 from trophic.fitting.series.problem import PROFILE_WORK, Problem, no_fit, quantile_of
 from trophic.fitting.series.restriction import cox_reid
 from trophic.fitting.series.segments import Shooting
+from trophic.fitting.series.small_counts import exact_correction
 from trophic.fitting.series.state_space import StateSpace
 from trophic.fitting.uncertainty import FINDING_INTERVALS, Estimation, assess
 from trophic.model.algebra.expression import ZERO, Expr, names_in, substitute, symbol
@@ -30,9 +32,10 @@ SIGNIFICANCE = 0.05
 _SEARCHING = "Searching for the best fit"
 # The fit with no noise is only a yardstick and a start, so it gets this share of a search.
 _WITHOUT_NOISE = 0.2
-_MOST_CORRECTIONS = 4
-# A fit with no noise that is this near the peak may be the best at the end of some interval.
-_NEAR = 8.0
+# After so many corrections the filters need only agree, and after so many they are given up.
+_REFINEMENTS, _MOST_CORRECTIONS = 2, 4
+# A hill that is this near the peak may be the best at the end of some interval.
+_NEAR, _MOST_HILLS = 8.0, 3
 # A log-likelihood that the particles contradict by this much, beyond their error, gives way.
 _OTHER_LEVEL = 0.1
 # Sizes of the two kinds of scatter that are correlated beyond this stand in for each other.
@@ -52,7 +55,7 @@ class ProcessNoise:
         filter_loglik, particle_loglik, particle_error: At the estimates: the Gaussian filter's
             value, the particle filter's, and its standard error.
         disagreement: The most by which the two differ on the fall to an interval's end.
-        corrected: Whether the particles had to correct the Gaussian filter.
+        corrected: Whether the Gaussian filter had to be corrected, by the particles or a lattice.
     """
 
     parameters: tuple[str, ...]
@@ -94,12 +97,15 @@ class SeriesFit:
 
 
 def _assessed(
-    surface: Shooting | StateSpace, peak: Point, hills: Sequence[Point] = ()
+    surface: Shooting | StateSpace,
+    peak: Point,
+    hills: Sequence[Point] = (),
+    earlier: Estimation | None = None,
 ) -> Estimation:
     surface.experiment.work_left = PROFILE_WORK
     adjustment = cox_reid(surface.experiment.unknowns) if isinstance(surface, StateSpace) else None
     with stage(FINDING_INTERVALS):
-        return assess(surface, peak, quantile_of(surface.experiment), adjustment, hills)
+        return assess(surface, peak, quantile_of(surface.experiment), adjustment, hills, earlier)
 
 
 def _is_doubtful(peaks: Peaks, found: Estimation) -> bool:
@@ -160,28 +166,42 @@ def _confounded(found: Estimation, noises: Sequence[str], sigmas: Sequence[str])
     return [
         name
         for name in sigmas
-        if found.intervals[name][0] == 0
+        if not found.intervals[name][0] > 0
         or correlation[names.index(name), columns].min(initial=0) < _CONFOUNDED
     ]
+
+
+def _checked_points(space: StateSpace, found: Estimation) -> Array:
+    """The peak, the finite ends, and the ends at which a size of scatter has gone."""
+    box, peak = space.coordinates, found.peak.u
+    has_floor = np.array([item.closed[0] for item in box.items]) & (found.reach[0] == box.lower)
+    floored = (u for u in found.extremes if (has_floor & (u == box.lower) & (u != peak)).any())
+    return np.array([peak, *found.edges, *(u for u in floored if np.abs(u - peak).max() < FAR)])
 
 
 def _witnessed(
     space: StateSpace, found: Estimation, hills: Sequence[Point], seed: int
 ) -> tuple[Estimation, ParticleFilter, witness.Check]:
-    checks: list[witness.Check] = []
+    """Where the filter is far out, an exact one takes over if there is any."""
+    checks, particles = list[witness.Check](), ParticleFilter(space, found.peak.u)
+    exact = exact_correction(space)
     while True:
-        particles, points = ParticleFilter(space, found.peak.u), [found.peak.u, *found.edges]
+        particles, points = particles.suited_to(found.peak.u), _checked_points(space, found)
+        is_last = len(checks) == _MOST_CORRECTIONS or bool(exact and space.correction is exact)
+        is_refined = is_last or len(checks) >= _REFINEMENTS
+        until = witness.AGREEMENT if is_refined else witness.WORTH_CORRECTING
         with stage(witness.CHECKING):
-            checks.append(
-                check := witness.check(
-                    space, particles, np.array(points), seed + 2 * len(checks), closely=True
-                )
-            )
-        if check.needs_no_correction or not check.is_usable or len(checks) > _MOST_CORRECTIONS:
+            checks.append(witness.check(space, particles, points, seed + 2 * len(checks), until))
+        check = checks[-1]
+        is_settled = check.agrees if is_refined else check.needs_no_correction
+        if is_settled or not (check.is_usable or exact) or is_last:
             return found, particles, check
-        space.correction = witness.correction(checks, space.coordinates)
+        is_far_out = bool(exact and (space.correction or not check.agrees))
+        space.correction = exact if is_far_out else witness.correction(checks, space.coordinates)
         space.experiment.work_left = PROFILE_WORK
-        found = _assessed(space, space.climb(found.peak.u), hills)
+        tops = [space.climb(u) for u in (*(x.points[0] for x in checks), *(x.u for x in hills))]
+        peak = max(tops, key=lambda x: x.loglik)
+        found = _assessed(space, peak, hills, None if is_far_out else found)
 
 
 def _witness_faults(check: witness.Check) -> list[str]:
@@ -208,7 +228,7 @@ def _noise_notes(noise: ProcessNoise, confounded: Sequence[str]) -> list[str]:
             "separate them."
         )
     if noise.corrected:
-        notes.append("The Gaussian filter was too rough here, so particles have corrected it.")
+        notes.append("The Gaussian filter was too rough here, so a finer one has corrected it.")
     return notes
 
 
@@ -221,10 +241,11 @@ def noise_fit(problem: Problem, experiment: Experiment, noise: dict[str, Expr]) 
             "No values tried can be followed with noise. The rates may be undefined or very stiff: "
             "check them with 'trophic simulate', or set values that are nearer."
         )
-    quiet = [x for x in map(space.at, hints[1:]) if x.loglik > peaks.best.loglik - _NEAR]
-    found = _assessed(space, peaks.best, quiet)
+    rivals = [*map(space.at, hints[1:]), *peaks.others[:_MOST_HILLS]]
+    hills = [x for x in rivals if x.loglik > peaks.best.loglik - _NEAR]
+    found = _assessed(space, peaks.best, hills)
     is_doubtful = _is_doubtful(peaks, found)
-    found, particles, check = _witnessed(space, found, quiet, problem.seed)
+    found, particles, check = _witnessed(space, found, hills, problem.seed)
     u, sigmas = found.peak.u, size_names(problem.errors, experiment.observed)
     loglik = _of_data(experiment, found.peak)
     plain = loglik - (float(space.correction(u[None])[0]) if space.correction else 0.0)

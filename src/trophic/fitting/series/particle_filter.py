@@ -17,23 +17,25 @@ from trophic.fitting.series.states import tolerances as tol
 from trophic.fitting.series.states.particles import LOG_WEIGHT, WORK_ROWS, follow_particles
 from trophic.fitting.series.states.programs import program
 from trophic.fitting.series.states.running import Program
-from trophic.fitting.series.states.smoothing import Guide, Path, smooth
+from trophic.fitting.series.states.smoothing import Guide, Path, smooth, steer
 from trophic.progress import advance
 
-_MOST_ROUNDS, _SETTLED = 60, 2e-3
+# How little a path may still move: if it is shown, and if it only guides
+_MOST_ROUNDS, _SETTLED, _GUIDING = 60, 2e-3, 0.05
 # A path that has not settled by then may be swinging to and fro, so it goes on by half steps.
 _FULL_ROUNDS = 12
 # A kernel comes back after about this many operations on blocks.
 _OPERATIONS_PER_CALL = 200_000
 # Steps that suit other values may be this much shorter before they are taken.
 _FASTER = 0.7
+# A measurement that is not Gaussian, and has this weight, guides with half of it.
+_ROUGH_WEIGHT = 6.0
 _MEANS = lanes.STATE - lanes.LOGLIK
 
 
 class Smoothed(NamedTuple):
     operations: Array
     path: Path
-    guide: Guide
     settled: bool
 
 
@@ -79,9 +81,11 @@ class ParticleFilter:
             space.equations, clock, one.t, one.values, substep=self.substep, halved=True
         )
         addresses = space.paths.addresses(table)
-        return [self._smoothed(index, u, table, addresses) for u in points]
+        return [self._smoothed(index, u, table, addresses, _SETTLED) for u in points]
 
-    def _smoothed(self, index: int, u: Array, table: Array, addresses: Array) -> Smoothed:
+    def _smoothed(
+        self, index: int, u: Array, table: Array, addresses: Array, enough: float
+    ) -> Smoothed:
         """It starts from the Gaussian filter's means."""
         space, values = self.space, self.space.coordinates.values(u[None])
         count, n, every = len(table), space.paths.variables, table.copy()
@@ -99,13 +103,30 @@ class ParticleFilter:
             advance("Smoothing")
             before = path.states.copy()
             moved = smooth(steps, block, space.equations.units, path, guide, work)
-            if not _SETTLED < moved < math.inf:
+            if not enough < moved < math.inf:
                 break
             if rounds >= _FULL_ROUNDS:
                 path.states[:] = (path.states + before) / 2
-        if not (np.isfinite(guide.precision).all() and np.isfinite(guide.shift).all()):
-            guide = _no_guide(count, n)
-        return Smoothed(table, path, guide, moved < _SETTLED)
+        return Smoothed(table, path, moved < enough)
+
+    def _guide(self, index: int, u: Array) -> Guide:
+        """A rough measurement that is not Gaussian has a longer tail than its curvature says.
+
+        The guide allows for that, or a few particles would carry all the weight.
+        """
+        table = self._tables[index]
+        path = self._smoothed(index, u, table, self._addresses[index], _GUIDING).path
+        kinds = [k for k, x in enumerate(self.space.equations.densities) if not x.is_gaussian]
+        rough = (table[:, lanes.KIND] == lanes.OBSERVE) & np.isin(table[:, lanes.INDEX], kinds)
+        n, weights = self.space.paths.variables, path.offsets[rough, 1]
+        guide = _no_guide(len(table), n)
+        with np.errstate(all="ignore"):
+            links = (path.slopes[rough, 0] * path.states[:-1][rough]).sum(axis=1)
+            given_up = weights * _ROUGH_WEIGHT / (weights + _ROUGH_WEIGHT)
+            path.offsets[rough, :2] -= np.c_[given_up * links, given_up]
+        steer(table, path, guide, np.zeros((4, n, n)))
+        is_finite = np.isfinite(guide.precision).all() and np.isfinite(guide.shift).all()
+        return guide if is_finite else _no_guide(len(table), n)
 
     def _follow(
         self, own: Program, guide: Guide, memory: Array, links: Array, stream: tuple[int, int]
@@ -120,18 +141,21 @@ class ParticleFilter:
             follow_particles(own, guide, memory, work, links, random, stream, first, last)
         return np.asarray(work[LOG_WEIGHT])
 
-    def logliks(self, u: Array, particles: int, replicates: int, seed: int) -> Array:
-        """Independent estimates, each unbiased for the likelihood. `particles` fill blocks."""
+    def logliks(self, u: Array, particles: int, replicates: range, seed: int) -> Array:
+        """Independent estimates, each unbiased for the likelihood. `particles` fill blocks.
+
+        A replicate has the same random numbers at any `u`.
+        """
         from scipy.special import logsumexp
 
-        space, found = self.space, np.zeros(replicates)
+        space, found = self.space, np.zeros(len(replicates))
         values = np.tile(space.coordinates.values(u), (particles, 1))
         for index, steps in enumerate(zip(self._tables, self._addresses, strict=True)):
-            guide = self._smoothed(index, u, *steps).guide
+            guide = self._guide(index, u)
             own = Program(*steps, space.paths.size, tol.BESIDE_NOISE)
             memory = space.paths.memory(*space.lanes_of(index, values))
-            for k in range(replicates):
-                stream = (seed, index * replicates + k)
+            for k, replicate in enumerate(replicates):
+                stream = (seed, replicate * len(self._tables) + index)
                 weights = self._follow(own, guide, memory.copy(), np.empty((0, 0)), stream)
                 found[k] += logsumexp(np.nan_to_num(weights, nan=-math.inf)) - math.log(particles)
         return found

@@ -28,7 +28,7 @@ from trophic.model.algebra.records import records_in
 from trophic.model.model import anatomy
 from trophic.progress import advance
 
-_DIFFERENCE = 2e-5
+_DIFFERENCE, _ONE_SIDED = 2e-5, 1e-6
 # The filter's own errors may make up a gain of this size.
 _NOISE = 1e-5
 # A kernel comes back after about this many operations on blocks.
@@ -142,23 +142,30 @@ class StateSpace:
         parts = [self.filtered(i, values, tolerance)[0] for i in range(len(self._programs))]
         return self._corrected(points, np.sum(parts, axis=0))
 
-    def at(self, u: Array, tolerance: float = tol.FINE) -> Point:
+    def at(self, u: Array, tolerance: float = tol.FINE, one_sided: bool = False) -> Point:
         """The gradient is from differences between lanes, and the curvature is Fisher's."""
-        points, spans = differences_round(u, self.coordinates, _DIFFERENCE)
+        if one_sided:
+            spans = np.where(u + _ONE_SIDED < self.coordinates.upper, _ONE_SIDED, -_ONE_SIDED)
+            points = np.vstack([u + np.diag(spans), u])
+            ahead, behind = slice(-1), slice(-1, None)
+        else:
+            points, spans = differences_round(u, self.coordinates, _DIFFERENCE)
+            ahead, behind = slice(1, -1, 2), slice(0, -1, 2)
         values, accuracy = self.coordinates.values(points), min(max(tolerance, tol.FINE), tol.ROUGH)
         self.experiment.work_left -= _WORK_PER_POINT
         parts = [self.filtered(i, values, accuracy, 3) for i in range(len(self._programs))]
         with np.errstate(all="ignore"):
             logliks = self._corrected(points, np.sum([part[0] for part in parts], axis=0))
             records = np.concatenate([part[1] for part in parts])
-            slopes = (records[:, 1:-1:2] - records[:, :-1:2]) / spans[:, None]
+            slopes = (records[:, ahead] - records[:, behind]) / spans[:, None]
             variances = records[:, -1:, VARIANCE - LOGLIK]
             by_mean = slopes[..., LINK - LOGLIK] / np.sqrt(variances)
             by_variance = slopes[..., VARIANCE - LOGLIK] / variances
             if not self.equations.densities[0].is_gaussian:
                 by_variance = self._of_sizes_alone(by_variance)
             curvature = by_mean.T @ by_mean + by_variance.T @ by_variance / 2
-            gradient = (logliks[1:-1:2] - logliks[:-1:2]) / spans
+            gradient = (logliks[ahead] - logliks[behind]) / spans
+            gradient += one_sided * spans * curvature.diagonal() / 2
             if not np.abs(gradient).sum() + curvature.trace() + abs(logliks[-1]) < 1e100:
                 return Point(u, -math.inf, np.zeros(len(u)), np.eye(len(u)))
         return self.experiment.penalty.added_to(Point(u, float(logliks[-1]), gradient, curvature))
@@ -175,7 +182,9 @@ class StateSpace:
             advance("Calibrating")
             if self.experiment.work_left <= 0:
                 raise OutOfWork
-            return self.at(trial, tolerance)
+            return self.at(trial, tolerance, one_sided)
 
+        # Only the last climb to the peak is worth a second block of lanes.
+        one_sided = 2 * len(u) >= LANES and tolerance > tol.FINE
         enough, iterations = (1e-5, 60) if fixed >= 0 else (tolerance, iterations)
         return maximize(at, self.coordinates, at(u), fixed, enough, iterations, Secants(_NOISE))

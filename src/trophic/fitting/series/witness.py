@@ -24,18 +24,18 @@ CHECKING = "Checking with particles"
 # A fall of 1.92 that is out by this much moves an interval's end by an eighth of its reach.
 AGREEMENT = 0.5
 # This much, beyond chance, is worth a correction.
-_WORTH_CORRECTING = 0.2
-_REPLICATES, _FEWEST_PARTICLES, _OTHER_SEEDS = 4, 64, 1000
+WORTH_CORRECTING = 0.2
+_REPLICATES, _FEWEST_PARTICLES = 4, 64
 # Standard errors of a log-likelihood: what is sought, what confirms an end, and what is of no use
 _WANTED_ERROR, _LARGEST_ERROR, USELESS_ERROR = 0.08, 0.3, 0.5
 # No point gets more particles than makes this many particle-measurements in a replicate.
 _MOST_WORK = 600_000
 # One that may lie on either side of the limit gets up to this many times the usual work.
 _IN_DOUBT = 4
-# The reach of a correction's two parts, as shares of the usual distance of an end from the peak
+# The reach of a correction's curved parts, as shares of the usual distance of an end from the peak
 _REACHES = (2.5, 0.7)
 # In log-likelihood: the sizes that each part may have, and what neither need follow
-_SIZES, _ROUGHNESS = (0.1, 0.2, 0.4, 0.8, 1.6, 3.2, 6.4), 0.05
+_SIZES, _ROUGHNESS = (0.04, 0.1, 0.25, 0.6, 1.5, 4.0), 0.05
 # In powers of e
 _LEVELLING = 2.0
 
@@ -46,7 +46,7 @@ class Check:
 
     Attributes:
         misses: Those `gaps` less the correction, and less what is left of them at the first point.
-        errors: Their standard errors.
+        errors: The standard error of the first gap, and then those of the other misses.
     """
 
     points: Array
@@ -69,79 +69,97 @@ class Check:
 
     @property
     def needs_no_correction(self) -> bool:
-        allowed = _WORTH_CORRECTING + 2 * np.hypot(self.errors, self.errors[0])
-        return bool((np.abs(self.misses) <= np.minimum(allowed, AGREEMENT)).all())
+        allowed = WORTH_CORRECTING + 2 * self.errors
+        return self.is_usable and bool((np.abs(self.misses) <= allowed.clip(0, AGREEMENT)).all())
 
 
-def _estimate(logliks: Array) -> tuple[float, float]:
-    """The logarithm of the replicates' mean likelihood, and its standard error."""
-    if not np.isfinite(logliks).all():
+def _estimate(logliks: Array, others: Array | None = None) -> tuple[float, float]:
+    """The logarithm of the replicates' mean likelihood, and its standard error.
+
+    With the `others` of the same replicates, it is that of the ratio to their mean.
+    """
+    pair = np.array([logliks, 0 * np.isfinite(logliks) if others is None else others])
+    if not np.isfinite(pair).all():
         return -math.inf, math.inf
-    ratios = np.exp(logliks - (top := float(logliks.max())))
+    ratios = np.exp(pair - (tops := pair.max(axis=1))[:, None])
+    means = ratios.mean(axis=1)
     # The second is the larger where a rare replicate carries much of the mean.
-    spread = max(logliks.std(ddof=1), ratios.std(ddof=1) / ratios.mean())
-    return top + math.log(float(ratios.mean())), float(spread) / math.sqrt(len(logliks))
+    spread = max(np.diff(x, axis=0).std(ddof=1) for x in (pair, ratios / means[:, None]))
+    return float(np.subtract(*tops + np.log(means))), float(spread) / math.sqrt(len(logliks))
 
 
 def _enough_particles(particles: ParticleFilter, u: Array, most: int, seed: int) -> int:
     count = _FEWEST_PARTICLES
     while 2 * count <= most:
-        spread = _estimate(particles.logliks(u, count, 2 * _REPLICATES, seed))[1]
+        spread = _estimate(particles.logliks(u, count, range(2 * _REPLICATES), seed))[1]
         if spread * math.sqrt(2) <= _WANTED_ERROR:
             break
         count *= 4 if spread > 2 * _WANTED_ERROR and 4 * count <= most else 2
     return count
 
 
+def _compared(points: Array, logliks: Sequence[Array], filtered: Array, added: Array) -> Check:
+    level, error = _estimate(logliks[0])
+    rises, errors = np.array([_estimate(x, logliks[0][: len(x)]) for x in logliks]).T
+    roots, errors[0] = np.sqrt([*map(len, logliks)]), error
+    with np.errstate(invalid="ignore"):
+        if len(points) > 1:  # a few replicates may agree by chance
+            errors[1:] = np.maximum(errors[1:], np.median((errors * roots)[1:]) / roots[1:])
+        gaps = level + rises - filtered
+        return Check(points, gaps + added, gaps - gaps[0], errors)
+
+
 def check(
-    space: StateSpace, particles: ParticleFilter, points: Array, seed: int, closely: bool = False
+    space: StateSpace,
+    particles: ParticleFilter,
+    points: Array,
+    seed: int,
+    until: float | None = None,
 ) -> Check:
     """The first point is the one that the others are compared with, and gets more particles.
 
-    If asked `closely`, points get more replicates for as long as that could change the verdict.
+    With `until`, points get more replicates for as long as that could change the verdict, or
+    until one of them clearly misses by that much.
     """
     most = max(_MOST_WORK // int(space.experiment.counts.sum()), 4 * _FEWEST_PARTICLES)
-    count, filtered = _enough_particles(particles, points[0], most, seed + 1), space.logliks(points)
-    corrections = space.correction(points) if space.correction else 0.0
+    count = _enough_particles(particles, points[0], max(most // 4, 2 * _FEWEST_PARTICLES), seed + 1)
+    filtered = space.logliks(points)
+    added = space.correction(points) if space.correction else 0 * points[:, 0]
     filters, logliks = [particles.suited_to(u) for u in points], [np.empty(0)] * len(points)
-    shares = np.r_[4, np.ones(len(points) - 1, int)]
-    wanted = _REPLICATES * shares
+    had = np.zeros(len(points), int)
+    wanted = _REPLICATES * np.r_[4, had[1:] + 1]
     while True:
-        for k in np.flatnonzero(wanted).tolist():
+        for k in np.flatnonzero(wanted > had).tolist():
             advance(CHECKING, k / len(points))
-            stream = seed + _OTHER_SEEDS * len(logliks[k])
-            more = filters[k].logliks(points[k], count, int(wanted[k]), stream)
+            more = filters[k].logliks(points[k], count, range(had[k], wanted[k]), seed)
             logliks[k] = np.append(logliks[k], more)
-        heights, errors = np.array([*map(_estimate, logliks)]).T
-        had = np.array([*map(len, logliks)])
-        with np.errstate(invalid="ignore"):
-            # A few replicates may agree by chance.
-            errors[1:] = np.maximum(errors[1:], np.median(errors * np.sqrt(had)) / np.sqrt(had[1:]))
-            misses = heights - filtered
-            found = Check(points, misses + corrections, misses - misses[0], errors)
-        if not (closely and found.is_usable):
+        found, had = _compared(points, logliks, filtered, added), wanted
+        if until is None or not found.is_usable:
             return found
-        beyond, chance = np.abs(found.misses) - AGREEMENT, 2 * np.hypot(errors, errors[0])
-        is_doubtful = (beyond > -chance) | (errors > _LARGEST_ERROR)
-        is_doubtful[0] = is_doubtful.any()
+        sizes, chance = np.abs(found.misses), 2 * found.errors
+        is_doubtful = (sizes + chance > AGREEMENT) | (found.errors > _LARGEST_ERROR)
+        # The first point's height is reported, unless there is to be another correction.
+        is_doubtful[0] = found.needs_no_correction or sizes.max() <= until
         room = _REPLICATES * most / count * np.where(is_doubtful, _IN_DOUBT, 1)
-        wanted = had * (errors * np.sqrt(shares) > _WANTED_ERROR) * (2 * had <= room)
-        if (beyond > chance).any() or not wanted.any():
+        is_rough = found.errors > _WANTED_ERROR * np.where(is_doubtful, 1, 1.5)
+        wanted = np.where(is_rough & (2 * had <= room), 2 * had, had)
+        wanted[0] = wanted.max()
+        if (sizes - chance > until).any() or (wanted == had).all():
             return found
 
 
 def correction(checks: Sequence[Check], box: Coordinates) -> Callable[[Array], Array]:
     """The mean of a Gaussian process through all the gaps that were measured.
 
-    One part of it is a trend across the region, and the other is local to each arm. Their sizes
+    Its parts are a slope, a bend across the region, and what is local to each arm. Their sizes
     are those that make the gaps likeliest, so that small gaps give a small correction everywhere.
     """
+    from scipy.linalg import block_diag
     from scipy.spatial.distance import cdist
 
-    points, gaps, errors = (
-        np.concatenate([getattr(one, name) for one in checks])
-        for name in ("points", "gaps", "errors")
-    )
+    points, gaps = np.vstack([x.points for x in checks]), np.hstack([x.gaps for x in checks])
+    # The gaps of one check share the error of its first.
+    chance = block_diag(*(x.errors[0] ** 2 + np.diag([0, *x.errors[1:] ** 2]) for x in checks))
     centre, level = checks[-1].points[0], float(np.median(gaps))
 
     def from_centre(rows: Array) -> Array:
@@ -152,16 +170,17 @@ def correction(checks: Sequence[Check], box: Coordinates) -> Callable[[Array], A
     units = np.sqrt((from_centre(points) ** 2).mean(axis=0) * len(centre)) + 1e-9
     places = from_centre(points) / units
 
-    def covariance(rows: Array, sizes: tuple[float, ...]) -> Array:
-        squares = cdist(from_centre(rows) / units, places, "sqeuclidean")
-        parts = (x**2 * np.exp(-squares / (2 * y**2)) for x, y in zip(sizes, _REACHES, strict=True))
-        return np.asarray(sum(parts))
+    def parts(rows: Array) -> Array:
+        own = from_centre(rows) / units
+        squares = cdist(own, places, "sqeuclidean")
+        return np.array([own @ places.T, *(np.exp(-squares / (2 * x**2)) for x in _REACHES)])
 
-    def fitted(sizes: tuple[float, ...]) -> tuple[float, Array]:
-        matrix = covariance(points, sizes) + np.diag(errors**2 + _ROUGHNESS**2)
+    def fitted(variances: Array) -> tuple[float, Array]:
+        matrix = np.tensordot(variances, among, 1) + chance + _ROUGHNESS**2 * np.eye(len(gaps))
         weights = np.linalg.solve(matrix, gaps - level)
         return float(weights @ (gaps - level) + np.linalg.slogdet(matrix)[1]), weights
 
-    best = min(itertools.product(_SIZES, repeat=len(_REACHES)), key=lambda x: fitted(x)[0])
+    among = parts(points)
+    best = min(np.square([*itertools.product(_SIZES, repeat=3)]), key=lambda x: fitted(x)[0])
     weights = fitted(best)[1]
-    return lambda rows: np.asarray(level + covariance(rows, best) @ weights)
+    return lambda rows: np.asarray(level + best @ (parts(rows) @ weights))

@@ -16,6 +16,7 @@ from trophic.fitting.trials.estimates import Fit
 from trophic.fitting.trials.hypotheses import TypeTest, chi_square_tail
 from trophic.fitting.trials.individuals import AGREEMENT
 from trophic.fitting.trials.selection import in_group, in_groups
+from trophic.fitting.uncertainty import lost_words
 
 # Stands for the group in a remark, until remarks that many groups share are put together
 WHERE = "\0"
@@ -56,8 +57,8 @@ def shortfalls(fit: Fit) -> Iterator[str]:
         )
     if found.lost:
         yield (
-            f"The interval of {listed(found.lost)} in {name} may be too wide: its profile could "
-            "not be followed to the end, so the parameter's limit stands there."
+            f"Some intervals in {name} have an unknown end, since a profile could not be followed: "
+            f"{lost_words(found)}. Values derived from them are as unsure."
         )
     if fit.random and not fit.random.error < 10 * AGREEMENT:
         yield (

@@ -51,6 +51,14 @@ def derived_table(surface: TrialSurface, formulas: Sequence[Formula], u: Array) 
     return own | {formula.name: formula.values(surface.coordinates, u) for formula in formulas}
 
 
+def derived_estimates(
+    surface: TrialSurface, formulas: Sequence[Formula], found: Estimation
+) -> dict[str, float]:
+    region, table = region_around(surface, found), derived_table(surface, (), found.peak.u[None])
+    own = {name: float(values[0]) for name, values in table.items()}
+    return own | {formula.name: formula.estimate(region) for formula in formulas}
+
+
 def derived_intervals(
     surface: TrialSurface, formulas: Sequence[Formula], found: Estimation
 ) -> dict[str, tuple[float, float]]:

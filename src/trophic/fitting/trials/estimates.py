@@ -15,7 +15,7 @@ from trophic.fitting.formulas import Formula
 from trophic.fitting.likelihood import Point
 from trophic.fitting.posterior import Marginal, Posterior, draws_table
 from trophic.fitting.trials.bootstrap import percentile_interval, refits
-from trophic.fitting.trials.derived import derived_intervals, derived_table
+from trophic.fitting.trials.derived import derived_estimates, derived_intervals, derived_table
 from trophic.fitting.trials.design import NOBODY, Trials
 from trophic.fitting.trials.hypotheses import Comparison
 from trophic.fitting.trials.individuals import MixedSurface, spread_matrix
@@ -105,7 +105,8 @@ class Fit:
     Attributes:
         standard_errors: NaN for a parameter with a flag.
         covariance: Of the estimates, by name and name. NaN where either has a flag.
-        intervals: From the profile likelihood.
+        intervals: From the profile likelihood. An end is NaN if that could not be followed.
+        lost_ends: For each such interval, how far it is known to reach on that side.
         flags: Parameters at a `lower-bound` or `upper-bound`, `infinite`, on a `ridge` or `kink`.
         derived: One predator's `maximum_rate`, and the `half_saturation` density of prey.
             Then any formulas that were asked for.
@@ -128,6 +129,7 @@ class Fit:
     standard_errors: Mapping[str, float]
     covariance: Mapping[str, Mapping[str, float]]
     intervals: Mapping[str, Interval]
+    lost_ends: Mapping[str, Interval]
     flags: Mapping[str, Flag]
     at_boundary: bool
     derived: Mapping[str, float]
@@ -344,7 +346,7 @@ def described(
         len(surface.trials),
         estimation.peak,
     )
-    size, derived = len(box.names), derived_table(surface, formulas, peak.u[None])
+    size = len(box.names)
     drawn, derived_draws, resampled = refits(surface, estimation, draws, seed), {}, {}
     if draws:
         derived_draws = derived_table(surface, formulas, drawn)
@@ -366,9 +368,10 @@ def described(
         standard_errors=fixed(estimation.standard_errors),
         covariance={k: fixed(x) for k, x in fixed(covariance_by_name(box, estimation)).items()},
         intervals=fixed(estimation.intervals),
+        lost_ends=estimation.lost,
         flags=fixed(estimation.flags),
         at_boundary=any(flag in BOUNDARY_FLAGS for flag in estimation.flags.values()),
-        derived={name: float(values[0]) for name, values in derived.items()},
+        derived=derived_estimates(surface, formulas, estimation),
         derived_intervals=derived_intervals(surface, formulas, estimation),
         bootstrap_intervals=resampled,
         trials=surface.trials.count,

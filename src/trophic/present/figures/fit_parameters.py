@@ -52,6 +52,8 @@ def _label_places(ax: Axes, labels: Sequence[str]) -> None:
 
 def _by_group(ax: Axes, fits: Sequence[Fit], name: str) -> None:
     table = np.array([[fit.estimates[name], *fit.intervals[name]] for fit in fits])
+    followed = [fit.lost_ends.get(name, (np.nan, np.nan)) for fit in fits]
+    table[:, 1:] = np.where(np.isnan(table[:, 1:]), followed, table[:, 1:])
     table[[fit.flags.get(name) in ("infinite", "ridge") for fit in fits], 0] = np.nan
     _points(ax, np.arange(len(fits)), table, style.INK, "estimate")
     ax.plot([], [], color=style.INK, label="95% interval")

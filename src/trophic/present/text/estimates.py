@@ -24,6 +24,11 @@ def interval_text(interval: tuple[float, float] | None) -> str:
     return " to ".join(digits(end, 4) for end in interval)
 
 
+def profile_text(interval: tuple[float, float]) -> str:
+    """A profile that could not be followed leaves its end unknown."""
+    return " to ".join("unknown" if math.isnan(end) else digits(end, 4) for end in interval)
+
+
 def estimate_text(name: str, estimates: Mapping[str, float], flags: Mapping[str, str]) -> str:
     value = estimates[name]
     return digits(math.copysign(math.inf, value) if flags.get(name) == "infinite" else value, 4)
@@ -53,7 +58,7 @@ def estimate_rows(
             name,
             estimate_text(name, estimates, flags),
             _FLAGS[flags[name]] if name in flags else digits(standard_errors[name], 3),
-            interval_text(intervals[name]),
+            profile_text(intervals[name]),
         ]
         for name in estimates
     ]

@@ -36,6 +36,8 @@ from trophic.fitting.series.states.smoothing import Guide
 
 # Rows of the work array, which has a column for each particle. Copies of the states follow.
 LOG_WEIGHT, _LOOKAHEAD, _SHARE, WORK_ROWS = range(4)
+# Particles are resampled once their effective number is below this share.
+_EFFECTIVE = 0.8
 RandomState = Annotated[Array, Of(np.dtype(np.uint64), 1)]
 
 
@@ -64,7 +66,11 @@ def _shake(
 
 @subroutine
 def _resample(memory: Array, precision: Array, shift: Array, work: Array, random: Array) -> None:
-    """Systematically, by what each particle promises, once half of them count for nothing."""
+    """Systematically, by what each particle promises.
+
+    A survivor keeps its place, and so its random numbers. Estimates at nearby values then err
+    alike, and their difference is precise.
+    """
     n, count, top = len(shift), work.shape[1], -math.inf
     for p in range(count):
         promise = 0.0
@@ -80,14 +86,22 @@ def _resample(memory: Array, precision: Array, shift: Array, work: Array, random
     for p in range(count):
         work[_SHARE, p] = math.exp(work[_SHARE, p] - top)
         mass, squares = mass + work[_SHARE, p], squares + work[_SHARE, p] ** 2
-    if not mass * mass < 0.5 * count * squares:
+    offset = uniform(random)  # drawn in any case, to keep the streams of all values in step
+    if not mass * mass < _EFFECTIVE * count * squares:
         return
-    level, offset = top + math.log(mass / count), uniform(random)
-    parent, reached = 0, work[_SHARE, 0]
+    level, reached, before = top + math.log(mass / count), 0.0, 0.0
     for p in range(count):
-        while reached < (p + offset) * mass / count and parent < count - 1:
-            parent += 1
-            reached += work[_SHARE, parent]
+        reached += work[_SHARE, p]
+        so_far = float(np.ceil(reached / mass * count - offset))
+        work[_SHARE, p], before = so_far - before, so_far
+    donor = 0
+    for p in range(count):
+        parent = p
+        if work[_SHARE, p] < 1:
+            while work[_SHARE, donor] < 2 and donor < count - 1:
+                donor += 1
+            parent = donor
+            work[_SHARE, donor] -= 1
         work[LOG_WEIGHT, p] = level - work[_LOOKAHEAD, parent]
         memory[p // LANES, ALIVE, p % LANES] = 1.0
         for i in range(n):

@@ -169,3 +169,9 @@ def smooth(
     _linearise(program, block, units, path)
     _backward(program.operations, path, guide, work)
     return _forward(program.operations, units, path, guide, work)
+
+
+@kernel
+def steer(operations: Reals2, path: Path, guide: Guide, work: Reals3) -> None:
+    """The guide alone, from the path's linear forms."""
+    _backward(operations, path, guide, work)
