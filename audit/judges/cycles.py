@@ -144,14 +144,15 @@ def _lies_on(orbit: Orbit, state: Array) -> bool:
 
 
 def period_elasticity(orbit: Orbit, parameter: str) -> float:
+    """By a difference of fourth order, since beside a homoclinic orbit it bends within a step."""
     returns, value, periods = orbit.returns, orbit.system.values[parameter], []
-    for side in (1, -1):
+    for side in (1, -1, 0.5, -0.5):
         there = orbit.system.at({parameter: value * (1 + side * 1e-5)})
         moved = closed(
             type(returns)(there, orbit.u, returns.turns, returns.index, returns.patience)
         )
         periods.append(moved.period if moved else math.nan)
-    return (periods[0] - periods[1]) / (2e-5 * orbit.period)
+    return float(np.dot(periods, [-1, 1, 8, -8])) / (6e-5 * orbit.period)
 
 
 def orbit_of(case: ModelCase, entry: Answer) -> Orbit | None:

@@ -17,7 +17,7 @@ from audit.oracle import normal_forms, precise, steady
 from audit.oracle.bifurcations import critical, is_on_a_kink, relocated
 from audit.oracle.fates import CYCLE, UNKNOWN, Fate
 from audit.oracle.kernels import Array
-from audit.oracle.orbits import Orbit, differences, resting_orbit
+from audit.oracle.orbits import Orbit, differences, orbit_through, resting_orbit
 
 AT_KINKS = ("border-collision", "discontinuous-hopf")
 CONNECTIONS = ("homoclinic", "heteroclinic")
@@ -236,7 +236,7 @@ def _border_claims(case: DiagramCase, point: Answer, rest: Rest, at: str) -> Obj
     for q, row in list(zip(border["q"], border["eigenvalues"], strict=True))[::20]:
         if unmatched(as_complex(row) * case.disguise.time, blend(q), 1e-3, 2e-3):
             yield false("points.border.eigenvalues", f"{row} for {shown(blend(q))} at q = {q}")
-    growing = [int((blend(q).real > 0).sum()) for q in (0, 1)]
+    growing = [int(((x.real > 0) & (np.abs(x) > 1e-5)).sum()) for x in map(blend, (0, 1))]
     if border["hopf_at"] is not None:
         root = critical(blend(border["hopf_at"]))
         if abs(root.real) > 1e-4 or not root.imag:
@@ -377,6 +377,9 @@ def _cycle_claims(case: DiagramCase, point: Answer, hints: list[Array], at: str)
         extremes[0] = candidates[0][0]
     tops = [long_run.system.coordinates(high)] * case.made.is_map
     orbit = cycles.located(long_run, extremes, period, True, tops)
+    if orbit and point["kind"] == "period-doubling" and orbit.period > 1.5 * period:
+        # At the doubling itself, the doubled orbit has the extremes of its parent.
+        orbit = orbit_through(orbit.system, orbit.u, orbit.period / 2) or orbit
     if orbit is None and point["kind"] == "cyclic-fold" and cycles.is_planar(case.system, high):
         yield from unclosed_fold_claims(case, "points.state", point["parameters"], at)
         return

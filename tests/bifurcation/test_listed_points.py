@@ -173,3 +173,28 @@ def test_no_point_is_listed_where_two_densities_are_lost_in_rounding():
     assert [(p.kind, p.parameters["r"]) for p in points] == [
         ("transcritical", pytest.approx(5.08e7 * rival))
     ]
+
+
+def test_cycles_leave_a_hopf_point_whose_state_repels_in_another_direction():
+    """They are all but circles of radius √p, on which errors in z grow by e^(10π) in a turn."""
+    text = """
+    g = p - x^2 - y^2; x' = g*x - y + 0.1*x*z; y' = g*y + x; z' = 5*z + x^2
+    signed x, y, z; p = 0.1
+    """
+    diagram = trophic.bifurcate(trophic.parse(text), {"p": (-0.1, 0.1)}, starts=2)
+    (cycles,) = [branch for branch in diagram.branches if branch.kind == "cycle"]
+    assert cycles.max["y"] == pytest.approx(abs(cycles.parameters["p"]) ** 0.5, rel=0.02, abs=1e-6)
+    assert diagram.status == "computed"
+
+
+def test_a_predator_of_absent_stages_declines_at_its_death_rate():
+    """Its response is saturated by any prey that outnumber it, even by what rounding leaves."""
+    text = """
+    C' = 766*J - 47.6*C - f*P; f = a*C/(P^0.591 + a*5.53e-11*C); g = 3.26e-12*R/(2e-4 + R)
+    R' = 1290*(0.00556 - R) - g*C - E*R*sqrt(R/0.000194); J' = 7.93e14*g*C - 792.7*J
+    P' = P*(3.33e-8*f - 123 - 127*sqrt(P/15900)); a = 10.0976; E = 80
+    """
+    diagram = trophic.bifurcate(trophic.parse(text), {"E": (43.39, 162.49)})
+    (alone,) = [b for b in diagram.branches if b.max["R"].all() and not b.max["C"].any()]
+    assert (abs(alone.spectrum + 123) < 1e-6).any(axis=1).all()
+    assert "border-collision" not in {point.kind for point in diagram.points}

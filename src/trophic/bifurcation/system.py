@@ -145,6 +145,8 @@ class SteadySystem:
         signed = np.array(anatomy(model).signed)
         floors = 0.3 * np.where(signed, setting.largest, setting.smallest)[present]
         self._unit_rule = _unit_rule(floors.tolist(), setting.ranges)
+        stages = ~(signed | setting.balance.factored)
+        self._rounding = np.r_[tol.NO_STAGE * setting.smallest * stages, [0] * len(setting.ranges)]
         box = [
             (-size * s, size) for size, s in zip(tol.ESCAPED * setting.largest, signed, strict=True)
         ]
@@ -200,9 +202,11 @@ class SteadySystem:
         )
 
     def embed(self, points: Array) -> Array:
-        """Points with a zero for each absent variable."""
+        """Points with a zero for each absent variable, and each stage that is mere rounding."""
         whole = np.zeros((*points.shape[:-1], self._width))
         whole[..., self.columns] = points
+        if self._rounding.any():
+            whole[np.abs(whole) < self._rounding] = 0.0
         return whole
 
     def equations(self, points: Array) -> tuple[Array, Array]:

@@ -34,8 +34,9 @@ FOLD_SEARCH_VARIABLES, FOLD_SEARCH_BOXES = 4, 1500
 # A seed that Newton's method moves further was no steady state of this piece. A branch that ends
 # this near a bifurcation ends on it.
 SAME_STATE = 1e-4
-# A density below this share of its usual size has reached zero.
-VANISHED = 1e-7
+# A density below this share of its usual size has reached zero, and a stage below the second is
+# what Newton's method has left of zero.
+VANISHED, NO_STAGE = 1e-7, 1e-14
 # Central differences with this step balance truncation against rounding.
 DIFFERENCE = 2e-6
 
@@ -91,6 +92,8 @@ SAME_ORBIT = 1e-3
 # is well conditioned, but may lie too far off. A condition needs a larger cycle to be read on.
 OFF_A_HOPF, OFF_A_CYCLE = (1e-2, 2e-3, 3e-4, 4e-5), (5e-3, 1e-3, 1e-4)
 OFF_A_GENERALIZED_HOPF = (2e-2, 5e-2, 7e-3)
+# An ellipse is only a first guess, so its errors may grow little in a segment.
+GROWTH_OFF_A_HOPF = 10.0
 # A smooth arc's chord runs along the mean of its end tangents, but for this angle.
 LARGEST_SKEW = 0.08
 # Tangents with a larger cosine belong to one branch.

@@ -85,3 +85,11 @@ def test_guessed_units_do_not_hide_that_a_ratio_has_no_jacobian():
     """
     states = trophic.analyze(trophic.parse(text)).steady_states
     assert {(x.kind, x.stable) for x in states if x.state["R"] == 0} == {("singular", False)}
+
+
+def test_a_small_power_of_an_absent_density_leaves_a_jacobian():
+    text = "f = R/(C^0.2 + 1e-4*R); R' = R*(1 - R) - f*C; C' = C*(2e-5*f - 0.3); Z' = -Z"
+    states = trophic.analyze(trophic.parse(text), starts=1).steady_states
+    (alone,) = [steady for steady in states if steady.state["R"] == 1]
+    assert alone.kind == "stable node"
+    assert alone.eigenvalues == pytest.approx([-0.1, -1, -1], rel=1e-5)

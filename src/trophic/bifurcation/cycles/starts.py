@@ -14,6 +14,7 @@ from trophic.bifurcation.cycles.shooting import ShootingPoint, ShootingProblem
 from trophic.bifurcation.special_points import SpecialPoint
 from trophic.bifurcation.steady.normal_form import critical_pair
 from trophic.dynamics.cycles.shooting import Mesh, NoCycle, Shot, moved, scales_for
+from trophic.dynamics.cycles.tolerances import MOST_SEGMENTS
 from trophic.engine.coordinates import is_absent
 from trophic.engine.flow import Run
 
@@ -42,7 +43,7 @@ def from_hopf(problem: ShootingProblem, hopf: SpecialPoint) -> ShootingPoint:
     state, values = np.split(hopf.point, [len(system.present)])
     centre = field.to_working(state)
     eigenvector = np.zeros(len(state), complex)
-    frequencies, vectors = critical_pair(system, hopf.point[None, system.columns])[:2]
+    frequencies, vectors = critical_pair(system, own := hopf.point[None, system.columns])[:2]
     eigenvector[system.present] = vectors[0]
     scales = scales_for(
         problem.flow, np.array([centre, np.where(field.signed, problem.setting.largest, centre)])
@@ -50,9 +51,13 @@ def from_hopf(problem: ShootingProblem, hopf: SpecialPoint) -> ShootingPoint:
     eigenvector /= np.where(is_absent(centre), 1.0, field.stretch(state) * scales)
     # Turn to the ellipse's long axis, where the flow is across it.
     eigenvector *= np.exp(-0.5j * np.angle(eigenvector @ eigenvector))
-    direction = eigenvector.real[~is_absent(centre)] / np.abs(eigenvector.real).max()
-    heading = -eigenvector.imag * scales
-    point = Mesh(centre[None], 2 * math.pi / frequencies, scales, heading[None])
+    # Beside a state that repels in another direction, errors grow too much for one segment.
+    period, growth = 2 * math.pi / frequencies[0], np.linalg.eigvals(system.jacobians(own)).real
+    count = min(1 + int(period * growth.max() / math.log(tol.GROWTH_OFF_A_HOPF)), MOST_SEGMENTS)
+    wave = np.outer(np.exp(2j * math.pi * np.arange(count) / count), eigenvector)
+    direction = wave.real[:, ~is_absent(centre)] / np.abs(eigenvector.real).max()
+    durations = np.full(count, period / count)
+    point = Mesh(np.tile(centre, (count, 1)), durations, scales, -wave.imag * scales)
 
     def guess(size: float) -> Guess:
         return moved(problem.flow, point, size * direction), direction

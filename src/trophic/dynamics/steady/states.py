@@ -107,12 +107,17 @@ def _jacobians(model: Model, balance: Balance, root: Root, units: Array) -> Arra
         ways = [*1e-100 * 1e3 ** jitter(n, 2), *np.where(np.eye(n), 1e-250, 1e-25)[root.state == 0]]
         rows = np.arange(len(ways)) % len(states)
         sides = np.where(balance.signed, np.sign(jitter(1) + 1e-9)[rows], 1)
-        states = np.where(root.state == 0, units * ways * sides, states[rows])
-        near = balance.jacobian(states, parameters[rows])
-        growth = balance(states, parameters[rows])[0] * balance.absent(root.state)
-        near += growth[:, :, None] * np.eye(n)
-        # Powers of the rarest density may underflow to 0/0, which tells nothing.
-        near[len(exact) :] = np.where(np.isnan(near), near[0], near)[len(exact) :]
+
+        def along_the_ways(depth: float) -> Array:
+            places = np.where(root.state == 0, units * np.power(ways, depth) * sides, states[rows])
+            growth = balance(places, parameters[rows])[0] * balance.absent(root.state)
+            return balance.jacobian(places, parameters[rows]) + growth[:, :, None] * np.eye(n)
+
+        near, further = along_the_ways(1.0), along_the_ways(0.8)
+        # Powers of the rarest density may underflow to 0/0, which tells nothing. Nor does a gap
+        # that closes on the way in, as that of a small power does slowly.
+        is_silent = np.isnan(near) | (np.abs(near - near[0]) < 0.9 * np.abs(further - near[0]))
+        near[len(exact) :] = np.where(is_silent, near[0], near)[len(exact) :]
         near[np.abs(near * units / units[:, None]) < 1e-30] = 0.0
         return np.asarray(near[: len(exact)] if _has_jacobian(near, units) else near)
 
