@@ -111,7 +111,7 @@ def return_map(
     if up_to is not None and (high := finite_number(up_to, "up_to")) <= low:
         raise InputError(f"up_to must be above the steady value, {names[ray.axis]} = {low:g}.")
     starts = np.linspace(low, high, points + 1)[1:]
-    ends = ray.values(np.array([ray.follow(ray.distance_at(start)).end for start in starts]))
+    ends = ray.values(np.array([x.end for x in ray.follow([*map(ray.distance_at, starts)])]))
     returned = np.isfinite(ends)
     return ReturnMap(
         status="computed" if scan.finished else "incomplete",

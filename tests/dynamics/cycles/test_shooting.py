@@ -11,10 +11,9 @@ from trophic.dynamics.cycles.near_returns import once_round
 from trophic.dynamics.cycles.shooting import (
     Mesh,
     NoCycle,
+    Shooter,
     converge,
     cycle_through,
-    sections_of,
-    shoot,
 )
 from trophic.dynamics.cycles.stroboscope import orbit_near
 from trophic.dynamics.cycles.tolerances import CYCLE_RTOL
@@ -46,7 +45,7 @@ def test_newtons_method_reaches_the_circle_even_if_it_repels_strongly(rate, coun
 
 def test_a_guess_that_is_on_no_cycle_does_not_close():
     flow, mesh = circle(0.01), ring(1, 1.01)
-    assert not closes(shoot(flow, mesh, sections_of(flow, mesh)[0]))
+    assert not closes(Shooter(flow, mesh).shoot(flow, mesh))
 
 
 def test_the_multipliers_of_a_third_variable_and_of_an_invader():
@@ -58,8 +57,8 @@ def test_the_multipliers_of_a_third_variable_and_of_an_invader():
 
 def test_the_derivative_of_the_period_by_a_parameter():
     flow, mesh = circle(0.2, varied=["w"]), ring(2, 1)
-    sections, normals = sections_of(flow, mesh)
-    matrix, period = shoot(flow, mesh, sections).linearised(normals)
+    (shooter := Shooter(flow, mesh)).shoot(flow, mesh)
+    matrix, period = shooter.matrix[:-1], shooter.lengthening
     moves = -np.linalg.solve(matrix[:, :-1], matrix[:, -1])
     assert period[:-1] @ moves + period[-1] == pytest.approx(-TURN, rel=1e-8)
 

@@ -20,18 +20,17 @@ from trophic.bifurcation.system import Setting
 from trophic.dynamics.cycles.shooting import (
     Mesh,
     NoCycle,
+    Shooter,
     Shot,
     mesh_along,
     moved,
     scales_for,
-    sections_of,
-    shoot,
     trace,
 )
 from trophic.dynamics.cycles.tolerances import GROWTH_PER_SEGMENT, ROUGH_RTOL
 from trophic.dynamics.invariants import with_signs_kept
 from trophic.engine.field import Field
-from trophic.engine.flow import Flow, Run, Section
+from trophic.engine.flow import Flow, Run
 
 Condition = Callable[[Shot], float]
 # After a shorter step of Newton's method, the orbit's sizes are as they were.
@@ -112,19 +111,18 @@ class ShootingProblem:
         nodes = [1 / (spans * math.sqrt(len(mesh.nodes)))] * len(mesh.nodes)
         return np.concatenate([*nodes, 1 / (tol.PARAMETER_SHARE * units), [1.0]])
 
-    def _condition_row(
-        self, shot: Shot, values: Array, matrix: Array, sections: list[Section]
-    ) -> Array:
-        """The condition's gradient, from differences along the surface of orbits."""
+    def _condition_row(self, shooter: Shooter, shot: Shot, values: Array) -> Array:
+        """The condition's gradient at the last shot, by differences on the surface of orbits."""
         assert self.condition is not None
-        weights = self._weights(shot, values)[:-1]
-        directions = np.linalg.svd(matrix / weights)[2][len(matrix) :]
-        slopes = []
+        weights, size = self._weights(shot, values)[:-1], len(shot.mismatch)
+        kept = shooter.matrix[:size].copy(), shooter.lengthening.copy()
+        directions, slopes = np.linalg.svd(kept[0] / weights)[2][size:], []
         for direction in directions:
             change = tol.SHOOTING_DIFFERENCE * direction / weights
-            flow = self.flow.with_parameters(values + change[len(matrix) :])
-            nearby = shoot(flow, moved(flow, shot.mesh, change[: len(matrix)]), sections)
+            flow = self.flow.with_parameters(values + change[size:])
+            nearby = shooter.shoot(flow, moved(flow, shot.mesh, change[:size]))
             slopes.append((self.condition(nearby) - self.condition(shot)) / tol.SHOOTING_DIFFERENCE)
+        shooter.matrix[:size], shooter.lengthening[:] = kept
         return np.asarray(np.array(slopes) @ directions * weights)
 
     def correct(
@@ -140,23 +138,21 @@ class ShootingProblem:
         The first shot from a guess that `is_far` needs fewer digits.
         """
         flow = self.flow.with_parameters(values)
-        sections, normals = sections_of(flow, mesh)
         size, period = len(mesh.nodes) * len(mesh.present), float(mesh.durations.sum())
         offset, previous, weights = np.zeros(size + len(values)), math.inf, np.empty(0)
-        system, right = np.empty((len(offset), len(offset))), np.zeros((len(offset), 2))
-        right[-1, 1] = 1.0
+        shooter, right = Shooter(flow, mesh), np.zeros((len(offset), 2))
+        system, right[-1, 1] = shooter.matrix, 1.0
         for count in range(1, 10):
             is_rough = is_far and count == 1 and not self.condition
-            shot = shoot(flow.with_tolerance(ROUGH_RTOL) if is_rough else flow, mesh, sections)
+            shot = shooter.shoot(flow.with_tolerance(ROUGH_RTOL) if is_rough else flow, mesh)
             if shot.amplitude < 1e-8:
                 break
-            matrix, lengthening = shot.linearised(normals)
-            lengthening /= shot.period
+            lengthening = shooter.lengthening / shot.period
             if self.condition:
                 if count in (1, 4):
-                    system[size] = self._condition_row(shot, values, matrix, sections)
+                    system[size] = self._condition_row(shooter, shot, values)
                 right[size, 0] = -self.condition(shot)
-            system[:size], system[-1] = matrix, normal[:-1] + normal[-1] * lengthening
+            system[-1] = normal[:-1] + normal[-1] * lengthening
             right[:size, 0] = -shot.mismatch
             right[-1, 0] = -(normal[:-1] @ offset + normal[-1] * math.log(shot.period / period))
             try:
@@ -225,11 +221,10 @@ class ShootingProblem:
     def start(self, mesh: Mesh, values: Array) -> ShootingPoint:
         """The point of the curve nearest to an orbit, with either of its tangents."""
         flow = self.flow.with_parameters(values)
-        sections, normals = sections_of(flow, mesh)
-        shot = shoot(flow, mesh, sections)
-        matrix, lengthening = shot.linearised(normals)
+        shot = (shooter := Shooter(flow, mesh)).shoot(flow, mesh)
+        matrix, lengthening = shooter.matrix[:-1], shooter.lengthening
         if self.condition:
-            matrix = np.vstack([matrix, self._condition_row(shot, values, matrix, sections)])
+            matrix[-1] = self._condition_row(shooter, shot, values)
         weights = self._weights(shot, values)
         tangent = np.linalg.svd(matrix / weights[:-1])[2][-1] / weights[:-1]
         tangent = np.append(tangent, lengthening @ tangent / shot.period)

@@ -90,9 +90,9 @@ def _fixed_point(ray: Ray, inner: Return, outer: Return) -> tuple[Return, bool]:
     low, high = inner.start, outer.start
     guess = (low + high) / 2
     for _ in range(60):
-        sample = ray.follow(guess, backward)
+        (sample,) = ray.follow([guess], backward)
         if sample.fate:
-            sample = ray.follow(guess, not backward)
+            (sample,) = ray.follow([guess], not backward)
             outward = sample.sign < 0
             if sample.fate or not sample.sign:
                 return sample, not backward
@@ -147,7 +147,7 @@ def _cycles_at_borders(scan: RayScan) -> None:
     """
     for a, b in [*itertools.pairwise(scan.samples)]:
         if b.start > tol.NEAREST and ((a.sign < 0 and b.fate) or (a.fate and b.sign > 0)):
-            back = scan.ray.follow(a.start if b.fate else b.start, backward=True)
+            (back,) = scan.ray.follow([a.start if b.fate else b.start], backward=True)
             if abs(back.gain) < tol.FIXED * back.noise:
                 _add_cycle(scan, a, b)
 
@@ -155,7 +155,7 @@ def _cycles_at_borders(scan: RayScan) -> None:
 def scan_ray(ray: Ray, steady: SteadyState) -> RayScan:
     scan = RayScan(ray, steady)
     distances = np.geomspace(tol.NEAREST / 2, ray.length, tol.FIRST_SAMPLES).tolist()
-    scan.samples = [ray.follow(distance) for distance in distances]
+    scan.samples = ray.follow(distances)
     if "spiral" in steady.kind:
         # The eigenvalues give the map so near the centre that integration would be all noise.
         rate = steady.eigenvalues[0]
@@ -172,11 +172,10 @@ def scan_ray(ray: Ray, steady: SteadyState) -> RayScan:
             if (a.start, b.start) not in cleared:
                 cleared.add((a.start, b.start))
                 wanted.append(_next_sample(a, b))
-        new = [ray.follow(distance) for distance in wanted if distance is not None]
-        if not new:
+        if not (new := [distance for distance in wanted if distance is not None]):
             _cycles_at_borders(scan)
             return scan
-        scan.samples = sorted([*scan.samples, *new], key=_position)
+        scan.samples = sorted([*scan.samples, *ray.follow(new)], key=_position)
     scan.finished = False
     return scan
 

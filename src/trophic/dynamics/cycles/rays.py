@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from trophic.arrays import Array
-from trophic.engine.flow import Flow, Run, Section
+from trophic.engine.flow import Flow
+from trophic.engine.segments import Segments
 from trophic.engine.stepping.driver import Stop
 
-_MAX_STEPS = 4000
+_MAX_STEPS, _FOREVER = 4000, 1e18
 # How far a ray goes: in largest steady values, or in log-odds
 _REACH, _ODDS_REACH = 1e3, 40.0
-_NO_TANGENTS, _AXES = np.zeros((2, 0)), np.eye(2)
+_AXES = np.eye(2)
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Ray:
     """
 
     def __init__(self, flow: Flow, centre: Array, scales: Array, axis: int) -> None:
-        self.flow, self.axis = flow, axis
+        self.flow, self.axis, self._runs = flow, axis, Segments(flow)
         self.centre = flow.field.to_working(centre)
         self.units = np.where(flow.field.logarithmic, 1.0, scales)
         self._ratio = flow.field.plain[axis]
@@ -75,8 +77,7 @@ class Ray:
             states[:, self.axis] += self._unit * distances
         return states
 
-    def _distance(self, state: Array) -> float:
-        place = float(state[self.axis])
+    def _distance(self, place: float) -> float:
         return (
             math.log(place / self._origin) if self._ratio else (place - self._origin) / self._unit
         )
@@ -86,36 +87,41 @@ class Ray:
         return self.flow.field.to_natural(self.states(distances))[:, self.axis]
 
     def distance_at(self, value: float) -> float:
-        return self._distance(self.flow.field.to_working(np.full(2, value)))
+        return self._distance(float(self.flow.field.to_working(np.full(2, value))[self.axis]))
 
-    def follow(self, distance: float, backward: bool = False) -> Return:
-        flow, axis = self.flow, self.axis
-        start = self.states(np.array([distance]))[0]
-        along, across = _AXES[axis], _AXES[1 - axis]
-        section = Section(self.centre, across * (-self._turn if backward else self._turn), along)
-        run = Run(flow, start, tangents=_NO_TANGENTS, section=section, backward=backward)
-        stop = run.advance(1e18, _MAX_STEPS)
-        if stop != Stop.SECTION:
-            return self._lost(distance, run)
-        end = self._distance(run.state)
-        before, after = flow.velocity(np.array([start, run.state]))[:, 1 - axis].tolist()
-        if before * self._turn <= 0 or after == 0:
-            return Return(distance, math.nan, fate=(-1,))
-        # Liouville's formula gives the slope from the divergence, with no tangents.
-        slope = math.exp(min(run.divergence, 300.0)) * before / after
-        if self._ratio:
-            slope *= math.exp(distance - end)
-        noise = flow.rtol * (5 + run.steps * min(distance, 1.0)) * (1 + min(abs(slope), 1e3))
-        return Return(distance, end, slope, run.t, noise)
+    def follow(self, distances: Sequence[float], backward: bool = False) -> list[Return]:
+        flow, other, starts = self.flow, 1 - self.axis, self.states(np.array(distances))
+        normal = _AXES[other] * (-self._turn if backward else self._turn)
+        plane, ever = (
+            np.array([[self.centre, normal, _AXES[self.axis]]]),
+            np.full(len(starts), np.inf),
+        )
+        rows, _ = self._runs.follow(flow, starts, plane, ever, _MAX_STEPS, _FOREVER, backward)
+        befores, returns = flow.velocity(starts)[:, other].tolist(), []
+        for distance, before, row in zip(distances, befores, rows.tolist(), strict=True):
+            time, stop, steps, _, *rates, x, y, divergence = row
+            after = -rates[other] if backward else rates[other]
+            if stop != Stop.SECTION:
+                returns.append(self._lost(distance, int(stop), np.array([x, y])))
+            elif before * self._turn <= 0 or after == 0:
+                returns.append(Return(distance, math.nan, fate=(-1,)))
+            else:
+                end = self._distance((x, y)[self.axis])
+                # Liouville's formula gives the slope from the divergence, with no tangents.
+                slope = math.exp(min(divergence, 300.0)) * before / after
+                slope *= math.exp(distance - end) if self._ratio else 1.0
+                noise = flow.rtol * (5 + steps * min(distance, 1.0)) * (1 + min(abs(slope), 1e3))
+                returns.append(Return(distance, end, slope, time, noise))
+        return returns
 
-    def _lost(self, distance: float, run: Run) -> Return:
-        self.slides |= run.stop == Stop.SLIDING
-        if run.stop != Stop.END:
-            return Return(distance, math.nan, fate=(int(run.stop),))
-        offset = np.clip((run.state - self.centre) / self.units, -100, 100)
-        if np.abs(offset).max() < 1e-7:
+    def _lost(self, distance: float, stop: int, state: Array) -> Return:
+        self.slides |= stop == Stop.SLIDING
+        if stop != Stop.END:
+            return Return(distance, math.nan, fate=(stop,))
+        offset = ((state - self.centre) / self.units).clip(-100, 100).tolist()
+        if all(abs(x) < 1e-7 for x in offset):
             return Return(distance, 0.0, 0.0, math.inf)
-        return Return(distance, math.nan, fate=tuple(np.round(offset * 20).astype(int).tolist()))
+        return Return(distance, math.nan, fate=tuple(round(20 * x) for x in offset))
 
 
 def best_ray(flow: Flow, centre: Array, scales: Array) -> Ray:

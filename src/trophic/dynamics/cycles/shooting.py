@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -21,8 +21,10 @@ from trophic.dynamics.cycles import tolerances as tol
 from trophic.dynamics.cycles.orbit import PeriodicOrbit
 from trophic.dynamics.cycles.traces import as_traces, growth_when_rare, with_traces
 from trophic.engine.coordinates import is_absent
-from trophic.engine.flow import Flow, Run, Section
+from trophic.engine.flow import Flow, Run
+from trophic.engine.segments import Segments
 from trophic.engine.stepping.driver import Stop
+from trophic.engine.stepping.segments import MEASURES, linearise_segments
 
 _NO_SIZE = 1e-200
 
@@ -59,12 +61,6 @@ class Mesh:
         return other
 
 
-@lru_cache(maxsize=64)
-def _following_nodes(count: int, n: int, width: int) -> Array:
-    """The derivative of each segment's target by all the nodes and the parameters."""
-    return np.pad(np.roll(np.eye(count * n), n, axis=1), [(0, 0), (0, width - n)])
-
-
 @dataclass(frozen=True)
 class Shot(PeriodicOrbit):
     """Every segment of a mesh, integrated. Only present species appear, in scaled units.
@@ -75,47 +71,30 @@ class Shot(PeriodicOrbit):
 
     flow: Flow
     mesh: Mesh
+    period: float
+    residual: float
+    mismatch: Array
     ends: Array
     end_velocities: Array
     transfers: Array
     divergence: float
-    invasion: Array
     extremes: Array
     growth: float  # the most by which an error grows within a segment
 
-    @cached_property
-    def period(self) -> float:
-        return float(self.mesh.durations.sum())
-
-    @cached_property
+    @property
     def units(self) -> Array:
         return self.mesh.scales
 
     @cached_property
-    def residual(self) -> float:
-        return float(np.abs(self.mismatch).max())
-
-    @cached_property
-    def mismatch(self) -> Array:
+    def invasion(self) -> Array:
         mesh = self.mesh
-        following = np.concatenate([mesh.nodes[1:], mesh.nodes[:1]])
-        return np.asarray(((self.ends - following) / mesh.scales)[:, mesh.present].ravel())
-
-    def linearised(self, normals: Array) -> tuple[Array, Array]:
-        """The derivatives of the mismatch and of the period, by all nodes and the parameters.
-
-        `normals` are those of the planes that the segments end on.
-        """
-        count, n, width = self.transfers.shape
-        flux = (normals * self.end_velocities).sum(axis=1)
-        delays = -(normals[:, None, :] @ self.transfers)[:, 0] / flux[:, None]
-        maps = self.transfers + self.end_velocities[:, :, None] * delays[:, None, :]
-        matrix = np.zeros((count * n, count * n + width - n))
-        for k in range(count):
-            rows = slice(k * n, (k + 1) * n)
-            matrix[rows, rows], matrix[rows, count * n :] = maps[k, :, :n], maps[k, :, n:]
-        matrix -= _following_nodes(count, n, width)
-        return matrix, np.concatenate([delays[:, :n].ravel(), delays[:, n:].sum(axis=0)])
+        if len(mesh.present) == self.flow.size:
+            return np.empty(0)
+        legs = zip(mesh.nodes, mesh.durations.tolist(), self.ends, strict=True)
+        rises = [growth_when_rare(self.flow, node, (0.0, t), end) for node, t, end in legs]
+        return np.asarray(
+            np.nan_to_num(np.sum(rises, axis=0), posinf=700, neginf=-700)[mesh.absent]
+        )
 
     @cached_property
     def return_matrix(self) -> tuple[Array, Array]:
@@ -214,95 +193,58 @@ def scales_for(flow: Flow, extremes: Array) -> Array:
     return np.where(flow.field.logarithmic | (sizes < _NO_SIZE), 1.0, sizes)
 
 
-def _unit_tangents(flow: Flow, state: Array, scales: Array, present: Array) -> tuple[Array, Array]:
-    """A tangent for each present variable and sensitivity, and the lengths of the former.
+class Shooter:
+    """Shoots at the planes through the nodes of a first mesh, across the flow.
 
-    A density's tangent is as long as the density, so that leaving a trough counts as no growth.
+    Attributes:
+        matrix, lengthening: For the last shot, the derivatives of the mismatch and of the period,
+            by all nodes and the parameters. The matrix has a spare row for each parameter.
     """
-    is_plain = not flow.field.all_logarithms and flow.field.plain & (state > 0)
-    lengths = (scales if is_plain is False else np.where(is_plain, state, scales))[present]
-    tangents = np.zeros((flow.size, len(present) + len(flow.field.sensitivities)))
-    tangents[present, np.arange(len(present))] = lengths
-    return tangents, lengths
 
+    def __init__(self, flow: Flow, mesh: Mesh) -> None:
+        headings = flow.velocity(mesh.nodes) if mesh.headings is None else mesh.headings
+        normals = headings / mesh.scales
+        lengths = np.abs(normals).max(axis=1, keepdims=True)
+        if not 0 < lengths.min() <= lengths.max() < math.inf:
+            raise NoCycle("a node is a steady state")
+        count, self._lacks = len(mesh.nodes), len(mesh.present) < flow.size
+        self._before, self._planes = np.arange(-1, count - 1), np.empty((count, 2, flow.size))
+        self._planes[self._before, 0] = as_traces(mesh.nodes) if self._lacks else mesh.nodes
+        self._planes[self._before, 1] = normals / (lengths * mesh.scales)
+        self._runs = Segments(flow, ~mesh.absent / mesh.scales)
+        size = count * len(mesh.present) + len(flow.field.sensitivities)
+        self.matrix, self.lengthening = np.empty((size, size)), np.empty(size)
 
-def sections_of(flow: Flow, mesh: Mesh) -> tuple[list[Section], Array]:
-    """The plane that each segment ends on, across the flow, and its normal in scaled units."""
-    targets = np.concatenate([mesh.nodes[1:], mesh.nodes[:1]])
-    headings = flow.velocity(mesh.nodes) if mesh.headings is None else mesh.headings
-    normals = np.concatenate([headings[1:], headings[:1]]) / mesh.scales
-    lengths = np.abs(normals).max(axis=1, keepdims=True)
-    if not (np.isfinite(lengths).all() and lengths.all()):
-        raise NoCycle("a node is a steady state")
-    normals /= lengths
-    planes = [
-        Section(*pair) for pair in zip(as_traces(targets), normals / mesh.scales, strict=True)
-    ]
-    return planes, normals[:, mesh.present]
-
-
-def _cross(
-    run: Run, section: Section, expected: float, weights: Array
-) -> tuple[float, Array, Array]:
-    """The crossing that best fits the expected time and place: its time, state and extremes."""
-    best, least = None, math.inf
-    reach = 1e-9 + max(np.abs(run.state - section.origin) * weights)
-    while run.advance(expected * (1 + min(least, 3.0)), tol.MOST_STEPS - run.steps) == Stop.SECTION:
-        t = run.t
-        if t < 1e-3 * expected or (misfit := abs(math.log(t / expected))) > least:
-            continue
-        extremes = run.extremes
-        size = max(reach, *(extremes[1] - extremes[0]) * weights)
-        misfit += 2 * max(np.abs(run.state - section.origin) * weights) / size
-        if misfit < least:
-            best, least = (t, run.extended.copy(), extremes), misfit
-        if least < tol.PLAIN_CROSSING or (t > expected and least < tol.LATE_CROSSING):
-            break
-    if best is None:
-        raise NoCycle("it slides along a threshold" if run.stop == Stop.SLIDING else "no return")
-    return best
-
-
-def shoot(flow: Flow, mesh: Mesh, sections: list[Section]) -> Shot:
-    n, present, scales, absent = flow.size, mesh.present, mesh.scales, mesh.absent
-    lacks, weights, invasion = len(present) < n, ~absent / scales, np.zeros(n)
-    times, finals, extremes, growth = [], [], [], 0.0
-    for node, expected, section in zip(mesh.nodes, mesh.durations.tolist(), sections, strict=True):
-        tangents, lengths = _unit_tangents(flow, node, scales, present)
-        start = with_traces(flow, node) if lacks else node
-        run = Run(flow, start, tangents=tangents, section=section, extremes=True)
-        t, final, bounds = _cross(run, section, expected, weights)
-        if not flow.field.all_logarithms:
-            final[n : n + n * len(present)] *= np.repeat(scales[present] / lengths, n)
-        if lacks:
-            invasion += growth_when_rare(flow, node, (0.0, t), final[:n])
-        growth = max(growth, run.growth)
-        times.append(t)
-        finals.append(final)
-        extremes.append(bounds)
-    rows, span = np.array(finals), extremes[0]
-    if not np.isfinite(rows).all():
-        raise NoCycle("errors grow without bound")
-    for low, high in extremes[1:]:
-        np.minimum(span[0], low, out=span[0])
-        np.maximum(span[1], high, out=span[1])
-    ends, transfers = rows[:, :n].copy(), rows[:, n:-1].reshape(len(rows), -1, n) / scales
-    if lacks:
-        ends[:, absent] = span[:, absent] = mesh.nodes[0, absent]
-        invasion = np.nan_to_num(invasion, posinf=700, neginf=-700)
-    velocities = flow.velocity(ends)
-    headings = np.concatenate([velocities[-1:], velocities[:-1]])
-    return Shot(
-        flow=flow,
-        mesh=mesh.with_nodes(mesh.nodes, np.array(times), headings),
-        ends=ends,
-        end_velocities=(velocities / scales)[:, present],
-        transfers=transfers.transpose(0, 2, 1)[:, present],
-        divergence=sum(rows[:, -1].tolist()),
-        invasion=invasion[absent],
-        growth=growth,
-        extremes=span,
-    )
+    def shoot(self, flow: Flow, mesh: Mesh) -> Shot:
+        (count, n), m, planes = mesh.nodes.shape, len(mesh.present), self._planes
+        starts = with_traces(flow, mesh.nodes) if self._lacks else mesh.nodes
+        rows, extremes = self._runs.follow(flow, starts, planes, mesh.durations, tol.MOST_STEPS)
+        times, stops, _, growths = rows[:, :MEASURES].T.tolist()
+        if stops[-1] != Stop.SECTION:
+            raise NoCycle("it slides along a threshold" if Stop.SLIDING in stops else "no return")
+        transfers = np.empty((count, m, m + len(flow.field.sensitivities)))
+        velocities, mismatch = np.empty((count, m)), np.empty(count * m)
+        found = transfers, velocities, mismatch, self.matrix, self.lengthening
+        guide = self._runs.guide
+        residual = linearise_segments(rows, mesh.nodes, planes, guide, mesh.present, *found)
+        if residual == math.inf:
+            raise NoCycle("errors grow without bound")
+        headings = rows[self._before, MEASURES : MEASURES + n]
+        if self._lacks:
+            extremes[:, mesh.absent], headings[:, mesh.absent] = mesh.nodes[0, mesh.absent], 0.0
+        return Shot(
+            flow=flow,
+            mesh=mesh.with_nodes(mesh.nodes, np.array(times), headings),
+            period=sum(times),
+            residual=residual,
+            mismatch=mismatch,
+            ends=rows[:, MEASURES + n : MEASURES + 2 * n],
+            end_velocities=velocities,
+            transfers=transfers,
+            divergence=sum(rows[:, -1].tolist()),
+            extremes=extremes,
+            growth=max(growths),
+        )
 
 
 def moved(flow: Flow, mesh: Mesh, change: Array, stretch: float = 1.0) -> Mesh:
@@ -321,15 +263,14 @@ def converge(flow: Flow, mesh: Mesh, is_far: bool = False, must_attract: bool = 
     A guess that `is_far` needs fewer digits at first. If the orbit `must_attract` its own species,
     one that plainly repels is given up.
     """
-    sections, normals = sections_of(flow, mesh)
-    previous, noise = math.inf, 1e3 * flow.rtol
+    shooter, previous, noise = Shooter(flow, mesh), math.inf, 1e3 * flow.rtol
     for iteration in range(tol.SHOOTING_ITERATIONS):
-        shot = shoot(flow.with_tolerance(tol.ROUGH_RTOL) if is_far else flow, mesh, sections)
+        shot = shooter.shoot(flow.with_tolerance(tol.ROUGH_RTOL) if is_far else flow, mesh)
         if must_attract and np.abs(shot.multipliers).max() > tol.PLAINLY_REPELLING:
             break
         size = len(shot.mismatch)
         try:
-            change = np.linalg.solve(shot.linearised(normals)[0][:, :size], -shot.mismatch)
+            change = np.linalg.solve(shooter.matrix[:size, :size], -shot.mismatch)
         except np.linalg.LinAlgError:
             break
         length = float(np.abs(change).max())
@@ -378,10 +319,13 @@ def mesh_along(flow: Flow, path: Array, growth: float = tol.GROWTH_PER_SEGMENT) 
     limit = growth * max(1.0, float((np.ptp(states, axis=0) / scales).max()))
     # No node lies where a density that is no logarithm has underflowed.
     is_held = (states >= 1e-200 * states.max(axis=0))[:, flow.field.plain].all(axis=1)
-    chosen, rough = [0], flow.with_tolerance(tol.ROUGH_RTOL)
+    chosen, rough, varied = [0], flow.with_tolerance(tol.ROUGH_RTOL), len(flow.field.sensitivities)
+    units = np.eye(flow.size, flow.size + varied)[:, [*present, *[True] * varied]]
     while len(chosen) <= tol.MOST_SEGMENTS:
-        tangents, _ = _unit_tangents(flow, states[chosen[-1]], scales, np.flatnonzero(present))
-        run = Run(rough, states[chosen[-1]], times[chosen[-1]], tangents=tangents)
+        # A density's tangent is as long as the density, so leaving a trough counts as no growth.
+        start = states[chosen[-1]]
+        lengths = np.where(flow.field.plain & (start > 0), start, scales)
+        run = Run(rough, start, times[chosen[-1]], tangents=lengths[:, None] * units)
         if run.advance(period, tol.MOST_STEPS, limit) != Stop.TANGENTS_GREW:
             break
         following = max(int(np.searchsorted(times, run.t)) - 1, chosen[-1] + 1)

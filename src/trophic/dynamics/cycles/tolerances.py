@@ -25,9 +25,6 @@ PLAINLY_REPELLING = 3.0
 COLLAPSED = 1e-7
 # A density below this share of its size is in a trough.
 TROUGH = 1e-6
-# A crossing whose time and place are this near those expected is the right one. Once it is
-# overdue, the second figure will do.
-PLAIN_CROSSING, LATE_CROSSING = 0.03, 0.3
 
 # Near returns of a run: one this near is worth a try, and one this near needs no second return.
 NEAR_RETURN, CLOSED_RETURN = 0.1, 1e-4

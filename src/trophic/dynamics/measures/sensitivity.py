@@ -10,7 +10,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.dynamics.conservation import Reduction, reduce_by_totals
-from trophic.dynamics.cycles.shooting import Mesh, NoCycle, sections_of, shoot
+from trophic.dynamics.cycles.shooting import Mesh, NoCycle, Shooter
 from trophic.dynamics.cycles.tolerances import CYCLE_RTOL
 from trophic.dynamics.invariants import with_signs_kept
 from trophic.dynamics.steady.balance import on_face
@@ -90,9 +90,9 @@ def of_period(reduction: Reduction, mesh: Mesh) -> Elasticities | None:
         return None
     flow = Flow(model, list(model.parameters), CYCLE_RTOL)
     try:
-        sections, normals = sections_of(flow, mesh)
-        shot = shoot(flow, mesh, sections)
-        (matrix, period), size = shot.linearised(normals), len(shot.mismatch)
+        shot = (shooter := Shooter(flow, mesh)).shoot(flow, mesh)
+        size = len(shot.mismatch)
+        matrix, period = shooter.matrix[:size], shooter.lengthening
         moves = -np.linalg.solve(matrix[:, :size], matrix[:, size:])
     except (NoCycle, np.linalg.LinAlgError):
         return None

@@ -111,7 +111,8 @@ def _jacobians(model: Model, balance: Balance, root: Root, units: Array) -> Arra
         def along_the_ways(depth: float) -> Array:
             places = np.where(root.state == 0, units * np.power(ways, depth) * sides, states[rows])
             growth = balance(places, parameters[rows])[0] * balance.absent(root.state)
-            return balance.jacobian(places, parameters[rows]) + growth[:, :, None] * np.eye(n)
+            slopes = balance.jacobian(places, parameters[rows])
+            return np.asarray(slopes + growth[:, :, None] * np.eye(n))
 
         near, further = along_the_ways(1.0), along_the_ways(0.8)
         # Powers of the rarest density may underflow to 0/0, which tells nothing. Nor does a gap
