@@ -52,9 +52,19 @@ class Segments(Run):
             self.parameters[len(flow.model.parameters)] = -1.0
         rows = np.zeros((len(starts), layout.MEASURES + flow.size + len(self.extended)))
         extremes, progress = np.empty((2, flow.size)), np.zeros(layout.PROGRESS_LENGTH)
-        self._task = progress, starts, planes, durations, longest, most_steps, rows, extremes
+        self._task = (
+            self.guide,
+            progress,
+            starts,
+            planes,
+            durations,
+            longest,
+            most_steps,
+            rows,
+            extremes,
+        )
         self.advance(math.inf)
         return rows, extremes
 
     def _integrate(self, *arrays: Any) -> int:
-        return layout.integrate_segments(*(*arrays, self.guide, *self._task))
+        return layout.integrate_segments(*(arrays + self._task))

@@ -25,7 +25,7 @@ from trophic.model.model import anatomy
 def follow(finders: Sequence[AttractorFinder]) -> None:
     """Take the finders through their rounds together, so that their runs share the SIMD lanes."""
     while busy := [finder for finder in finders if finder.is_busy]:
-        works = advance_all([finder.batch() for finder in busy], busy[0].system.scope.worth_lanes)
+        works = advance_all([finder.batch() for finder in busy], busy[0].system.scope.repeated)
         for finder, work in zip(busy, works, strict=True):
             finder.examine(work)
     for finder in finders:

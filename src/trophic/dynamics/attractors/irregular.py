@@ -87,7 +87,7 @@ def _stay(copies: list[Trajectory], system: DynamicalSystem, share: float) -> bo
     """Whether none of them fails or ends on a regular set, in a long time."""
     regular, window = system.regular_sets, int(tol.PATH_STEPS * min(share, 1.0))
     for steps in (300, int(tol.MEASURED_STEPS * share / 2 / copies[0].step_cost)):
-        advance_all([Batch(copies, steps, regular)], system.scope.worth_lanes)
+        advance_all([Batch(copies, steps, regular)], system.scope.repeated)
         if any(x.has_failed or any(system.has_reached(x, y) for y in regular) for x in copies):
             return False
     # A last window, which holds none of the way there

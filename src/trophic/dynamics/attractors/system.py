@@ -55,10 +55,6 @@ class Scope:
         """The share of the usual time for which irregular motion is watched."""
         return min(math.sqrt(self.effort) * 0.8, 1.0) if self.effort < 1 else 1.0
 
-    @property
-    def worth_lanes(self) -> int:
-        return tol.WORTH_READY_LANES if self.repeated else tol.WORTH_LANES
-
 
 class DynamicalSystem:
     """A model at fixed values, with what is known of it. `refine` adds to that.

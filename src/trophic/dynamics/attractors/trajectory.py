@@ -195,7 +195,7 @@ def _arrived(batch: Batch) -> dict[Trajectory, bool]:
     return arrived
 
 
-def _carry_in_lanes(batches: Sequence[Batch]) -> dict[Trajectory, bool]:
+def _carry_in_lanes(batches: Sequence[Batch], repeated: bool) -> dict[Trajectory, bool]:
     """Take trajectories through most of their round together, in stretches.
 
     Returns those that were taken, and whether each has come to rest. Those that arrive leave early.
@@ -210,7 +210,7 @@ def _carry_in_lanes(batches: Sequence[Batch]) -> dict[Trajectory, bool]:
             advance("Following trajectories")
             spans = [x.whole_periods(time / parts) for x, time in times.items()]
             states, most = np.array([x.state for x in times]), _MOST_OVERRUN * steps
-            ends, followed = carry([x.flow for x in times], states, np.array(spans), most)
+            ends, followed = carry([x.flow for x in times], states, np.array(spans), most, repeated)
             for one, end, span in itertools.compress(
                 zip(times, ends, spans, strict=True), followed
             ):
@@ -257,14 +257,15 @@ def take_windows(trajectories: Sequence[Trajectory], steps: int, in_lanes: bool)
         one.advance(steps, windows.get(one))
 
 
-def advance_all(batches: Sequence[Batch], worth: int) -> list[float]:
+def advance_all(batches: Sequence[Batch], repeated: bool) -> list[float]:
     """Advance every trajectory by one window. Returns the work that was done for each batch.
 
-    Lanes are used if the steps wanted are `worth` them.
+    Lanes are used if the steps wanted are worth them, as they sooner are in `repeated` searches.
     """
+    worth = tol.WORTH_READY_LANES if repeated else tol.WORTH_LANES
     wanted, works = sum(len(x.trajectories) * x.steps for x in batches), []
     counts: dict[Trajectory, int] = {}
-    carried = _carry_in_lanes(batches) if wanted >= worth else {}
+    carried = _carry_in_lanes(batches, repeated) if wanted >= worth else {}
     for trajectories, steps, *_ in batches:
         window = min(max(steps // 30, tol.LEAST_WINDOW), tol.MOST_WINDOW)
         # One that has come to rest needs no window to show where it is going.

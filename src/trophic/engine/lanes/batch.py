@@ -14,11 +14,11 @@ from trophic.engine.field import Field, field_of
 from trophic.engine.flow import Flow
 from trophic.engine.lanes import step as rows
 from trophic.engine.lanes.conclusions import FINAL, OUTCOME, SUMMARY_LENGTH
-from trophic.engine.lanes.running import Equations, Lanes, compile_lanes
+from trophic.engine.lanes.running import SHALLOW, Equations, compile_lanes
 from trophic.engine.lanes.vector_code import host_processor, usable_cores
 from trophic.engine.lanes.vector_math import lesser
 from trophic.engine.stepping.driver import Stop
-from trophic.engine.stepping.extended import KIND
+from trophic.engine.stepping.extended import ABSENT, KIND
 from trophic.model.algebra.expression import (
     JUMPS,
     ONE,
@@ -41,6 +41,8 @@ from trophic.model.model import Model, anatomy
 _MOST_OPERATIONS = 20_000
 # A further thread pays if it has runs enough to fill its lanes so many times.
 _FILLS_FOR_A_THREAD = 3
+# Beyond this logarithm, products of a few densities leave the floats.
+_DEEPEST = 100.0
 _UNDERFLOW, _SPAN = number(1e-290), symbol("span:")
 
 
@@ -77,19 +79,23 @@ def fits_in_lanes(flow: Flow) -> bool:
     return not (jumps or flow.field.corners or flow.forcing()[1]) and bool(lane_rates(flow.model))
 
 
-def _lanes_for(flow: Flow) -> Lanes:
-    """Each counts time in its own duration, so that all end at 1."""
-    model = flow.model
-    rates = substitute(lane_rates(model), {symbol(TIME): _SPAN * symbol(TIME)})
-    equations = Equations(
-        model.variables,
-        tuple(flow.table[KIND].astype(int).tolist()),
-        tuple(_SPAN * rate for rate in rates),
-        (*model.parameters, _SPAN.name),
-        longest_step(flow.field) / _SPAN,
+@lru_cache(maxsize=32)
+def _equations(
+    field: Field, rates: tuple[Expr, ...], kinds: tuple[int, ...], names: tuple[str, ...]
+) -> Equations:
+    """Each lane counts time in its own duration, so that all end at 1."""
+    rates = tuple(
+        _SPAN * (symbol(name) * rate if kind == SHALLOW else rate)
+        for name, kind, rate in zip(
+            field.variables,
+            kinds,
+            substitute(rates, {symbol(TIME): _SPAN * symbol(TIME)}),
+            strict=True,
+        )
     )
-    # Always the same width, so that one compiled module serves every batch.
-    return compile_lanes(equations, host_processor(), 1, dense=False, extremes=True)
+    return Equations(
+        field.variables, kinds, rates, (*names, _SPAN.name), longest_step(field) / _SPAN
+    )
 
 
 def _in_parts(follow: Callable[[slice], None], count: int, most_threads: int) -> None:
@@ -106,33 +112,51 @@ def _in_parts(follow: Callable[[slice], None], count: int, most_threads: int) ->
         list(pending)
 
 
-def carry(
+def _follow(
     flows: Sequence[Flow],
-    states: Array,
+    starts: Array,
     durations: Array,
     most_steps: float,
+    plain: bool = False,
     last_lanes: Array | None = None,
+) -> tuple[Array, Array]:
+    """If `plain`, densities stand in for their logarithms, and a run is given up in a trough."""
+    flow, model, count = flows[0], flows[0].model, len(starts)
+    kinds = np.where(flow.field.logarithmic & plain, SHALLOW, flow.table[KIND]).astype(int).tolist()
+    equations = _equations(flow.field, lane_rates(model), tuple(kinds), (*model.parameters,))
+    # Always the same width, so that one compiled module serves every batch.
+    lanes = compile_lanes(equations, host_processor(), 1, dense=False, extremes=True)
+    values = np.column_stack([[x.parameters[: len(model.parameters)] for x in flows], durations])
+    summaries, details = np.zeros((count, SUMMARY_LENGTH)), np.zeros((count, flow.size, FINAL + 1))
+    settings, flag = ((0.0, 1.0), flow.rtol, flow.field.noise_floor, None), np.zeros(1, np.uint8)
+
+    def follow(part: slice) -> None:
+        results = summaries[part], details[part]
+        own = None if last_lanes is None else last_lanes[part]
+        lanes.follow(starts[part], values[part], *settings, results, flag, most_steps, own)
+
+    _in_parts(follow, count, count // (_FILLS_FOR_A_THREAD * lanes.count))
+    return details[:, :, FINAL], summaries[:, OUTCOME] == 0
+
+
+def carry(
+    flows: Sequence[Flow], states: Array, durations: Array, most_steps: float, is_long: bool = False
 ) -> tuple[Array, Array]:
     """Rows of working states after their times, and which of them the lanes could follow.
 
-    There is a flow for each row. They differ in their values alone.
+    There is a flow for each row. They differ in their values alone. Plain densities take half the
+    time of logarithms, so work that `is_long` compiles lanes for both, and tries the former first.
     """
-    flow, count = flows[0], len(flows[0].model.parameters)
-    summaries = np.zeros((len(states), SUMMARY_LENGTH))
-    details = np.zeros((len(states), flow.size, FINAL + 1))
-    values = np.column_stack([[one.parameters[:count] for one in flows], durations])
-    lanes, flag = _lanes_for(flow), np.zeros(1, np.uint8)
-
-    def follow(part: slice) -> None:
-        results, ends = (summaries[part], details[part]), last_lanes
-        tolerances, span = (flow.rtol, flow.field.noise_floor), (0.0, 1.0)
-        own = None if ends is None else ends[part]
-        lanes.follow(
-            states[part], values[part], span, *tolerances, None, results, flag, most_steps, own
-        )
-
-    _in_parts(follow, len(states), len(states) // (_FILLS_FOR_A_THREAD * lanes.count))
-    return details[:, :, FINAL], summaries[:, OUTCOME] == 0
+    field, ends, followed = flows[0].field, states.copy(), np.zeros(len(states), bool)
+    logarithms = states[:, field.logarithmic]
+    chosen = ((np.abs(logarithms) < _DEEPEST) | (logarithms == ABSENT)).all(axis=1)
+    if is_long and logarithms.size and (own := [*itertools.compress(flows, chosen)]):
+        starts = field.to_natural(states[chosen])
+        densities, followed[chosen] = _follow(own, starts, durations[chosen], most_steps, True)
+        ends[chosen] = field.to_working(densities)
+    if own := [*itertools.compress(flows, rest := ~followed)]:
+        ends[rest], followed[rest] = _follow(own, states[rest], durations[rest], most_steps)
+    return ends, followed
 
 
 class Stretch(NamedTuple):
@@ -150,7 +174,7 @@ def stretches(
 ) -> list[Stretch | None]:
     """As `carry`, with extremes. None for a run that fails, or that may be stiff."""
     lanes = np.zeros((len(states), rows.LANE_ROWS + rows.COMPONENT_ROWS * flows[0].size))
-    ends, finished = carry(flows, states, durations, most_steps, lanes)
+    ends, finished = _follow(flows, states, durations, most_steps, last_lanes=lanes)
     own = lanes[:, rows.LANE_ROWS :].reshape(len(states), -1, rows.COMPONENT_ROWS)
     extremes = np.stack([own[..., rows.MINIMUM], own[..., rows.MAXIMUM]], axis=1)
     extremes = np.maximum(extremes, own[:, None, :, rows.LOWEST])
