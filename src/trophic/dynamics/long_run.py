@@ -13,26 +13,22 @@ from trophic.dynamics.attractors.finder import AttractorFinder, follow
 from trophic.dynamics.attractors.heteroclinic import Loop
 from trophic.dynamics.attractors.invariant_sets import InvariantSet
 from trophic.dynamics.attractors.irregular import Irregular
-from trophic.dynamics.attractors.outcomes import CONCLUSIVE, RunOutcome
+from trophic.dynamics.attractors.outcomes import CONCLUSIVE, TOO_DEEP, RunOutcome
 from trophic.dynamics.attractors.starts import scattered_starts, starts_all_round
 from trophic.dynamics.attractors.system import DynamicalSystem, Scope
 from trophic.dynamics.attractors.trajectory import Trajectory
 from trophic.dynamics.conservation import Reduction
+from trophic.dynamics.cycles.near_returns import was_held_up
 from trophic.dynamics.forcing import forcing_period
 from trophic.dynamics.steady.states import SteadyState, vector
 from trophic.dynamics.systems.flow import FlowSystem
 from trophic.dynamics.systems.stroboscopic import StroboscopicSystem
-from trophic.engine.stepping.extended import UNDERFLOW
 from trophic.errors import listed
 from trophic.model.model import anatomy
 from trophic.stopping import stoppable, was_stopped
 
 _MOST_FOR_FACES = 10  # variables
 _NO_ATTRACTOR = "No attractor was found, though no run was seen to escape."
-_TOO_DEEP = (
-    "On an attractor, densities that feed each other fall below 1e-280. They return too soon from "
-    "there, so its timing and its kind are in doubt."
-)
 _UNDECIDED = (
     "Some runs from beside a singular steady state had not settled when the search ended, so its "
     "stability is undecided."
@@ -149,13 +145,6 @@ def _is_stable(probes: Sequence[Trajectory], key: int) -> bool | None:
     return None if others == {RunOutcome.UNSETTLED} else not others
 
 
-def _was_held_up(known: InvariantSet) -> bool:
-    """Whether densities that only feed each other, as stages do, underflow on it."""
-    field, (low, high) = known.flow.field, known.extremes
-    lost = field.plain & (low <= UNDERFLOW) & (high > 1e6 * UNDERFLOW)
-    return bool(lost.any()) and not known.flow.velocity(np.where(lost, 0.0, high))[lost].any()
-
-
 def _gathered(finder: AttractorFinder, probes: dict[InvariantSet, AttractorFinder]) -> LongRun:
     system, trajectories = finder.system, finder.trajectories
     outcomes, field = dict(system.outcomes), system.flow.field
@@ -181,8 +170,8 @@ def _gathered(finder: AttractorFinder, probes: dict[InvariantSet, AttractorFinde
     attractors = [
         x for x in items if id(x) in shares or drawn.get(id(x), getattr(x, "stable", False))
     ]
-    if any(_was_held_up(x) for x in system.sets if id(x.item) in shares):
-        outcomes.setdefault(RunOutcome.UNREFINED, _TOO_DEEP)
+    if any(was_held_up(x.flow, x.extremes) for x in system.sets if id(x.item) in shares):
+        outcomes.setdefault(RunOutcome.UNREFINED, TOO_DEEP)
     invaded = [x.item for x in system.sets if x.invaders.any() and id(x.item) not in shares]
     own = trajectories[0].outcome if trajectories else None
     irregular = [x for x in invaded if isinstance(x, Irregular)]

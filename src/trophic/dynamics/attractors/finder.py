@@ -150,8 +150,10 @@ class AttractorFinder:
             self._refined, self._fruitless = self._round, (fruitless + 1) * (known == len(sets))
 
     def _is_too_early(self, one: Trajectory, state: Array) -> bool:
-        is_early = self._round < tol.FIRST_JUMP and not shows.is_still(one, state)
-        return is_early and shows.is_in_transit(one, state)
+        """One species alone has no cycle, so nothing is to be found while it moves."""
+        is_alone = not one.is_timed and (~one.flow.field.is_zero(state)).sum() < 2
+        is_passing = self._round < tol.FIRST_JUMP and shows.is_in_transit(one, state)
+        return bool(is_alone or is_passing) and not shows.is_still(one, state)
 
     def _adds_irregular_set(self, one: Trajectory, state: Array) -> bool:
         self._work -= 3 * tol.MEASURED_STEPS * watching_time(one, self.system) * self._thrift
@@ -179,6 +181,9 @@ class AttractorFinder:
         if self._round >= self._jumped + tol.TREND_WINDOWS:
             self._steps = int(self._steps * tol.LENGTHENING)
         self._round += 1
+        if any(one.outcome is RunOutcome.UNREFINED for one in self.trajectories):
+            # No work can now complete the search, and a diagram can do nothing with a part.
+            self._grants, self._work = 0, 0.0 if self.system.scope.repeated else self._work
         has_helped = all(one.outcome is not None for one in self._favoured)
         if self._work <= 0 and self.system.scope.is_thorough and has_helped and self._grants:
             self._grants -= 1

@@ -30,6 +30,10 @@ OF_STOP = {
     Stop.SLIDING: RunOutcome.SLIDING,
     Stop.STEP_VANISHED: RunOutcome.UNDEFINED,
 }
+TOO_DEEP = (
+    "On an attractor, densities that feed each other fall below 1e-280. They return too soon from "
+    "there, so its timing and its kind are in doubt."
+)
 WORDS = {
     RunOutcome.NEUTRAL: "Some orbits neither attract nor repel their neighbours.",
     RunOutcome.BALANCED: "",

@@ -11,6 +11,7 @@ from trophic.dynamics.cycles import tolerances as tol
 from trophic.dynamics.cycles.shooting import Shot, cycle_through, scales_for
 from trophic.engine.flow import Flow, Run, Section
 from trophic.engine.stepping.driver import Stop
+from trophic.engine.stepping.extended import UNDERFLOW
 
 # Steps for one turn, and after which no further turn is begun
 _MOST_STEPS, _ENOUGH_STEPS = 20_000, 6000
@@ -40,10 +41,18 @@ def _returns_within(run: Run, scales: Array, distance: float) -> bool:
     return False
 
 
+def was_held_up(flow: Flow, extremes: Array) -> bool:
+    """Whether densities that only feed each other, as stages do, underflow within some extremes."""
+    low, high = extremes
+    lost = flow.field.plain & (low <= UNDERFLOW) & (high > 1e6 * UNDERFLOW)
+    return bool(lost.any()) and not flow.velocity(np.where(lost, 0.0, high))[lost].any()
+
+
 def near_returns(
     flow: Flow, state: Array, peak: Array, duration: float, patience: int
-) -> Iterator[tuple[Array, float, float]]:
-    """A state further on, a time after which it is nearly back, and the gap against its size.
+) -> Iterator[tuple[Array, float, float, bool]]:
+    """A state further on, a time after which it is nearly back, the gap against its size, and
+    whether it `was_held_up` on the way.
 
     `patience` multiplies the caps on steps and crossings. The state may lie in a trough, far below
     the `peak` that its run has had.
@@ -53,24 +62,25 @@ def near_returns(
     state, scales = ahead.state, scales_for(flow, np.array([*ahead.extremes, tol.TROUGH * peak]))
     size = (np.ptp(ahead.extremes, axis=0) / scales).max()
     run, guesses, least = section_run(flow, state, scales), 0, tol.NEAR_RETURN * size
+    deep = flow.field.plain & (state > 0) & (state < tol.SHALLOW_TROUGH * scales)
     for turns in range(1, tol.MOST_TURNS * patience if size > tol.SMALLEST_SWING else 0):
         is_done = guesses == _MOST_GUESSES or run.steps > _ENOUGH_STEPS * patience
         if is_done or run.advance(duration, _MOST_STEPS * patience) != Stop.SECTION:
             return
-        gaps = np.abs(run.state - state) / scales
+        gaps, extremes = np.abs(run.state - state) / scales, run.extremes
         # A slow variable that only drifts is close to where it was, but has not come back.
-        drifts = gaps > 0.3 * np.ptp(run.extremes, axis=0) / scales + tol.CLOSED_RETURN * size
-        if gaps.max() <= least and not drifts.any() and run.steps >= 3:
-            guesses, least = guesses + 1, gaps.max() / 4
-            if gaps.max() <= tol.CLOSED_RETURN * size or _returns_within(
-                run, scales, allowed_gap(gaps.max(), turns)
-            ):
+        drifts = gaps > 0.3 * (extremes[1] - extremes[0]) / scales + tol.CLOSED_RETURN * size
+        # Two troughs differ, though both are tiny beside the peak, unless their depth was lost.
+        if deep.any() and extremes[0, deep].min() > UNDERFLOW:
+            depths = np.log(np.array([state, run.state])[:, deep] / scales[deep])
+            gaps[deep] = size * np.abs(depths[1] / depths[0] - 1)
+        if (gap := gaps.max()) <= least and not drifts.any() and run.steps >= 3:
+            guesses, least = guesses + 1, gap / 4
+            is_closed = gap <= tol.CLOSED_RETURN * size
+            if is_closed or _returns_within(run, scales, allowed_gap(gap, turns)):
                 # The swing of a tiny orbit may be noise, so it never counts as closed.
-                yield (
-                    state,
-                    run.t,
-                    gaps.max() / size if size > 1e3 * tol.SMALLEST_SWING else tol.NEAR_RETURN,
-                )
+                gap = gap / size if size > 1e3 * tol.SMALLEST_SWING else tol.NEAR_RETURN
+                yield state, run.t, gap, was_held_up(flow, extremes)
 
 
 def once_round(shot: Shot) -> Shot:

@@ -23,8 +23,9 @@ FAR, ROUGH_RTOL = 3e-3, 1e-8
 PLAINLY_REPELLING = 3.0
 # An orbit this small, in its variables' units, has shrunk onto a steady state.
 COLLAPSED = 1e-7
-# A density below this share of its size is in a trough.
-TROUGH = 1e-6
+# A density below this share of its size is in a trough. Below the second, only its logarithm shows
+# whether it is back.
+TROUGH, SHALLOW_TROUGH = 1e-6, 1e-2
 
 # Near returns of a run: one this near is worth a try, and one this near needs no second return.
 NEAR_RETURN, CLOSED_RETURN = 0.1, 1e-4

@@ -12,7 +12,7 @@ from trophic.dynamics.attractors import tolerances as tol
 from trophic.dynamics.attractors.classification import end_unbounded, is_still
 from trophic.dynamics.attractors.heteroclinic import Loops, loop_set
 from trophic.dynamics.attractors.invariant_sets import InvariantSet, cycle_set, steady_set
-from trophic.dynamics.attractors.outcomes import RunOutcome
+from trophic.dynamics.attractors.outcomes import TOO_DEEP, RunOutcome
 from trophic.dynamics.attractors.starts import sizes_of
 from trophic.dynamics.attractors.system import SCATTERED_STARTS, DynamicalSystem, Scope
 from trophic.dynamics.attractors.trajectory import Trajectory
@@ -249,7 +249,10 @@ class FlowSystem(DynamicalSystem):
         if (~self.flow.field.is_zero(state)).sum() < 2:
             return False
         guesses = near_returns(self.rough, state, trajectory.peak, trajectory.time, patience)
-        for start, period, gap in guesses:
+        for start, period, gap, is_too_deep in guesses:
+            if is_too_deep and gap < tol.STILL and (trajectory.searches > 1 or self.scope.repeated):
+                trajectory.end(RunOutcome.UNREFINED, TOO_DEEP)
+                return False
             if size > _MANY_VARIABLES and gap > tol.MOVING:
                 continue
             try:
