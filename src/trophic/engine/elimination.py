@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from trophic.arrays import Array
 from trophic.engine.compiling.kernel import kernel, subroutine
 from trophic.engine.compiling.signatures import Reals, Reals2, Reals3
@@ -13,15 +15,16 @@ LENGTH, RESIDUAL, DETERMINANT, MEASURES = range(4)
 
 
 @subroutine
-def eliminate(a: Array, size: int, width: int) -> float:
-    """Gauss's method with partial pivoting, on rows of a `width` that lie end to end.
+def triangulate(a: Array, count: int, candidates: int, size: int, width: int) -> float:
+    """Gauss's method with partial pivoting, on `size` rows of a `width` that lie end to end.
 
-    The columns beyond the square become the solutions. Returns the determinant.
+    It eliminates the first `count` unknowns, with pivots from the first `candidates` rows, and
+    leaves ones on the diagonal. Returns the determinant.
     """
     determinant = 1.0
-    for k in range(size):
+    for k in range(count):
         top = pivot = k * width
-        for row in range(top + width, size * width, width):
+        for row in range(top + width, candidates * width, width):
             pivot = row if abs(a[row + k]) > abs(a[pivot + k]) else pivot
         determinant *= a[pivot + k] if pivot == top else -a[pivot + k]
         # An unknown that no equation holds is left at zero.
@@ -31,8 +34,16 @@ def eliminate(a: Array, size: int, width: int) -> float:
             a[pivot + j] = a[top + j]
             a[top + j] = value * scale
         for row in range(top + width, size * width, width):
-            for j in range(k + 1, width if a[row + k] != 0 else 0):
-                a[row + j] -= a[row + k] * a[top + j]
+            factor = a[row + k]
+            for j in range(k + 1, width if factor != 0 else 0):
+                a[np.uint64(row + j)] -= factor * a[np.uint64(top + j)]
+    return determinant
+
+
+@subroutine
+def eliminate(a: Array, size: int, width: int) -> float:
+    """The columns beyond the square become the solutions. Returns the determinant."""
+    determinant = triangulate(a, size, size, size, width)
     for j in range(size, width):
         for i in range(size - 2, -1, -1):
             for k in range(i + 1, size):

@@ -161,3 +161,30 @@ def test_a_cycle_with_ages_in_its_trough_is_not_taken_for_a_torus():
     (cycle,) = result.cycles
     assert [one.kind for one in result.attractors] == ["cycle"]
     assert cycle.period == pytest.approx(-cycle.log10_min["C"] * math.log(10) / 1.33, rel=0.01)
+
+
+RABIES = """
+N = X + I + Y; g = 0.5/K; X' = 0.5*X - g*X*N - 79.69*X*Y; K = 12; s = 13
+I' = 79.69*X*Y - (s + 0.5 + g*N)*I; Y' = s*I - (73.5 + g*N)*Y; X(0) = 2; I(0) = 0; Y(0) = 0.01
+"""
+
+
+def test_a_return_in_the_trough_of_an_epidemic_is_no_closed_orbit():
+    """Fox rabies (Anderson and others 1981), against a run by SciPy in logarithms."""
+
+    def rates(_, logs):
+        x, i, y = np.exp(logs)
+        crowding = 0.5 / 12 * (x + i + y)
+        return np.array([0.5 - 79.69 * y, 79.69 * x * y / i - 13.5, 13 * i / y - 73.5]) - crowding
+
+    run = solve_ivp(rates, (0, 700), [2, -9, -10], "LSODA", rtol=1e-8, events=lambda t, u: u[0])
+    analysis = trophic.analyze(trophic.parse(RABIES))
+    assert analysis.status == "computed"
+    (cycle,) = analysis.cycles
+    assert cycle.period == pytest.approx(run.t_events[0][-1] - run.t_events[0][-3], rel=1e-3)
+
+
+def test_an_epidemic_whose_troughs_underflow_is_said_to():
+    analysis = trophic.analyze(trophic.parse(RABIES).with_values({"K": 19, "s": 45}), starts=2)
+    assert analysis.status == "incomplete"
+    assert any("fall below 1e-280" in note for note in analysis.notes)

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from trophic import parse
+from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow
-from trophic.engine.lanes.batch import fits_in_lanes, stretches
+from trophic.engine.lanes.batch import carry, fits_in_lanes, stretches
 from trophic.engine.stepping.driver import Stop
 
 pytestmark = pytest.mark.slow  # lanes are compiled
@@ -57,3 +58,13 @@ def test_the_number_of_cores_changes_no_bit(monkeypatch):
         found = stretches([flow] * 200, starts, np.full(200, 30.0), 10_000)
         ends.append(np.array([[one.end, *one.extremes] for one in found]))
     assert (ends[0] == ends[1]).all()
+
+
+def test_long_work_gives_the_logarithms_of_common_rare_and_absent_species():
+    flow = Flow(parse("x' = x*(1 - x); y' = -y*(1 + 0*x)"), rtol=1e-9)
+    starts = np.array([[-3, 0], [-3, 0], [-3, -2000], [-3, ABSENT]])
+    durations = np.array([5.0, 90.0, 5.0, 5.0])
+    ends, followed = carry([flow] * 4, starts, durations, 10_000, is_long=True)
+    assert followed.all()
+    assert ends[:, 0] == pytest.approx(-np.log1p(np.expm1(3) * np.exp(-durations)), abs=1e-7)
+    assert ends[:, 1] == pytest.approx([-5, -90, -2005, ABSENT], rel=1e-7)

@@ -25,6 +25,7 @@ from trophic.dynamics.cycles.profiles import (
     Profile,
     basis,
     basis_within,
+    local_basis,
     refined,
     refitted,
     spread,
@@ -33,6 +34,7 @@ from trophic.dynamics.cycles.shooting import NoCycle
 from trophic.dynamics.delays.field import delay_field
 from trophic.dynamics.delays.terms import past_symbols
 from trophic.engine.compiling.compiled import compile_function
+from trophic.engine.condensation import periodic_step
 from trophic.engine.field import ABSENT, field_of
 from trophic.model.algebra.calculus import evaluate, jacobian, with_branches
 from trophic.model.algebra.expression import Expr, substitute, symbol, walk
@@ -105,12 +107,11 @@ def _entries(block: Array, top: int, left: int) -> tuple[Array, Array, Array]:
     return block[rows, columns], top + rows, left + columns
 
 
-def _factorised(matrix: Any, is_banded: bool = False) -> Any:
-    """A band with a border needs no new order of its columns."""
+def _factorised(matrix: Any) -> Any:
     from scipy.sparse.linalg import splu
 
     try:
-        return splu(matrix, "NATURAL" if is_banded else "COLAMD", relax=1, panel_size=1)
+        return splu(matrix, "COLAMD", relax=1, panel_size=1)
     except RuntimeError:
         raise NoCycle("its equations are singular") from None
 
@@ -199,6 +200,8 @@ class Collocation(PeriodicOrbit):
 
     def newton(self, rows: Array, offsets: Array) -> Array:
         """With some more equations: Newton's step, and the response to each of those."""
+        if not len(self.equations.lagged):
+            return self._condensed(np.column_stack([rows, offsets]))
         from scipy import sparse
 
         residual, (values, down, across), rest = self._linearised
@@ -215,7 +218,17 @@ class Collocation(PeriodicOrbit):
         matrix = sparse.csc_matrix((values, (down, across)), (whole, whole))
         right = 1e-6 * np.eye(whole, 1 + len(rows), 1 - size)
         right[:, 0] = -np.concatenate([residual, 1e-6 * offsets])
-        return np.asarray(_factorised(matrix, not len(self.equations.lagged)).solve(right))
+        return np.asarray(_factorised(matrix).solve(right))
+
+    def _condensed(self, border: Array) -> Array:
+        """Without delays, the intervals are coupled only to their neighbours."""
+        present, profile, n = self.present, self.profile, len(self.present)
+        rates, slopes, _ = self.equations.within(present, profile, GAUSS_POINTS)
+        parts = slopes[:, :, :n][:, :, present], rates[:, :, None], slopes[:, :, n:]
+        slopes = self.period * np.concatenate(parts, axis=2)[:, present]
+        gaps = profile.within(GAUSS_POINTS, slopes=True) - slopes[:, :, len(self.scales)]
+        weights = np.array(local_basis(tuple(GAUSS_POINTS)))
+        return periodic_step(weights, np.diff(profile.edges), self.scales, slopes, gaps, border)
 
     @cached_property
     def errors(self) -> Array:
