@@ -84,18 +84,9 @@ def _equations(
     field: Field, rates: tuple[Expr, ...], kinds: tuple[int, ...], names: tuple[str, ...]
 ) -> Equations:
     """Each lane counts time in its own duration, so that all end at 1."""
-    rates = tuple(
-        _SPAN * (symbol(name) * rate if kind == SHALLOW else rate)
-        for name, kind, rate in zip(
-            field.variables,
-            kinds,
-            substitute(rates, {symbol(TIME): _SPAN * symbol(TIME)}),
-            strict=True,
-        )
-    )
-    return Equations(
-        field.variables, kinds, rates, (*names, _SPAN.name), longest_step(field) / _SPAN
-    )
+    rates = tuple(_SPAN * x for x in substitute(rates, {symbol(TIME): _SPAN * symbol(TIME)}))
+    longest = longest_step(field) / _SPAN
+    return Equations(field.variables, kinds, rates, (*names, _SPAN.name), longest)
 
 
 def _in_parts(follow: Callable[[slice], None], count: int, most_threads: int) -> None:

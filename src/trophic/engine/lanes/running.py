@@ -62,7 +62,7 @@ def _hoist_constants(rates: Sequence[Expr], changing: set[str]) -> tuple[list[Ex
 
 
 class Equations(NamedTuple):
-    """Smooth equations. A logarithm's rate is per head, and its name stands for the density."""
+    """Smooth equations. Names stand for densities, and a LOGARITHM or SHALLOW rate is per head."""
 
     names: tuple[str, ...]
     kinds: tuple[int, ...]
@@ -84,6 +84,8 @@ class Lanes:
     ) -> None:
         names, kinds, rates, parameters, max_step = equations
         self._kinds, self.count = np.array(kinds), count
+        parts = zip(names, kinds, rates, strict=True)
+        rates = tuple(symbol(name) * x if kind == SHALLOW else x for name, kind, x in parts)
         hoisted, constants = _hoist_constants(rates, {TIME, *names})
         values = {symbol(TIME): row(rows.STAGE_TIME)}
         for i, (name, kind) in enumerate(zip(names, kinds, strict=True)):

@@ -35,7 +35,7 @@ from trophic.ensembles.sweep.iterates import follow_map
 from trophic.ensembles.sweep.points import Points
 from trophic.ensembles.sweep.single import follow_one, new_run
 from trophic.errors import InputError
-from trophic.model.algebra.expression import Expr, symbol
+from trophic.model.algebra.expression import Expr
 from trophic.model.model import Model, anatomy
 from trophic.progress import advance
 
@@ -127,15 +127,8 @@ class Follower:
         plain: bool,
         results: tuple[Array, Array],
     ) -> None:
-        shallow = self._logarithmic & plain
-        rates = [
-            symbol(name) * rate if multiplied else rate
-            for name, rate, multiplied in zip(
-                self.model.variables, self.rates, shallow, strict=True
-            )
-        ]
-        kinds = np.where(shallow, SHALLOW, self.kinds).tolist()
-        self.lanes(rates, kinds, len(points), dense=window is not None).follow(
+        kinds = np.where(self._logarithmic & plain, SHALLOW, self.kinds).tolist()
+        self.lanes(self.rates, kinds, len(points), dense=window is not None).follow(
             points.starts if plain else self.to_working(points.starts),
             points.parameters,
             (0.0, until),
