@@ -149,6 +149,9 @@ class Population(Case):
         start = {k: x.item() for k, x in near.items()}
         start[noise] = max(start[noise], 3 * FINEST)
         tries = [(whole, start), (whole, dict(self.data.truth))]
+        if (start | held)["r"] > 1.5 and "N(0)" not in held:
+            # A humped map takes a small start and a large one to the same place.
+            tries += [(whole, start | {"r": 2.0, "N(0)": x * start["K"]}) for x in (0.25, 1.5)]
         if noise not in held:
             # With no noise, a fast rate makes narrow hills in the start, and a slow one a trend.
             fast = start | {"r": max(start["r"], 2.0)}

@@ -95,6 +95,8 @@ def test_every_claim_of_a_ranking_is_judged():
                 ("calibrate-counts", 2300009),  # the fit with no noise is on another hill
                 ("calibrate-counts", 2400005),  # an end lies where another hill takes over
                 ("calibrate-counts", 2400008),  # the best fit at an end has a faint noise
+                ("calibrate-counts", 2700002),  # at an end, a large start fits best
+                ("calibrate-counts", 2700007),  # only the exact filter sees the highest hill
                 ("calibrate-counts", 1700005),  # the best fit at an end has no noise
             ]
         ),

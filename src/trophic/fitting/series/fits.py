@@ -199,8 +199,10 @@ def _witnessed(
         is_far_out = bool(exact and (space.correction or not check.agrees))
         space.correction = exact if is_far_out else witness.correction(checks, space.coordinates)
         space.experiment.work_left = PROFILE_WORK
-        tops = [space.climb(u) for u in (*(x.points[0] for x in checks), *(x.u for x in hills))]
-        peak = max(tops, key=lambda x: x.loglik)
+        starts = [*(x.points[0] for x in checks), *(x.u for x in hills)]
+        # A surface that changes much may have a hill that the search could not see.
+        starts += found.edges if is_far_out else []
+        peak = max(map(space.climb, starts), key=lambda x: x.loglik)
         found = _assessed(space, peak, hills, None if is_far_out else found)
 
 
