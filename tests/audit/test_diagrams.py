@@ -25,6 +25,20 @@ def test_a_slice_has_no_fault_and_few_gaps(row):
     assert sum(v.outcome is not Outcome.RIGHT for v in verdicts) <= 1 + 0.05 * len(verdicts)
 
 
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    "seed",
+    [
+        2600062,  # an elasticity of over 1,000, beside a homoclinic orbit
+        2600068,  # a kink with a continuum of steady states on one side
+        2700008,  # a root of a stage that is absent
+        2700078,  # a doubling whose multipliers are all but rounding
+    ],
+)
+def test_a_hard_diagram_has_no_fault(seed):
+    assert examine("bifurcate", seed).outcome not in FAULTS
+
+
 def test_a_branch_of_forced_cycles_is_followed_once():
     assert examine("bifurcate-forced", 50028).outcome is Outcome.RIGHT
 

@@ -146,6 +146,7 @@ class SteadySystem:
         floors = 0.3 * np.where(signed, setting.largest, setting.smallest)[present]
         self._unit_rule = _unit_rule(floors.tolist(), setting.ranges)
         stages = ~(signed | setting.balance.factored)
+        self._has_stages = bool(stages.any())
         self._rounding = np.r_[tol.NO_STAGE * setting.smallest * stages, [0] * len(setting.ranges)]
         box = [
             (-size * s, size) for size, s in zip(tol.ESCAPED * setting.largest, signed, strict=True)
@@ -205,13 +206,13 @@ class SteadySystem:
         """Points with a zero for each absent variable, and each stage that is mere rounding."""
         whole = np.zeros((*points.shape[:-1], self._width))
         whole[..., self.columns] = points
-        if self._rounding.any():
+        if self._has_stages:
             whole[np.abs(whole) < self._rounding] = 0.0
         return whole
 
     def equations(self, points: Array) -> tuple[Array, Array]:
         if self.size == len(self.present):
-            return self._balance(points)[::2]
+            return self._balance(self.embed(points) if self._has_stages else points)[::2]
         values, _, slopes = self._balance(self.embed(points))
         rows = self.columns[: self.size]
         return values[:, rows], slopes[:, rows[:, None], self.columns]

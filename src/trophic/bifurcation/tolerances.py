@@ -58,6 +58,8 @@ PLAINLY_UNSTABLE = 2.0
 # A test has no sign below this, plus so many times the error of the trivial multiplier. One that
 # is further from zero than JUMP, where it changes sign, has jumped at a kink.
 TEST_NOISE, MULTIPLIER_ERROR, JUMP = 1e-8, 3.0, 1e-4
+# Beside a doubling the equations are nearly singular, so a sign needs this many times that error.
+BORN_CLEAR = 100.0
 # The parameter's part of a unit tangent: too small to show a fold, and too small to rule one out
 VERTICAL, UPRIGHT = 1e-5, 1e-4
 # A density that varies by less is a stage that is absent but for underflow.

@@ -122,12 +122,15 @@ class Witness:
             # A gap at the end of a stretch joins that of the next.
             gap = (b - a) * (1 if len(sides) == 2 else 2)
             if changes or any(self.searches[x].irregular for x in (a, b) if x in known):
-                is_wide = gap > _BORDER * (self.span.unit(a) if changes else self.span.width)
+                widest = _BORDER * (self.span.unit(a) if changes else self.span.width)
             else:
-                is_wide = self.has_seen_chaos and gap > _SPACING_WITH_CHAOS * self.span.width
+                widest = _SPACING_WITH_CHAOS * self.span.width if self.has_seen_chaos else math.inf
             # Runs are slowest to settle on a border itself, so a failure is tried beside it.
             tried = sum(a < x < b for x in regimes)
-            if is_wide and tried < 3:
+            if len(sides) == 2 and not (changes or tried):
+                for value in np.linspace(a, b, math.ceil(gap / widest) + 1)[1:-1].tolist():
+                    yield value, GLANCE
+            elif gap > widest and tried < 3:
                 yield a + (0.5, 0.3, 0.7)[tried] * (b - a), QUICK if changes else GLANCE
 
     def conclude(

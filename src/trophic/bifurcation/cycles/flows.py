@@ -97,8 +97,11 @@ class FlowCycleBranches(CycleBranches[Shot, ShootingPoint]):
             self.notes.append(NOT_ALL_FOLLOWED)
             return []
         start = starts.from_doubling(self.problem, parent)
-        is_born_stable = tests(start.orbit)[FOLD] * tests(parent.orbit)[FOLD] > 0
-        origin.criticality = "supercritical" if is_born_stable else "subcritical"
+        born, before = tests(start.orbit)[FOLD], tests(parent.orbit)[FOLD]
+        if abs(born) < tol.BORN_CLEAR * start.orbit.trivial_error:
+            self.notes.append(NOT_ALL_FOLLOWED)
+            return []
+        origin.criticality = "supercritical" if born * before > 0 else "subcritical"
         return self._if_new(start)
 
     def _if_new(self, start: ShootingPoint) -> Points:
