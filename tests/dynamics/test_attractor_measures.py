@@ -198,3 +198,19 @@ def test_the_lag_of_a_path_with_few_turns_is_that_of_its_strongest_wave():
     )
     found, _ = on_irregular(times, values, False)
     assert found.lag[1] == pytest.approx(0.3, abs=0.02)
+
+
+def test_a_part_of_a_turn_at_the_ends_does_not_bias_the_mean_of_spikes():
+    times = np.linspace(0, 20.6, 8001)
+    spikes = np.exp(-30 * np.cos(2 * np.pi * (times + 0.2)))
+    found, _ = on_irregular(times, spikes[:, None], False)
+    assert found.mean[0] == pytest.approx(i0(30), rel=1e-3)
+
+
+def test_stages_invade_unharmed_by_an_absent_predator_that_takes_their_root():
+    text = """
+    R' = 1 + 0.1*sin(t) - R - 0.1*R*A; J' = 4*A - J; A' = J - A - sqrt(A)*P; P' = P*(sqrt(A) - 1)
+    """
+    path = np.column_stack([np.linspace(0, 2 * np.pi, 9), np.ones(9), np.zeros((9, 3))])
+    rates, _ = along_path(trophic.parse(text), path, 2)
+    assert rates == pytest.approx([1, 1, -1])

@@ -52,7 +52,7 @@ def invasion_rates(trajectory: Trajectory, duration: float) -> Array:
     flow, state = trajectory.flow, trajectory.state
     stages, rates = flow.field.is_zero(state) & flow.field.plain, np.full(len(state), -math.inf)
     starts = [np.where(stages, _FEW, with_traces(flow, state))]
-    if anatomy(flow.model).divides_by_densities:
+    if anatomy(flow.model).is_rough_at_zero:
         alone, rates[is_absent(state)] = each_alone(flow, state)
         starts += [*alone[np.isfinite(rates[is_absent(state)])]]
     for start in (start for start in starts if (start != state).any()):

@@ -33,8 +33,8 @@ def each_alone(flow: Flow, state: Array) -> tuple[Array, Array]:
 
 
 def with_traces(flow: Flow, state: Array) -> Array:
-    """The state with all its traces. It has none if the equations could divide one by another."""
-    return state if anatomy(flow.model).divides_by_densities else as_traces(state)
+    """The state with all its traces. It has none if a rate or its slope could divide by one."""
+    return state if anatomy(flow.model).is_rough_at_zero else as_traces(state)
 
 
 def growth_when_rare(
@@ -52,7 +52,7 @@ def growth_when_rare(
         return np.where(is_done, TRACE_DEPTH - np.abs(run.state), math.nan)
 
     growth = np.zeros(len(state))
-    if absent.any() and anatomy(flow.model).divides_by_densities:
+    if absent.any() and anatomy(flow.model).is_rough_at_zero:
         for i, start, rate in zip(np.flatnonzero(absent), *each_alone(flow, state), strict=True):
             growth[i] = rises(start)[i] if math.isfinite(rate) else rate
     elif absent.any():

@@ -87,10 +87,11 @@ def on_irregular(times: Array, values: Array, in_steps: bool) -> tuple[Averages,
 
     Lags are those of the cross-spectrum at the strongest frequency (Welch 1967).
     """
-    weights = _weights(times, in_steps)
-    mean, spread = _moments(weights, values)
+    weights, place = _weights(times, in_steps), (times - times[0]) / (times[-1] - times[0])
+    # A part of a turn at either end is a bias that like stretches cannot show, so the ends fade.
+    taper = np.sin(2 * math.pi * np.minimum(place, 1 - place).clip(0, 0.25)) ** 2
+    mean, spread = _moments(weights * taper, values)
     first, moves = int(np.argmax(spread > 0)), spread > 0
-    place = (times - times[0]) / (times[-1] - times[0])
     frequency, count = _main_frequency(times, values[:, first], in_steps)
     within = (place * (count + 1) - np.arange(count)[:, None]).clip(0, 2)
     waves = np.exp(-2j * math.pi * frequency * times) * np.sin(math.pi / 2 * within) ** 2
@@ -109,5 +110,5 @@ def on_irregular(times: Array, values: Array, in_steps: bool) -> tuple[Averages,
         (crossed / (whole + 1e-300)).imag * count / (2 * math.pi),
     ]
     errors = [np.std(x, axis=0, ddof=1) / math.sqrt(len(x)) for x in changes]
-    lags = _lags(whole, moves)
-    return Averages(mean, cv, lags), Averages(errors[0], errors[1], errors[2] + 0 * lags)
+    lags, loss = _lags(whole, moves), math.sqrt(weights @ taper**2 * weights.sum()) / (weights @ taper)
+    return Averages(mean, cv, lags), Averages(loss * errors[0], loss * errors[1], errors[2] + 0 * lags)
