@@ -44,6 +44,11 @@ def test_chaos_is_kept_beside_a_stable_cycle():
         K=(0.988, 0.992),
     )
     assert attractors_at(result, 0.99001) == [("cycle", "CR"), ("irregular", "CPR")]
+    # Its peaks and troughs are drawn, and span the range of a long run.
+    run = trophic.simulate(result.model, 20_000, points=2)
+    (dots,) = [x for x in result.plot().axes[2].lines if x.get_label() == "irregular motion"]
+    drawn = dots.get_ydata()[abs(dots.get_xdata() - 0.99) < 5e-4]
+    assert (drawn.min(), drawn.max()) == pytest.approx((run.min["P"], run.max["P"]), rel=0.05)
 
 
 def test_a_homoclinic_orbit_that_passes_a_second_saddle():

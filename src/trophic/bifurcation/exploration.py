@@ -5,6 +5,8 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Mapping
 
+import numpy as np
+
 from trophic.bifurcation import endings, reporting
 from trophic.bifurcation import tolerances as tol
 from trophic.bifurcation.branches import Queues, failed_ends
@@ -149,6 +151,8 @@ def one_parameter_diagram(
     remarks = dict.fromkeys(note for queue in found.queues for note in queue.notes)
     missed = [words for queue in found.queues for words in queue.shortfalls]
     shortfalls = dict.fromkeys([*missed, *failed_ends(found.setting, branches), *doubts])
+    searches = found.witness.searches.items()
+    dots = [np.insert(rows, 0, x, axis=1) for x, seen in searches for rows in seen.turning_values()]
     return Diagram(
         status="incomplete" if shortfalls else "computed",
         notes=(*notes, *sampled, *remarks, *shortfalls),
@@ -159,4 +163,5 @@ def one_parameter_diagram(
         branches=tuple(branches),
         intervals=intervals,
         resolution=resolution,
+        _irregular=np.concatenate(dots) if dots else None,
     )

@@ -161,7 +161,9 @@ class Diagram(Result):
     intervals: tuple[Interval, ...] = ()
     regions: RegionMap | None = None
     resolution: float | None = None
-    _irregular: Array | None = None  # for a map: rows of the parameter and a state
+    _irregular: Array | None = (
+        None  # rows of the parameter, and a map's states or else turning values
+    )
 
     def _columns(self) -> Any:
         rows = []

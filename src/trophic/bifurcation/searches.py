@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from trophic.arrays import Array
 from trophic.bifurcation.regimes import Outcome, outcome_of
@@ -17,6 +19,8 @@ from trophic.dynamics.long_run import LongRun, long_runs, motion_of, system_of
 from trophic.model.algebra.expression import uses
 from trophic.model.model import Model, anatomy
 from trophic.progress import advance
+
+_TURNS_SHOWN = 100
 
 
 def longest_cycle(model: Model) -> int:
@@ -45,6 +49,16 @@ class SearchResult:
     def has_all_states(self) -> bool:
         """Whether it is sure that no stable steady state is missing."""
         return self.found.system.lists_all_states and not self.found.system.roots.doubt
+
+    def turning_values(self) -> Iterator[Array]:
+        """For each irregular attractor, a column of every variable's last peaks and troughs."""
+        system = self.found.system
+        for path in (x.path for x in self.found.attractors if isinstance(x, Irregular)):
+            states = system.reduction.lift(system.flow.field.to_natural(path[:, 1:]))
+            turns = np.diff(np.sign(np.diff(states, axis=0)), axis=0) != 0
+            pairs = zip(states[1:-1].T, turns.T, strict=True)
+            columns = (x[own][::-1] if own.any() else x for x, own in pairs)
+            yield np.column_stack([np.resize(x, _TURNS_SHOWN) for x in columns])
 
 
 class Search:

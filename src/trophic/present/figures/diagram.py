@@ -93,7 +93,7 @@ def _draw_variable(ax: Axes, result: Diagram, name: str, log: bool | None) -> No
     if len(cloud := branches.irregular_motion(result, name)):
         look: dict[str, Any] = {
             "color": style.GREY,
-            "markersize": 0.9,
+            "markersize": 0.9 if anatomy(result.model).system.is_map else 1.8,
             "markeredgewidth": 0,
             "rasterized": True,
         }
