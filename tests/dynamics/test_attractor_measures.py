@@ -214,3 +214,8 @@ def test_stages_invade_unharmed_by_an_absent_predator_that_takes_their_root():
     path = np.column_stack([np.linspace(0, 2 * np.pi, 9), np.ones(9), np.zeros((9, 3))])
     rates, _ = along_path(trophic.parse(text), path, 2)
     assert rates == pytest.approx([1, 1, -1])
+
+
+def test_the_lag_behind_a_narrow_spike_is_that_of_its_first_harmonic():
+    (cycle,) = analyze("x' = -3000*x; y' = x - y; every 10: x = x + 1").cycles
+    assert cycle.lag["y"] == pytest.approx(np.arctan(2 * np.pi / 10) / (2 * np.pi), abs=1e-3)

@@ -55,9 +55,7 @@ class Witness:
         """At each value with its effort. Irregular motion nearby gives further starts."""
         places = []
         for value, effort in efforts.items():
-            below = max((x for x in self.searches if x <= value), default=None)
-            above = min((x for x in self.searches if x > value), default=None)
-            paths = [y for x in (below, above) if x is not None for y in self.searches[x].irregular]
+            paths = [y for x in self._neighbours(value) for y in self.searches[x].irregular]
             starts = self.starts and math.ceil(self.starts * effort)
             scope = Scope(effort, starts, [*itertools.chain(*paths)], repeated=True)
             places.append((self.setting.at([value]), scope))
@@ -144,9 +142,7 @@ class Witness:
             known = {value: regime for value, regime in regimes.items() if regime}
             told += [value for value, regime in known.items() if regime != UNRESOLVED]
             if not known:
-                named = self._named(*self._on_branches(branches, middle := (low + high) / 2))
-                # With no search to confirm it, the lack of a stable branch shows nothing.
-                known[middle] = named if named.attractors else UNRESOLVED
+                known[(low + high) / 2] = self._unsearched(branches, (low + high) / 2)
             pairs = list(itertools.pairwise(known))
             for a, b in pairs:
                 if known[a] != known[b] and UNRESOLVED not in (known[a], known[b]):
@@ -162,6 +158,27 @@ class Witness:
         resolution = float(np.diff([span.low, *told, span.high]).max())
         notes += [_WINDOWS.format(resolution)] * self.has_seen_chaos
         return joined(parts), resolution, notes, [*self._doubts.values()]
+
+    def _unsearched(self, branches: Sequence[Branch], value: float) -> Regime:
+        """The branches' attractors, and those of other species that lie on none on either side."""
+        followed, unstable = self._on_branches(branches, value)
+        if not followed:  # with no search to confirm it, the lack of a stable branch shows nothing
+            return UNRESOLVED
+        sides = [
+            Counter(self.searches[x].attractors) - Counter(self._on_branches(branches, x)[0])
+            for x in self._neighbours(value)
+        ]
+        others = (sides[0] & sides[1]).elements() if len(sides) == 2 else ()
+        taken = {outcome.present for outcome in followed}
+        return self._named([*followed, *(x for x in others if x.present not in taken)], unstable)
+
+    def _neighbours(self, value: float) -> list[float]:
+        """The nearest values that were searched, below and above."""
+        below, above = (
+            [x for x in self.searches if x <= value],
+            [x for x in self.searches if x > value],
+        )
+        return sorted(below)[-1:] + sorted(above)[:1]
 
     def _on_branches(
         self, branches: Sequence[Branch], value: float

@@ -72,3 +72,26 @@ def test_both_fixed_points_that_meet_at_a_kink_are_steady_states():
     present = [x for x in branches if x.max["N"].max() > 0]
     assert {x.kind for x in present} == {"steady"}
     assert any(np.allclose(x.max["N"], 0.2) for x in present)
+
+
+def test_a_population_that_only_pulses_keep_alive_is_followed_in_any_unit():
+    """Between pulses it falls to e^-1, so just after one it is K (b/(e - 1) - 1) e."""
+    text = "N' = -N; every 1: N = N + b*N/(1 + N/K); b = 3; K = 1e9"
+    diagram = trophic.bifurcate(trophic.parse(text), {"K": (1e9, 2e9)})
+    (cycles,) = [branch for branch in diagram.branches if branch.kind == "cycle"]
+    assert diagram.status == "computed"
+    exact = cycles.parameters["K"] * (3 / (math.e - 1) - 1) * math.e
+    assert cycles.max["N"] == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.thorough
+def test_chaos_without_a_species_lasts_through_a_stretch_too_narrow_to_search():
+    """A cycle of period 14 with both competitors lasts for under 0.1% of the range."""
+    text = """
+    x(t+1) = x*exp(1.19*(2.41*(1 - (x/1.97)^2.59) - 0.142*y - 0.256*x^2/(L^2 + x^2))); L = 0.1
+    y(t+1) = y*exp(1.19*(1.22*(y - 0.0818)*(6.42 - y)/6.42^2 - 0.0597*x))
+    x(0) = 0.361; y(0) = 0.672
+    """
+    diagram = trophic.bifurcate(trophic.parse(text), {"L": (0.0596755, 0.393265)})
+    (narrow,) = [x for x in diagram.intervals if x.low < 0.3196 < x.high]
+    assert narrow.regime.description == "a stable cycle of period 14 or irregular motion without y"

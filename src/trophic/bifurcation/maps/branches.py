@@ -33,7 +33,7 @@ from trophic.bifurcation.result import Branch
 from trophic.bifurcation.searches import longest_cycle
 from trophic.bifurcation.special_points import SpecialPoint
 from trophic.bifurcation.system import Setting, at_values
-from trophic.bifurcation.witness import Witness
+from trophic.bifurcation.witness import GLANCE, Witness
 from trophic.continuation.arclength import StepFailed, Stop
 from trophic.continuation.arcs import Arc, passes_through, trace
 from trophic.continuation.newton import correct, start_at
@@ -42,21 +42,33 @@ from trophic.dynamics.attractors.outcomes import RunOutcome
 from trophic.dynamics.attractors.system import Scope
 from trophic.dynamics.conservation import Reduction
 from trophic.dynamics.forcing import is_plain_map
-from trophic.dynamics.long_run import system_of
+from trophic.dynamics.long_run import long_runs, system_of
 from trophic.dynamics.systems.stroboscopic import StroboscopicSystem
 from trophic.model.model import anatomy
 from trophic.progress import advance
+
+
+def _setting(reduction: Reduction, span: ParameterRange) -> Setting:
+    """A species that only pulses keep alive has no steady size, so it takes that of its cycles."""
+    places = (at_values(reduction, {span.name: x}) for x in span.samples(3))
+    systems = [system_of(there, Scope(GLANCE, repeated=True)) for there in places]
+    sizes = np.array([x for one in systems for x in (one.sizes.smallest, one.sizes.largest)])
+    guessed = np.all([one.sizes.guessed for one in systems], axis=0)
+    searched = (
+        long_runs(systems) if guessed.any() and anatomy(reduction.model).system.events else []
+    )
+    natural = systems[0].flow.field.to_natural
+    peaks = [np.abs(natural(x.extremes[1])) for found in searched for x in found.system.cycles]
+    seen = np.reshape(peaks, (-1, len(guessed))) * guessed
+    sizes = np.vstack([sizes * ~seen.any(axis=0), seen])
+    return Setting(reduction, (span,), np.where(sizes > 0, sizes, np.inf).min(0), sizes.max(0))
 
 
 class OrbitBranches(BranchQueue[Orbits, OrbitArc]):
     what, most, needs_searches = "orbits", tol.MOST_ORBIT_BRANCHES, True
 
     def __init__(self, reduction: Reduction, span: ParameterRange) -> None:
-        places = (at_values(reduction, {span.name: x}) for x in span.samples(3))
-        sizes = [system_of(there, Scope(effort=0.0)).sizes for there in places]
-        smallest = np.min([size.smallest for size in sizes], axis=0)
-        largest = np.max([size.largest for size in sizes], axis=0)
-        super().__init__(Setting(reduction, (span,), smallest, largest), [])
+        super().__init__(_setting(reduction, span), [])
         self.periods, self.longest = PeriodMap(self.setting), longest_cycle(reduction.model)
 
     def explore(self, exploration: Exploration) -> None:

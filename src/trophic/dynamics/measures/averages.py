@@ -13,7 +13,8 @@ BATCHES = 10
 # Anything with fewer turns in a path is a trend. A standard error needs so many windows.
 _FEWEST_TURNS, _FEWEST_WINDOWS = 2, 3
 _BOOLE = np.array([7, 32, 12, 32, 7]) / 90
-_HARMONICS = 16
+# Of so many harmonics, one is as strong as the strongest if it has this share of its amplitude.
+_HARMONICS, _AS_STRONG = 16, 0.992
 # A swing below this share of a variable's size is no oscillation.
 _STILL = 1e-7
 
@@ -63,7 +64,9 @@ def on_cycle(times: Array, values: Array, in_steps: bool) -> Averages:
     count = min(_HARMONICS, max(round(period) // 2, 1)) if in_steps else _HARMONICS
     waves = np.exp(-2j * math.pi * np.outer(np.arange(1, count + 1), times) / period)
     parts, first = waves * weights @ (values - mean) / weights.sum(), np.argmax(spread > 0)
-    strongest = parts[np.argmax(np.abs(parts[:, first]))]
+    # A narrow spike has all harmonics alike, and the lowest of those means most.
+    strengths = np.abs(parts[:, first])
+    strongest = parts[np.argmax(strengths >= _AS_STRONG * strengths.max())]
     moves = (spread > 0) & (np.abs(strongest) > 1e-5 * spread)
     phases = strongest / (np.abs(strongest) + 1e-300)
     # The mean of a cycle that is its own mirror image is zero, but for rounding.
