@@ -217,5 +217,7 @@ def test_stages_invade_unharmed_by_an_absent_predator_that_takes_their_root():
 
 
 def test_the_lag_behind_a_narrow_spike_is_that_of_its_first_harmonic():
-    (cycle,) = analyze("x' = -3000*x; y' = x - y; every 10: x = x + 1").cycles
-    assert cycle.lag["y"] == pytest.approx(np.arctan(2 * np.pi / 10) / (2 * np.pi), abs=1e-3)
+    """The consumer is slow, so it sums the dips of its resource, a quarter of a turn behind."""
+    text = "R' = 1.68*(3.11 - R) - f*C; C' = C*(0.8*f - 0.1316); f = 1.41*sqrt(R)"
+    (cycle,) = analyze(f"{text}; every 12.4: R = 0.261*R; R(0) = 0.493; C(0) = 0.521").attractors
+    assert cycle.lag["C"] == pytest.approx(0.25, abs=0.005)
