@@ -22,6 +22,7 @@ PIN = Path(__file__).with_name("surface.json")
 RELEASED_SURFACES = {
     "surface.json": "101ab26931787b659d5c2d201c81e768f6088b6d03e753c5c562ae2a1b7546c4",
     "surface-1.1.json": "a27a2952b1027e63ace580379ba0667bad8a6d759630689c28417bebbf13473a",
+    "surface-1.2.json": "e1537e4b299d93935db3af8663acb5fc13ca22f179f28baeded29cba8d79758c",
 }
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
