@@ -124,6 +124,24 @@ def test_a_kink_in_the_response_of_an_absent_stage_is_no_bifurcation():
     assert not trophic.bifurcate(trophic.parse(text), {"h": (0.6, 1.5)}).points
 
 
+def test_no_state_slides_far_from_its_threshold_where_the_jump_vanishes():
+    """The predator invades at C = 5.918e12, a hundred times the refuge k."""
+    text = """
+    P' = e*shifted(C, a, h, k)*P - 0.0239*P
+    C' = 0.0338819*R*C - 0.02*C - if(C > k, a*(C - k)/(1 + a*h*(C - k)), 0)*P
+    R' = 0.152*(9.6 - R) - 3.89e-13*R*C - 0.0556*R*sqrt(R/5.79)
+    e = 3.6e-12; a = 0.00488; h = 3.45e-11; k = 5.4e10; R(0) = 3; C(0) = 8e11; P(0) = 3
+    """
+    resource = 0.02 / 0.0338819
+    supply = 0.152 * (9.6 - resource) - 0.0556 * resource * (resource / 5.79) ** 0.5
+    exposed = supply / (3.89e-13 * resource) - 5.4e10
+    (point,) = trophic.bifurcate(trophic.parse(text), {"e": (1.53e-12, 2e-12)}).points
+    assert point.kind == "transcritical"
+    assert point.parameters["e"] / 0.0239 == pytest.approx(
+        1 / (0.00488 * exposed) + 3.45e-11, 1e-6, 0
+    )
+
+
 def test_a_continuum_of_steady_states_is_told_of():
     """A saturated predator just breaks even at m = 1, at any density of the prey above 1."""
     text = "R' = R*(1 - R/3) - min(R, 1)*C; C' = C*(min(R, 1) - m); m = 0.5"

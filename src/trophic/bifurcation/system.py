@@ -194,13 +194,25 @@ class SteadySystem:
         """Whether a point, with all its variables, is within the margins."""
         if not self._limits:
             return True
-        values = {
-            **self.setting.model.parameters,
-            **dict(zip(self._inputs, point.tolist(), strict=True)),
-        }
-        return bool(
-            (np.nan_to_num(evaluate(self._limits, values) / self._margin_scales) > -1e-8).all()
-        )
+        margins = self._evaluated(self._limits, point) / self._margin_scales
+        return bool((np.nan_to_num(margins) > -1e-8).all())
+
+    def is_on_thresholds(self, point: Array) -> bool:
+        """Whether a point, with all its variables, lies on the thresholds that it slides along.
+
+        Where the jump across one vanishes, the blend of its sides has roots far from it too.
+        """
+        if not (thresholds := self.piece.thresholds):
+            return True
+        # A threshold at zero has no size of its own.
+        usual = point[self.columns]
+        usual[: self.size] = self.units(usual)[: self.size]
+        sizes = self._evaluated(term_sizes(thresholds), self.embed(usual))
+        return bool((np.abs(self._evaluated(thresholds, point)) <= tol.SAME_STATE * sizes).all())
+
+    def _evaluated(self, expressions: Sequence[Expr], point: Array) -> Array:
+        inputs = dict(zip(self._inputs, point.tolist(), strict=True))
+        return np.array(evaluate(expressions, {**self.setting.model.parameters, **inputs}))
 
     def embed(self, points: Array) -> Array:
         """Points with a zero for each absent variable, and each stage that is mere rounding."""

@@ -159,6 +159,8 @@ class SteadyBranches(BranchQueue[SteadySystem, SteadyArc]):
             return
         if ((system.bounds - start.at[0]) / units * [[1], [-1]] > tol.ROUNDING).any():
             return
+        if not system.is_on_thresholds(system.embed(start.at[0])):
+            return
         new = SteadyArc(system, trace(system, start))
         if len(new.arc.points) < 2:
             return
