@@ -142,6 +142,13 @@ def test_no_state_slides_far_from_its_threshold_where_the_jump_vanishes():
     )
 
 
+def test_stages_invade_though_their_deaths_have_no_second_derivative():
+    """A rare adult has 1/m young, and two in three of them mature."""
+    text = "J' = R*C - 1.5*J; R' = R*(1 - R) - R*C; C' = J - m*C - C*sqrt(C/0.7); m = 0.5"
+    (point,) = trophic.bifurcate(trophic.parse(text), {"m": (0.3, 1)}).points
+    assert (point.kind, point.parameters["m"]) == ("transcritical", pytest.approx(2 / 3, 1e-10))
+
+
 def test_a_continuum_of_steady_states_is_told_of():
     """A saturated predator just breaks even at m = 1, at any density of the prey above 1."""
     text = "R' = R*(1 - R/3) - min(R, 1)*C; C' = C*(min(R, 1) - m); m = 0.5"

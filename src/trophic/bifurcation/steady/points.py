@@ -126,6 +126,22 @@ def _meets_a_face(system: SteadySystem, point: Array, tangents: Array) -> bool:
     return bool((is_zero & moves)[: system.size][densities].any())
 
 
+def _invasion_of_stages(system: SteadySystem, pair: Points) -> SpecialPoint | None:
+    """Where absent stages can start to grow. A term like C^1.5 bars Moore's system there."""
+    densities = system.present & ~np.array(anatomy(system.setting.model).signed)
+    stages = (densities & (system.embed(pair.at)[:, :-1] == 0).all(axis=0))[system.present]
+
+    def determinant(points: Points) -> Array:
+        return np.asarray(np.linalg.det(system.jacobians(points.at)[:, stages][:, :, stages]))
+
+    if np.sign(ends := determinant(pair)).prod() >= 0:
+        return None
+    found, error = locate(system, pair, determinant)
+    if abs(determinant(found)[0]) > tol.JUMP * np.abs(ends).max():
+        return None
+    return SpecialPoint("transcritical", system.embed(found.at[0]), float(error[-1]), system)
+
+
 def _crossings(system: SteadySystem, arc: Arc) -> Iterator[tuple[int, SpecialPoint]]:
     signs = np.sign(arc.points.orientation)
     for row in np.flatnonzero(signs[1:] * signs[:-1] <= 0).tolist():
@@ -138,6 +154,8 @@ def _crossings(system: SteadySystem, arc: Arc) -> Iterator[tuple[int, SpecialPoi
             kind = "pitchfork" if is_fork else "transcritical"
             precision = 1e-12 * float(system.units(point)[-1])
             yield row, SpecialPoint(kind, system.embed(point), precision, system, ways=tangents)
+        elif special := _invasion_of_stages(system, arc.points[[row, row + 1]]):
+            yield row, special
 
 
 def points_on(system: SteadySystem, arc: Arc) -> list[tuple[int, SpecialPoint]]:
