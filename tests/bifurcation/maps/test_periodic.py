@@ -85,13 +85,13 @@ def test_a_population_that_only_pulses_keep_alive_is_followed_in_any_unit():
 
 
 @pytest.mark.thorough
-def test_chaos_without_a_species_lasts_through_a_stretch_too_narrow_to_search():
-    """A cycle of period 14 with both competitors lasts for under 0.1% of the range."""
+def test_an_attractor_without_a_species_is_named_in_every_stretch_however_narrow():
+    """Below its Allee threshold y dies out at any L, whatever windows its chaos with x has."""
     text = """
     x(t+1) = x*exp(1.19*(2.41*(1 - (x/1.97)^2.59) - 0.142*y - 0.256*x^2/(L^2 + x^2))); L = 0.1
     y(t+1) = y*exp(1.19*(1.22*(y - 0.0818)*(6.42 - y)/6.42^2 - 0.0597*x))
     x(0) = 0.361; y(0) = 0.672
     """
     diagram = trophic.bifurcate(trophic.parse(text), {"L": (0.0596755, 0.393265)})
-    (narrow,) = [x for x in diagram.intervals if x.low < 0.3196 < x.high]
-    assert narrow.regime.description == "a stable cycle of period 14 or irregular motion without y"
+    assert diagram.intervals
+    assert all("without y" in x.regime.description for x in diagram.intervals)
