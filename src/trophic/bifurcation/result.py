@@ -161,9 +161,8 @@ class Diagram(Result):
     intervals: tuple[Interval, ...] = ()
     regions: RegionMap | None = None
     resolution: float | None = None
-    _irregular: Array | None = (
-        None  # rows of the parameter, and a map's states or else turning values
-    )
+    # Rows of the parameter, and a map's states or else turning values
+    _irregular: Array | None = None
 
     def _columns(self) -> Any:
         rows = []

@@ -113,10 +113,8 @@ def on_irregular(times: Array, values: Array, in_steps: bool) -> tuple[Averages,
         (crossed / (whole + 1e-300)).imag * count / (2 * math.pi),
     ]
     errors = [np.std(x, axis=0, ddof=1) / math.sqrt(len(x)) for x in changes]
-    lags, loss = (
-        _lags(whole, moves),
-        math.sqrt(weights @ taper**2 * weights.sum()) / (weights @ taper),
-    )
-    return Averages(mean, cv, lags), Averages(
-        loss * errors[0], loss * errors[1], errors[2] + 0 * lags
-    )
+    lags = _lags(whole, moves)
+    # The faded ends count for less, which widens the errors.
+    loss = math.sqrt(weights @ taper**2 * weights.sum()) / (weights @ taper)
+    uncertainty = Averages(loss * errors[0], loss * errors[1], errors[2] + 0 * lags)
+    return Averages(mean, cv, lags), uncertainty
