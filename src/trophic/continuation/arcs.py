@@ -104,7 +104,7 @@ def _filled(problem: Problem, coarse: Points, fill: int) -> Points:
     units, size = problem.units(coarse.at), coarse.at.shape[1]
     chords = np.diff(coarse.at, axis=0)
     lengths = np.linalg.norm(chords / np.sqrt(units[1:] * units[:-1]), axis=1)[:, None, None]
-    x = (np.arange(fill) / fill)[None, :, None]
+    x = (np.arange(1, fill) / fill)[None, :, None]
     slopes = coarse.tangents * units
     guesses = coarse.at[:-1, None] + chords[:, None] * x * x * (3 - 2 * x)
     guesses += lengths * x * (1 - x) * (slopes[:-1, None] * (1 - x) - slopes[1:, None] * x)
@@ -112,10 +112,8 @@ def _filled(problem: Problem, coarse: Points, fill: int) -> Points:
     fine, kept = correct(problem, guesses := guesses.reshape(-1, size), normals.reshape(-1, size))
     moves = np.abs(fine.at - guesses) / problem.units(fine.at)
     kept &= moves.max(axis=1) < tolerances.LARGEST_FILL_CORRECTION
-    for name, values in vars(fine).items():
-        values[::fill] = getattr(coarse, name)[:-1]
-    kept[::fill] = True
-    return joined([fine[kept], coarse[-1:]])
+    places = (np.arange(len(chords))[:, None, None] + x).ravel()[kept]
+    return joined([coarse, fine[kept]])[np.argsort(np.append(np.arange(len(coarse)), places))]
 
 
 def trace(problem: Problem, start: Points, fill: int = 8, most: int = 3000) -> Arc:
@@ -129,7 +127,7 @@ def trace(problem: Problem, start: Points, fill: int = 8, most: int = 3000) -> A
     coarse = joined([joined(behind).reversed()[:-1], *ahead])
     steps = np.abs(np.diff(coarse.at, axis=0) / problem.units(coarse.at[1:])).max(axis=1)
     coarse = coarse[np.concatenate([[True], steps > tolerances.SAME_POINT])]
-    fine = _filled(problem, coarse, fill) if len(coarse) > 1 else coarse
+    fine = _filled(problem, coarse, fill) if len(coarse) > 1 and fill > 1 else coarse
     if is_loop:
         # The start may be a special point itself, so put the seam elsewhere.
         fine = joined([fine[3:], fine[1:4]])
@@ -146,7 +144,8 @@ def trace_through(problem: Problem, guess: Array, fill: int = 8, most: int = 300
 def passes_through(problem: Problem, arc: Arc, point: Array) -> bool:
     units = problem.units(point)
     distances = np.abs((arc.points.at - point) / units).max(axis=1)
-    beside = np.minimum(np.r_[distances[1:], np.inf], np.r_[np.inf, distances[:-1]])
+    padded = np.concatenate([[np.inf], distances, [np.inf]])
+    beside = np.minimum(padded[2:], padded[:-2])
     for row in np.flatnonzero((distances <= beside) & (distances < LONGEST_STEP / 2)):
         tangent = arc.points.tangents[row]
         along = (point - arc.points.at[row]) / units @ tangent

@@ -21,6 +21,8 @@ from trophic.model.algebra.expression import ONE, ZERO, Expr, choose, node, numb
 _PRESENT_WITHIN = number(1e290)
 # Where the equations divide by a density that is zero, they see this much of it.
 TRACE_DENSITY = 1e-306
+# A logarithm that is this low or lower counts as a density of zero.
+FAINTEST_LOGARITHM = 1e-9 * ABSENT
 
 
 def is_absent(working: Array) -> Array:
@@ -81,7 +83,7 @@ class Coordinates:
 
     def is_zero(self, working: Array) -> Array:
         """Which densities are exactly zero. For a frequency, either it or the rest may be."""
-        faint = np.abs(working) >= -1e-9 * ABSENT
+        faint = np.abs(working) >= -FAINTEST_LOGARITHM
         if self.all_logarithms:
             return faint
         return np.asarray(np.where(self.logarithmic, faint, working == 0) & ~self.signed)

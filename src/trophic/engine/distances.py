@@ -21,20 +21,35 @@ def shared_range(own: Array, other: Array, floors: Array, skipped: Array) -> flo
     return least
 
 
-def are_near(states: Array, path: Array, weights: Array, radius: float, joined: bool) -> Array:
-    """Which states are within a weighted distance of a path's rows, or of the chords between."""
+def are_near(
+    states: Array, box: Array, path: Array, weights: Array, radius: float, joined: bool
+) -> Array:
+    """Which states lie between the two rows of a `box`, and near a path if it has several rows.
+
+    Near is within a weighted distance of those rows, or of the chords between `joined` ones.
+    """
     near = np.zeros(len(states), bool)
     states, path = np.ascontiguousarray(states), np.ascontiguousarray(path)
-    _mark_near(states, path, weights, radius, joined, near)
+    _mark_near(states, box, path, weights, radius, joined, near)
     return near
 
 
 @kernel
 def _mark_near(
-    states: Reals2, path: Reals2, weights: Reals, radius: float, joined: bool, near: Booleans
+    states: Reals2,
+    box: Reals2,
+    path: Reals2,
+    weights: Reals,
+    radius: float,
+    joined: bool,
+    near: Booleans,
 ) -> None:
     for row in range(len(states)):
-        for k in range(len(path)):
+        is_inside = True
+        for i in range(len(weights)):
+            is_inside &= box[0, i] <= states[row, i] <= box[1, i]
+        near[row] = is_inside and len(path) == 1
+        for k in range(len(path) if is_inside and len(path) > 1 else 0):
             following = min(k + 1, len(path) - 1) if joined else k
             square = along = length = 0.0
             for i in range(len(weights)):

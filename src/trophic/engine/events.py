@@ -70,7 +70,8 @@ class Schedule:
         self.refused: int | None = None  # the variable that an event would have made negative
         self._events = events = anatomy(run.flow.model).system.events
         timed = [i for i, event in enumerate(events) if event.kind != "when"]
-        self._triggers, self._slopes = dict[int, float](), dict[int, Array]()
+        self._triggers: dict[int, float] = {}
+        self._slopes: dict[int, Array] = {}
         if timed:
             self._read_times(timed)
         self._counts: dict[int, int] = {}

@@ -116,7 +116,8 @@ class ShootingContinuation(CycleContinuation[ShootingPoint]):
             raise StepFailed(reason.value)
         self._on_this_mesh += 1
         straight = new.alignment(self.here) > 0.985
-        longer = length * (1.6 if shots <= 4 and straight else 1.2 if shots <= 7 else 0.7)
+        growth = 1.6 if shots <= 4 and straight else 1.2 if shots <= 7 else 0.7
+        longer = length * (min(growth, 1.0) if self.failures else growth)
         # A test that heads for zero is not overshot by much.
         closing = (before * after > 0) & (np.abs(after) < np.abs(before)) & (np.abs(before) > 1e-4)
         to_zero = np.abs(after[closing] / (before - after)[closing]).min(initial=math.inf)

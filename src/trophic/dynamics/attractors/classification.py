@@ -29,13 +29,13 @@ _FALLEN, _LONG_GONE = 5.0, 25.0
 def is_still(trajectory: Trajectory, state: Array) -> bool:
     """Whether the species that a state holds have stopped moving in the run."""
     flow, extremes = trajectory.flow, trajectory.windows[-1].extremes
-    moved = np.ptp(extremes, axis=0)
-    if not trajectory.is_timed:
-        # A stiff stretch may be too brief to show movement, and the last may be one long step.
-        speed = np.abs(flow.velocity(trajectory.state))
-        moved = moved * (trajectory.run.stop == Stop.STEP_LIMIT) + 1e-3 * speed * trajectory.time
-    moved = moved / scales_for(flow, extremes)
-    return bool(moved[~flow.field.is_zero(state)].max(initial=0.0) < tol.STILL)
+    present = ~flow.field.is_zero(state)
+    # A stiff stretch may be too brief to show movement, and the last may be one long step.
+    has_window = trajectory.is_timed or trajectory.run.stop == Stop.STEP_LIMIT
+    room = tol.STILL * scales_for(flow, extremes) - (extremes[1] - extremes[0]) * has_window
+    if not trajectory.is_timed and all(room[present] > 0):
+        room -= 1e-3 * np.abs(flow.velocity(trajectory.state)) * trajectory.time
+    return all(room[present] > 0)
 
 
 def repeats(trajectory: Trajectory) -> bool:

@@ -14,7 +14,7 @@ from trophic.arrays import Array
 from trophic.dynamics.attractors import classification as shows
 from trophic.dynamics.attractors import tolerances as tol
 from trophic.dynamics.attractors.extrapolation import halve_spiral, skip_trough
-from trophic.dynamics.attractors.invariant_sets import InvariantSet, overlap
+from trophic.dynamics.attractors.invariant_sets import InvariantSet, admitting, overlap
 from trophic.dynamics.attractors.irregular import Irregular, irregular_set, watching_time
 from trophic.dynamics.attractors.outcomes import RunOutcome
 from trophic.dynamics.attractors.system import SCATTERED_STARTS, DynamicalSystem
@@ -163,9 +163,9 @@ class AttractorFinder:
                 one.end(new)
             return len(self.system.sets) > count
         for known in (x for x in self.system.sets if isinstance(x.item, Irregular)):
-            is_alike = (known.absent == new.absent).all() and known.admits(state)
+            is_alike = (known.absent == new.absent).all() and admitting([known], state)
             if is_alike and known.holds(new.points[::19]).mean() > 0.3:
-                one.outcome = known if known.admits(one.state) else None
+                one.outcome = known if admitting([known], one.state) else None
                 return False
         return self.system.add(new)
 

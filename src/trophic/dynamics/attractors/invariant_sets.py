@@ -15,7 +15,7 @@ from trophic.dynamics.attractors.starts import Sizes
 from trophic.dynamics.cycles.orbit import PeriodicOrbit
 from trophic.dynamics.cycles.shooting import scales_for
 from trophic.dynamics.steady.states import SteadyState, room_around, vector
-from trophic.engine.coordinates import is_absent
+from trophic.engine.coordinates import FAINTEST_LOGARITHM, is_absent
 from trophic.engine.distances import are_near, shared_range
 from trophic.engine.field import ABSENT
 from trophic.engine.flow import Flow
@@ -55,15 +55,22 @@ class InvariantSet:
         """-1 for a frequency that is at its ceiling, since the rest is absent there. Else 1."""
         return np.where(self.extremes[1] == -ABSENT, -1.0, 1.0)
 
+    def _surroundings(self, share: float) -> Array:
+        """The least and greatest working coordinates within a share of its radius."""
+        reach = np.where(self.absent, math.inf, share * self.radius * self.units)
+        return np.array([self.extremes[0] - reach, self.extremes[1] + reach])
+
     @cached_property
-    def _cutoffs(self) -> Array:
-        field = self.flow.field
-        cutoffs = field.to_working(
-            self.sizes.smallest * (tol.VANISHED if self.singular else tol.GONE)
-        )
+    def _neighbourhood(self) -> Array:
+        """Its surroundings, where absent species are all but gone and invaders wholly so."""
+        field, (low, high) = self.flow.field, self._surroundings(1.0)
+        gone = field.to_working(self.sizes.smallest * (tol.VANISHED if self.singular else tol.GONE))
         # Where densities are divided by each other, no depth shows that a run will not come back.
         turns_back = self.singular and anatomy(self.flow.model).divides_by_densities
-        return np.where(field.logarithmic & turns_back, ABSENT, cutoffs)
+        gone = np.where(self.invaders, field.logarithmic * FAINTEST_LOGARITHM, gone)
+        gone = np.where(field.logarithmic & turns_back, ABSENT, gone)
+        low = np.where(self.absent & (self.sides < 0), -gone, low)
+        return np.array([low, np.where(self.absent & (self.sides > 0), gone, high)])
 
     @cached_property
     def _weights(self) -> Array:
@@ -71,36 +78,24 @@ class InvariantSet:
         return np.where(self.absent, 0.0, 1 / self.units)
 
     @cached_property
-    def _decisive(self) -> Array:
-        return np.asarray(self.invaders | (~self.absent & self.flow.field.logarithmic))
-
-    def admits(self, states: Array) -> Array:
-        """Which runs lack its invaders, and have the species that it needs."""
-        return np.asarray(~((self.flow.field.is_zero(states) ^ self.invaders) @ self._decisive))
-
-    @cached_property
     def _bits(self) -> tuple[int, int]:
-        return _as_bits(self.invaders), _as_bits(self._decisive)
+        """Its invaders, and all the species whose presence decides whether it admits a run."""
+        needed = ~self.absent & self.flow.field.logarithmic
+        return _as_bits(self.invaders), _as_bits(self.invaders | needed)
 
     def bears(self, states: Array, share: float = 1.0) -> Array:
         """Which rows of working states are within a share of its radius, absent species apart."""
-        radius = share * self.radius
-        beyond = np.maximum(self.extremes[0] - states, states - self.extremes[1]) * self._weights
-        held = ~(~(beyond < radius) @ ~self.absent)
-        if len(self.points) > 1 and held.any():
-            held[held] = are_near(states[held], self.points, self._weights, radius, self.joined)
-        return np.asarray(held)
+        box, radius = self._surroundings(share), share * self.radius
+        return are_near(states, box, self.points, self._weights, radius, self.joined)
 
     def holds(self, states: Array) -> Array:
         """Which rows of working states are on it."""
-        absent = self.absent
-        held = self.admits(states) & ~(~(states * self.sides <= self._cutoffs) @ absent)
-        if held.any():
-            held[held] = self.bears(states[held])
+        box = self._neighbourhood
+        held = are_near(states, box, self.points, self._weights, self.radius, self.joined)
         if self.singular and held.any():
             rises = self.flow.velocity(states[held]) * self.sides > 0
-            held[held] = ~rises[:, absent & self.flow.field.logarithmic].any(axis=1)
-        return np.asarray(held)
+            held[held] = ~rises[:, self.absent & self.flow.field.logarithmic].any(axis=1)
+        return held
 
     def gap(self, extremes: Array) -> float:
         """How far the extremes of a stretch of a run are from its own."""
@@ -116,7 +111,10 @@ def _as_bits(mask: Array) -> int:
 
 
 def admitting(sets: Sequence[InvariantSet], state: Array) -> list[InvariantSet]:
-    """The sets that admit one state. It is asked so often that masks are taken as numbers."""
+    """The sets whose invaders a state lacks, and whose own species it has.
+
+    It is asked so often that masks are taken as numbers.
+    """
     lacking = _as_bits(sets[0].flow.field.is_zero(state)) if sets else 0
     return [x for x in sets if not (lacking ^ x._bits[0]) & x._bits[1]]
 

@@ -179,11 +179,15 @@ def _suiting_lanes(batch: Batch) -> list[Trajectory]:
 
 
 def _lane_times(batch: Batch) -> dict[Trajectory, float]:
-    """How long to carry each of the trajectories that lanes suit."""
+    """How long to carry each of the trajectories that lanes suit.
+
+    Most get the same time. One with short steps gets less, and one with long steps is near rest.
+    """
     if batch.steps <= 2 * tol.LEAST_WINDOW or not (chosen := _suiting_lanes(batch)):
         return {}
     usual = float(np.median([x.time_per_step for x in chosen]))
-    return {x: usual * batch.steps for x in chosen if 0.25 <= x.time_per_step / usual <= 20}
+    paces = {x: x.time_per_step for x in chosen if x.time_per_step <= 20 * usual}
+    return {x: batch.steps * (usual if pace >= usual / 4 else pace) for x, pace in paces.items()}
 
 
 def _arrived(batch: Batch) -> dict[Trajectory, bool]:
@@ -214,7 +218,7 @@ def _carry_in_lanes(batches: Sequence[Batch], repeated: bool) -> dict[Trajectory
             for one, end, span in itertools.compress(
                 zip(times, ends, spans, strict=True), followed
             ):
-                one.run.restart(end)
+                one.state[:] = end
                 one.time, carried[one] = one.time + span, False
             times = {x: times[x] for x in itertools.compress(times, followed)}
             for batch in (x for x in batches if not times.keys().isdisjoint(x.trajectories)):
@@ -223,6 +227,8 @@ def _carry_in_lanes(batches: Sequence[Batch], repeated: bool) -> dict[Trajectory
                         carried[one] = rests
             if not times:
                 break
+    for one in carried:
+        one.run.restart(one.state)
     return carried
 
 

@@ -105,7 +105,10 @@ class _Shot:
             self.residual = float(np.abs(self.gap).max(initial=0.0))
 
     def monodromy(self, chosen: Array) -> Array:
-        return np.asarray(self.run.tangents[np.ix_(chosen, chosen[~self.absent])])
+        return np.asarray(self.run.tangents[chosen][:, chosen[~self.absent]])
+
+    def multipliers(self, chosen: Array) -> Array:
+        return np.linalg.eigvals(self.monodromy(chosen)) if chosen.any() else np.empty(0)
 
     def newton_step(self) -> Array:
         slopes = self.monodromy(self.free) * self.units[self.free]
@@ -119,11 +122,11 @@ class _Shot:
         return np.where(self.run.flow.field.plain, np.maximum(state, 0.0), state)
 
 
-def _converge(flow: Flow, state: Array, duration: float) -> _Shot:
+def _converge(flow: Flow, state: Array, duration: float, goal: float) -> _Shot:
     """Newton's method with backtracking. Returns the shot that came nearest to closing."""
     best, step = _Shot(flow, state, duration), None
     for _ in range(tol.FORCED_ITERATIONS - 1):
-        if not 30 * flow.rtol <= best.residual < math.inf:
+        if not goal <= best.residual < math.inf:
             break
         step = best.newton_step() if step is None else step / 3
         if (trial := _Shot(flow, best.moved(step), duration)).residual < best.residual:
@@ -140,7 +143,15 @@ def orbit_near(flow: Flow, state: Array, period: float, turns: int) -> ForcedOrb
     """The orbit of `turns` periods, or of a divisor of that, that Newton's method reaches."""
     if is_absent(state).any():  # a pulse may bring in a species that the guess lacks
         state = next(iter(images_of(flow, state, period, 1)), state)
-    shot = _converge(flow, state, duration := turns * period)
+    duration = turns * period
+    if (
+        turns > 2 and not flow.field.is_map
+    ):  # most guesses at long orbits fail, so try cheaply first
+        rough = _converge(flow.with_tolerance(tol.ROUGH_RTOL), state, duration, tol.NEARLY_CLOSED)
+        if not rough.residual < tol.FAR:
+            return None
+        state = rough.state
+    shot = _converge(flow, state, duration, 30 * flow.rtol)
     if not shot.residual < tol.FORCED_RESIDUAL:
         return None
     # The witness: a plain run, which also shows whether it is back sooner.
@@ -158,7 +169,7 @@ def orbit_near(flow: Flow, state: Array, period: float, turns: int) -> ForcedOrb
         np.exp(np.nan_to_num(growth, nan=700.0).clip(-700, 700)),
         ~(shot.free | shot.absent),
     )
-    inner, together = (np.linalg.eigvals(shot.monodromy(x)) for x in (shot.free, stages))
+    inner, together = shot.multipliers(shot.free), shot.multipliers(stages)
     invaders, outer = stages & (np.abs(together) >= 1).any(), np.concatenate([alone, together])
     invaders[shot.absent] = alone >= 1
     return ForcedOrbit(

@@ -45,6 +45,8 @@ TRIVIAL_ERROR = 5e-3
 
 # Forced orbits. Newton's method must close the gap to the first, and a plain run to the second.
 FORCED_ITERATIONS, FORCED_RESIDUAL, FORCED_CLOSES = 25, 1e-8, 1e-6
+# Shots with fewer digits go on until the gap is this small.
+NEARLY_CLOSED = 1e-5
 # An orbit with a smaller relative swing is a steady state that the forcing leaves at rest.
 AT_REST = 1e-9
 
