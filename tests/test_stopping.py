@@ -1,6 +1,7 @@
 """A search can be widened, and can be stopped with the part that is done."""
 
 import json
+import math
 import signal
 import subprocess
 import sys
@@ -11,10 +12,15 @@ import pytest
 import trophic
 from trophic import stopping
 from trophic.cli import options
+from trophic.engine.compiling import machine_code
+from trophic.engine.compiling.compiled import CompiledFunction
+from trophic.model.algebra.expression import node, symbol
 from trophic.progress import Listener, listening
 
 pytestmark = pytest.mark.slow
 
+DENSE = """index i, j = 1..{}
+dN[i]/dt = N[i]*(1 - sum(a[i,j]*N[j] for j)); a[i,j] = exp(-(i - j)^2/w); w = 3"""
 WORK = {
     "plane": lambda **k: trophic.analyze("rosenzweig-macarthur", **k),
     "chain": lambda **k: trophic.analyze(trophic.load("food-chain", {"b1": 2.2}), **k),
@@ -107,3 +113,31 @@ def test_the_time_that_reading_takes_counts_towards_the_limit(words, command, mo
     found = command(*words, "rosenzweig-macarthur", "--time-limit", 600, "--json").json
     assert found["status"] == "incomplete"
     assert "time limit of 600 s" in found["notes"][0]
+
+
+@pytest.mark.parametrize("words", [["analyze"], ["bifurcate", "--vary", "w=1:2"]])
+def test_a_limit_ends_the_reading_of_a_large_model(words, command, tmp_path):
+    def answer(size):
+        (path := tmp_path / "dense.model").write_text(DENSE.format(size))
+        return command(*words, path, "--time-limit", 1e-9, "--json").json
+
+    read, unread = answer(2), answer(150)
+    assert unread["status"] == "incomplete"
+    assert "while the model was being read" in unread["notes"][0]
+    assert unread.keys() == read.keys()
+    assert all(unread[key] is None or type(unread[key]) is type(read[key]) for key in read)
+    assert unread["settings"] == read["settings"]
+
+
+def test_a_long_compilation_is_made_apart_and_can_be_stopped(monkeypatch):
+    monkeypatch.setattr(machine_code, "_LONG_TEXT", 0)
+    monkeypatch.setattr(machine_code, "_SECONDS_BETWEEN_REPORTS", 0.01)
+    task = (node("exp", symbol("x")) * symbol("k"),), ("x",), ("k",), False, True
+    with listening(counter := Countdown(None, 0)):
+        assert CompiledFunction(*task)([1.0], [2.0]) == pytest.approx([2 * math.e])
+    assert counter.left < -1
+    with stopping.limited(None) as limit, listening(Countdown(limit, 1)), stopping.stoppable():
+        CompiledFunction(*task)
+    assert limit.reached
+    monkeypatch.setattr(sys, "executable", None)
+    assert CompiledFunction(*task)([0.0], [2.0]) == [2.0]

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
 
 from trophic import stopping
+
+T = TypeVar("T")
+_ITEMS_BETWEEN_REPORTS = 64
 
 
 class Listener:
@@ -48,6 +52,14 @@ def advance(activity: str, fraction: float | None = None) -> None:
     stopping.check()
     if listener := _listener.get():
         listener.advance(activity, fraction)
+
+
+def each(items: Collection[T], activity: str) -> Iterator[T]:
+    """The items of a loop that is long only in a very large model. A short one reports nothing."""
+    for count, item in enumerate(items, 1):
+        if count % _ITEMS_BETWEEN_REPORTS == 0:
+            advance(activity, count / len(items))
+        yield item
 
 
 class Stage(Listener):

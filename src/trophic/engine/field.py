@@ -56,6 +56,7 @@ from trophic.model.algebra.records import records_in
 from trophic.model.drivers import corners_of
 from trophic.model.model import Model, anatomy
 from trophic.model.system import System
+from trophic.progress import each
 
 # The most that the traces of absent species can produce, even under a root
 FROM_TRACES = 1e-50
@@ -66,6 +67,7 @@ _SMOOTH = 0.9
 # Up to a logarithm of this size, no 20th power of a density leaves the floats.
 _ORDINARY = 35.0
 _DIRECTION = "direction:"
+_PREPARING = "Compiling the equations"
 
 
 class Field(Coordinates):
@@ -274,7 +276,7 @@ class Field(Coordinates):
     def gradients(self, expressions: Sequence[Expr]) -> list[list[Expr]]:
         """For each expression, its derivatives by working coordinate, by time, by sensitivity."""
         rows = jacobian(expressions, (*self.variables, TIME, *self.sensitivities))
-        for row in rows:
+        for row in each(rows, _PREPARING):
             for column in np.flatnonzero(self.logarithmic).tolist():
                 if row[column] is not ZERO:
                     slope = row[column] * self.stretch_formula(column)
@@ -287,7 +289,7 @@ class Field(Coordinates):
             return self.if_present(index, rate)
         return rate
 
-    def _as_rates(self, rows: Iterable[tuple[int, Sequence[Expr]]], wide: bool) -> list[Expr]:
+    def _as_rates(self, rows: Sequence[tuple[int, Sequence[Expr]]], wide: bool) -> list[Expr]:
         """Each variable's rate, or its derivatives. If `wide`, they are right in any trough.
 
         A density that is zero is then seen as a trace, so that 0/0 takes its limit.
@@ -295,7 +297,7 @@ class Field(Coordinates):
         # A constant that is zero must not pass for the larger term of a sum.
         zeros = {k for k, signs in self.signs.items() if signs == {0}} - {*self.sensitivities}
         outputs = []
-        for i, row in rows:
+        for i, row in each(rows, _PREPARING):
             if self._has_limits:
                 row = substitute(row, dict.fromkeys(map(symbol, zeros), ZERO))
             if self._has_limits and wide:

@@ -13,10 +13,11 @@ from trophic.model.language.doubts import doubts_in, rate_meant
 from trophic.model.language.entries import entries_of
 from trophic.model.language.expansion import FUNCTION_NAMES, Expander
 from trophic.model.language.syntax import Side, Statement, read_statements
-from trophic.model.language.tokens import Source, statements
+from trophic.model.language.tokens import READING, Source, statements
 from trophic.model.language.undefined import undefined_names
 from trophic.model.steps import check_statements, in_the_present
 from trophic.model.system import Event, Reaction, System
+from trophic.progress import each
 
 _FUNCTIONS = ("function", "unknown")
 
@@ -41,7 +42,7 @@ class _Assembly:
         predefined = {"pi", "π", *BUILT_IN} - named.keys() - self.variables.keys()
         self.parameters = {
             name: statement
-            for name, statement in named.items()
+            for name, statement in each(named.items(), READING)
             if statement.kind == "value"
             and all(
                 part.name in predefined
@@ -58,7 +59,7 @@ class _Assembly:
         functions = {name for name, s in self.named.items() if s.kind in _FUNCTIONS}
         known = {TIME, "pi", "π", *self.variables, *self.parameters, *self.named} - functions
         missing: dict[str, list[Statement]] = {}
-        for s in self.statements:
+        for s in each(self.statements, READING):
             if names := {x.name for x in s.mentions if x.op == "symbol"} - known - {*s.names}:
                 for name in dict.fromkeys(token.text for token in s.tokens if token.text in names):
                     missing.setdefault(name, []).append(s)
@@ -167,7 +168,7 @@ class _Assembly:
 
     def _reactions(self) -> list[Reaction]:
         reactions = []
-        for statement in self._of_kind("reaction"):
+        for statement in each(self._of_kind("reaction"), READING):
             sides: list[Side] = [
                 tuple((name, self._constant(n, statement, "a coefficient")) for name, n in side)
                 for side in statement.sides
@@ -235,7 +236,7 @@ class _Assembly:
                 self._require_variable(statement, name)
         self._by_name("rate")
         other_terms = dict.fromkeys(self.variables, ZERO)
-        for statement in self._of_kind("rate", "rate_term"):
+        for statement in each(self._of_kind("rate", "rate_term"), READING):
             other_terms[statement.name] += self._expand(statement.values[0], statement)
         reactions = self._reactions()
         rates = dict(other_terms)

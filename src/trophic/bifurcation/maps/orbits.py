@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from trophic import stopping
 from trophic.arrays import Array
 from trophic.bifurcation import tolerances as tol
 from trophic.bifurcation.system import Setting
@@ -128,6 +129,7 @@ class Orbits:
     def run_at(self, point: Array) -> OrbitRun | None:
         """None if the run fails."""
         if (key := point.tobytes()) not in self._runs:
+            stopping.check()
             if len(self._runs) > _MOST_REMEMBERED:
                 self._runs.clear()
             try:

@@ -8,8 +8,8 @@ import trophic
 from trophic.cli import options
 from trophic.cli.flags import Option
 from trophic.cli.output import deliver, until_interrupted
+from trophic.cli.time_limit import load_in_time, report_unread
 from trophic.progress import note
-from trophic.stopping import limited
 
 
 def command(
@@ -27,9 +27,11 @@ def command(
     sensitivity: options.Sensitivity = False,
 ) -> None:
     """Find every steady state, cycle and attractor."""
-    with limited(time_limit) as running:
-        loaded = options.load_model(model, settings)
-    if return_map:
+    loaded, running = load_in_time(model, settings, None if return_map else time_limit)
+    if loaded is None:
+        more = {"settings": {"time_limit": time_limit}, "parameters": {}, "definitions": {}}
+        report_unread(trophic.Analysis, running, as_json, more)
+    elif return_map:
         if starts is not None or time_limit is not None or sensitivity:
             note("--starts, --time-limit and --sensitivity are not used with --return-map.")
         deliver(

@@ -8,8 +8,8 @@ import trophic
 from trophic.cli import options
 from trophic.cli.flags import Option
 from trophic.cli.output import deliver, until_interrupted
+from trophic.cli.time_limit import load_in_time, report_unread
 from trophic.errors import InputError
-from trophic.stopping import limited
 
 
 def _read_ranges(texts: list[str]) -> dict[str, tuple[float, float] | None]:
@@ -50,8 +50,10 @@ def command(
     ] = None,
 ) -> None:
     """Draw the whole bifurcation diagram over one parameter or two."""
-    with limited(time_limit) as running:
-        loaded, ranges = options.load_model(model, settings), _read_ranges(vary)
+    (loaded, running), ranges = load_in_time(model, settings, time_limit), _read_ranges(vary)
+    if loaded is None:
+        more = {"settings": {"vary": ranges, "time_limit": time_limit}}
+        return report_unread(trophic.Diagram, running, as_json, more)
     deliver(
         until_interrupted(
             lambda: trophic.bifurcate(

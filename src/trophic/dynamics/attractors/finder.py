@@ -20,6 +20,7 @@ from trophic.dynamics.attractors.outcomes import RunOutcome
 from trophic.dynamics.attractors.system import SCATTERED_STARTS, DynamicalSystem
 from trophic.dynamics.attractors.trajectory import Batch, Trajectory, advance_all
 from trophic.model.model import anatomy
+from trophic.progress import advance
 
 
 def follow(finders: Sequence[AttractorFinder]) -> None:
@@ -139,6 +140,7 @@ class AttractorFinder:
             state = shows.survivors(one)
             if shows.is_explained(one, state, sets) or self._is_too_early(one, state):
                 continue
+            advance("Following trajectories")
             one.searches, self._work = one.searches + 1, self._work - tol.REFINING_COST
             found = self.system.refine(one, state)
             if may_measure and not (found or one.outcome) and shows.is_stationary(one, state, sets):

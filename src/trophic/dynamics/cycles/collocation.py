@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from trophic import stopping
 from trophic.arrays import Array
 from trophic.dynamics.cycles import tolerances as tol
 from trophic.dynamics.cycles.orbit import PeriodicOrbit
@@ -320,6 +321,7 @@ def _on_one_mesh(
         per_unit = np.r_[per_unit, plane[1][len(scales) + 1 :]]
     previous = math.inf
     for _ in range(tol.COLLOCATION_ITERATIONS):
+        stopping.check()
         vector = cycle.profile.vector
         change, _, *responses = cycle.newton(rows, rows @ (vector - origin.vector)).T
         length = float(np.abs(change * per_unit).max())

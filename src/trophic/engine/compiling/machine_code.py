@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import ctypes
+import os
 import sys
 import weakref
 from functools import cache
 from typing import Any
 
 import llvmlite.binding as llvm
+
+from trophic.progress import advance
 
 # The C library's functions, with their number of arguments. Generated code calls trophic_NAME.
 C_FUNCTIONS = {**dict.fromkeys("exp expm1 log log1p sin cos tan atan tanh".split(), 1), "pow": 2}
@@ -18,6 +21,8 @@ KERNEL_IMPORTS = (
     *"sqrt floor ceil fmod memset memcpy memmove".split(),
     *"sincos __sincos_stret bzero __bzero __chkstk".split(),
 )
+# So many characters take about a second to compile.
+_LONG_TEXT, _SECONDS_BETWEEN_REPORTS = 2_000_000, 0.1
 # Code for Windows refers to this name, and never reads it.
 _FLOATS_USED = ctypes.c_int32(1)
 
@@ -60,12 +65,36 @@ def host_name() -> str:
     return f"{llvm.llvm_version_info} {llvm.get_process_triple()} {_target()[1:]}"
 
 
-def object_code(bitcode: bytes, machine: Any = None) -> bytes:
-    """Machine code that can be kept, by default for the processor at hand."""
+def object_code(source: bytes | str, machine: Any = None) -> bytes:
+    """From bitcode or text: machine code that can be kept, by default for the processor at hand."""
     machine = machine or _machine(2)
-    with llvm.create_context() as context, llvm.parse_bitcode(bitcode, context) as module:
+    parse = llvm.parse_assembly if isinstance(source, str) else llvm.parse_bitcode
+    with llvm.create_context() as context, parse(source, context) as module:
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         return bytes(machine.emit_object(module))
+
+
+def _in_another_process(text: str, optimisation: int) -> bytes | None:
+    """LLVM cannot be stopped, but a process can. None if there is no Python to start."""
+    import subprocess
+    from concurrent.futures import ThreadPoolExecutor, wait
+
+    command = [sys.executable or "", "-P", "-m", __name__, str(optimisation)]
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    pipe, given = subprocess.PIPE, text.encode()
+    try:
+        child = subprocess.Popen(command, -1, None, pipe, pipe, pipe, env=environment)
+    except OSError:
+        return None
+    with child, ThreadPoolExecutor(1) as pool:
+        answer = pool.submit(child.communicate, given)
+        try:
+            while wait([answer], _SECONDS_BETWEEN_REPORTS).not_done:
+                advance("Compiling the equations")
+        finally:
+            child.kill()
+    advance("Compiling the equations")  # Ctrl-C ends the other process too
+    return None if child.returncode else answer.result()[0]
 
 
 def _release(engine: Any, context: Any) -> None:
@@ -77,6 +106,8 @@ class MachineCode:
     """From LLVM text or `object_code`. Its addresses are valid for as long as it lives."""
 
     def __init__(self, source: str | bytes, optimisation: int = 2) -> None:
+        if isinstance(source, str) and len(source) > _LONG_TEXT:
+            source = _in_another_process(source, optimisation) or source
         machine, context = _machine(optimisation), llvm.create_context()
         module = llvm.parse_assembly(source if isinstance(source, str) else "", context)
         module.triple = llvm.get_process_triple()
@@ -91,3 +122,7 @@ class MachineCode:
 
     def address(self, name: str) -> int:
         return int(self._engine.get_function_address(name))
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(object_code(sys.stdin.read(), _machine(int(sys.argv[1]))))

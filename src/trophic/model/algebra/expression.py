@@ -21,7 +21,7 @@ from typing import Any, TypeVar
 from trophic import stopping
 
 # Work on very large equations can be stopped.
-_PARTS_BETWEEN_CHECKS = 2048
+_PARTS_BETWEEN_CHECKS = 1024
 
 T = TypeVar("T")
 
@@ -257,6 +257,8 @@ def _parts(roots: tuple[Expr, ...]) -> list[Expr]:
         part = stack.pop()
         if part is None:
             done[stack.pop()] = None
+            if len(done) % _PARTS_BETWEEN_CHECKS == 0:
+                stopping.check()
         elif not part.args:
             done[part] = None
         elif part not in done:

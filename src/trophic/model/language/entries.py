@@ -18,7 +18,8 @@ from trophic.model.language.indices import (
     stem_of,
 )
 from trophic.model.language.rate_heads import rate_head
-from trophic.model.language.tokens import SETTING, Source, Token, outermost
+from trophic.model.language.tokens import READING, SETTING, Source, Token, outermost
+from trophic.progress import each
 
 _LISTS = ("fast", "rare", "signed", "output")
 _PREFIXES = ("noise", "total", "window")
@@ -190,7 +191,7 @@ def _for_all_entries(line: Line, families: dict[str, list[str]]) -> Iterator[Lin
 def _narrowest(lines: list[Line]) -> list[Line]:
     """A single entry takes the place of the rule's. Equals are kept, and reported later."""
     places: dict[object, list[Line]] = {}
-    for count, line in enumerate(lines):
+    for count, line in enumerate(each(lines, READING)):
         target = _target(line.tokens)
         rivals = places.setdefault(target if target and "[" in target[1] else count, [])
         if rivals and line.breadth < rivals[0].breadth:
@@ -202,7 +203,7 @@ def _narrowest(lines: list[Line]) -> list[Line]:
 
 def _families(lines: Sequence[Line]) -> dict[str, list[str]]:
     names: dict[str, None] = {}
-    for line in lines:
+    for line in each(lines, READING):
         if head := rate_head(line.tokens):
             names[head.variable] = None
         elif (target := _target(line.tokens)) and target[0] == "value":
@@ -235,7 +236,7 @@ def entries_of(source: Source, statements: list[list[Token]]) -> Entries:
     targets = [_target(line.tokens) for line in lines]
     values = {target[1] for target in targets if target and target[0] == "value"}
     shared = set()
-    for line in lines:
+    for line in each(lines, READING):
         for k, token in enumerate(line.tokens):
             if token.kind == "name" and token.text not in values and stem_of(token.text) in values:
                 shared.add(token.text)

@@ -14,8 +14,9 @@ from trophic.model.algebra.records import record
 from trophic.model.language.builtins import ANY_NUMBER, BUILT_IN, as_number, combine
 from trophic.model.language.responses import RESPONSES
 from trophic.model.language.syntax import Statement
-from trophic.model.language.tokens import OPENING, Source
+from trophic.model.language.tokens import OPENING, READING, Source
 from trophic.model.language.undefined import undefined_names
+from trophic.progress import each
 
 # Functions that call each other can double a model's size with every line.
 MAX_OPERATIONS = 200_000
@@ -48,7 +49,7 @@ class Expander:
         self._operations = 0
         self._combined: dict[tuple[object, ...], Expr] = {}
         self._of_the_present: set[str] = set()
-        for name in self._in_dependency_order():
+        for name in each(self._in_dependency_order(), READING):
             if (statement := named[name]).kind == "unknown":
                 formal = tuple(symbol(f"{name}:{argument}") for argument in statement.names)
                 self.functions[name] = (formal, node("call", *formal, name=name))
@@ -70,7 +71,7 @@ class Expander:
                 for part in (walk(statement.values) if statement.bounds else statement.mentions)
                 if part.name in self.named and part.name not in statement.names
             ]
-            for name, statement in self.named.items()
+            for name, statement in each(self.named.items(), READING)
         }
         try:
             return list(TopologicalSorter(needs).static_order())

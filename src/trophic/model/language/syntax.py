@@ -11,7 +11,8 @@ from trophic.model.algebra.expression import ONE, TIME, Expr, node, symbol, walk
 from trophic.model.language.entries import Line
 from trophic.model.language.grammar import Reader
 from trophic.model.language.rate_heads import RateHead, rate_head
-from trophic.model.language.tokens import Source, Token
+from trophic.model.language.tokens import READING, Source, Token
+from trophic.progress import each
 
 Side = tuple[tuple[str, Expr], ...]
 
@@ -89,7 +90,7 @@ def read_statements(
         sides = _reaction(Reader(source, tokens, functions)).sides
         variables |= {name for side in sides for name, _ in side}
     read, is_map = [], any(head and head.is_step for head in heads)
-    for (tokens, breadth), head in zip(lines, heads, strict=True):
+    for (tokens, breadth), head in zip(each(lines, READING), heads, strict=True):
         reader = Reader(source, tokens, functions, variables)
         reader.looks_ahead = is_map
         read.append(_rate(reader, head) if head else _statement(reader))

@@ -12,6 +12,7 @@ from trophic.errors import InputError, Place
 from trophic.model.language.pasted import latex_mend
 
 MAX_TOKENS = 300_000
+READING = "Reading the model"
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
 _FROM_SUPERSCRIPT = str.maketrans(_SUPERSCRIPTS, "0123456789-")
