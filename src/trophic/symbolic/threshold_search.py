@@ -12,6 +12,7 @@ import numpy as np
 
 from trophic.arrays import Array
 from trophic.continuation.arclength import Continuation, StepControl, StepFailed, Stop
+from trophic.dynamics.steady.balance import term_sizes
 from trophic.dynamics.steady.states import SteadyState, find_steady_states, vector
 from trophic.engine.compiling.compiled import compile_function
 from trophic.model.algebra.calculus import jacobian
@@ -34,7 +35,7 @@ class Threshold:
 
     Attributes:
         kind: `hopf`, `discontinuous-hopf` (at a kink), `transcritical` (a species enters or
-            leaves) or `fold` (the state ends).
+            leaves, or two states cross) or `fold` (the state ends).
         species: Those that are present beyond it, as seen from the parameter's present value.
         stable_beyond: Whether the steady state is stable there.
     """
@@ -76,6 +77,7 @@ class _UntilChange(Continuation[_Sample]):
         super().__init__(start, _CONTROL)
         self._last, self._correct = last, correct
         self.beyond: _Sample | None = None
+        self._change: _Sample | None = None  # the last that was seen from very near
 
     def reach(self) -> tuple[float, int]:
         return abs(self._last) - abs(self.here.position), 0
@@ -85,8 +87,14 @@ class _UntilChange(Continuation[_Sample]):
 
     def step(self, length: float, bound: int | None) -> tuple[_Sample, float]:
         here = self.here
-        self.beyond = there = self._correct(here, here.position + math.copysign(length, self._last))
+        position = here.position + math.copysign(length, self._last)
+        # Right beside a crossing, Newton's method may slip onto the other state, and see no change.
+        if self._change and abs(position) >= abs(self._change.position):
+            self.beyond = self._change
+            raise StepFailed
+        self.beyond = there = self._correct(here, position)
         if not there or there.stable != here.stable or there.exchanges(here):
+            self._change = there if there and length < _BESIDE else self._change
             raise StepFailed
         return there, length if self.failures else 2 * length
 
@@ -95,6 +103,20 @@ def focal_state(states: Sequence[SteadyState]) -> SteadyState | None:
     """The state with the most species, and a stable one if there is a choice."""
     regular = [state for state in states if state.eigenvalues]
     return max(regular, key=lambda s: (sum(map(bool, s.state.values())), s.stable), default=None)
+
+
+def _species(steady: SteadyState) -> tuple[str, ...]:
+    return tuple(name for name, density in steady.state.items() if density)
+
+
+def _exchanging(sides: Sequence[list[SteadyState]], species: tuple[str, ...]) -> SteadyState | None:
+    """The state with only some of these species that has gained or lost a way to grow."""
+    for old, new in itertools.product(*sides):
+        if {*_species(new)} < {*species} and np.allclose(vector(old), vector(new), 1e-2, 0):
+            growing = [sum(value.real > 0 for value in x.eigenvalues) for x in (old, new)]
+            if abs(growing[0] - growing[1]) == 1:
+                return new
+    return None
 
 
 class Follower:
@@ -110,6 +132,7 @@ class Follower:
         slopes = jacobian(rates, [*names, *model.parameters])
         outputs = [*rates, *(entry for row in slopes for entry in row)]
         self._evaluate = compile_function(outputs, names, model.parameters)
+        self._sizes = compile_function(term_sizes(rates), names, model.parameters, optimised=False)
         self._values = np.array(list(model.parameters.values()))
 
     def _linearised(self, state: Array, values: Array) -> tuple[Array, Array]:
@@ -151,6 +174,8 @@ class Follower:
                 return None
             sizes = np.abs(np.append(state, values))
             noise = 1e-15 * np.abs(np.where(sizes, slopes[present], 0)) @ sizes
+            # Where two states cross, the slopes vanish and the terms that cancel do not.
+            noise += 2e-16 * self._sizes(state, values)[present]
             small = np.abs(step) <= 1e-12 * np.abs(state[present])
             if small.all() or (np.abs(rates[present]) <= noise).all():
                 return state, rates, slopes
@@ -216,16 +241,17 @@ class Follower:
 
     def _witnessed(self, found: Threshold, factor: float) -> Threshold | None:
         """Where the state cannot be followed smoothly, searches on both sides say what happens."""
-
-        def states_at(share: float) -> list[SteadyState]:
-            there = self.model.with_values({found.parameter: found.value * (1 + share)})
-            states, _ = find_steady_states(there, thorough=False)
-            return [x for x in states if tuple(k for k, v in x.state.items() if v) == found.species]
-
-        before, after = (states_at(side * math.copysign(_BESIDE, factor - 1)) for side in (-1, 1))
+        values = (found.value * (1 + x * math.copysign(_BESIDE, factor - 1)) for x in (-1, 1))
+        models = (self.model.with_values({found.parameter: value}) for value in values)
+        sides = [find_steady_states(there, thorough=False)[0] for there in models]
+        before, after = ([x for x in side if _species(x) == found.species] for side in sides)
         if found.kind == "transcritical":
             return replace(found, stable_beyond=any(x.stable for x in after))
         if found.kind == "fold":
+            # A fold takes two states. One alone has left through a face, too steeply to follow.
+            if len(before) == len(after) + 1 and (edge := _exchanging(sides, found.species)):
+                kind, kept = "transcritical", _species(edge)
+                return Threshold(found.parameter, kind, found.value, kept, bool(edge.stable))
             return found if len(before) > len(after) else None
         pairs = itertools.product(before, after)
         turns = (

@@ -5,10 +5,12 @@ import pytest
 import sympy as sp
 
 import trophic
+from trophic.dynamics.steady.states import find_steady_states
 from trophic.model.model import anatomy
 from trophic.symbolic.constants import exact_values
 from trophic.symbolic.theorems.nullclines import exact_nullcline
 from trophic.symbolic.theorems.structure import recognise
+from trophic.symbolic.threshold_search import nearby_thresholds
 
 pytestmark = pytest.mark.slow
 
@@ -233,6 +235,26 @@ def test_a_cubic_is_given_as_numbers_with_its_folds():
     turns = np.sort(np.roots([-0.2, 1, 0, -1]))[1:]
     folds = sorted(t.value for t in result.thresholds if (t.parameter, t.kind) == ("N", "fold"))
     assert folds == pytest.approx((1 - turns / 10) * (1 + turns**2) / turns)
+
+
+def thresholds_of(text, name):
+    model = trophic.parse(text)
+    states = [x for x in find_steady_states(model)[0] if any(x.state.values())]
+    return [x for x in nearby_thresholds(model, states[-1:]) if x.parameter == name]
+
+
+@pytest.mark.parametrize("size", [6.43e-7, 1.0, 350.0])
+def test_an_allee_threshold_that_passes_the_capacity_exchanges_stability_with_it(size):
+    text = f"R' = 0.212*(R^2*(K + A) - R^3 - A*K*R)/K^2; K = {size}; A = {size / 122}"
+    (found,) = thresholds_of(text, "A")
+    assert (found.kind, found.value) == ("transcritical", pytest.approx(size, rel=1e-6))
+
+
+def test_a_predator_that_leaves_too_steeply_to_follow_makes_no_fold():
+    text = "R' = R*(1 - R/K) - f*C; C' = (f - m)*C; f = tanh(h*R)/h; h = 1; m = 1/3; K = 5.2"
+    ends = [x for x in thresholds_of(text, "h") if x.kind != "hopf"]
+    assert [(x.kind, x.species) for x in ends] == [("transcritical", ("R",))]
+    assert ends[0].value == pytest.approx(3)
 
 
 def test_the_thresholds_of_leslie_with_a_kink():
