@@ -1,9 +1,13 @@
 """A diagram's regimes are those of `analyze`, or the diagram says that they are not."""
 
+from types import SimpleNamespace
+
 import pytest
 
 import trophic
 from trophic.bifurcation import witness
+from trophic.bifurcation.parameter_range import ParameterRange
+from trophic.bifurcation.regimes import Outcome
 
 pytestmark = pytest.mark.slow
 
@@ -91,3 +95,17 @@ def test_stretches_too_narrow_to_search_are_not_called_empty():
     assert attractors_at(result, 0.00081) == [("cycle", "BES")]
     # At B = S = 0 the rate of E has no limit, so no steady state can hide there.
     assert not any("may be missing" in note for note in result.notes)
+
+
+def test_a_stretch_with_no_search_keeps_what_other_species_do_on_both_sides():
+    result = diagram("R' = R*(1 - R/K); C' = C*(R - 5); K = 2", K=(1, 3))
+    setting = SimpleNamespace(
+        ranges=[ParameterRange("K", 1, 3)], reduction=SimpleNamespace(full=result.model)
+    )
+    one = witness.Witness(setting, SimpleNamespace(is_planar=False), None)
+    alone, both = Outcome("steady state", ("R",)), Outcome("irregular", ("R", "C"))
+    # The branch may be a window in the motion of its own species, so that is not kept.
+    own, elsewhere = Outcome("irregular", ("R",)), Outcome("irregular", ("C",))
+    for value, seen in ((1.9, [alone, both, own]), (2.1, [alone, both, own, elsewhere])):
+        one.searches[value] = SimpleNamespace(attractors=seen)
+    assert one._unsearched(result.branches, 2.0).attractors == (alone, both)

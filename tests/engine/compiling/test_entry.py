@@ -19,7 +19,8 @@ STATES = np.array([[1.0, 1.0], [1.0, 2.0]])
 
 def near_the_origin(weights, radius=1.0, states=STATES):
     near = np.zeros(len(states), bool)
-    _mark_near(states, np.zeros((1, 2)), weights, radius, False, near)
+    box = np.array([[-9.0, -9.0], [9.0, 9.0]])
+    _mark_near(states, box, np.zeros((2, 2)), weights, radius, False, near)
     return near.tolist()
 
 
@@ -50,7 +51,7 @@ def test_an_array_that_is_not_as_declared_is_refused_by_name(step, found):
 def test_wrong_numbers_and_counts_are_refused():
     with pytest.raises(TypeError, match="a number for"):
         near_the_origin(STEP, "1")
-    with pytest.raises(TypeError, match="needs values for states, path, weights, radius"):
+    with pytest.raises(TypeError, match="needs values for states, box, path, weights, radius"):
         _mark_near(STEP[None], STEP[None])
     with pytest.raises(TypeError, match="needs values for 0, 1, 2, 3, 4, 5"):
         climb(STEP, (STEP,), STEP, STEP, STEP, STEP, 0, 0, 0.0)

@@ -154,6 +154,23 @@ def test_a_regression_has_students_posterior_and_forecast():
     )
 
 
+def test_with_known_values_a_forecast_is_the_conditional_normal_distribution():
+    known = {"r": 0.2, "N(0)": 20.0, "noise(N)": 0.1, "sigma(N)": 0.6}
+    prior = {name: f"lognormal({x},0.001)" for name, x in known.items()}
+    found = trophic.calibrate(
+        GROWTH, WANDERING, **ONE, process_noise=True, prior=prior, forecast=31
+    )
+    ahead = [row.t for row in found.forecast]
+    (mean, covariance), k = joint_law(known, np.r_[ahead, T]), len(ahead)
+    covariance += known["sigma(N)"] ** 2 * np.eye(len(mean))
+    gain = covariance[:k, k:] @ np.linalg.inv(covariance[k:, k:])
+    centres = mean[:k] + gain @ (np.log(WANDERING["n"]) - mean[k:])
+    widths = np.sqrt(np.diag(covariance[:k, :k] - gain @ covariance[k:, :k]))
+    ends = np.log([[row.low, row.high] for row in found.forecast])
+    shares = stats.norm.cdf((ends.T - centres) / widths)
+    assert shares.T == pytest.approx(np.tile([0.025, 0.975], (k, 1)), abs=0.006)
+
+
 def test_a_prior_settles_what_the_data_do_not():
     model = trophic.parse("N' = b*c*N; b = 1; c = 0.1")
     found = trophic.calibrate(model, STEADY, **ONE, prior={"b": "lognormal(2,0.1)"})

@@ -173,7 +173,9 @@ class ParticleFilter:
         (i, j), covariance = np.tril_indices(n), np.zeros((len(values), n, n))
         covariance[:, i, j] = last[:, n : n + len(i)]
         strengths, turns = np.linalg.eigh(covariance)
-        noise = np.random.default_rng([seed, index]).standard_normal((repeats, len(values), n, 1))
+        # NumPy takes [seed, 0] for the seed alone, whose numbers are the errors of measurement.
+        random = np.random.default_rng([seed, 1 + index])
+        noise = random.standard_normal((repeats, len(values), n, 1))
         starts = last[:, :n] + (turns * np.sqrt(strengths.clip(0))[:, None] @ noise)[..., 0]
         own = np.tile(space.lanes_of(index, values)[1], (repeats, 1))
         memory = space.paths.memory(starts.reshape(count, n), own)
