@@ -66,7 +66,8 @@ def first_runs():
     """With compiling, which is where a Taylor method pays for its speed."""
     import heyoka
 
-    heyoka.llvm_state.set_diskcache_enabled(False)
+    if hasattr(heyoka.llvm_state, "set_diskcache_enabled"):  # older releases have no such cache
+        heyoka.llvm_state.set_diskcache_enabled(False)
     counter = itertools.count(1)
 
     def ours():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import lru_cache
 
 from trophic.model.algebra.calculus import as_branches
 from trophic.model.algebra.expression import (
@@ -261,14 +262,17 @@ def _without_cancelling_sums(expression: Expr, signs: Mapping[str, Signs]) -> Ex
     return fold([expression], visit)[0] if sums else expression
 
 
+@lru_cache(maxsize=16384)  # in a food web, a consumer's divisor is in the rate of each of its prey
+def _vanishes_with(divisor: Expr, name: str) -> bool:
+    return substitute([divisor], {symbol(name): ZERO})[0] is ZERO
+
+
 def without_removable_zeros(expression: Expr, signs: Mapping[str, Signs]) -> Expr:
     """Cancel each density that divides both sides of a quotient, as in (1 - exp(-N))/N."""
 
     def visit(part: Expr, args: list[Expr]) -> Expr:
         for name in sorted(names_in(args[1:])) if part.op == "div" else ():
-            if signs.get(name) == NON_NEGATIVE and substitute(args[1:], {symbol(name): ZERO}) == [
-                ZERO
-            ]:
+            if signs.get(name) == NON_NEGATIVE and _vanishes_with(args[1], name):
                 top, bottom = (per_capita(arg, name, signs) for arg in args)
                 args = [top, bottom] if top and bottom else args
         return rebuild(part, args)
