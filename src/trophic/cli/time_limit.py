@@ -22,10 +22,11 @@ def load_in_time(
     name: str, settings: list[str] | None, seconds: float | None
 ) -> tuple[Model | None, Limit]:
     """The model, unless the time ran out first, and the limit, which goes on counting."""
+    from trophic.formats.loading import as_model
     from trophic.model.model import anatomy
 
     with limited(seconds) as running, stoppable():
-        model = options.load_model(name, settings)
+        model = as_model(options.load_model(name, settings))
         _ = anatomy(model).per_capita  # even an empty result needs these, and they can take seconds
         return model, running
     return None, running
