@@ -22,7 +22,7 @@ def load_in_time(
     name: str, settings: list[str] | None, seconds: float | None
 ) -> tuple[Model | None, Limit]:
     """The model, unless the time ran out first, and the limit, which goes on counting."""
-    from trophic.formats.loading import as_model
+    from trophic.arguments import as_model
     from trophic.model.model import anatomy
 
     with limited(seconds) as running, stoppable():
