@@ -144,9 +144,8 @@ def orbit_near(flow: Flow, state: Array, period: float, turns: int) -> ForcedOrb
     if is_absent(state).any():  # a pulse may bring in a species that the guess lacks
         state = next(iter(images_of(flow, state, period, 1)), state)
     duration = turns * period
-    if (
-        turns > 2 and not flow.field.is_map
-    ):  # most guesses at long orbits fail, so try cheaply first
+    # Most guesses at long orbits fail, so they are tried with fewer digits first.
+    if turns > 2 and not flow.field.is_map:
         rough = _converge(flow.with_tolerance(tol.ROUGH_RTOL), state, duration, tol.NEARLY_CLOSED)
         if not rough.residual < tol.FAR:
             return None
